@@ -1,0 +1,91 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/pip install --quiet --disable-pip-version-check --no-compile
+# Ahead and on all cores: where Python may not write it, each start takes three times as long.
+# It only saves time, so a file that does not compile is no failure.
+BYTECODE := $(BIN)/python -m compileall -qq -j 0 .venv/lib agent planners || true
+# Real-time flights mostly wait, so there is one more worker than a small machine has cores.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile
+BENCH := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m
+# A folder with corpus/, missions/ and vehicles/ of other people's files.
+REFERENCE ?= ../shared
+# A simulated PX4 that is already running, and the vehicle file of its airframe.
+PX4 ?= udpin://127.0.0.1:14540
+PX4_VEHICLE ?= examples/vehicles/px4-sih.toml
+
+BENCHMARKS := shots routes agile sketch scan simulator dashboard
+CHECKS := check-install check-aarch64 check-packages
+
+.PHONY: demo install kernels test-tools schemas lint test test-corpus test-stops test-px4 campaign
+.PHONY: bench bench-daemon $(BENCHMARKS:%=bench-%) $(CHECKS)
+
+demo: install
+	$(BIN)/skyrail demo $(ARGS)
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "Skyrail needs Python 3.11 or later: make PYTHON=python3.11 ..." >&2; exit 1; }
+	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || scripts/apt-install python3-venv
+	$(PYTHON) -m venv .venv
+	$(PIP) --editable '.[dev]'
+	$(BYTECODE)
+	@touch $@
+
+# Two processes start from either end, and each finds the other's half in the cache.
+kernels: install
+	$(BIN)/skyrail compile sketch scan freestyle race & $(BIN)/skyrail compile && wait $$!
+
+test-tools:
+	@scripts/install-test-tools
+
+schemas: install
+	$(BIN)/python -m scripts.write_schemas
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+test: test-tools kernels
+	$(PYTEST) $(ARGS)
+
+test-corpus: install
+	SKYRAIL_REFERENCE=$(REFERENCE) $(PYTEST) -m corpus $(ARGS)
+
+test-stops: install
+	SKYRAIL_EVERY_STOP=1 SKYRAIL_REFERENCE=$(REFERENCE) \
+		$(BIN)/pytest -m "" -s --timeout 0 -k stops_throughout tests/flight $(ARGS)
+
+test-px4: install test-tools
+	SKYRAIL_PX4=$(PX4) SKYRAIL_PX4_VEHICLE=$(PX4_VEHICLE) \
+		$(BIN)/pytest -m px4 -s tests/daemon/test_px4.py $(ARGS)
+
+campaign: install
+	$(BIN)/python -m tests.campaign $(ARGS)
+
+$(CHECKS): check-%: install
+	tests/shipping/$*.sh $(ARGS)
+
+# ARGS is for the shots: a folder of them, say.
+bench: bench-shots
+	$(MAKE) $(patsubst %,bench-%,$(filter-out shots,$(BENCHMARKS))) ARGS=
+
+bench-shots: install
+	$(PIP) --editable '.[bench]'
+	$(BYTECODE)
+	$(BENCH) benchmarks.planning $(ARGS)
+
+bench-routes bench-agile bench-simulator: bench-%: install
+	$(BENCH) benchmarks.$* $(ARGS)
+
+bench-scan: install
+	$(BENCH) benchmarks.scan $(REFERENCE) $(ARGS)
+
+bench-sketch: install
+	$(BENCH) benchmarks.sketches $(ARGS)
+
+bench-dashboard bench-daemon: bench-%: install test-tools
+	$(BIN)/python -m benchmarks.$* $(ARGS)

@@ -1,0 +1,109 @@
+"""Writes the JSON Schemas and the AsyncAPI document in docs/ from the models: `make schemas`."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from agent.cli.schema import schemas
+from agent.link.outbox import Letter
+from agent.link.topics import DEFAULT_ID, ID_PATTERN, topic
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+# By topic: the payload's schema, and what the topic is for.
+_REQUESTS = {
+    "mission": ("upload", "Plans a mission, and never starts it. `mission` is as in mission.json."),
+    "command": ("command", "What causes motion must echo the `token` of the latest state."),
+}
+_REPORTS = {
+    "reply": ("reply", "The answer to the request of the same `id`."),
+    "state": ("state", "Sent at each change, with a new token."),
+    "plan": ("plan", "The loaded plan, with a preview to draw."),
+    "telemetry": ("telemetry", "Ten times a second."),
+    "event": ("event", "Photos, warnings, failsafes and the end of a mission."),
+}
+_SERVERS = {
+    "local": ("mqtt", "127.0.0.1:1883", "password"),
+    "tls": ("secure-mqtt", "{host}:8883", "password"),
+    "websockets": ("wss", "{host}:8884", "password"),
+    "certificate": ("secure-mqtt", "{host}:8885", "certificate"),
+}
+
+
+def documents() -> dict[Path, str]:
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    files = {
+        DOCS / "schemas" / f"{name}.json": json.dumps(dialect | make(), indent=1) + "\n"
+        for name, make in schemas().items()
+    }
+    text = yaml.safe_dump(_asyncapi(), sort_keys=False, width=100)
+    return files | {DOCS / "asyncapi.yaml": f"# Written by `make schemas`.\n{text}"}
+
+
+def _asyncapi() -> dict[str, Any]:
+    channels, operations = {}, {}
+    for name, (schema, purpose) in (_REQUESTS | _REPORTS).items():
+        channels[name] = _channel(name, purpose, {"$ref": f"./schemas/{schema}.json"})
+        if name in _REQUESTS:
+            reply = {"channel": {"$ref": "#/channels/reply"}}
+            operations[name] = _operation(name, "receive", 1, retain=False) | {"reply": reply}
+        else:
+            letter = Letter(name, b"")
+            operations[name] = _operation(name, "send", letter.qos, retain=letter.retain)
+    for name, purpose, payload in (
+        ("online", "Whether the daemon is at its broker. Its last will.", {"type": "boolean"}),
+        ("bridge", "1 while the drone's broker reaches its fleet's.", {"enum": [0, 1]}),
+    ):
+        channels[name] = _channel(name, purpose, payload)
+        operations[name] = _operation(name, "send", 1, retain=True)
+    drone = {"description": f"The drone's name: `{ID_PATTERN}`", "default": DEFAULT_ID}
+    return {
+        "asyncapi": "3.0.0",
+        "info": {
+            "title": "Skyrail",
+            "version": "1",
+            "description": "One drone, as the drone sees it. mqtt.md explains the interface.",
+        },
+        "defaultContentType": "application/json",
+        "servers": {name: _server(*facts) for name, facts in _SERVERS.items()},
+        "channels": channels,
+        "operations": operations,
+        "components": {
+            "parameters": {"id": drone},
+            "securitySchemes": {
+                "password": {"type": "userPassword"},
+                "certificate": {"type": "X509"},
+            },
+        },
+    }
+
+
+def _server(protocol: str, host: str, login: str) -> dict[str, Any]:
+    security = [{"$ref": f"#/components/securitySchemes/{login}"}]
+    variables = {"variables": {"host": {"default": "drone.local"}}} if "{host}" in host else {}
+    return {"host": host, "protocol": protocol, "security": security, **variables}
+
+
+def _channel(name: str, purpose: str, payload: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "address": topic("{id}", name),
+        "description": purpose,
+        "parameters": {"id": {"$ref": "#/components/parameters/id"}},
+        "messages": {name: {"payload": payload}},
+    }
+
+
+def _operation(name: str, action: str, qos: int, *, retain: bool) -> dict[str, Any]:
+    return {
+        "action": action,
+        "channel": {"$ref": f"#/channels/{name}"},
+        "bindings": {"mqtt": {"qos": qos, "retain": retain}},
+    }
+
+
+if __name__ == "__main__":
+    (DOCS / "schemas").mkdir(exist_ok=True)
+    for path, content in documents().items():
+        path.write_text(content)
