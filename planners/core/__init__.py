@@ -1,0 +1,1 @@
+"""What every kind of mission shares: vehicle, trajectory, limits, retiming, verifier."""

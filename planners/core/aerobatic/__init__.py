@@ -1,0 +1,1 @@
+"""Flights that carry their own attitude, because flatness is singular in free fall."""

@@ -1,0 +1,101 @@
+"""The table of mission kinds, and the entry points that go through it."""
+
+import dataclasses
+import functools
+import operator
+import time
+from collections.abc import Iterable
+from importlib import import_module
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import Field, TypeAdapter
+
+from planners.core.errors import MissionError
+from planners.core.geo import Origin
+from planners.core.mission import MissionBase
+from planners.core.model import quoted, suggestion, validated
+from planners.core.pipeline import prepare, realise
+from planners.core.plan import Plan
+from planners.core.vehicle import Vehicle, load_vehicle
+from planners.freestyle import model as freestyle_model
+from planners.polynomial import model as polynomial_model
+from planners.race import model as race_model
+from planners.route import model as route_model
+from planners.scan import model as scan_model
+from planners.shot import model as shot_model
+from planners.sketch import model as sketch_model
+
+Mission = MissionBase
+
+
+class Kind(NamedTuple):
+    """A kind's planner is imported at its first use.
+
+    That module has `design(mission, setting) -> Wish | Plan`, and in `EXERCISE` the kind's own
+    fields of a small mission that runs all of its kernels, with the default vehicle and any
+    `EXERCISE_VEHICLES`.
+    """
+
+    model: type[Mission]
+    planner: str
+
+
+KINDS = {
+    "shot": Kind(shot_model.Shot, "planners.shot.planner"),
+    "route": Kind(route_model.Route, "planners.route.planner"),
+    "polynomial": Kind(polynomial_model.Polynomial, "planners.polynomial.planner"),
+    "race": Kind(race_model.Race, "planners.race.planner"),
+    "freestyle": Kind(freestyle_model.Freestyle, "planners.freestyle.planner"),
+    "scan": Kind(scan_model.Scan, "planners.scan.planner"),
+    "sketch": Kind(sketch_model.Sketch, "planners.sketch.planner"),
+}
+
+
+def parse_mission(data: object) -> Mission:
+    """A mission from the structure of a mission file."""
+    if not isinstance(data, dict):
+        raise MissionError("a mission should be an object with version, id and kind")
+    kind, known = data.get("kind"), ", ".join(KINDS)
+    if kind is None:
+        raise MissionError(f"kind: is missing; choose from {known}")
+    if isinstance(kind, str) and kind in KINDS:
+        return validated(KINDS[kind].model, data)
+    raise MissionError(f"kind: {quoted(kind)} is unknown; {suggestion(quoted(kind), KINDS)}")
+
+
+def plan(mission: Mission, vehicle: Vehicle, *, takeoff: Origin | None = None) -> Plan:
+    """A verified flight from hover to hover, slowed wherever the mission asks too much.
+
+    Geographic points are measured from the mission's origin, else from `takeoff`, else from the
+    first of them.
+    """
+    planner = import_module(KINDS[mission.kind].planner)
+    started = time.perf_counter()
+    setting = prepare(mission, vehicle, takeoff)
+    design = planner.design(mission, setting)
+    flight = design if isinstance(design, Plan) else realise(mission, design, setting)
+    return dataclasses.replace(flight, planning_seconds=time.perf_counter() - started)
+
+
+def mission_schema() -> dict[str, Any]:
+    """The JSON Schema of a mission file."""
+    models = [kind.model for kind in KINDS.values()]
+    either: Any = functools.reduce(operator.or_, models)
+    return TypeAdapter(Annotated[either, Field(title="Mission")]).json_schema()
+
+
+def vehicle_schema() -> dict[str, Any]:
+    """The JSON Schema of a vehicle file."""
+    return Vehicle.model_json_schema()
+
+
+def warm_up(kinds: Iterable[str] | None = None) -> None:
+    """Load or compile every kernel of these kinds, or of all, so that no later plan has to."""
+    vehicle = load_vehicle("x500")
+    for name in KINDS if kinds is None else kinds:
+        planner = import_module(KINDS[name].planner)
+        mission = parse_mission({"version": 1, "id": "warm-up", "kind": name, **planner.EXERCISE})
+        for each in (vehicle, *getattr(planner, "EXERCISE_VEHICLES", ())):
+            flight = plan(mission, each)
+            flight.summary()
+            flight.preview()

@@ -1,0 +1,100 @@
+"""From keyframes to the flight that the author of a shot wishes for (Roberts 2019, chapter 2)."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from planners.core.camera import film
+from planners.core.compiled import Floats
+from planners.core.curve import Curve, through_points
+from planners.core.easing import ease
+from planners.core.errors import MissionError
+from planners.core.fitting import merged
+from planners.core.geo import resolve
+from planners.core.pipeline import Setting, Wish, height_warnings
+from planners.core.plan import Action
+from planners.core.splines import Spline
+from planners.core.trajectory import UP, as_wished
+from planners.shot.model import MIN_INTERVAL, Shot
+
+EXERCISE = {
+    "keyframes": [
+        {"t": 0, "position": [0, 0, 10], "look_at": [20, 0, 0]},
+        {"t": 3, "position": [40, 0, 10], "look_at": [20, 0, 0]},
+    ],
+    "wind": [1, 0, 0],
+}
+
+# `duration` may squeeze keyframes this much closer than they may be written.
+_MAX_SQUEEZE = 10
+_SLIVER = 0.01  # of its leg's time, and of the speed
+_BRIEF = 0.01  # s: a sliver on a short leg too
+
+
+class _Track(NamedTuple):
+    """The motion of the camera or of its target."""
+
+    curve: Curve
+    easing: Spline
+
+    def at(self, times: Floats) -> Floats:
+        return self.curve.along(self.easing.at(times))
+
+
+def design(shot: Shot, setting: Setting) -> Wish:
+    keyframes = _on_clock(shot, np.array([frame.t for frame in shot.keyframes]))
+    duration = float(keyframes[-1])
+    if np.diff(keyframes).min() < MIN_INTERVAL / _MAX_SQUEEZE:
+        raise MissionError(
+            f"duration: {duration:g} s puts keyframes less than {MIN_INTERVAL / _MAX_SQUEEZE} s "
+            "apart; make it longer"
+        )
+    camera, target = _track(shot, "position", setting), _track(shot, "look_at", setting)
+    filmed = film(
+        lambda times: (camera.at(times), target.at(times)),
+        _breaks(keyframes, camera.easing, target.easing),
+        keyframes,
+        setting.envelope,
+    )
+    heights = resolve([frame.position for frame in shot.keyframes], setting.origin)[:, UP]
+    return Wish(
+        as_wished(*filmed.path),
+        actions=(Action(0.0, "video_start"), Action(duration, "video_stop")),
+        warnings=[*filmed.warnings, *height_warnings("keyframes", heights)],
+        details={
+            "requested_duration": duration,
+            "largest_excursion": camera.curve.excursion,
+            "aim_error_deg": filmed.aim_error_deg,
+        },
+        moments={"keyframe_times": keyframes.tolist()},
+        keep_timing=shot.keep_timing,
+    )
+
+
+def _track(shot: Shot, name: Literal["position", "look_at"], setting: Setting) -> _Track:
+    points = resolve([getattr(frame, name) for frame in shot.keyframes], setting.origin)
+    curve = through_points(points)
+    times, progress = np.array(shot.schedule(name)).T
+    return _Track(curve, ease(_on_clock(shot, times), curve.distance_at(progress)))
+
+
+def _breaks(keyframes: Floats, *easings: Spline) -> Floats:
+    """The keyframes and the easings' breaks, less slivers: on those, rounding would become snap."""
+    changes = np.concatenate([easing.breaks for easing in easings])
+    breaks = merged(keyframes, changes, gap=1e-9 * keyframes[-1])
+    speeds = np.array([easing.at(breaks)[:, 1, 0] for easing in easings])
+    legs = np.diff(keyframes)[keyframes.searchsorted(breaks[:-1], side="right") - 1]
+    negligible = _SLIVER * (np.maximum(speeds[:, 1:], speeds[:, :-1]) + 1e-3 * speeds.max())
+    steady = np.all(np.abs(np.diff(speeds)) <= negligible, axis=0)
+    brief = np.maximum(_SLIVER * legs, np.minimum(_BRIEF, legs / 4))
+    slivers = np.flatnonzero(steady & (np.diff(breaks) < brief))
+    is_keyframe = np.isin(breaks, keyframes, assume_unique=True)
+    return np.delete(breaks, slivers + ~is_keyframe[slivers + 1])
+
+
+def _on_clock(shot: Shot, times: Floats) -> Floats:
+    """Times as written, counted from the first keyframe and rescaled to the shot's `duration`."""
+    start, end = shot.keyframes[0].t, shot.keyframes[-1].t
+    if shot.duration is None:
+        return times - start
+    return (times - start) / (end - start) * shot.duration

@@ -1,0 +1,116 @@
+"""An independent judge of plans.
+
+It sees positions, attitudes and the camera's axis, and differentiates them numerically. It shares
+no code with the planners: the vehicle's figures are all that it takes from them.
+"""
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+GRAVITY = 9.81
+TOLERANCE = 1.001
+
+_STEP = 1e-3
+_SLOPE = np.array([1, -8, 0, 8, -1]) / (12 * _STEP)
+_CURVATURE = np.array([-1, 16, -30, 16, -1]) / (12 * _STEP**2)
+
+
+def _derivatives(stencil):
+    stencil = stencil - stencil[2]
+    return np.tensordot(_SLOPE, stencil, 1), np.tensordot(_CURVATURE, stencil, 1)
+
+
+def observe(flight, times):
+    """The motion at these times, and the rotor thrusts that Newton and Euler ask for it."""
+    vehicle, count = flight.vehicle, len(times)
+    at = flight.sample((times + _STEP * np.arange(-2, 3)[:, None]).ravel())
+    velocity, acceleration = _derivatives(at.position.reshape(5, count, 3))
+    axes = Rotation.from_quat(at.attitude, scalar_first=True).as_matrix().reshape(5, count, 3, 3)
+    turning, spinning = (axes[2].transpose(0, 2, 1) @ each for each in _derivatives(axes))
+    rate, spin = (
+        (each - each.transpose(0, 2, 1))[:, [2, 0, 1], [1, 2, 0]] / 2
+        for each in (turning, spinning)
+    )
+    force = vehicle.mass * (
+        acceleration + vehicle.drag * (velocity - flight.wind) + [0, 0, GRAVITY]
+    )
+    up = axes[2, :, :, 2]
+    thrust = np.sum(force * up, axis=1)
+    inertia = np.array(vehicle.inertia)
+    torque = inertia * spin + np.cross(rate, inertia * rate)
+    # Front left, front right, rear right, rear left. A rotor turns the body against its spin.
+    ahead, left = np.array([[1, 1, -1, -1], [1, -1, -1, 1]]) * vehicle.arm_length / np.sqrt(2)
+    mixer = [np.ones(4), left, -ahead, vehicle.torque_coefficient * np.array([1, -1, 1, -1])]
+    yaw = np.unwrap(np.arctan2(axes[..., 1, 0], axes[..., 0, 0]), axis=0)
+    camera = at.camera.reshape(5, count, 3)
+    pitch = np.arctan2(camera[..., 2], camera[..., 0] * np.cos(yaw) + camera[..., 1] * np.sin(yaw))
+    return {
+        "velocity": velocity,
+        "acceleration": acceleration,
+        "sideways_force": np.linalg.norm(force - thrust[:, None] * up, axis=1),
+        "tilt": np.arccos(up[:, 2].clip(-1, 1)),
+        "yaw_rate": _derivatives(yaw)[0],
+        "body_rate": rate,
+        "rotor_thrust": np.linalg.solve(mixer, np.column_stack([thrust, torque]).T).T,
+        "gimbal_pitch": pitch[2],
+        "gimbal_rate": _derivatives(pitch)[0],
+    }
+
+
+def peak_usage(flight, count=4000):
+    """The largest share used of each limit that the vehicle has, its reserve taken off."""
+    vehicle, limits = flight.vehicle, flight.vehicle.limits
+    seen = observe(flight, np.linspace(0, flight.duration, count))
+    velocity, acceleration = seen["velocity"], seen["acceleration"]
+    assert seen["sideways_force"].max() < 1e-3 * vehicle.mass * GRAVITY, "attitude does not fit"
+    hover = vehicle.mass * GRAVITY / 4
+    down, up = limits.vertical_acceleration or (None, None)
+    demands = [
+        ("horizontal_speed", np.hypot(*velocity[:, :2].T), limits.horizontal_speed),
+        ("climb_speed", velocity[:, 2], limits.climb_speed),
+        ("descent_speed", -velocity[:, 2], limits.descent_speed),
+        (
+            "horizontal_acceleration",
+            np.hypot(*acceleration[:, :2].T),
+            limits.horizontal_acceleration,
+        ),
+        ("vertical_acceleration", acceleration[:, 2], up),
+        ("vertical_acceleration", acceleration[:, 2], down),
+        ("tilt", np.degrees(seen["tilt"]), limits.tilt_deg),
+        ("yaw_rate", np.degrees(np.abs(seen["yaw_rate"])), limits.yaw_rate_deg),
+        ("body_rate", np.abs(seen["body_rate"]), limits.body_rate),
+        ("rotor_thrust", seen["rotor_thrust"] - hover, vehicle.rotor_thrust[0] - hover),
+        ("rotor_thrust", seen["rotor_thrust"] - hover, vehicle.rotor_thrust[1] - hover),
+    ]
+    if gimbal := vehicle.gimbal:
+        demands.append(("gimbal_rate", np.degrees(np.abs(seen["gimbal_rate"])), gimbal.rate_deg))
+        pitch = np.degrees(seen["gimbal_pitch"])
+        assert gimbal.pitch_deg[0] - 0.05 <= pitch.min(), "the gimbal is out of its range"
+        assert pitch.max() <= gimbal.pitch_deg[1] + 0.05, "the gimbal is out of its range"
+    usage = {}
+    for name, demand, limit in demands:
+        if limit is not None:
+            share = np.max(demand / np.array(limit)) / (1 - limits.reserve)
+            usage[name] = max(usage.get(name, 0.0), float(share))
+    return usage
+
+
+def assert_flyable(flight, count=4000):
+    """From hover to hover, and at no instant more than 0.1% beyond a limit."""
+    broken = {
+        name: used for name, used in peak_usage(flight, count).items() if not used <= TOLERANCE
+    }
+    assert not broken, f"beyond its limits: {broken}"
+    ends = observe(flight, np.array([0.0, flight.duration]))
+    for name in ("velocity", "acceleration", "body_rate"):
+        assert np.abs(ends[name]).max() < 1e-2, f"{name} is not zero at both ends"
+
+
+def keyframe_errors(flight, mission):
+    """Per keyframe of a shot with local points: the miss in metres, and in aim in degrees."""
+    at = flight.sample(flight.summary()["keyframe_times"])
+    positions = np.array([frame.position for frame in mission.keyframes])
+    sight = np.array([frame.look_at for frame in mission.keyframes]) - positions
+    across = np.linalg.norm(np.cross(at.camera, sight), axis=1)
+    aim = np.degrees(np.arctan2(across, np.sum(at.camera * sight, axis=1)))
+    return np.linalg.norm(at.position - positions, axis=1), aim
