@@ -1,0 +1,263 @@
+"""What every importer shares: options, the rules for heights, warnings and waypoints."""
+
+import math
+from dataclasses import dataclass
+from enum import Enum
+from pathlib import PurePosixPath
+from typing import Any, NamedTuple
+
+from planners.core.errors import MissionError
+from planners.core.geo import Origin, to_local
+from planners.core.mission import MAX_ID_LENGTH
+from planners.core.model import quoted
+from planners.route.model import MAX_ACTIONS, MAX_HOLD, MAX_SPEED, MAX_WAYPOINTS, MIN_SPEED
+
+DEFAULT_SPEED = 5.0
+MAX_HEIGHT = 5_000.0  # m above or below the take-off point
+# A home farther than this from the flight is left over from another one.
+MAX_HOME_DISTANCE = 20_000.0
+
+Fields = dict[str, Any]
+
+_MAX_WARNINGS = 50
+_PLACES_NAMED = 3
+_NEAR_GROUND = 0.5  # m
+_UNUSED = {
+    "altitude": "--altitude is not used: the file has heights of its own, and those are flown",
+    "takeoff_altitude": "--takeoff-altitude is not used: the file does not need it",
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the user vouches for, where a file leaves heights open."""
+
+    flat_terrain: bool = False
+    altitude: float | None = None
+    takeoff_altitude: float | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.flat_terrain, bool):
+            raise MissionError(
+                f"flat_terrain: should be true or false, not {quoted(self.flat_terrain)}"
+            )
+        for name, low, high in (("altitude", 0, MAX_HEIGHT), ("takeoff_altitude", -500, 9000)):
+            value = getattr(self, name)
+            is_number = isinstance(value, int | float) and not isinstance(value, bool)
+            if value is not None and not (is_number and low < value <= high):
+                raise MissionError(
+                    f"{name}: should be above {low} and at most {high:g} m, not {quoted(value)}"
+                )
+
+
+class Datum(Enum):
+    """What a height is measured from."""
+
+    TAKEOFF = "the take-off point"
+    TERRAIN = "the terrain"
+    SEA = "sea level"
+    ELLIPSOID = "the WGS84 ellipsoid (not sea level)"
+
+
+class Home(NamedTuple):
+    """The take-off point as a file states it; `height` is None if that is a placeholder."""
+
+    lat: float
+    lon: float
+    height: float | None
+    datum: Datum
+
+    def is_near(self, lat: float, lon: float) -> bool:
+        if not (abs(self.lat) <= 90 and abs(self.lon) <= 180) or self.lat == self.lon == 0:
+            return False
+        return (
+            math.hypot(*to_local(Origin(lat=self.lat, lon=self.lon), lat, lon)) < MAX_HOME_DISTANCE
+        )
+
+
+def within(where: str, name: str, value: float, low: float, high: float) -> float:
+    if not low <= value <= high:
+        raise MissionError(f"{where}: {name} should be from {low:g} to {high:g}, not {value:g}")
+    return value
+
+
+def checked_speed(where: str, speed: float) -> float:
+    return within(where, "the speed in m/s", speed, MIN_SPEED, MAX_SPEED)
+
+
+def spot(where: str, lat: float, lon: float) -> Fields:
+    if not (abs(lat) <= 90 and abs(lon) <= 180):
+        hint = ": they seem to be swapped" if abs(lon) <= 90 and abs(lat) <= 180 else ""
+        raise MissionError(f"{where}: latitude {lat:g}, longitude {lon:g} is not on Earth{hint}")
+    if lat == lon == 0:
+        raise MissionError(f"{where}: latitude and longitude are both 0: give it a position")
+    return {"lat": lat, "lon": lon}
+
+
+class Draft:
+    """A mission while it is being imported. Each `where` names a place in the file, as "line 7"."""
+
+    def __init__(self, name: str, options: Options) -> None:
+        self.options = options
+        self.home: Home | None = None
+        self.fields: Fields = {}
+        self.waypoints: list[Fields] = []
+        stem = PurePosixPath(name.replace("\\", "/")).stem
+        self._id = "".join(filter(str.isprintable, stem))[:MAX_ID_LENGTH] or "imported"
+        self._warnings: dict[str, dict[str, None]] = {}
+        self._used: set[str] = set()
+        self._absolute: list[tuple[float, str]] = []
+        self._trusts_home = False
+
+    def warn(self, where: str, text: str) -> None:
+        """The same text for several places becomes one warning."""
+        self._warnings.setdefault(text, {})[where] = None
+
+    def point(
+        self, where: str, lat: float, lon: float, height: float, datum: Datum, flown: bool = True
+    ) -> Fields:
+        """A native point. One that is only looked at need not be in the air."""
+        place = spot(where, lat, lon)
+        return {**place, "alt": self.height(where, height, datum, place, flown)}
+
+    def height(
+        self, where: str, height: float, datum: Datum, place: Fields | None, flown: bool = True
+    ) -> float:
+        """Metres above the take-off point."""
+        if datum is Datum.TERRAIN:
+            self._assume_flat(where)
+            if flown and height <= 0:
+                raise MissionError(
+                    f"{where}: {height:g} m above the terrain is not in the air: raise this point"
+                )
+        elif datum is not Datum.TAKEOFF:
+            height = round(height - self._takeoff_height(where, datum, place), 6)
+            if flown:
+                self._absolute.append((height, where))
+        if flown and abs(height) > MAX_HEIGHT:
+            raise MissionError(
+                f"{where}: lies {abs(height):.0f} m {'above' if height > 0 else 'below'} the "
+                f"take-off point, and the limit is {MAX_HEIGHT:.0f} m"
+            )
+        if flown and height < _NEAR_GROUND:
+            self.warn(where, "at or below the height of the take-off point: check the ground there")
+        return height
+
+    def given_altitude(self, where: str, cause: str) -> float:
+        """The height for a path that has none, as `cause` explains."""
+        if self.options.altitude is None:
+            raise MissionError(
+                f"{where}: {cause}; give --altitude, in metres above the take-off point"
+            )
+        self._used.add("altitude")
+        return float(self.options.altitude)
+
+    def add(self, where: str, position: Any, **fields: Any) -> Fields:
+        """A new last waypoint, without those of `fields` that are None."""
+        if len(self.waypoints) == MAX_WAYPOINTS:
+            raise MissionError(f"{where}: more than {MAX_WAYPOINTS} waypoints, which is the limit")
+        given = {key: value for key, value in fields.items() if value is not None}
+        self.waypoints.append({"position": position, **given})
+        return self.waypoints[-1]
+
+    def wait(self, where: str, seconds: float) -> None:
+        last = self.waypoints[-1]
+        if within(where, "the wait in seconds", seconds, 0, MAX_HOLD - last.get("hold", 0)):
+            last["hold"] = last.get("hold", 0) + seconds
+
+    def act(self, where: str, kind: str, **details: Any) -> None:
+        """A camera action at the last waypoint, after all waits there so far."""
+        last = self.waypoints[-1]
+        if len(last.setdefault("actions", [])) == MAX_ACTIONS:
+            raise MissionError(f"{where}: more than {MAX_ACTIONS} camera actions at one waypoint")
+        details = {
+            key: value for key, value in {**details, "after": last.get("hold")}.items() if value
+        }
+        last["actions"].append({"type": kind, **details} if details else kind)
+
+    def re_aim(self, where: str, key: str, value: Any, on_the_spot: bool = False) -> None:
+        """Change the aim at the last waypoint.
+
+        If that would disturb what happens up to there, the waypoint is repeated with the new aim.
+        """
+        last, before = self.waypoints[-1], self.waypoints[-2:-1]
+        if last.get(key) == value:
+            return
+        would_blend = any(each.get(key, value) != value for each in before)
+        if on_the_spot or would_blend or "actions" in last:
+            kept = {k: v for k, v in last.items() if k not in ("position", "actions", "hold")}
+            last = self.add(where, last["position"], **kept)
+        last[key] = value
+
+    def route(self) -> Fields:
+        """The mission. Waypoints without a speed get DEFAULT_SPEED."""
+        waypoints = self.waypoints
+        if not waypoints:
+            raise MissionError("has no waypoint to fly to")
+        if len(waypoints) == 1:
+            waypoints.append({"position": waypoints[0]["position"]})
+        flown = waypoints if "circle" in waypoints[-1] else waypoints[:-1]
+        if any("speed" not in waypoint for waypoint in flown):
+            self.warn("", f"where the file gives no speed, {DEFAULT_SPEED:g} m/s is used")
+        speeds = [waypoint.pop("speed", DEFAULT_SPEED) for waypoint in waypoints][: len(flown)]
+        for waypoint, speed in zip(waypoints, speeds, strict=False):
+            if speed != speeds[0]:
+                waypoint["speed"] = speed
+        return self.mission("route", speed=speeds[0], waypoints=waypoints)
+
+    def mission(self, kind: str, **own: Any) -> Fields:
+        self._check_underground()
+        for option, warning in _UNUSED.items():
+            if getattr(self.options, option) is not None and option not in self._used:
+                self.warn("", warning)
+        head = {"version": 1, "id": self._id, "kind": kind}
+        return {**head, **self.fields, "import_warnings": self._worded(), **own}
+
+    def _assume_flat(self, where: str) -> None:
+        if not self.options.flat_terrain:
+            raise MissionError(
+                f"{where}: the height is above the terrain, and Skyrail has no terrain data; give "
+                "--flat-terrain if the ground is everywhere level with the take-off point"
+            )
+        self.warn("", "heights above the terrain are flown as heights above the take-off point")
+
+    def _takeoff_height(self, where: str, datum: Datum, place: Fields | None) -> float:
+        height, source, home = self.options.takeoff_altitude, "as given", self.home
+        self._used.add("takeoff_altitude")
+        if height is None and home and home.datum is datum:
+            self._trusts_home = self._trusts_home or bool(place and home.is_near(**place))
+            height, source = home.height if self._trusts_home else None, "as the file's home has it"
+        if height is None:
+            raise MissionError(
+                f"{where}: the height is above {datum.value}, and the file has no take-off height "
+                f"to trust; give --takeoff-altitude, in metres above {datum.value}"
+            )
+        self.warn("", f"the take-off point must lie {height:g} m above {datum.value}, {source}")
+        return height
+
+    def _check_underground(self) -> None:
+        """A file's own home has to be below the whole flight; the user's, below some of it."""
+        if not self._absolute:
+            return
+        height, where = min(self._absolute) if self._trusts_home else max(self._absolute)
+        if height < 0:
+            source = "the file's home" if self._trusts_home else "--takeoff-altitude"
+            raise MissionError(
+                f"{where}: lies {-height:.1f} m below {source}, which is probably underground; "
+                "correct what the file's heights are measured from, or give the true "
+                "--takeoff-altitude"
+            )
+
+    def _worded(self) -> list[str]:
+        lines = []
+        for text, places in self._warnings.items():
+            named = [place for place in places if place]
+            where = ", ".join(named[:_PLACES_NAMED])
+            if len(named) > _PLACES_NAMED:
+                where += f" and {len(named) - _PLACES_NAMED} more"
+            lines.append(
+                "".join(filter(str.isprintable, f"{where}: {text}" if where else text))[:900]
+            )
+        if len(lines) > _MAX_WARNINGS:
+            lines[_MAX_WARNINGS:] = [f"and {len(lines) - _MAX_WARNINGS} more warnings"]
+        return lines

@@ -1,0 +1,211 @@
+"""A plan as a `.plan` for QGroundControl and PX4.
+
+A route keeps its own waypoints, with more of them along its curves. Any other flight becomes as
+many waypoints as it takes to follow its path and its camera.
+"""
+
+import json
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from planners.core.compiled import Floats
+from planners.core.fence import Geofence
+from planners.core.geo import Point, resolve
+from planners.core.mission import MissionBase
+from planners.core.plan import Plan, Samples
+from planners.formats.export import Exported, on_earth, origin_of, sample_times, thinned
+from planners.formats.mavlink_items import ABOVE_HOME, MOUNT_FOLLOWS_ITEM, NO_POSITION, Command
+from planners.route.model import CameraAction, Route, Waypoint
+
+_TOLERANCE = 0.25  # m
+_CREEP = 0.1  # m/s: the least speed that is written; what is slower is a wait
+_SHORTEST_WAIT = 0.5  # s
+_DEGREES_PER_METRE = 20.0  # how an error in aim weighs against one in position
+_PX4, _QUADROTOR = 12, 2
+_GROUND_SPEED = 1
+_CAMERA = {"video_start": Command.VIDEO_START_CAPTURE, "video_stop": Command.VIDEO_STOP_CAPTURE}
+
+
+def to_qgc_plan(
+    mission: MissionBase, flight: Plan, takeoff_altitude: float | None = None
+) -> Exported:
+    origin, items = origin_of(flight), _Items(flight)
+    start = flight.sample([0.0]).position[0]
+    items.place(Command.TAKEOFF, np.array([0.0, 0.0, start[2]]), 0, 0, 0, None)
+    warnings = []
+    if isinstance(mission, Route):
+        _write_route(mission, flight, items)
+        if any(act.distance and act.count for each in mission.waypoints for act in each.actions):
+            warnings.append("a .plan cannot count photos by distance: such a series runs on")
+    else:
+        _write_samples(flight, items)
+        warnings.append(f"a .plan holds waypoints, so it only approximates this {mission.kind}")
+    if mission.on_finish == "return":
+        items.do(Command.RETURN_TO_LAUNCH)
+    elif mission.on_finish == "land":
+        below = flight.sample([flight.duration]).position[0] * np.array([1, 1, 0])
+        items.place(Command.LAND, below, 0, 0, 0, None)
+    geofence = mission.geofence or Geofence()
+    if (geofence.floor, geofence.ceiling) != (None, None):
+        warnings.append("a .plan has no floor or ceiling: set them in the autopilot")
+    if flight.obstacles is not None:
+        warnings.append("a .plan has no obstacles: the autopilot will not keep the clearance")
+    document = {
+        "fileType": "Plan",
+        "version": 1,
+        "groundStation": "Skyrail",
+        "mission": {
+            "version": 2,
+            "firmwareType": _PX4,
+            "vehicleType": _QUADROTOR,
+            "globalPlanAltitudeMode": 1,
+            "cruiseSpeed": items.first_speed,
+            "hoverSpeed": items.first_speed,
+            "plannedHomePosition": [origin.lat, origin.lon, takeoff_altitude or 0],
+            "items": items.written,
+        },
+        "geoFence": _fence(geofence, flight),
+        "rallyPoints": {"version": 2, "points": []},
+    }
+    return Exported(json.dumps(document, indent=2) + "\n", tuple(warnings))
+
+
+class _Items:
+    """Writes a setting only where it changes."""
+
+    def __init__(self, flight: Plan) -> None:
+        self.written: list[dict[str, Any]] = []
+        self.first_speed = 0.0
+        self._flight = flight
+        self._speed, self._pitch = 0.0, 0.0
+        self._target: Point | None = None
+
+    def do(self, command: Command, *params: float | None, frame: int = NO_POSITION) -> None:
+        self.written.append(
+            {
+                "type": "SimpleItem",
+                "command": int(command),
+                "frame": frame,
+                "params": [*params, *[0] * (7 - len(params))],
+                "autoContinue": True,
+                "doJumpId": len(self.written) + 1,
+            }
+        )
+
+    def place(self, command: Command, position: Floats, *params: float | None) -> None:
+        lat, lon, alt = on_earth(self._flight, position[None])[0]
+        self.do(command, *params, lat, lon, alt, frame=ABOVE_HOME)
+        self.written[-1] |= {"Altitude": alt, "AltitudeMode": 1, "AMSLAltAboveTerrain": None}
+
+    def fly_at(self, speed: float) -> None:
+        if speed != self._speed:
+            self.do(Command.DO_CHANGE_SPEED, _GROUND_SPEED, speed, -1)
+        self._speed, self.first_speed = speed, self.first_speed or speed
+
+    def wait(self, seconds: float) -> None:
+        self.do(Command.DELAY, seconds, -1, -1, -1)  # and no time of day
+
+    def tilt(self, pitch: float) -> None:
+        if pitch != self._pitch:
+            self.do(Command.DO_MOUNT_CONTROL, pitch, 0, 0, 0, 0, 0, MOUNT_FOLLOWS_ITEM)
+        self._pitch = pitch
+
+    def look_at(self, target: Point | None) -> None:
+        if target is not None and target != self._target:
+            position = resolve([target], self._flight.origin)[0]
+            self.place(Command.DO_SET_ROI_LOCATION, position, 0, 0, 0, 0)
+        elif target != self._target:
+            self.do(Command.DO_SET_ROI_NONE)
+        self._target = target
+
+    def act(self, action: CameraAction) -> None:
+        if action.type in _CAMERA:
+            self.do(_CAMERA[action.type])
+        elif action.type == "photo":
+            self.do(Command.IMAGE_START_CAPTURE, 0, 0, 1)
+        elif action.distance:
+            self.do(Command.DO_SET_CAM_TRIGG_DIST, action.distance, 0, 1)
+        elif action.interval:
+            self.do(Command.IMAGE_START_CAPTURE, 0, action.interval, action.count or 0)
+        else:
+            self.do(Command.DO_SET_CAM_TRIGG_DIST)
+            self.do(Command.IMAGE_STOP_CAPTURE)
+
+
+def _write_route(route: Route, flight: Plan, items: _Items) -> None:
+    positions = resolve([waypoint.position for waypoint in route.waypoints], flight.origin)
+    arrivals = [*flight.details["waypoint_times"], flight.duration]
+    times = sample_times(flight)
+    for waypoint, position, span in zip(
+        route.waypoints, positions, pairwise(arrivals), strict=True
+    ):
+        _write_waypoint(waypoint, position, items)
+        items.fly_at(waypoint.speed or route.speed)
+        if waypoint.spline or waypoint.circle:
+            low, high = np.searchsorted(times, span)
+            at = flight.sample([span[0], *times[low:high], span[1]])
+            kept = thinned(at.position, _TOLERANCE)
+            is_last = waypoint is route.waypoints[-1]
+            for index in kept[1 : None if is_last and waypoint.circle else -1]:
+                heading = _heading(at, index) if waypoint.circle else None
+                items.place(Command.WAYPOINT, at.position[index], 0, 0, 0, heading)
+
+
+def _write_waypoint(waypoint: Waypoint, position: Floats, items: _Items) -> None:
+    """MAVLink acts only once a hold is over, so a hold with actions in it is written in parts."""
+    actions = sorted(waypoint.actions, key=lambda action: action.after)
+    waited = actions[0].after if actions else waypoint.hold
+    items.place(Command.WAYPOINT, position, waited, waypoint.radius, 0, waypoint.heading_deg)
+    items.look_at(waypoint.look_at)
+    if waypoint.gimbal_pitch_deg is not None:
+        items.tilt(waypoint.gimbal_pitch_deg)
+    for until, action in [*((each.after, each) for each in actions), (waypoint.hold, None)]:
+        if until > waited:
+            items.wait(until - waited)
+            waited = until
+        if action is not None:
+            items.act(action)
+
+
+def _write_samples(flight: Plan, items: _Items) -> None:
+    moments = [action.time for action in flight.actions]
+    at = flight.sample(np.union1d(sample_times(flight), moments))
+    angles = np.column_stack([np.unwrap(at.heading_deg, period=360), at.gimbal_pitch_deg])
+    halts = np.flatnonzero(np.diff(np.linalg.norm(at.velocity, axis=1) < _CREEP))
+    needed = np.append(at.time.searchsorted(moments), halts).tolist()
+    kept = thinned(np.hstack([at.position, angles / _DEGREES_PER_METRE]), _TOLERANCE, needed)
+    pending = list(flight.actions[::-1])
+    for index, following in zip(kept, [*kept[1:], None], strict=True):
+        items.place(Command.WAYPOINT, at.position[index], 0, 0, 0, _heading(at, index))
+        items.tilt(round(at.gimbal_pitch_deg[index], 1))
+        while pending and pending[-1].time <= at.time[index]:
+            items.act(CameraAction(type=pending.pop().kind))
+        if following is not None:
+            distance = math.dist(at.position[index], at.position[following])
+            seconds = at.time[following] - at.time[index]
+            if (idle := seconds - distance / _CREEP) > _SHORTEST_WAIT:
+                items.wait(round(idle, 1))
+            items.fly_at(max(round(distance / seconds, 2), _CREEP))
+
+
+def _heading(at: Samples, index: int) -> float:
+    return round(float(at.heading_deg[index]), 1)
+
+
+def _fence(geofence: Geofence, flight: Plan) -> dict[str, Any]:
+    def spots(points: Sequence[Point]) -> list[list[float]]:
+        return [point[:2] for point in on_earth(flight, resolve(points, flight.origin))]
+
+    polygons: list[dict[str, Any]] = []
+    circles: list[dict[str, Any]] = []
+    for _, zone, inside in geofence.zones():
+        head, corners = {"version": 1, "inclusion": inside}, spots(zone.points())
+        if zone.radius is None:
+            polygons.append({**head, "polygon": corners})
+        else:
+            circles.append({**head, "circle": {"center": corners[0], "radius": zone.radius}})
+    return {"version": 2, "polygons": polygons, "circles": circles}

@@ -1,0 +1,111 @@
+"""A Google Earth tour as a shot: a keyframe for each view."""
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+from planners.core.errors import MissionError
+from planners.core.geo import MAX_DISTANCE
+from planners.core.mission import MAX_DURATION
+from planners.formats.draft import DEFAULT_SPEED, Datum, Draft, Fields, spot, within
+from planners.formats.kml_heights import datum_of, placed
+from planners.formats.markup import Element
+from planners.formats.places import distance_between, moved
+from planners.shot.model import MAX_KEYFRAMES
+
+_PAUSE = 0.1  # s: the stop at each end of a bounce, and the least time between two views
+# A camera has a direction and no target. One far enough away turns it evenly from view to view.
+_SIGHT_PER_LEG, _NEAREST_SIGHT, _FARTHEST_SIGHT = 3.0, 30.0, 100_000.0
+
+
+class _View(NamedTuple):
+    position: Fields
+    heading: float  # rad
+    tilt: float  # rad from straight down
+    target: Fields | None
+
+
+def read_tour(tour: Element, draft: Draft) -> Fields:
+    steps = [step for playlist in tour.all("Playlist") for step in playlist.children]
+    frames: list[tuple[float, _View]] = []
+
+    def stay(seconds: float) -> None:
+        frames.append((frames[-1][0] + max(seconds, _PAUSE), frames[-1][1]))
+
+    def stop() -> None:
+        if len(frames) > 1 and frames[-1][1] is not frames[-2][1]:
+            stay(_PAUSE)
+
+    for step in steps:
+        if len(frames) > MAX_KEYFRAMES:
+            raise MissionError(f"{step.where}: more than {MAX_KEYFRAMES} views, which is the limit")
+        if step.tag == "tourcontrol":
+            raise MissionError(
+                f"{step.where}: TourControl waits for the viewer; use a Wait instead"
+            )
+        if step.tag not in ("flyto", "wait"):
+            draft.warn(step.where, "an animation or a sound is no part of the flight")
+            continue
+        seconds = within(step.where, "the duration", step.number("duration", 0), 0, MAX_DURATION)
+        if step.tag == "wait":
+            if frames and seconds:
+                stay(seconds)
+            elif seconds:
+                draft.warn(step.where, "a wait before the first view is left out")
+        elif not frames:
+            # The first step sets off from wherever the viewer was, so its duration means nothing.
+            frames.append((0.0, _view(step, draft)))
+        else:
+            view, bounces = _view(step, draft), step.word("flyToMode").lower() != "smooth"
+            if bounces:
+                stop()
+            if not seconds:
+                draft.warn(
+                    step.where, f"a cut cannot be flown, so it is a move at {DEFAULT_SPEED:g} m/s"
+                )
+                seconds = distance_between(frames[-1][1].position, view.position) / DEFAULT_SPEED
+            frames.append((frames[-1][0] + max(seconds, _PAUSE), view))
+            if bounces:
+                stop()
+    if not frames:
+        raise MissionError(f"{tour.where}: the tour has no FlyTo")
+    if len(frames) == 1:
+        stay(1.0)
+    longest = max(distance_between(*leg) for leg in pairwise(view.position for _, view in frames))
+    sight = min(max(_SIGHT_PER_LEG * longest, _NEAREST_SIGHT), _FARTHEST_SIGHT)
+    keyframes = [
+        {
+            "t": round(time, 6),
+            "position": view.position,
+            "look_at": view.target or _ahead(view, sight),
+        }
+        for time, view in frames
+    ]
+    return draft.mission("shot", keyframes=keyframes)
+
+
+def _view(step: Element, draft: Draft) -> _View:
+    view = step.child("Camera", "LookAt")
+    if view is None:
+        raise MissionError(f"{step.where}: the FlyTo has neither a Camera nor a LookAt")
+    where, datum = view.where, datum_of(view)
+    lat, lon, height = view.number("latitude"), view.number("longitude"), view.number("altitude", 0)
+    heading = math.radians(view.number("heading", 0) % 360)
+    tilt = math.radians(within(where, "the tilt", view.number("tilt", 0), -1, 180))
+    if abs(view.number("roll", 0)) > 1:
+        draft.warn(where, "the camera's roll is not used: the horizon stays level")
+    if view.tag == "camera":
+        return _View(
+            placed(where, lat, lon, height, datum, draft, bool(height)), heading, tilt, None
+        )
+    distance = within(where, "the range", view.number("range"), 0, MAX_DISTANCE)
+    height, datum = (height, datum) if datum else (0.0, Datum.TERRAIN)
+    eye = _ahead(_View({**spot(where, lat, lon), "alt": height}, heading, tilt, None), -distance)
+    position = draft.point(where, eye["lat"], eye["lon"], eye["alt"], datum)
+    target = draft.point(where, lat, lon, height, datum, flown=False)
+    return _View(position, heading, tilt, target if distance > 1 else None)
+
+
+def _ahead(view: _View, distance: float) -> Fields:
+    below = moved(view.position, view.heading, distance * math.sin(view.tilt))
+    return {**below, "alt": round(below["alt"] - distance * math.cos(view.tilt), 6)}

@@ -1,0 +1,144 @@
+"""MAVLink mission items: the commands that Skyrail knows, and the order in which they run."""
+
+from collections.abc import Iterator, Sequence
+from enum import IntEnum
+from typing import NamedTuple
+
+from planners.core.errors import MissionError
+from planners.formats.draft import Datum
+
+MAX_ITEMS = 100_000  # in a file, and again with its jumps unrolled
+NO_POSITION, ABOVE_HOME = 2, 3  # frames
+MOUNT_FOLLOWS_ITEM = 2  # the modes above it hand the gimbal to something else
+
+
+class Command(IntEnum):
+    WAYPOINT = 16
+    LOITER_UNLIM = 17
+    LOITER_TURNS = 18
+    LOITER_TIME = 19
+    RETURN_TO_LAUNCH = 20
+    LAND = 21
+    TAKEOFF = 22
+    SPLINE_WAYPOINT = 82
+    DELAY = 93
+    CONDITION_YAW = 115
+    DO_JUMP = 177
+    DO_CHANGE_SPEED = 178
+    DO_SET_ROI_LOCATION = 195
+    DO_SET_ROI_NONE = 197
+    DO_SET_ROI = 201
+    DO_DIGICAM_CONTROL = 203
+    DO_MOUNT_CONTROL = 205
+    DO_SET_CAM_TRIGG_DIST = 206
+    DO_SET_CAM_TRIGG_INTERVAL = 214
+    DO_GIMBAL_MANAGER_PITCHYAW = 1000
+    IMAGE_START_CAPTURE = 2000
+    IMAGE_STOP_CAPTURE = 2001
+    VIDEO_START_CAPTURE = 2500
+    VIDEO_STOP_CAPTURE = 2501
+
+
+# Without these the drone flies the same path.
+HARMLESS = {
+    181: "DO_SET_RELAY",
+    182: "DO_REPEAT_RELAY",
+    183: "DO_SET_SERVO",
+    184: "DO_REPEAT_SERVO",
+    187: "DO_SET_ACTUATOR",
+    189: "DO_LAND_START",
+    196: "DO_SET_ROI_WPNEXT_OFFSET",
+    200: "DO_CONTROL_VIDEO",
+    202: "DO_DIGICAM_CONFIGURE",
+    204: "DO_MOUNT_CONFIGURE",
+    211: "DO_GRIPPER",
+    216: "DO_SPRAYER",
+    530: "SET_CAMERA_MODE",
+    531: "SET_CAMERA_ZOOM",
+    532: "SET_CAMERA_FOCUS",
+    534: "SET_CAMERA_SOURCE",
+    600: "JUMP_TAG",
+    1001: "DO_GIMBAL_MANAGER_CONFIGURE",
+}
+_OTHERS = {
+    30: "CONTINUE_AND_CHANGE_ALT",
+    31: "LOITER_TO_ALT",
+    84: "VTOL_TAKEOFF",
+    85: "VTOL_LAND",
+    92: "GUIDED_ENABLE",
+    94: "PAYLOAD_PLACE",
+    112: "CONDITION_DELAY",
+    113: "CONDITION_CHANGE_ALT",
+    114: "CONDITION_DISTANCE",
+    176: "DO_SET_MODE",
+    179: "DO_SET_HOME",
+    207: "DO_FENCE_ENABLE",
+    208: "DO_PARACHUTE",
+    601: "DO_JUMP_TAG",
+    3000: "DO_VTOL_TRANSITION",
+    4501: "CONDITION_GATE",
+    42600: "DO_WINCH",
+}
+_NAMES = {**{command.value: command.name for command in Command}, **HARMLESS, **_OTHERS}
+_DATUMS = {
+    **dict.fromkeys((0, 5), Datum.SEA),
+    **dict.fromkeys((3, 6), Datum.TAKEOFF),
+    **dict.fromkeys((10, 11), Datum.TERRAIN),
+}
+
+
+class Item(NamedTuple):
+    where: str
+    command: int
+    frame: int
+    params: tuple[float | None, ...]  # all seven; None is not set
+    label: int | None  # what a jump calls it
+    continues: bool = True
+
+    @property
+    def name(self) -> str:
+        known = _NAMES.get(self.command)
+        return f"{known} (command {self.command})" if known else f"command {self.command}"
+
+    @property
+    def datum(self) -> Datum:
+        if self.frame not in _DATUMS:
+            raise self.fault(f"is in frame {self.frame}; a position needs frame 0, 3 or 10")
+        return _DATUMS[self.frame]
+
+    def param(self, number: int) -> float:
+        """Counted from 1, as MAVLink does; 0 if it is not set."""
+        return self.params[number - 1] or 0.0
+
+    def fault(self, text: str) -> MissionError:
+        return MissionError(f"{self.where}: {self.name} {text}")
+
+
+def unrolled(items: Sequence[Item]) -> Iterator[Item]:
+    """The items as they run. As on the autopilots, a jump's count is not reset by an outer loop."""
+    places: dict[int | None, list[int]] = {}
+    for index, item in enumerate(items):
+        places.setdefault(item.label, []).append(index)
+    jumps = [0] * len(items)
+    index, last_jump = 0, None
+    for _ in range(MAX_ITEMS + 1):
+        if index == len(items):
+            return
+        item = items[index]
+        yield item
+        if item.command != Command.DO_JUMP:
+            index += 1
+        elif item.param(2) < 0:
+            raise item.fault("repeats for ever: give it a number of repeats")
+        elif jumps[index] < item.param(2):
+            targets = places.get(int(item.param(1)), [])
+            if len(targets) != 1:
+                raise item.fault(
+                    f"leads to item {item.param(1):g}, of which there are {len(targets)}"
+                )
+            jumps[index] += 1
+            index, last_jump = targets[0], item
+        else:
+            index += 1
+    where = f"{last_jump.where}: its jumps unroll to" if last_jump else "has"
+    raise MissionError(f"{where} more than {MAX_ITEMS} items, which is the limit")

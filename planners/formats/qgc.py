@@ -1,0 +1,171 @@
+"""QGroundControl's `.plan` files."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, Field
+
+from planners.core.errors import MissionError
+from planners.core.model import quoted, validated
+from planners.formats.draft import Datum, Draft, Fields, Home, checked_speed, spot
+from planners.formats.mavlink import Dialect, fly_items
+from planners.formats.mavlink_items import (
+    MAX_ITEMS,
+    NO_POSITION,
+    Command,
+    Item,
+)
+from planners.formats.structure_scan import Part, StructureScan, scan_items
+
+_DIALECTS = {3: Dialect.ARDUPILOT, 12: Dialect.PX4}
+_AIMING = (
+    Command.DO_MOUNT_CONTROL,
+    Command.DO_GIMBAL_MANAGER_PITCHYAW,
+    Command.DO_SET_ROI_LOCATION,
+    Command.DO_SET_ROI,
+)
+_MULTIROTORS = (0, 2, 3, 4, 13, 14, 15, 29, 35, 43)  # MAV_TYPE
+
+
+class _SimpleItem(Part):
+    command: Annotated[int, Field(ge=0, lt=2**16)]
+    frame: Annotated[int, Field(ge=0, lt=2**8)]
+    params: tuple[float | None, ...]
+    coordinate: tuple[float | None, ...] = ()
+    do_jump_id: int | None = None
+    auto_continue: bool = True
+
+
+class _Mission(Part):
+    items: Annotated[list[Fields], Field(max_length=MAX_ITEMS)]
+    firmware_type: int = 0
+    vehicle_type: int = 2
+    hover_speed: float | None = None
+    planned_home_position: tuple[float | None, float | None, float | None] | None = None
+
+
+class _Polygon(Part):
+    inclusion: bool
+    polygon: tuple[tuple[float, float], ...]
+
+
+class _Disc(Part):
+    center: tuple[float, float]
+    radius: float
+
+
+class _Circle(Part):
+    inclusion: bool
+    circle: _Disc
+
+
+class _Fence(Part):
+    polygons: tuple[_Polygon, ...] = ()
+    circles: tuple[_Circle, ...] = ()
+    polygon: tuple[tuple[float, float], ...] = ()  # version 1
+    breach_return: Any = None
+
+
+class _Rally(Part):
+    points: tuple[Any, ...] = ()
+
+
+class _Plan(Part):
+    mission: _Mission
+    geo_fence: _Fence | None = None
+    rally_points: _Rally | None = None
+
+
+_Parsed = TypeVar("_Parsed", bound=BaseModel)
+
+
+def read(data: Fields, draft: Draft) -> Fields:
+    if data["filetype"] != "plan":
+        raise MissionError(f"fileType should be Plan, not {quoted(data['filetype'])}")
+    plan = validated(_Plan, data)
+    mission = plan.mission
+    lat, lon, height = mission.planned_home_position or (None, None, None)
+    draft.home = Home(lat or 0, lon or 0, height or None, Datum.SEA)
+    if mission.vehicle_type not in _MULTIROTORS:
+        draft.warn("", "the plan was not made for a multirotor")
+    if plan.geo_fence:
+        _fence(plan.geo_fence, draft)
+    if plan.rally_points and plan.rally_points.points:
+        draft.warn("", "the rally points are not used: a return goes where the autopilot has it go")
+    items: list[Item] = []
+    aimed = False
+    for number, entry in enumerate(mission.items, 1):
+        found = list(_items(f"item {number}", entry))
+        aimed = aimed or any(item.command in _AIMING for item in found)
+        if not aimed and "transectstylecomplexitem" in entry:
+            # QGroundControl works out a survey's overlap for a camera that is mounted facing down.
+            down = (-90, *[None] * 6)
+            found.insert(1, Item(found[0].where, Command.DO_MOUNT_CONTROL, NO_POSITION, down, None))
+            draft.warn(
+                f"item {number}", "the plan does not aim the camera, so it looks straight down"
+            )
+        items += found
+        if len(items) > MAX_ITEMS:
+            raise MissionError(f"has more than {MAX_ITEMS} items, which is the limit")
+    speed = checked_speed("hoverSpeed", mission.hover_speed) if mission.hover_speed else None
+    return fly_items(items, draft, _DIALECTS.get(mission.firmware_type, Dialect.UNKNOWN), speed)
+
+
+def _parsed(where: str, model: type[_Parsed], entry: object) -> _Parsed:
+    try:
+        return validated(model, entry)
+    except MissionError as error:
+        raise MissionError(f"{where}: {error}") from None
+
+
+def _items(where: str, entry: Fields) -> Iterator[Item]:
+    if "complexitemtype" not in entry:
+        yield _simple(where, entry)
+        return
+    kind = entry["complexitemtype"]
+    name = kind.lower() if isinstance(kind, str) else None
+    if name == "structurescan":
+        yield from scan_items(where, _parsed(where, StructureScan, entry))
+    elif name in ("survey", "corridorscan"):
+        transects = entry.get("transectstylecomplexitem")
+        inner = transects.get("items") if isinstance(transects, dict) else None
+        if not isinstance(inner, list) or not inner:
+            raise MissionError(
+                f"{where}: the {kind} holds no waypoints (Items); open the plan in QGroundControl "
+                "and save it again"
+            )
+        yield from (_simple(f"{where}.{number}", each) for number, each in enumerate(inner, 1))
+    else:
+        raise MissionError(
+            f"{where}: the pattern {quoted(kind)} is not supported, and would change the flight: "
+            "remove it"
+        )
+
+
+def _simple(where: str, entry: object) -> Item:
+    item = _parsed(where, _SimpleItem, entry)
+    params = item.params + item.coordinate if len(item.params) == 4 else item.params
+    if len(params) != 7:
+        raise MissionError(f"{where}: should have seven params, or four and a coordinate")
+    return Item(where, item.command, item.frame, params, item.do_jump_id, item.auto_continue)
+
+
+def _fence(fence: _Fence, draft: Draft) -> None:
+    outlines = [(each.inclusion, each.polygon) for each in fence.polygons]
+    outlines += [(True, fence.polygon)] if fence.polygon else []
+    geofence: Fields = {}
+    for inside, corners in outlines:
+        outline = [spot("geoFence", *corner) for corner in corners]
+        if inside and "polygon" not in geofence:
+            geofence["polygon"] = outline
+        else:
+            geofence.setdefault("keep_in" if inside else "keep_out", []).append(
+                {"polygon": outline}
+            )
+    for each in fence.circles:
+        zone = {"center": spot("geoFence", *each.circle.center), "radius": each.circle.radius}
+        geofence.setdefault("keep_in" if each.inclusion else "keep_out", []).append(zone)
+    if geofence:
+        draft.fields["geofence"] = geofence
+    if fence.breach_return:
+        draft.warn("", "the fence's breach return point is not used")

@@ -1,0 +1,1 @@
+"""Flights that another program has worked out already, as polynomials in time."""

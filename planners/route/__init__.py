@@ -1,0 +1,1 @@
+"""Routes: waypoints joined by legs that are flown at a steady speed."""

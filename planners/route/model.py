@@ -1,0 +1,108 @@
+"""The `route` mission."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from planners.core.geo import MAX_DISTANCE, Point
+from planners.core.mission import MissionBase
+from planners.core.model import Model, Number
+
+MAX_WAYPOINTS = 25_000
+MAX_ACTIONS = 100  # at one waypoint
+MAX_TURNS = 2_000  # of all circles together
+MAX_HOLD = 86_400.0
+MIN_SPEED, MAX_SPEED = 0.01, 1_000.0
+MIN_PHOTO_STEP = 0.1  # m or s
+
+_Speed = Annotated[Number, Field(ge=MIN_SPEED, le=MAX_SPEED)]
+_Wait = Annotated[Number, Field(ge=0, le=MAX_HOLD)]
+_Step = Annotated[Number, Field(ge=MIN_PHOTO_STEP, le=MAX_DISTANCE)]
+_Flag = Annotated[bool, Field(strict=True)]
+
+
+class CameraAction(Model):
+    """What the camera does at a waypoint. The name of a type alone stands for the whole action."""
+
+    type: Literal["photo", "photo_start", "photo_stop", "video_start", "video_stop"]
+    after: _Wait = Field(0.0, description="Seconds into the waypoint's hold.")
+    distance: _Step | None = Field(None, description="photo_start: metres between photos.")
+    interval: _Step | None = Field(None, description="photo_start: seconds between photos.")
+    count: Annotated[int, Field(strict=True, ge=1, le=10**9)] | None = Field(
+        None, description="photo_start: the series ends after this many."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_name(cls, data: Any) -> Any:
+        data = {"type": data} if isinstance(data, str) else data
+        if isinstance(data, dict) and isinstance(data.get("type"), str):
+            return {**data, "type": data["type"].strip().lower()}
+        return data
+
+    @model_validator(mode="after")
+    def _check_series(self) -> Self:
+        if self.type == "photo_start":
+            if (self.distance is None) == (self.interval is None):
+                raise ValueError("photo_start needs either distance or interval")
+        elif (self.distance, self.interval, self.count) != (None, None, None):
+            raise ValueError(f"distance, interval and count belong to photo_start, not {self.type}")
+        return self
+
+
+class Circle(Model):
+    """A level circle through the waypoint. The height of `center` is not used."""
+
+    center: Point
+    turns: Annotated[Number, Field(ge=0.01, le=MAX_TURNS)] = 1.0
+    clockwise: _Flag = True
+
+
+class Waypoint(Model):
+    position: Point
+    speed: _Speed | None = Field(None, description="For the leg that starts here.")
+    spline: _Flag = Field(False, description="The leg that starts here is curved.")
+    hold: _Wait = 0.0
+    radius: Annotated[Number, Field(ge=0, le=MAX_DISTANCE)] = Field(
+        0.0, description="The corner is rounded within this distance of the waypoint."
+    )
+    circle: Circle | None = Field(None, description="Flown after the hold.")
+    heading_deg: Annotated[Number, Field(ge=-360, le=360)] | None = None
+    gimbal_pitch_deg: Annotated[Number, Field(ge=-180, le=180)] | None = None
+    look_at: Point | None = None
+    actions: Annotated[tuple[CameraAction, ...], Field(max_length=MAX_ACTIONS)] = ()
+
+    @model_validator(mode="after")
+    def _check_delays(self) -> Self:
+        for index, action in enumerate(self.actions):
+            if action.after > self.hold:
+                raise ValueError(
+                    f"actions[{index}].after is {action.after:g} s, but the hold lasts only "
+                    f"{self.hold:g} s"
+                )
+        return self
+
+
+class Route(MissionBase):
+    """Waypoints, flown in order at `speed` unless a leg has its own."""
+
+    kind: Literal["route"]
+    speed: _Speed
+    waypoints: Annotated[
+        tuple[Waypoint, ...], Field(min_length=2, max_length=MAX_WAYPOINTS, fail_fast=True)
+    ]
+
+    def points(self) -> list[Point]:
+        return [
+            point
+            for stop in self.waypoints
+            for point in (stop.position, stop.look_at, stop.circle.center if stop.circle else None)
+            if point is not None
+        ]
+
+    @model_validator(mode="after")
+    def _check_turns(self) -> Self:
+        turns = sum(waypoint.circle.turns for waypoint in self.waypoints if waypoint.circle)
+        if turns > MAX_TURNS:
+            raise ValueError(f"the circles have {turns:g} turns in all; the limit is {MAX_TURNS}")
+        return self

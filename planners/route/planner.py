@@ -1,0 +1,195 @@
+"""From waypoints to a flight that is within the vehicle's limits as designed.
+
+The path and the camera's aim are laid out by distance. Each stretch of them gets the speed that it
+can be flown at, and `progress` finds distance by time. The trajectory is the two composed, with
+the camera's turns and its tracking added in time. Every step takes linear time.
+"""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from planners.core.compiled import Flags, Floats, Integers
+from planners.core.errors import PlanningError
+from planners.core.fitting import fit
+from planners.core.limits import Envelope
+from planners.core.mission import MAX_DURATION
+from planners.core.pipeline import Setting, Wish, height_warnings
+from planners.core.splines import Spline
+from planners.core.trajectory import PITCH, UP, YAW, Trajectory, as_wished
+from planners.route.aim import Aim, Angle, take_aim
+from planners.route.corners import Course, round_corners
+from planners.route.legs import shape_legs
+from planners.route.model import Route
+from planners.route.pace import MAX_ACCELERATION, Agility, agility, pace
+from planners.route.progress import SPEED, schedule
+from planners.route.shutter import camera_actions
+from planners.route.stations import Stations, stations
+from planners.route.timetable import Timetable
+from planners.route.tracking import Watch, tracking_speeds, watch
+from planners.route.turns import Bridged, Turns, bridge, plan_turns, switch_times
+
+EXERCISE = {
+    "speed": 5,
+    "waypoints": [
+        {"position": [0, 0, 10], "actions": [{"type": "photo_start", "distance": 10}]},
+        {"position": [30, 0, 10], "radius": 5, "spline": True},
+        {"position": [30, 30, 15], "look_at": [0, 30, 0]},
+        {"position": [10, 40, 15]},
+    ],
+}
+
+_SHORTEST_FLIGHT = 1.0  # s, for a route that stays on one spot
+_LONG_FLIGHT = 2 * 3600
+_TURN_MARGIN = 1.02
+# A shorter piece would turn the rounding of its ends into jerk, a longer one into a bulge.
+_SHORTEST_PIECE, _LONGEST_PIECE = 0.03, 20.0
+_BATCH = 2048  # pieces fitted at once, which bounds the memory
+
+
+def design(route: Route, setting: Setting) -> Wish:
+    envelope, nimble = setting.envelope, agility(setting.envelope)
+    places, reached = stations(route, setting.origin)
+    if len(places.hold) == 1:
+        places.hold[0] = max(places.hold[0], _SHORTEST_FLIGHT)
+    legs = shape_legs(places)
+    course = round_corners(places, legs)
+    aim = take_aim(places, legs, course.stops, envelope)
+    turns = plan_turns(places, legs, aim, nimble)
+    timetable, slow = _time(places, legs.nodes, course, aim, turns, nimble, envelope)
+    trajectory, off_target = _compose(course, aim, turns, timetable, envelope)
+    arrivals = timetable.arrivals[reached]
+    actions, idle = camera_actions(route, arrivals, course.path, timetable)
+    warnings = [*slow, *aim.warnings, *off_target, *idle]
+    warnings += height_warnings("waypoints", places.position[reached, UP])
+    if timetable.duration > _LONG_FLIGHT:
+        warnings.append(
+            f"the flight takes {timetable.duration / 3600:.1f} hours: check the battery"
+        )
+    return Wish(
+        trajectory,
+        actions=actions,
+        warnings=warnings,
+        details={"photos": sum(action.kind == "photo" for action in actions)},
+        moments={"waypoint_times": arrivals.tolist()},
+    )
+
+
+def _time(
+    places: Stations,
+    nodes: Floats,
+    course: Course,
+    aim: Aim,
+    turns: tuple[Turns, Turns],
+    nimble: Agility,
+    envelope: Envelope,
+) -> tuple[Timetable, list[str]]:
+    lengths = np.diff(nodes)
+    claimed = _TURN_MARGIN * np.maximum(*(each.claims(places.hold) for each in turns))
+    wished = np.minimum(places.speed, _speed_to_last(claimed, lengths, course.stops, nimble.window))
+
+    tracks = (course.path, aim.yaw.track, aim.pitch.track)
+    edges = np.unique(np.concatenate([nodes, aim.target.breaks, *(t.breaks for t in tracks)]))
+    edges, speeds = tracking_speeds(
+        edges[edges <= nodes[-2]], nodes, wished, course.path, aim, nimble
+    )
+    bounds = pace(edges, speeds, tracks, envelope)
+    stops = course.stops
+    progress = schedule(edges, bounds, nodes[:-1][stops], places.hold[stops], nimble.window)
+    if not progress.duration <= MAX_DURATION:
+        raise PlanningError(
+            f"the route would take {progress.duration / 86400:.0f} days, and the limit is "
+            f"{MAX_DURATION:.0f} s: check its coordinates and speeds"
+        )
+    best = np.maximum.reduceat(bounds[:, SPEED], np.searchsorted(edges, nodes[:-2]))
+    slow = _slow_legs(places, lengths[:-1], best, wished[:-1])
+    return Timetable.of(progress, nodes, stops, places.hold), slow
+
+
+def _speed_to_last(seconds: Floats, lengths: Floats, stops: Flags, window: float) -> Floats:
+    """The top speed at which each leg surely takes this long, counting the stops at its ends."""
+    ends = 1.0 * stops + np.roll(stops, -1)
+    moving = np.maximum(seconds - ends * window / 2, 1e-9)
+    # The lesser root of: moving = length / speed + ends * speed / (2 * acceleration).
+    slack = moving**2 - 2 * ends * lengths / MAX_ACCELERATION
+    return np.where(slack > 0, 2 * lengths / (moving + np.sqrt(np.abs(slack))), np.inf)
+
+
+def _slow_legs(places: Stations, lengths: Floats, best: Floats, for_turns: Floats) -> list[str]:
+    """A warning if some legs are long enough to cruise on, but nowhere at their speed."""
+    cruises = (best**2 < MAX_ACCELERATION * lengths) & ~places.still[:-1]
+    slow = np.flatnonzero(cruises & (best < 0.95 * places.speed[:-1]))
+    if not len(slow):
+        return []
+    leg = slow[0]
+    others = f" ({len(slow)} legs are slower than asked)" if len(slow) > 1 else ""
+    cause = "let the camera turn" if best[leg] == for_turns[leg] else "keep within the limits"
+    return [
+        f"the leg from waypoints[{places.waypoint[leg]}] is flown at up to {best[leg]:.3g} m/s, "
+        f"not {places.speed[leg]:.4g}, to {cause}{others}"
+    ]
+
+
+def _compose(
+    course: Course, aim: Aim, turns: tuple[Turns, Turns], timetable: Timetable, envelope: Envelope
+) -> tuple[Trajectory, list[str]]:
+    tracks = (course.path, aim.yaw.track, aim.pitch.track, aim.target)
+    marks = np.concatenate([track.breaks for track in tracks])
+    marks = np.setdiff1d(marks[marks < timetable.nodes[-2]], timetable.nodes[:-1][course.stops])
+    changes = [timetable.progress.breaks(), timetable.progress.times_at(marks)]
+    watched = watch(aim, course.path, timetable, _spaced(changes, timetable.duration), envelope)
+
+    gimbal = (envelope.lowest_pitch, envelope.highest_pitch)
+    yaw = _by_time(aim.yaw, YAW, turns[0], (-math.inf, math.inf), watched, timetable)
+    pitch = _by_time(aim.pitch, PITCH, turns[1], gimbal, watched, timetable)
+    changes += [yaw.breaks(), pitch.breaks(), *(film.breaks for film in watched.films)]
+    breaks = _spaced(changes, timetable.duration)
+
+    def flats_at(times: Floats) -> Floats:
+        position = timetable.along(course.path, times)
+        return np.concatenate([position, yaw.at(times), pitch.at(times)], axis=2)
+
+    batches = range(0, len(breaks) - 1, _BATCH)
+    fitted = [fit(flats_at, breaks[start : start + _BATCH + 1], gimbal) for start in batches]
+    return _joined(fitted), watched.warnings
+
+
+def _by_time(
+    angle: Angle,
+    channel: int,
+    turns: Turns,
+    bounds: tuple[float, float],
+    watched: Watch,
+    timetable: Timetable,
+) -> Bridged:
+    def aimed(times: Floats, legs: Integers) -> Floats:
+        jets = timetable.along(angle.track, times, legs, legs)
+        if (tracked := angle.tracked[legs]).any():
+            jets[tracked] = watched.at(times[tracked], legs[tracked], channel)
+        return jets
+
+    switches = switch_times(turns, timetable.arrivals, timetable.departures)
+    return bridge(aimed, turns, switches, bounds)
+
+
+def _spaced(changes: list[Floats], duration: float) -> Floats:
+    """Breaks from 0 to `duration` at these times; a crowd of them shrinks to its two ends."""
+    times = np.concatenate(changes)
+    inside = (times > 2 * _SHORTEST_PIECE) & (times < duration - 2 * _SHORTEST_PIECE)
+    times = np.sort(times[inside])
+    firsts = times[np.diff(times, prepend=-np.inf) > 2 * _SHORTEST_PIECE]
+    lasts = times[np.diff(times, append=np.inf) > 2 * _SHORTEST_PIECE]
+    lasts = np.maximum(lasts, firsts + _SHORTEST_PIECE)[lasts - firsts > 1e-7]
+    breaks = np.sort(np.concatenate([[0.0, duration], firsts, lasts]))
+    long = np.diff(breaks) > _LONGEST_PIECE
+    return np.sort(np.concatenate([breaks, breaks[:-1][long] + 1, breaks[1:][long] - 1]))
+
+
+def _joined(batches: list[Spline]) -> Trajectory:
+    """Each batch was unwrapped by itself, so their yaws may differ by whole turns."""
+    for before, batch in pairwise(batches):
+        gap = before.at(before.breaks[-1:])[0, 0, YAW] - batch.coefficients[0, YAW, 0]
+        batch.coefficients[:, YAW, 0] += math.tau * round(gap / math.tau)
+    breaks = np.concatenate([[0.0], *(batch.breaks[1:] for batch in batches)])
+    return as_wished(breaks, np.concatenate([batch.coefficients for batch in batches]))
