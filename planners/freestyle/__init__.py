@@ -1,0 +1,1 @@
+"""The `freestyle` kind: aerobatics through timed keyframes."""

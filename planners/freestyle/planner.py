@@ -1,0 +1,230 @@
+"""Aerobatics through keyframes: motion primitives (Schmidt), refined on the full rigid body."""
+
+import contextlib
+import dataclasses
+from collections.abc import Iterator
+
+import numpy as np
+
+from planners.core.aerobatic.motion import Motion
+from planners.core.aerobatic.pipeline import (
+    NIMBLE,
+    aerobatic_plan,
+    check_points,
+    space_for,
+    stays_upright,
+)
+from planners.core.aerobatic.upright import GENTLE_TILT, LEAD, draft_envelopes, upright_plan
+from planners.core.aerobatic.verifier import UnverifiedError
+from planners.core.compiled import Floats
+from planners.core.errors import PlanningError
+from planners.core.geo import resolve
+from planners.core.limits import Envelope
+from planners.core.pipeline import Setting
+from planners.core.plan import Plan
+from planners.core.primitives import inputs_of
+from planners.core.rigid.corridor import Corridor
+from planners.core.rigid.guess import natural_step
+from planners.core.rigid.point_mass import curve, leg_times
+from planners.core.rigid.problem import turn_rates
+from planners.core.rigid.search import MAX_NODES, Barriers, Found, Search
+from planners.core.rigid.watch import Watch
+from planners.core.splines import Spline
+from planners.freestyle import searches
+from planners.freestyle.figure import Figure
+from planners.freestyle.model import Freestyle
+
+EXERCISE = {
+    "keyframes": [
+        {"t": 0, "position": [0, 0, 5]},
+        {"t": 3, "position": [3, 0, 5], "attitude": {"roll_deg": 10}},
+        {"t": 4, "position": [12, 0, 5]},
+    ],
+    "obstacles": [{"center": [0, 9, 5], "radius": 1}],
+}
+EXERCISE_VEHICLES = (NIMBLE,)
+
+MAX_ATTITUDE_ERROR = 2.0  # degrees
+
+_BARRIERS = Barriers(first=8e-4, again=3e-4, last=2e-4)
+_HASTES = (0.8, 0.45, 0.25)
+_DEADLINE = 20.0  # s
+_ON_TIME = 1e-3  # s
+_NEARLY, _HAIR = 5e-4, 2e-5  # s
+_LONGEST_STEP = 0.1  # s
+_LEAST_THRUST = 2.0  # m/s²
+_NAMED_LEGS = 5
+
+
+def design(freestyle: Freestyle, setting: Setting) -> Plan:
+    frames, points = freestyle.keyframes, resolve(freestyle.points(), setting.origin)
+    check_points([f"keyframes[{index}].position" for index in range(len(frames))], points, setting)
+    _check_tilts(freestyle, setting.envelope)
+    space, margin = space_for(points, setting.fence), 0.03 + setting.vehicle.limits.reserve
+    figure = Figure(frames, points, Corridor(space, setting.obstacles, points, margin))
+    watch = Watch("Refining the flight", _DEADLINE)
+    if stays_upright(setting):
+        flight = _upright(freestyle, figure, setting, setting.envelope, watch)
+    else:
+        flight = _unbounded(freestyle, figure, setting, watch)
+    taken, given = np.diff(flight.details["keyframe_times"]), figure.durations
+    lengthened = [
+        {
+            "to_keyframe": int(leg) + 1,
+            "requested": round(float(given[leg]), 3),
+            "duration": round(float(taken[leg]), 3),
+        }
+        for leg in np.flatnonzero(taken > given + _ON_TIME)
+    ]
+    warnings = [
+        f"the leg to keyframes[{each['to_keyframe']}] is too short for this vehicle: "
+        f"it takes {each['duration']:g} s, not {each['requested']:g} s"
+        for each in lengthened[:_NAMED_LEGS]
+    ]
+    if len(lengthened) > _NAMED_LEGS:
+        warnings.append(
+            f"{len(lengthened) - _NAMED_LEGS} more legs are too short: see `lengthened`"
+        )
+    details = {
+        "requested_duration": frames[-1].t - frames[0].t,
+        "lengthened": lengthened,
+        "attitude_error_deg": round(_error_deg(figure, flight), 3),
+    }
+    return flight.amended(details, warnings)
+
+
+def _unbounded(freestyle: Freestyle, figure: Figure, setting: Setting, watch: Watch) -> Plan:
+    """An aerobatic plan, unless position setpoints can fly the figure as punctually."""
+    bounds = setting.envelope
+    found = _refine(figure, freestyle.search, (bounds, bounds), watch)
+    on_time = found.motion.duration < figure.durations.sum() + _ON_TIME
+    if on_time and found.motion.largest_tilt <= GENTLE_TILT:
+        gentle = bounds._replace(tilt=min(bounds.tilt, GENTLE_TILT))
+        with contextlib.suppress(PlanningError):
+            flight = _upright(freestyle, figure, setting, gentle, watch)
+            if flight.duration < found.motion.duration + _ON_TIME:
+                return flight
+
+    def planned(motion: Motion, times: Floats) -> Plan:
+        space = figure.corridor.space
+        return aerobatic_plan(freestyle, motion, setting, space, "keyframe_times", times)
+
+    with contextlib.suppress(UnverifiedError):
+        return planned(*_punctual(found, figure))
+    return planned(found.motion, np.append(0.0, found.leg_ends))
+
+
+def _upright(
+    freestyle: Freestyle, figure: Figure, setting: Setting, bounds: Envelope, watch: Watch
+) -> Plan:
+    """Smoothing and retiming shift the attitudes. If too far, the drone tilts more slowly."""
+    early = dataclasses.replace(figure, lead=LEAD)
+    for haste in _HASTES:
+        found = _refine(early, freestyle.search, draft_envelopes(bounds, haste), watch)
+        motion, times = _punctual(found, early)
+        flight = upright_plan(freestyle, motion, setting, "keyframe_times", times)
+        if _error_deg(figure, flight) <= MAX_ATTITUDE_ERROR:
+            return flight
+    raise PlanningError(
+        "keyframes: position setpoints cannot meet their attitudes within "
+        f"{MAX_ATTITUDE_ERROR:g}°: ease the attitudes, or give their legs more time"
+    )
+
+
+def _punctual(found: Found, figure: Figure) -> tuple[Motion, Floats]:
+    """The motion and its keyframes' times, less the microseconds that the barrier adds to a leg."""
+    passed = np.append(0.0, found.leg_ends)
+    taken = np.diff(passed)
+    times = np.cumsum([0.0, *np.where(taken - figure.durations < _HAIR, figure.durations, taken)])
+    return found.motion._replace(times=np.interp(found.motion.times, passed, times)), times
+
+
+def _error_deg(figure: Figure, flight: Plan) -> float:
+    return float(figure.errors_deg(flight.sample(flight.details["keyframe_times"]).attitude).max())
+
+
+def _check_tilts(freestyle: Freestyle, bounds: Envelope) -> None:
+    limit = np.degrees(bounds.tilt)
+    for index, frame in enumerate(freestyle.keyframes):
+        if frame.attitude and frame.attitude.tilt_deg > limit:
+            raise PlanningError(
+                f"keyframes[{index}].attitude: tilts by {frame.attitude.tilt_deg:.0f}°, and the "
+                f"limit is {limit:.0f}° (tilt_deg less the reserve): ease it, or use a vehicle "
+                "with no such limit"
+            )
+
+
+def _refine(
+    figure: Figure, method: str, envelopes: tuple[Envelope, Envelope], watch: Watch
+) -> Found:
+    bounds = envelopes[0]
+    best, failure = None, ""
+    for path, durations, fineness in _first_flights(figure, method, bounds):
+        step = min(fineness * natural_step(bounds), _LONGEST_STEP)
+        if durations.sum() > 2 * MAX_NODES * _LONGEST_STEP:
+            raise PlanningError(
+                f"keyframes: this vehicle needs about {durations.sum():.0f} s to fly through them, "
+                "which is too long for a freestyle flight: bring them closer, or fly a route"
+            )
+        step = max(step, durations.sum() / MAX_NODES)
+        search = Search(figure.pose, envelopes, figure.corridor, _BARRIERS, watch)
+        found = search.finish(figure.guess(path, durations, bounds, step), step, fresh=True)
+        if found and (not best or found.motion.duration < best.motion.duration - _NEARLY):
+            best = found
+        if best is None:
+            figure.corridor.narrow()
+        failure = search.failure
+        # Another first flight may find a way to be on time that this one has missed.
+        if watch.overdue or (best and best.motion.duration < figure.durations.sum() + _ON_TIME):
+            break
+        upright = bounds.tilt < np.pi / 2 and not figure.implied_yaws
+        if best and best.converged and (fineness < 2 or upright):
+            break
+        # The times were given, and the way to face only guessed.
+        figure = dataclasses.replace(figure, faces_along=False)
+    if best is None and watch.overdue:
+        raise PlanningError(
+            f"keyframes: no flight through them was found in {_DEADLINE:g} s: split the flight, "
+            "or give its hardest legs more time"
+        )
+    if best is None:
+        raise PlanningError(
+            f"keyframes: no flight through them was found, even with longer legs ({failure}): "
+            "ease the attitudes, give each more room from the fence and from its neighbours, "
+            "or loosen the limits on speed and acceleration"
+        )
+    return best
+
+
+def _first_flights(
+    figure: Figure, method: str, bounds: Envelope
+) -> Iterator[tuple[Spline, Floats, float]]:
+    """Paths to refine, their times between keyframes, and their steps in natural ones."""
+    route, marks = figure.corridor.route
+    quickest = leg_times(route, bounds)
+    least = np.diff(np.append(0, np.cumsum(quickest))[marks])
+    thrust_axes, inputs = figure.thrust_axes(), inputs_of(bounds)
+    # With next to no thrust, a primitive says nothing of the attitude.
+    inputs = inputs._replace(least_thrust=max(inputs.least_thrust, _LEAST_THRUST))
+    ups = np.array([(0.0, 0.0, 1.0) if axis is None else axis for axis in thrust_axes])
+    tilting, _, yawing = turn_rates(bounds)
+    turning = np.arccos(np.sum(ups[1:] * ups[:-1], axis=1).clip(-1, 1)) / tilting
+    if figure.has_headings:
+        turning = np.maximum(turning, np.abs(np.diff(figure.yaws)) / yawing)
+    for slowness, fineness in ((1.0, 3.3), (1.5, 1.5), (2.5, 1.5)):
+        durations = np.maximum(figure.durations, slowness * np.maximum(least, 1.3 * turning))
+        if slowness == 1 and len(route) == len(figure.points):
+            if method == "naive":
+                yield searches.naive(route, durations, inputs).path, durations, fineness
+            else:
+                yield (
+                    searches.greedy(route, durations, thrust_axes, inputs).path,
+                    durations,
+                    fineness,
+                )
+        else:
+            yield (
+                curve(route, quickest * np.repeat(durations / least, np.diff(marks))),
+                durations,
+                fineness,
+            )

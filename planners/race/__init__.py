@@ -1,0 +1,1 @@
+"""The `race` kind: the least time through waypoints."""

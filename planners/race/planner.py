@@ -1,0 +1,188 @@
+"""The least time through waypoints, on the full rigid body (Foehn and Scaramuzza 2020)."""
+
+import contextlib
+import dataclasses
+import math
+
+import numpy as np
+
+from planners.core.aerobatic.pipeline import (
+    NIMBLE,
+    aerobatic_plan,
+    check_points,
+    space_for,
+    stays_upright,
+)
+from planners.core.aerobatic.upright import (
+    GENTLE_TILT,
+    LEAD,
+    draft_envelopes,
+    upright_plan,
+    with_yaw,
+)
+from planners.core.errors import MissionError, PlanningError
+from planners.core.geo import resolve
+from planners.core.limits import Envelope
+from planners.core.pipeline import Setting, Wish, realise
+from planners.core.plan import Plan
+from planners.core.rigid.corridor import Corridor
+from planners.core.rigid.guess import natural_step
+from planners.core.rigid.point_mass import curve, leg_times
+from planners.core.rigid.search import MAX_NODES, Barriers, Found, Search
+from planners.core.rigid.watch import Watch
+from planners.core.splines import Spline, through_jets
+from planners.core.trajectory import ORDERS
+from planners.race.model import Race
+from planners.race.progress import assign_gates
+from planners.race.track import Track
+
+EXERCISE = {
+    "start": [0, 0, 5],
+    "waypoints": [[3, 0, 5], [3, 3, 5]],
+    "obstacles": [{"center": [0, 9, 5], "radius": 1}],
+}
+EXERCISE_VEHICLES = (NIMBLE,)
+
+_BARRIERS = Barriers(first=0.05, again=1e-3, last=5e-5)
+_LEAST_NODES = 100
+_LONGEST_STEP = 0.15  # s
+_MOST_CPC_NODES = 1000
+# How much slower than a point mass each guess flies. The next is tried if one fails.
+_GUESSES = (1.3, 2.0, 1.0)
+_SAME_PLACE = 1e-3  # m
+_NEGLIGIBLE = 0.02  # of a race's time, which smoothing may add
+_HASTES = (math.inf, 0.8)
+
+
+def design(race: Race, setting: Setting) -> Plan:
+    points = resolve(race.points(), setting.origin)
+    names = ["start", *(f"waypoints[{index}]" for index in range(len(race.waypoints)))]
+    check_points(names, points, setting)
+    away = np.linalg.norm(points - points[0], axis=1)
+    if away.max() <= max(race.tolerance, _SAME_PLACE) and (
+        race.finish == "pass" or away[-1] <= _SAME_PLACE
+    ):
+        raise MissionError(
+            "waypoints: all are within the tolerance of `start`, so there is nothing to race"
+        )
+    reserve, upright = setting.vehicle.limits.reserve, stays_upright(setting)
+    # A leg always takes some time, so a point that is given twice is passed once.
+    moved = np.diff(points, axis=0).any(axis=1)
+    points, space = points[np.append(True, moved)], space_for(points, setting.fence)
+    corridor = Corridor(space, setting.obstacles, points, margin=0.02 + reserve)
+    track = Track(points, race.tolerance, race.finish == "pass", corridor, reserve, upright)
+    watch = Watch("Optimising the race", race.deadline)
+
+    flight, optimal = (_upright if upright else _unbounded)(race, track, setting, watch)
+    flight, warnings = flight or _cautious(race, track, setting), []
+    if not optimal:
+        cause = "the deadline came first" if watch.overdue else "the solver did not converge"
+        warnings.append(f"this plan is verified but not optimal: {cause}")
+    passed = np.append(0.0, flight.details["waypoint_times"])[np.cumsum(moved)]
+    details = {
+        "waypoint_times": passed.tolist(),
+        "lap_time": _lap_time(flight),
+        "optimal": optimal,
+        "method": race.method,
+    }
+    return flight.amended(details, warnings)
+
+
+def _unbounded(
+    race: Race, track: Track, setting: Setting, watch: Watch
+) -> tuple[Plan | None, bool]:
+    """An aerobatic plan, unless an ordinary one is all but as quick; and whether it is optimal."""
+    found = _optimise(race, track, (setting.envelope, setting.envelope), watch)
+    if found is None:
+        return None, False
+    motion, longest = found.motion, (1 + _NEGLIGIBLE) * found.motion.duration
+    if motion.largest_tilt <= GENTLE_TILT and motion.duration + 2 * LEAD <= longest:
+        smooth = _smoothed(race, track, found, setting)
+        if smooth and smooth.duration <= longest:
+            return smooth, found.converged
+    times = found.leg_ends[: len(track.points) - 1]
+    flight = aerobatic_plan(race, motion, setting, track.corridor.space, "waypoint_times", times)
+    return flight, found.converged
+
+
+def _upright(race: Race, track: Track, setting: Setting, watch: Watch) -> tuple[Plan | None, bool]:
+    """Where a smoothed flight has had to be slowed, one that tilts more calmly may be quicker."""
+    best, optimal = None, False
+    for haste in _HASTES:
+        found = _optimise(race, track, draft_envelopes(setting.envelope, haste), watch)
+        flight = found and _smoothed(race, track, found, setting)
+        if found and flight:
+            if best is None or _lap_time(flight) < _lap_time(best):
+                best, optimal = flight, found.converged
+            if flight.duration < (1 + _NEGLIGIBLE) * found.motion.duration + 2 * LEAD:
+                break
+        if watch.overdue:
+            break
+    return best, optimal
+
+
+def _smoothed(race: Race, track: Track, found: Found, setting: Setting) -> Plan | None:
+    times = found.leg_ends[: len(track.points) - 1]
+    with contextlib.suppress(PlanningError):
+        return upright_plan(race, found.motion, setting, "waypoint_times", times)
+    return None
+
+
+def _lap_time(flight: Plan) -> float:
+    return float(flight.details["waypoint_times"][-1])
+
+
+def _optimise(
+    race: Race, track: Track, envelopes: tuple[Envelope, Envelope], watch: Watch
+) -> Found | None:
+    bounds = envelopes[0]
+    estimate = float(leg_times(track.route(bounds)[0], bounds).sum())
+    most = _MOST_CPC_NODES if race.method == "cpc" else MAX_NODES
+    if estimate > most * _LONGEST_STEP:
+        raise PlanningError(
+            f"waypoints: this race would take about {estimate:.0f} s, and the limit is "
+            f"{most * _LONGEST_STEP:.0f} s: shorten it, or fly it as a route"
+        )
+    step = max(min(natural_step(bounds), estimate / _LEAST_NODES), estimate / most)
+    best: Found | None = None
+    for slowness in _GUESSES:
+        search = Search(track.pose, envelopes, track.corridor, _BARRIERS, watch)
+        guess = track.guess(bounds, min(2 * step, _LONGEST_STEP), slowness)
+        if race.method == "cpc" and len(track.points) > 2:
+            rough = assign_gates(track, guess, bounds, step, watch)
+        else:
+            rough = search.rough(guess)
+        found = rough and search.finish(rough.regridded(step), step)
+        if found and (found.converged or not best or found.motion.duration < best.motion.duration):
+            best = found
+        if watch.overdue or (best and best.converged):
+            break
+        if best is None:
+            track.corridor.narrow()
+    return best
+
+
+def _cautious(race: Race, track: Track, setting: Setting) -> Plan:
+    """A point mass's curve, slowed to the limits; or straight legs, if that leaves the fence."""
+    bounds = setting.envelope
+    points, ends = track.route(bounds)
+    durations = leg_times(points, bounds)
+    rests = np.zeros((len(points), ORDERS, 3))
+    rests[:, 0] = points
+    halting = 1.3 * np.array(
+        [leg_times(points[leg : leg + 2], bounds)[0] for leg in range(len(durations))]
+    )
+
+    def flown(path: Spline) -> Plan:
+        times = path.breaks[ends[: len(track.points) - 1]].tolist()
+        wish = Wish(
+            with_yaw(path, track.yaw, bounds),
+            details={"control": "position"},
+            moments={"waypoint_times": times},
+        )
+        flight = realise(race, wish, dataclasses.replace(setting, fence=track.corridor.space))
+        return dataclasses.replace(flight, fence=setting.fence)
+
+    with contextlib.suppress(PlanningError):
+        return flown(curve(points, durations))
+    return flown(through_jets(np.append(0, np.cumsum(halting)), rests))

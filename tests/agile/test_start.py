@@ -1,0 +1,20 @@
+import math
+
+from tests import agile_cases as cases
+from tests.rig import Rig
+
+DASH = {"version": 1, "id": "dash", "kind": "race", "start": [0, 0, 3], "waypoints": [[8, 0, 3]]}
+
+
+def test_a_race_within_the_autopilots_limits_is_flown_by_position_setpoints():
+    rig = Rig().fly(DASH)
+    rig.until("holding")
+    rig.run(2)
+    assert math.dist(rig.truth.position, (8, 0, 3)) < 0.3
+
+
+def test_a_plan_that_needs_rate_control_is_refused_without_the_opt_in():
+    rig = Rig(cases.STD, parameters={"MPC_TILTMAX_AIR": 89.0})
+    assert rig.upload(DASH).plan.summary()["control"] == "rates"
+    assert rig.ask("start")["error"]["code"] == "aerobatic"
+    assert rig.state == "ready"
