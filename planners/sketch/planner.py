@@ -1,0 +1,213 @@
+"""From a sketch to the flight that it wishes for, and to how well that meets it."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from planners.core.camera import level_pitch
+from planners.core.compiled import Floats
+from planners.core.errors import PlanningError
+from planners.core.geo import resolve
+from planners.core.pipeline import Setting, Wish
+from planners.core.plan import Action
+from planners.core.trajectory import CHANNELS, PITCH, UP, YAW, Trajectory, as_wished
+from planners.sketch.brief import HARD, HARD_MISS, POSITION, Brief, Marks
+from planners.sketch.camera import angles_between, optical_axes
+from planners.sketch.drawing import lines_of
+from planners.sketch.dynamics import LinearModel
+from planners.sketch.exposure import BEAT, expose
+from planners.sketch.model import MAX_SECONDS, Painting, Sketch
+from planners.sketch.optimiser import Solution, optimise
+from planners.sketch.timing import easy_legs, filled_in
+
+_SHORTEST_BEAT = 1.0  # s: a multirotor follows little that is quicker
+_NOTICED_MISS = 0.15  # of the longer leg beside the keyframe
+_PREVIEW_POINTS = 1500
+_ASTRAY = 0.08  # of a painting's size
+_NOTICED_AIM = math.radians(5)
+
+
+EXERCISE = {
+    "keyframes": [
+        {"t": 0, "position": [0, 0, 5], "look_at": [10, 0, 0]},
+        {"t": 5, "position": [20, 0, 5]},
+    ],
+    "obstacles": [{"center": [10, 0, 5], "radius": 2}],
+}
+
+
+def design(sketch: Sketch, setting: Setting) -> Wish:
+    if sketch.painting is not None:
+        return _paint(sketch, sketch.painting, setting)
+    brief = _brief(sketch, setting)
+    keyframes = brief.keyframes
+    _check_hard_points(brief, setting)
+    solution = optimise(brief, setting)
+    poses = solution.basis.at(keyframes.times).read(solution.coefficients)
+    misses = np.linalg.norm(poses[:, POSITION] - keyframes.points, axis=1)
+    _check_hard_misses(keyframes.hard_misses(solution.basis, solution.coefficients))
+    duration = float(keyframes.times[-1])
+    details: dict[str, Any] = {"keyframe_misses": misses.round(4).tolist()}
+    if sketch.keyframes[-1].t is not None:
+        details["requested_duration"] = duration
+    warnings, actions = _noticed_misses(keyframes, misses), []
+    if solution.camera and brief.targets:
+        errors = solution.camera.errors(solution.coefficients)
+        details["aim_error_deg"] = math.degrees(errors.max())
+        details["keyframe_aim_errors_deg"] = _aim_errors(keyframes, brief.targets, poses)
+        actions = [Action(0.0, "video_start"), Action(duration, "video_stop")]
+        if errors.max() > _NOTICED_AIM:
+            warnings.append(
+                f"the aim is off by up to {math.degrees(errors.max()):.1f}°, at "
+                f"{solution.camera.times[errors.argmax()]:.1f} s as designed: the camera cannot "
+                "turn that far or that fast"
+            )
+    return Wish(
+        _trajectory(solution, _first_heading(keyframes.points), setting),
+        actions=actions,
+        warnings=warnings,
+        details=details,
+        moments={"keyframe_times": keyframes.times.tolist()},
+    )
+
+
+def _paint(sketch: Sketch, painting: Painting, setting: Setting) -> Wish:
+    lines, warnings = lines_of(painting)
+    model = LinearModel.of(setting.vehicle, setting.envelope)
+    centre = resolve([painting.center], setting.origin)[0]
+    times, points, lit, size = expose(painting, lines, centre, model, setting.envelope)
+    if (lowest := points[:, UP].min()) < 0 < centre[UP]:
+        raise PlanningError(
+            f"painting.center: the picture reaches {-lowest:.1f} m below the ground; raise it"
+        )
+    strengths = np.full(len(times), sketch.weights.position)
+    strengths[[0, -1]] = HARD
+    brief = Brief(Marks(times, points, strengths), BEAT, sketch.weights, painted=True)
+    _check_hard_points(brief, setting)
+    solution = optimise(brief, setting)
+    flown = solution.basis.at(times).read(solution.coefficients)
+    misses = np.linalg.norm(flown - points, axis=1)
+    misses = np.maximum(misses[1:], misses[:-1])
+    astray = lit & (misses > _ASTRAY * size)
+    if astray.any():
+        warnings.append(
+            f"the light stays off for {astray.sum() / lit.sum():.0%} of the drawing, where the "
+            "flight has to leave it"
+        )
+    lit &= ~astray
+    width, height = np.ptp(np.vstack(lines), axis=0).round(3).tolist()
+    picture = {
+        "width": width,
+        "height": height,
+        "heading_deg": painting.heading_deg,
+        "tilt_deg": painting.tilt_deg,
+        "largest_miss": round(float(misses[lit].max(initial=0.0)), 4),
+    }
+    changes = np.flatnonzero(np.diff(lit, prepend=False, append=False))
+    switches, stride = times[changes], len(times) // _PREVIEW_POINTS + 1
+    traces = [flown[[*range(on, off, stride), off]] for on, off in changes.reshape(-1, 2)]
+    return Wish(
+        _trajectory(solution, math.radians(-90 - painting.heading_deg), setting),
+        warnings=warnings,
+        details={"painting": picture},
+        moments={"light_times": switches.tolist()},
+        scenery={"light": [line.round(3).tolist() for line in traces]},
+    )
+
+
+def _trajectory(solution: Solution, yaw: float, setting: Setting) -> Trajectory:
+    """Without a camera, the drone keeps this `yaw` and a level gimbal."""
+    coefficients = np.empty((solution.basis.size, CHANNELS))
+    coefficients[:, YAW] = yaw
+    coefficients[:, PITCH] = level_pitch(setting.envelope)
+    coefficients[:, : solution.coefficients.shape[1]] = solution.coefficients
+    return as_wished(solution.basis.knots, solution.basis.pieces(coefficients))
+
+
+def _check_hard_points(brief: Brief, setting: Setting) -> None:
+    """Refuse what no optimiser can mend: an end or a hard keyframe where the drone may not be."""
+    keyframes, targets = brief.keyframes, brief.targets
+    for index in np.flatnonzero(keyframes.strengths >= HARD).tolist():
+        point = keyframes.points[index]
+        fault: object = setting.obstacles and setting.obstacles.intrusion(point)
+        fault = fault or (setting.fence and setting.fence.worst_breach(point))
+        if targets and not fault and brief.target_distance:
+            distance = np.linalg.norm(point - targets.between(keyframes.times[[index]]))
+            if distance < brief.target_distance:
+                fault = f"{distance:.2f} m from its target, which is less than min_target_distance"
+        if fault:
+            inner = 0 < index < len(keyframes.times) - 1
+            remedy = "move it, or drop `hard`" if inner else "move it, as the ends are met exactly"
+            raise PlanningError(f"{brief.names(index)} is {fault}: {remedy}")
+
+
+def _brief(sketch: Sketch, setting: Setting) -> Brief:
+    frames, weights, limits = sketch.keyframes, sketch.weights, setting.envelope
+    points = resolve([frame.position for frame in frames], setting.origin)
+    times = np.array([math.nan if frame.t is None else frame.t for frame in frames])
+    times -= frames[0].t or 0.0
+    times[0] = 0.0
+    if np.isnan(times).any():
+        model = LinearModel.of(setting.vehicle, limits)
+        times = filled_in(times, points, easy_legs(points, model, limits))
+        if times[-1] > MAX_SECONDS:
+            raise PlanningError(
+                f"this would take {times[-1]:.0f} s, of at most {MAX_SECONDS:g} s; split it up"
+            )
+    pulls = np.array([frame.weight for frame in frames])
+    hard = np.array([frame.hard for frame in frames])
+    hard[[0, -1]] = True
+    aimed = np.array([frame.look_at is not None for frame in frames])
+    targets = None
+    if aimed.any():
+        spots = resolve(
+            [each.look_at for each in frames if each.look_at is not None], setting.origin
+        )
+        targets = Marks(times[aimed], spots, np.where(hard, HARD, weights.target * pulls)[aimed])
+    # A sketch that is far too fast will be slowed, so its own seconds count for more.
+    speed = np.linalg.norm(np.diff(points, axis=0), axis=1).sum() / times[-1]
+    slowed = max(1.0, 2 * speed / min(limits.horizontal_speed, 12.0))
+    return Brief(
+        Marks(times, points, np.where(hard, HARD, np.minimum(weights.position * pulls, HARD / 10))),
+        min(_SHORTEST_BEAT / slowed, times[-1] / 8),
+        weights,
+        targets,
+        sketch.min_target_distance,
+        sketch.target_height,
+    )
+
+
+def _first_heading(points: Floats) -> float:
+    """The yaw of the first leg that goes anywhere; else north."""
+    steps = points[:, :UP] - points[0, :UP]
+    away = np.flatnonzero(np.hypot(*steps.T) > 0.01)
+    return math.atan2(steps[away[0], 1], steps[away[0], 0]) if len(away) else math.pi / 2
+
+
+def _check_hard_misses(missed: Floats) -> None:
+    if missed.max() > HARD_MISS:
+        raise PlanningError(
+            f"keyframes[{missed.argmax()}]: the best flight found misses it by "
+            f"{missed.max():.3f} m; give it more room or more time, or drop `hard`"
+        )
+
+
+def _noticed_misses(keyframes: Marks, misses: Floats) -> list[str]:
+    legs = np.linalg.norm(np.diff(keyframes.points, axis=0), axis=1)
+    noticed = misses > (_NOTICED_MISS * np.maximum(np.append(legs, 0), np.append(0, legs))).clip(
+        0.3
+    )
+    if not noticed.any():
+        return []
+    worst = np.argmax(misses * noticed)
+    others = f", and {noticed.sum() - 1} more by less" if noticed.sum() > 1 else ""
+    return [f"keyframes[{worst}] is missed by {misses[worst]:.1f} m{others}"]
+
+
+def _aim_errors(keyframes: Marks, targets: Marks, poses: Floats) -> list[float | None]:
+    """For each keyframe, the degrees between the camera and its look_at, if it has one."""
+    aimed = keyframes.times.searchsorted(targets.times)
+    errors = angles_between(optical_axes(poses[aimed]), targets.points - poses[aimed, POSITION])
+    found = dict(zip(aimed.tolist(), np.degrees(errors).round(2).tolist(), strict=True))
+    return [found.get(index) for index in range(len(poses))]

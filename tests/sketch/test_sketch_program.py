@@ -1,0 +1,124 @@
+"""The optimiser's parts, each against an independent account of it."""
+
+import cvxpy
+import numpy as np
+import pytest
+from scipy.interpolate import BSpline, PPoly
+
+from planners import load_vehicle
+from planners.core.limits import envelope
+from planners.core.shapes import shape_row
+from planners.sketch import dynamics
+from planners.sketch.barriers import Barriers
+from planners.sketch.basis import Basis
+from planners.sketch.brief import HARD, Brief, Marks
+from planners.sketch.camera import Camera
+from planners.sketch.program import Bounds, Program, Quadratic
+from tests.sketch.fields import X500, wander
+
+LIMITS = envelope(X500, 0.2)
+
+
+def reference_spline(knots, coefficients):
+    padded = np.concatenate([[knots[0]] * 5, knots, [knots[-1]] * 5])
+    return BSpline(padded, np.pad(coefficients, [(4, 4), (0, 0)], mode="edge"), 5)
+
+
+def zigzag(seed, **more):
+    frames = wander(15, seed)["keyframes"]
+    times, points = (np.array([frame[key] for frame in frames]) for key in ("t", "position"))
+    return Brief(Marks(times, points, np.array([HARD, 1, 1, 1, 1, HARD])), 1.0, **more)
+
+
+def test_the_basis_is_a_quintic_spline_at_rest_at_both_ends():
+    random = np.random.default_rng(0)
+    basis = Basis(np.append(0, np.cumsum(random.uniform(0.3, 1, 14))))
+    coefficients, times = random.normal(size=(basis.size, 2)), random.uniform(0, 7, 50)
+    reference = reference_spline(basis.knots, coefficients)
+    pieces = PPoly(basis.pieces(coefficients).transpose(2, 0, 1)[::-1], basis.knots)
+    for order in range(5):
+        assert basis.at(times, order).read(coefficients) == pytest.approx(reference(times, order))
+        assert pieces(times, order) == pytest.approx(reference(times, order))
+        if order:
+            assert pieces(basis.knots[[0, -1]], order) == pytest.approx(0, abs=1e-8)
+    hulls = basis.hulls().read(coefficients).reshape(-1, 6, 2)
+    inside = reference(basis.times_within(np.linspace(0, 1, 9))).reshape(-1, 9, 2)
+    assert np.all(inside.max(axis=1) <= hulls.max(axis=1) + 1e-12)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_osqp_finds_the_optimum_that_cvxpy_does(seed):
+    brief = zigzag(seed)
+    basis, marks = Basis(brief.knots()), brief.keyframes
+    model = dynamics.LinearModel.of(X500, LIMITS)
+    guess, quadratic = marks.between(basis.centres), Quadratic(basis.size, 3)
+    for term in brief.path_costs(basis, brief.beats(basis)):
+        quadratic.add_squares(term, guess)
+    program = Program(quadratic, guess)
+    ours = program.solve(Bounds.joined(dynamics.force_bounds(basis, model, 1.0, 3)))
+    assert np.abs(ours - program.free).max() > 0.5, "the bounds should bind"
+
+    # The same problem, from SciPy's splines and a plain sum for each integral.
+    shapes, path = reference_spline(basis.knots, np.eye(basis.size)), cvxpy.Variable(ours.shape)
+    instants = np.arange(0.0025, 15, 0.005)
+    cost = cvxpy.sum_squares(shapes(marks.times) @ path - marks.points)
+    for order, weight in {1: 4e-3, 2: 1e-4, 3: 3e-6, 4: 5e-8}.items():
+        root = np.linalg.qr(shapes(instants, order), mode="r")
+        cost += weight * 3 ** (2 * order - 1) * 0.005 * cvxpy.sum_squares(root @ path)
+    force = shapes(np.linspace(basis.knots[:-1], basis.knots[1:], 4).ravel(), 2) @ path
+    sides = np.arange(16) * np.pi / 8
+    bounds = [
+        force[:, :2] @ np.array([np.cos(sides), np.sin(sides)]) <= 0.98 * 4 * np.cos(np.pi / 16),
+        force[:, 2] <= 0.98 * model.upward,
+        force[:, 2] >= -0.98 * model.downward,
+        path[[0, -1]] == marks.points[[0, -1]],
+    ]
+    problem = cvxpy.Problem(cvxpy.Minimize(cost), bounds)
+    problem.solve(solver="CLARABEL", canon_backend="SCIPY")
+    assert np.abs(shapes(instants) @ (ours - path.value)).max() < 0.05
+    path.value = ours
+    assert cost.value == pytest.approx(problem.solution.opt_val, rel=0.02)
+
+
+def test_the_bounds_are_those_of_the_appendix():
+    vehicle = X500.model_copy(update={"limits": type(X500.limits)()})
+    model = dynamics.LinearModel.of(vehicle, envelope(vehicle, 0.0))
+    assert 2.0 * np.hypot(model.sideways, 9.81 + model.upward) == pytest.approx(0.9 * 4 * 8.5)
+    assert 0.040 * model.yaw_acceleration == pytest.approx(0.2 * 2 * 0.016 * 8.5)
+
+
+def test_a_vehicle_that_barely_hovers_still_has_force_to_spare():
+    weak = load_vehicle("x500").model_copy(update={"rotor_thrust": (1.0, 5.0)})
+    assert min(dynamics.LinearModel.of(weak, envelope(weak, 0.2))) > 0
+
+
+@pytest.mark.parametrize("pitches", [(-1.5, 0.5), (0.0, 0.0)])
+@pytest.mark.parametrize("height", [2.0, 60.0])
+def test_the_camera_gradient_matches_finite_differences(pitches, height):
+    targets = Marks(np.array([0.0, 15]), np.array([[5.0, 9, 1], [25, -8, 14]]), np.ones(2))
+    weights = zigzag(0).weights.model_copy(update={"skewness": 1.0})
+    brief = zigzag(0, targets=targets, weights=weights, target_height=height)
+    basis, random = Basis(brief.knots()), np.random.default_rng(1)
+    path = brief.keyframes.between(basis.centres)
+    limits = LIMITS._replace(lowest_pitch=pitches[0], highest_pitch=pitches[1])
+    camera = Camera(brief, basis, brief.target_path(basis), path, limits)
+    flight = camera.first_guess(path) + random.normal(0, 0.2, (basis.size, 5))
+    quadratic = Quadratic(*flight.shape)
+    quadratic.add_residuals(camera.taps, *camera.linearised(flight))
+    for step in random.normal(0, 1e-6, (4, *flight.shape)):
+        change = camera.cost(flight + step) - camera.cost(flight - step)
+        assert change == pytest.approx(4 * np.sum(quadratic.gradient * step), rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_plane_parts_a_hull_from_a_box_by_nearly_their_distance(seed):
+    random = np.random.default_rng(seed)
+    hull = np.linspace([-6, 3, 0], [6, 3, 2], 6) + random.normal(0, 0.3, (6, 3))
+    halves = random.uniform(0.5, 1.5, 3)
+    barriers = Barriers(np.array([shape_row((0, 0, 0), halves)]), 0.01)
+    planes, room = barriers.planes(hull, np.array([0]))
+    shares, spot = cvxpy.Variable(6, nonneg=True), cvxpy.Variable(3)
+    within = [cvxpy.sum(shares) == 1, cvxpy.abs(spot) <= halves]
+    distance = cvxpy.Problem(cvxpy.Minimize(cvxpy.norm(shares @ hull - spot)), within).solve()
+    assert np.abs(planes[0, :3]) @ halves == pytest.approx(planes[0, 3])
+    assert 0.85 * distance <= room.min() <= distance + 1e-6
