@@ -1,0 +1,117 @@
+"""A scan's two flights: explore without a mesh, exploit with one."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from planners.core.compiled import Floats
+from planners.core.errors import MissionError, PlanningError
+from planners.core.geo import resolve
+from planners.core.pipeline import Setting, Wish
+from planners.core.plan import Action
+from planners.core.trajectory import UP, YAW, flats_at
+from planners.scan.coverage import photo_coverage
+from planners.scan.exploit import budget_used, exploit, metres_allowed
+from planners.scan.explore import ellipse, orbit
+from planners.scan.graph import USUAL_SPACING
+from planners.scan.model import Scan
+from planners.scan.rejoining import lanes_to
+from planners.scan.scenery import drawn_mesh
+from planners.scan.site import survey_site
+from planners.scan.surface import within
+
+EXERCISE = {
+    "mesh": {"vertices": [[-4, -4, 0], [4, -4, 0], [0, 4, 0]], "faces": [[0, 1, 2]]},
+    "scan_box": {"min": [-4, -4, -1], "max": [4, 4, 1]},
+    "flight_box": {"min": [-4, -4, 5], "max": [4, 4, 5]},
+    "start": [0, 0, 5],
+    "budget": 16,
+}
+
+_NOTICED_ERROR = 1.0  # degrees
+_LOWEST_START = 1.0  # m
+
+
+def design(scan: Scan, setting: Setting) -> Wish:
+    scan_box = scan.scan_box.corners("scan_box", setting.origin)
+    flight_box = scan.flight_box.corners("flight_box", setting.origin)
+    start = resolve([scan.start], setting.origin)[0]
+    if not within(flight_box, start, 1e-3):
+        outside = np.linalg.norm(start - start.clip(*flight_box))
+        raise MissionError(f"start: is {outside:.2f} m outside the flight_box: move it inside")
+    if scan.mesh is None:
+        wish = _explore(scan, setting, start, scan_box, flight_box)
+    else:
+        wish = _exploit(scan, setting, scan_box, flight_box)
+    if start[UP] >= _LOWEST_START:
+        return wish
+    low = f"start: the flight begins and ends {start[UP]:.1f} m above the take-off point: raise it"
+    return dataclasses.replace(wish, warnings=[*wish.warnings, low])
+
+
+def _explore(
+    scan: Scan, setting: Setting, start: Floats, scan_box: Floats, flight_box: Floats
+) -> Wish:
+    if flight_box[1, UP] <= max(scan_box[1, UP], 0):
+        raise MissionError(
+            f"flight_box: its ceiling, at {flight_box[1, UP]:g} m, has to be above the scan_box "
+            "and everything else, because the explore orbit flies there with no mesh to go by"
+        )
+    ring = ellipse(flight_box, start, scan.spacing or USUAL_SPACING)
+    path, times, aim_error = orbit(start, ring, scan_box.mean(axis=0), scan.speed, setting.envelope)
+    if (used := budget_used(scan, path.trajectory, setting.envelope)) > 1:
+        raise PlanningError(
+            f"budget: the explore orbit takes {used:.1%} of it: raise it, or shrink the flight_box"
+        )
+    warnings = []
+    if aim_error > _NOTICED_ERROR:
+        warnings.append(f"the camera cannot tilt to the scan_box: it is up to {aim_error:.0f}° off")
+    if (headroom := flight_box[1, UP] - scan_box[1, UP]) < scan.clearance:
+        warnings.append(f"the orbit is {headroom:.1f} m above the scan_box, within the clearance")
+    places = flats_at(path.trajectory, times)[:, 0, : UP + 1]
+    return Wish(
+        path.trajectory,
+        actions=[Action(time, "photo") for time in times.tolist()],
+        warnings=warnings,
+        details={"phase": "explore", "photos": len(times), "coverage": 0.0},
+        scenery=_scenery(places, scan_box, flight_box),
+    )
+
+
+def _exploit(scan: Scan, setting: Setting, scan_box: Floats, flight_box: Floats) -> Wish:
+    site = survey_site(scan, setting, metres_allowed(scan))
+    trajectory, times, corners, warnings = exploit(scan, site, setting.envelope)
+    if setting.vehicle.gimbal is None:
+        warnings.append("the camera is fixed: the coverage takes it to be level at each photo")
+    scene, poses = site.airspace.scene, flats_at(trajectory, times)[:, 0]
+    places, aims = poses[:, : UP + 1], poses[:, YAW:]
+    coverage = photo_coverage(scene, site.check_surface, places, aims, site.field_of_view)
+    mesh = drawn_mesh(scene.triangles, site.check_surface, coverage, scan_box, flight_box)
+    return Wish(
+        trajectory,
+        actions=[Action(time, "photo") for time in times.tolist()],
+        warnings=[*site.warnings, *warnings],
+        obstacles=lanes_to(corners, site.airspace),
+        details={
+            "phase": "exploit",
+            "photos": len(times),
+            "coverage": float(coverage.mean()),
+            "surface_seen": float(np.mean(coverage > 0)),
+            "free_space": (
+                "carved by the explore flight's rays"
+                if site.airspace.carving
+                else "the mesh is taken as complete"
+            ),
+            "nodes": site.grid_nodes,
+        },
+        scenery={**_scenery(places, scan_box, flight_box), "mesh": mesh},
+    )
+
+
+def _scenery(photos: Floats, scan_box: Floats, flight_box: Floats) -> dict[str, Any]:
+    boxes = {"scan_box": scan_box.round(2).tolist(), "flight_box": flight_box.round(2).tolist()}
+    return {
+        "photos": photos.round(2).tolist(),
+        "boxes": {name: {"min": low, "max": high} for name, (low, high) in boxes.items()},
+    }
