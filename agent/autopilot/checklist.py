@@ -1,0 +1,55 @@
+"""The autopilot's fitness for a flight, item by item, for `skyrail doctor`."""
+
+from agent.autopilot import parameters
+from agent.autopilot.protocol import Autopilot
+from agent.flight.rules import Rules
+from agent.link.messages import Check
+from planners.core.vehicle import Vehicle
+
+
+def checklist(autopilot: Autopilot, vehicle: Vehicle, rules: Rules, now: float) -> list[Check]:
+    seen, dialect = autopilot.seen, autopilot.dialect
+    if dialect is None or not seen.connected(now):
+        message = "no PX4 or ArduPilot is heard: check the mavlink setting, the cable and the port"
+        return [Check(name="autopilot", level="fail", message=message)]
+
+    def judge(name: str, passed: bool, good: str, bad: str) -> Check:
+        return Check(name=name, level="ok" if passed else "fail", message=good if passed else bad)
+
+    said = f" ({seen.last_words})" if seen.last_words else ""
+    checks = [
+        Check(name="autopilot", level="ok", message=f"{dialect.name}, in {seen.mode_name}"),
+        judge(
+            "position",
+            seen.located(now),
+            f"valid, with {seen.satellites or 0} satellites",
+            "not valid: wait for GPS under open sky",
+        ),
+    ]
+    if seen.armed or seen.armable or seen.unarmable:
+        bad = f"the pre-arm checks fail{said}: a ground station lists them"
+        checks.append(judge("arming", not seen.unarmable, "the pre-arm checks pass", bad))
+    else:
+        message = f"not possible in {seen.mode_name}: `start` selects Hold and checks again"
+        checks.append(Check(name="arming", level="warn", message=message))
+    if seen.battery is None:
+        message = "not reported, so it cannot be watched: set up the battery monitor"
+        checks.append(Check(name="battery", level="warn", message=message))
+    else:
+        left, reserve = f"{seen.battery:.0%}", rules.battery_reserve
+        bad = f"{left}, within the reserve of {reserve:.0%}: change it"
+        checks.append(judge("battery", seen.battery > reserve, left, bad))
+    checks += [
+        Check(name="parameter", level="fail" if forbids else "warn", message=message)
+        for _, message, forbids in parameters.advice(dialect, autopilot.parameters, vehicle)
+    ]
+    fitted = vehicle.tightened(parameters.limits(dialect, autopilot.parameters))
+    tighter = parameters.tighter_limits(vehicle.limits, fitted.limits)
+    checks.append(Check(name="limits", level="ok", message=tighter or "the vehicle file's hold"))
+    if vehicle.gimbal and not seen.has_gimbal:
+        message = "the vehicle file has one, but none answers: the camera will not be aimed"
+        checks.append(Check(name="gimbal", level="warn", message=message))
+    if not seen.has_camera:
+        message = "none is heard: photos and video will not be triggered"
+        checks.append(Check(name="camera", level="warn", message=message))
+    return checks

@@ -1,0 +1,96 @@
+"""What differs between PX4 and ArduPilot."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from agent.flight.signals import Mode
+
+_SMALLEST_FLOAT = 2.0**-149
+_REAL32 = 9
+
+
+@dataclass(frozen=True)
+class Dialect:
+    name: str
+    modes: Mapping[int, tuple[str, Mode]]  # by the heartbeat's custom_mode
+    mode_parameters: Callable[[int], tuple[int, int]]
+    parameter_value: Callable[[float, int], float]
+    unused_parameter: float | None  # None is sent as NaN
+    arming_mode: Mode
+    lifting_mode: Mode
+    takeoff_from_sea_level: bool
+    estimator_message: int
+    # ArduPilot integrates the acceleration into its own target, so drag would lead it astray.
+    feeds_drag_forward: bool
+    takes_rates: bool
+
+    def mode(self, custom_mode: int) -> tuple[str, Mode]:
+        return self.modes.get(custom_mode, (f"number {custom_mode}", Mode.OTHER))
+
+    def custom_mode(self, mode: Mode) -> int:
+        return next(number for number, (_, meaning) in self.modes.items() if meaning is mode)
+
+
+def _px4(main: int, sub: int = 0) -> int:
+    return main << 16 | sub << 24
+
+
+def _bytewise(value: float, kind: int) -> float:
+    """PX4 copies an integer's bits into the float, where small ones read as denormals."""
+    return value if kind == _REAL32 else round(value / _SMALLEST_FLOAT)
+
+
+PX4 = Dialect(
+    name="PX4",
+    modes={
+        _px4(1): ("Manual", Mode.OTHER),
+        _px4(2): ("Altitude", Mode.OTHER),
+        _px4(3): ("Position", Mode.OTHER),
+        _px4(4, 2): ("Takeoff", Mode.TAKEOFF),
+        _px4(4, 3): ("Hold", Mode.HOLD),
+        _px4(4, 4): ("Mission", Mode.OTHER),
+        _px4(4, 5): ("Return", Mode.RETURN),
+        _px4(4, 6): ("Land", Mode.LAND),
+        _px4(5): ("Acro", Mode.OTHER),
+        _px4(6): ("Offboard", Mode.OFFBOARD),
+        _px4(7): ("Stabilized", Mode.OTHER),
+    },
+    mode_parameters=lambda custom_mode: (custom_mode >> 16 & 0xFF, custom_mode >> 24),
+    parameter_value=_bytewise,
+    unused_parameter=None,
+    arming_mode=Mode.HOLD,
+    lifting_mode=Mode.TAKEOFF,
+    takeoff_from_sea_level=True,
+    estimator_message=230,
+    feeds_drag_forward=True,
+    takes_rates=True,
+)
+
+ARDUPILOT = Dialect(
+    name="ArduPilot",
+    modes={
+        0: ("Stabilize", Mode.OTHER),
+        1: ("Acro", Mode.OTHER),
+        2: ("AltHold", Mode.OTHER),
+        3: ("Auto", Mode.OTHER),
+        4: ("Guided", Mode.OFFBOARD),
+        5: ("Loiter", Mode.OTHER),
+        6: ("RTL", Mode.RETURN),
+        9: ("Land", Mode.LAND),
+        16: ("PosHold", Mode.OTHER),
+        # Not Loiter, which follows the throttle stick, and descends if that is down.
+        17: ("Brake", Mode.HOLD),
+    },
+    mode_parameters=lambda custom_mode: (custom_mode, 0),
+    parameter_value=lambda value, kind: value,
+    unused_parameter=0.0,
+    arming_mode=Mode.OFFBOARD,
+    lifting_mode=Mode.OFFBOARD,
+    takeoff_from_sea_level=False,
+    estimator_message=193,
+    feeds_drag_forward=False,
+    takes_rates=False,
+)
+
+# By the heartbeat's MAV_AUTOPILOT.
+DIALECTS = {12: PX4, 3: ARDUPILOT}

@@ -1,0 +1,48 @@
+"""Whether a drone may fly a plan by body rates."""
+
+import numpy as np
+
+from agent.flight.aerobatics import throttle
+from agent.flight.signals import Observation, RefusedError
+from planners.core.aerobatic.motion import ROTORS
+from planners.core.aerobatic.plan import AerobaticPlan
+from planners.core.vehicle import GRAVITY
+
+_LEAST_RESERVE = 0.1
+_LONGEST_PERIOD = 0.025  # s between two attitudes
+_UPRIGHT = "or set limits.tilt_deg to 45 in the mission"
+
+
+def peak_thrust(plan: AerobaticPlan) -> float:
+    """In m/s²."""
+    rotors = plan.motion.at(plan.motion.times, plan.envelope.body)[:, ROTORS]
+    return float(np.max(rotors.sum(axis=1))) / plan.vehicle.mass
+
+
+def obstacle_to_flying(plan: AerobaticPlan) -> str:
+    """What in the plan and its vehicle file forbids the flight, with the remedy; else empty."""
+    if plan.vehicle.rate_control is None:
+        return (
+            "the plan is beyond what the autopilot's position controller can follow, and the "
+            f"vehicle file does not opt in to rate control: add [rate_control] to it, {_UPRIGHT}"
+        )
+    used = (peak_thrust(plan) - GRAVITY) / (throttle.full_thrust(plan.vehicle) - GRAVITY)
+    if used > 1.002 - _LEAST_RESERVE:
+        return (
+            f"the plan takes {used:.0%} of the thrust above hovering, which leaves too little to "
+            f"steer with: set limits.reserve to 0.2, and at least {_LEAST_RESERVE}"
+        )
+    return ""
+
+
+def check(plan: AerobaticPlan, seen: Observation) -> None:
+    if reason := obstacle_to_flying(plan):
+        raise RefusedError("aerobatic", reason)
+    if not seen.takes_rates:
+        raise RefusedError("aerobatic", f"rate control needs PX4: use that, {_UPRIGHT}")
+    if seen.attitude_period > _LONGEST_PERIOD:
+        raise RefusedError(
+            "aerobatic",
+            f"the attitude arrives {1 / seen.attitude_period:.0f} times a second, and rate control "
+            f"needs {1 / _LONGEST_PERIOD:.0f}: raise the link's baud rate and its MAV_n_RATE",
+        )

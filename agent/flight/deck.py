@@ -1,0 +1,65 @@
+"""What the phases of a flight share: the present, and the signals that are on their way out."""
+
+import enum
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from agent.flight.causes import Findings
+from agent.flight.placement import relative
+from agent.flight.rules import Rules
+from agent.flight.signals import Event, Fix, Observation, Signal
+from planners.core.flatness import Triple
+
+_STANDSTILL_SPEED = 0.3  # m/s
+_STANDSTILL_SECONDS = 0.4
+
+
+class State(enum.StrEnum):
+    CONNECTING = "connecting"
+    IDLE = "idle"
+    READY = "ready"
+    TAKING_OFF = "taking_off"
+    APPROACHING = "approaching"
+    FLYING = "flying"
+    STOPPING = "stopping"
+    STOPPED = "stopped"
+    HOLDING = "holding"
+    RETURNING = "returning"
+    LANDING = "landing"
+    PILOT = "pilot"
+    FAULT = "fault"
+
+
+@dataclass
+class Deck:
+    seen: Observation
+    rules: Rules
+    now: float = -math.inf
+    elapsed: float = 0.0  # s since the tick before
+    takeoff: Fix | None = None
+    reason: str = ""
+    scale: float = 1.0  # as the operator wants it
+    restraint: float = 1.0  # the share of it that is flown while the drone is behind
+    moved_at: float = -math.inf
+    signals: list[Signal] = field(default_factory=list)
+    raised: Findings = field(default_factory=dict)  # by the phases, for the next tick
+
+    @property
+    def standing_still(self) -> bool:
+        return self.now - self.moved_at >= _STANDSTILL_SECONDS
+
+    def begin_tick(self, now: float) -> None:
+        self.elapsed = now - self.now if math.isfinite(self.now) else 0.0
+        self.now = now
+        if self.seen.speed > _STANDSTILL_SPEED or not self.seen.fresh(now):
+            self.moved_at = now
+
+    def from_takeoff(self, position: Triple) -> Triple:
+        return relative(position, self.takeoff.position) if self.takeoff else position
+
+    def send(self, signal: Signal) -> None:
+        self.signals.append(signal)
+
+    def announce(self, name: str, message: str, **details: Any) -> None:
+        self.send(Event(name, message, details))

@@ -1,0 +1,65 @@
+"""The checks between `start` and the first order to the autopilot."""
+
+import math
+
+from agent.flight import battery
+from agent.flight.aerobatics import fitness
+from agent.flight.course import Course
+from agent.flight.rules import Rules
+from agent.flight.signals import Observation, RefusedError
+from planners.core.aerobatic.plan import AerobaticPlan
+from planners.core.trajectory import UP
+
+_MAX_SPEED_AT_START = 1.0  # m/s
+_LIFT_OFF_HEIGHTS = (1.5, 2.5)  # m: out of ground effect, and brief, as no scale applies to it
+
+
+def check_drone(seen: Observation, now: float) -> None:
+    if not seen.connected(now):
+        raise RefusedError("no_autopilot", "no autopilot is heard: check --mavlink and the cable")
+    if not seen.located(now):
+        raise RefusedError(
+            "no_position", "the autopilot has no valid position: wait for GPS under open sky"
+        )
+    if seen.unarmable:
+        said = f" It said: {seen.last_words}" if seen.last_words else ""
+        raise RefusedError(
+            "not_armable",
+            f"the autopilot's pre-arm checks fail: a ground station lists them.{said}",
+        )
+    if seen.speed > _MAX_SPEED_AT_START:
+        raise RefusedError(
+            "moving", f"the drone is moving at {seen.speed:.1f} m/s: bring it to a hover first"
+        )
+
+
+def lift_off_height(course: Course) -> float:
+    lowest, highest = _LIFT_OFF_HEIGHTS
+    entry = course.placement.point(course.entry_pose.tolist())[UP] - course.takeoff.position[UP]
+    return min(max(entry, lowest), highest)
+
+
+def check_course(course: Course, seen: Observation, rules: Rules, *, partial: bool) -> None:
+    """`partial` accepts a mission that is too long for this battery."""
+    if isinstance(course.job.plan, AerobaticPlan):
+        fitness.check(course.job.plan, seen)
+    course.check_distance(seen.position, rules.max_approach)
+    course.check_site_fence()
+    east, north, up = seen.position
+    hover = (east, north, up if seen.airborne else up + lift_off_height(course))
+    if not seen.airborne:
+        course.check_lift_off(seen.position, hover[UP] - up)
+    needed = course.approach_from(hover, seen.yaw).duration
+    last = course.entry_pose if partial else course.job.outline.positions[-1]
+    needed += 0 if partial else course.job.plan.duration - course.entry
+    last_point = course.placement.point(last.tolist())
+    needed += battery.seconds_to_return(last_point, course.takeoff.position)
+    spare = battery.seconds_to_spare(seen, rules)
+    if needed > spare:
+        other = "" if partial else ", or start with `partial` and resume after a swap"
+        raise RefusedError(
+            "battery",
+            f"the flight needs {math.ceil(needed)} s with its return, and the battery, at "
+            f"{seen.battery:.0%}, has about {max(spare, 0):.0f} s above its reserve of "
+            f"{rules.battery_reserve:.0%}: change the battery{other}",
+        )

@@ -1,0 +1,164 @@
+"""What the flight logic is told about the drone, and what it answers.
+
+Positions are east, north, up in the autopilot's local frame, which the MAVLink edge keeps
+continuous across estimator resets. Yaw is counter-clockwise from east, in radians.
+"""
+
+import enum
+import math
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from planners.core.flatness import Triple
+from planners.core.geo import Origin
+
+SILENCE_MEANS_LOST = 3.0  # s without a heartbeat
+SILENCE_MEANS_STALE = 1.0  # s without a position
+
+
+class Mode(enum.Enum):
+    """The autopilot's flight modes that matter here. OFFBOARD is ArduPilot's GUIDED."""
+
+    OFFBOARD = "Offboard"
+    HOLD = "Hold"
+    TAKEOFF = "Take-off"
+    RETURN = "Return"
+    LAND = "Land"
+    OTHER = "other"
+
+
+class Fix(NamedTuple):
+    """One place in both frames: on the Earth and in the local one."""
+
+    lat: float
+    lon: float
+    amsl: float
+    position: Triple
+
+    @property
+    def origin(self) -> Origin:
+        return Origin(lat=self.lat, lon=self.lon)
+
+
+@dataclass
+class Observation:
+    """The latest that is known of the drone. Times are on the caller's clock."""
+
+    heard_at: float = -math.inf
+    mode: Mode = Mode.OTHER
+    mode_name: str = "unknown"
+    arming_mode: Mode = Mode.HOLD
+    lifting_mode: Mode = Mode.TAKEOFF
+    takes_rates: bool = False
+    armed: bool = False
+    armable: bool = False
+    off_ground: bool = False
+    last_words: str = ""  # the autopilot's latest warning
+
+    located_at: float = -math.inf
+    position_valid: bool = False
+    position: Triple = (0.0, 0.0, 0.0)
+    velocity: Triple = (0.0, 0.0, 0.0)
+    attitude: tuple[float, float, float, float] | None = None
+    yaw: float = 0.0
+    body_rate: Triple = (0.0, 0.0, 0.0)
+    oriented_at: float = -math.inf
+    attitude_period: float = 1.0  # s, smoothed
+    throttle: float | None = None
+    fix: Fix | None = None
+    home: Fix | None = None
+    jumps: list[float] = field(default_factory=list)  # m; emptied by whoever acts on them
+
+    battery: float | None = None  # share that is left
+    battery_seconds: float | None = None
+    gps_fix: int | None = None
+    satellites: int | None = None
+    has_gimbal: bool = False
+    has_camera: bool = False
+
+    @property
+    def airborne(self) -> bool:
+        return self.armed and self.off_ground
+
+    @property
+    def speed(self) -> float:
+        return math.hypot(*self.velocity)
+
+    @property
+    def unarmable(self) -> bool:
+        """PX4's pre-arm checks also judge the current mode, so they count only in the right one."""
+        counts = self.mode is self.arming_mode or self.arming_mode is Mode.OFFBOARD
+        return counts and not (self.armed or self.armable)
+
+    def connected(self, now: float) -> bool:
+        return now - self.heard_at < SILENCE_MEANS_LOST
+
+    def fresh(self, now: float) -> bool:
+        return now - self.located_at < SILENCE_MEANS_STALE
+
+    def located(self, now: float) -> bool:
+        known = self.fix is not None and self.attitude is not None
+        return known and self.position_valid and self.fresh(now)
+
+    def position_at(self, now: float) -> Triple:
+        """The position, carried forward over the few milliseconds since it arrived."""
+        age = min(max(now - self.located_at, 0.0), 0.2)
+        (east, north, up), (eastward, northward, upward) = self.position, self.velocity
+        return east + age * eastward, north + age * northward, up + age * upward
+
+
+class Steering(NamedTuple):
+    rates: Triple  # about forward, left and up
+    throttle: float
+
+
+class Setpoint(NamedTuple):
+    """With `steering`, that alone is sent, and the rest says what it aims at."""
+
+    position: Triple
+    yaw: float
+    velocity: Triple = (0.0, 0.0, 0.0)
+    acceleration: Triple = (0.0, 0.0, 0.0)
+    drag: Triple = (0.0, 0.0, 0.0)  # the acceleration that cancels drag, for the feed-forward
+    yaw_rate: float = 0.0
+    gimbal_pitch: float | None = None
+    steering: Steering | None = None
+
+
+class Act(enum.Enum):
+    ARM = enum.auto()
+    DISARM = enum.auto()
+    PHOTO = enum.auto()
+    VIDEO_START = enum.auto()
+    VIDEO_STOP = enum.auto()
+    LIGHT_ON = enum.auto()
+    LIGHT_OFF = enum.auto()
+
+
+class LiftOff(NamedTuple):
+    """The autopilot's own take-off, straight up by `height` metres."""
+
+    height: float
+
+
+Order = Mode | Act | LiftOff
+
+
+class Event(NamedTuple):
+    name: str
+    message: str
+    details: dict[str, Any]
+
+
+Signal = Setpoint | Order | Event
+
+
+class RefusedError(Exception):
+    """A request that changes nothing. `code` is for programs, the message for people."""
+
+    def __init__(self, code: str, message: str) -> None:
+        super().__init__(code, message)
+        self.code, self.message = code, message
+
+    def __str__(self) -> str:
+        return self.message

@@ -1,0 +1,229 @@
+"""ArduPilot Copter, as its documentation describes it. GUIDED takes the place of offboard."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import ClassVar
+
+from agent.sim.autopilot import CRITICAL, NEED_NO_POSITION, WARNING, Autopilot, Mode, Result, Tuning
+from agent.sim.control import Gains, Target
+from agent.sim.drone import Drone
+from agent.sim.estimator import Estimator
+from agent.sim.faults import Pilot, RefuseOffboard, Schedule
+from agent.sim.navigator import Pace
+from agent.sim.parameters import Parameter, Parameters
+from agent.sim.vectors import UNSET, ZERO, Vector
+
+# Lengths are in centimetres and ANGLE_MAX in hundredths of a degree; FENCE_ and PSC_ use metres.
+PARAMETERS = {
+    "ANGLE_MAX": Parameter(3000, 1000, 8000),
+    "BATT_FS_LOW_ACT": Parameter(0, 0, 2),
+    "DISARM_DELAY": Parameter(10, 0, 127),
+    "FENCE_ALT_MAX": Parameter(100.0, 1, 1000),
+    "FENCE_ENABLE": Parameter(0, 0, 1),
+    "FENCE_RADIUS": Parameter(300.0, 1, 10_000),
+    "GUID_OPTIONS": Parameter(0, 0, 255),
+    "GUID_TIMEOUT": Parameter(3.0, 0.1, 5),
+    "LAND_SPEED": Parameter(50, 30, 200),
+    "PSC_JERK_XY": Parameter(5.0, 1, 50),
+    "PSC_JERK_Z": Parameter(5.0, 1, 50),
+    "RTL_ALT": Parameter(1500, 30, 300_000),
+    "WPNAV_ACCEL": Parameter(250.0, 50, 1500),
+    "WPNAV_ACCEL_Z": Parameter(100.0, 50, 1500),
+    "WPNAV_SPEED": Parameter(1000.0, 10, 5000),
+    "WPNAV_SPEED_DN": Parameter(150.0, 10, 1000),
+    "WPNAV_SPEED_UP": Parameter(250.0, 10, 1000),
+}
+
+# STABILIZE, ALT_HOLD, GUIDED, LOITER, RTL, LAND and BRAKE.
+_MODES = {
+    Mode.MANUAL: 0,
+    Mode.ALTITUDE: 2,
+    Mode.OFFBOARD: 4,
+    Mode.POSITION: 5,
+    Mode.RETURN: 6,
+    Mode.LAND: 9,
+    Mode.HOLD: 17,
+}
+_LOW_CHARGE = 0.1
+
+
+class ArduPilot(Autopilot):
+    IS_PX4 = False
+    MAV_AUTOPILOT = 3
+    FIRMWARE_VERSION = 0x040507FF
+    CAPABILITIES = 64495
+    ARMING_REFUSAL = Result.FAILED
+    STREAMS: ClassVar[Mapping[str, float]] = {
+        "HEARTBEAT": 1,
+        "SYS_STATUS": 2,
+        "EXTENDED_SYS_STATE": 2,
+        "LOCAL_POSITION_NED": 4,
+        "GLOBAL_POSITION_INT": 4,
+        "ATTITUDE": 4,
+        "ATTITUDE_QUATERNION": 4,
+        "EKF_STATUS_REPORT": 2,
+        "GPS_RAW_INT": 2,
+        "BATTERY_STATUS": 2,
+        "HOME_POSITION": 0,
+        "GPS_GLOBAL_ORIGIN": 0,
+        "AUTOPILOT_VERSION": 0,
+    }
+
+    def __init__(self, drone: Drone, estimator: Estimator, faults: Schedule) -> None:
+        super().__init__(drone, estimator, faults, Parameters(PARAMETERS, bytewise=False))
+        self.mode = Mode.MANUAL
+        self._outside_fence = self._battery_low = False
+
+    def mode_fields(self) -> tuple[int, int]:
+        guided = self.mode not in NEED_NO_POSITION
+        return 89 if guided else 81, _MODES[self.mode]
+
+    def request_mode(self, params: Sequence[float]) -> list[Result]:
+        for mode, number in _MODES.items():
+            if params[1] == number:
+                return [self.command_mode(mode)]
+        return [Result.FAILED]
+
+    def command_mode(self, mode: Mode) -> Result:
+        refused = mode is Mode.OFFBOARD and self.faults.active(RefuseOffboard)
+        if refused or (self.armed and not self.estimator.valid and mode not in NEED_NO_POSITION):
+            self.texts.append((WARNING, "Flight mode change failed"))
+            return Result.FAILED
+        if mode is not self.mode:
+            self.setpoint = None
+        self._enter(mode)
+        return Result.ACCEPTED
+
+    def arm(self, wanted: bool, force: float) -> Result:
+        result = super().arm(wanted, force)
+        if wanted and result is not Result.ACCEPTED:
+            cause = "checks failed" if self._mode_allows_arming() else "mode not armable"
+            self.texts.append((CRITICAL, f"Arm: {cause}"))
+        return result
+
+    def take_off(self, altitude: float) -> Result:
+        ready = self.armed and not self.in_air and self.mode is Mode.OFFBOARD
+        if not ready or not max(self.height, 0) < altitude < math.inf:
+            return Result.FAILED
+        self.setpoint = None
+        self._climb_to(self.home[2] - altitude)
+        return Result.ACCEPTED
+
+    def accept_setpoint(self, setpoint: Target) -> None:
+        position, velocity, acceleration = (_whole(group) for group in setpoint[:3])
+        if self.mode is not Mode.OFFBOARD or (position and self._beyond_fence(position)):
+            return
+        self.taking_off = False  # Even in mid-climb, and before it has left the ground.
+        self._navigator.goals = [position] if position else []
+        self.setpoint = setpoint._replace(
+            position=position or UNSET, velocity=velocity or ZERO, acceleration=acceleration or ZERO
+        )
+        self._setpoint_time = self.time
+
+    def pilot_acts(self, pilot: Pilot) -> None:
+        if not pilot.sticks:
+            self.command_mode(Mode(pilot.mode))
+
+    def _mode_allows_arming(self) -> bool:
+        return self.mode not in (Mode.RETURN, Mode.LAND, Mode.HOLD)
+
+    def _wants_to_lift(self) -> bool:
+        return self.taking_off
+
+    def _return_height(self, distance: float) -> float:
+        return min(self.parameters["RTL_ALT"] / 100, 3 * distance)
+
+    def _beyond_fence(self, position: Vector) -> bool:
+        return bool(self.parameters["FENCE_ENABLE"]) and (
+            math.dist(position[:2], self.home[:2]) > self.parameters["FENCE_RADIUS"]
+            or self.home[2] - position[2] > self.parameters["FENCE_ALT_MAX"]
+        )
+
+    def _watch(self) -> None:
+        outside = self._beyond_fence(self.estimator.position)
+        if not self.in_air and self.mode in (Mode.RETURN, Mode.LAND, Mode.HOLD):
+            self._disarm()
+        elif not self.estimator.valid and self.mode not in NEED_NO_POSITION:
+            self.texts.append((CRITICAL, "EKF Failsafe: changed to LAND Mode"))
+            self._enter(Mode.LAND, failsafe=True)
+        elif outside and not self._outside_fence:
+            self.texts.append((CRITICAL, "Fence breached"))
+            self._enter(Mode.RETURN, failsafe=True)
+        self._outside_fence = outside
+        if self.drone.charge < _LOW_CHARGE and not self._battery_low:
+            self._battery_low = True
+            self.texts.append((WARNING, "Battery 1 is low"))
+            if action := self.parameters["BATT_FS_LOW_ACT"]:
+                can_return = action == 2 and self.estimator.valid
+                self._enter(Mode.RETURN if can_return else Mode.LAND, failsafe=True)
+
+    def _follow_setpoint(self, dt: float) -> Target:
+        if self.setpoint is None:
+            return self._navigate(dt)
+        _, velocity, acceleration, yaw, yaw_rate = self.setpoint
+        yaw_rate = 0.0 if math.isnan(yaw_rate) else yaw_rate
+        if self.time - self._setpoint_time > self.parameters["GUID_TIMEOUT"]:
+            velocity, acceleration, yaw_rate = ZERO, ZERO, 0.0
+        navigator = self._navigator
+        navigator.yaw = navigator.yaw if math.isnan(yaw) else yaw
+        target = navigator.step(self._tuning.pace, dt, velocity, acceleration)
+        # Between setpoints the goal moves on by itself, until the timeout.
+        navigator.goals = [_ahead(goal, velocity, dt) for goal in navigator.goals]
+        navigator.yaw += yaw_rate * dt
+        moved_on = _ahead(velocity, acceleration, dt)
+        self.setpoint = self.setpoint._replace(velocity=moved_on, yaw=math.nan)
+        return target._replace(yaw_rate=yaw_rate)
+
+    def _read_tuning(self) -> Tuning:
+        value = self.parameters
+        pace = Pace(
+            speed=value["WPNAV_SPEED"] / 100,
+            climb=value["WPNAV_SPEED_UP"] / 100,
+            descent=value["WPNAV_SPEED_DN"] / 100,
+            acceleration=value["WPNAV_ACCEL"] / 100,
+            vertical_acceleration=value["WPNAV_ACCEL_Z"] / 100,
+            jerk=value["PSC_JERK_XY"],
+            vertical_jerk=value["PSC_JERK_Z"],
+        )
+        # The speed limits bind the reference, and leave the controller room to catch up with it.
+        gains = Gains(
+            horizontal_p=1.0,
+            horizontal_velocity_p=2.0,
+            horizontal_velocity_i=1.0,
+            horizontal_velocity_d=0.0,
+            vertical_p=1.0,
+            vertical_velocity_p=5.0,
+            vertical_velocity_i=2.0,
+            roll_p=4.5,
+            pitch_p=4.5,
+            yaw_p=2.8,
+            max_speed=pace.speed + 2,
+            max_climb=pace.climb + 1,
+            max_descent=pace.descent + 1,
+            max_tilt=math.radians(value["ANGLE_MAX"] / 100),
+            max_roll_rate=math.tau,
+            max_pitch_rate=math.tau,
+            max_yaw_rate=math.pi,
+            min_throttle=0.1,
+            max_throttle=1.0,
+            tilt_ignores_climb=True,
+        )
+        return Tuning(
+            gains,
+            pace,
+            takeoff_speed=pace.climb,
+            takeoff_ramp=0.0,
+            land_speed=value["LAND_SPEED"] / 100,
+            crawl_speed=value["LAND_SPEED"] / 100,
+            disarm_when_idle=value["DISARM_DELAY"],
+            disarm_when_landed=value["DISARM_DELAY"],
+        )
+
+
+def _whole(group: Vector) -> Vector | None:
+    """Position, velocity and acceleration each count only with all three axes."""
+    return None if math.isnan(sum(group)) else group
+
+
+def _ahead(value: Vector, rate: Vector, dt: float) -> Vector:
+    return value[0] + rate[0] * dt, value[1] + rate[1] * dt, value[2] + rate[2] * dt

@@ -1,0 +1,98 @@
+"""A MAVLink camera, as a component of its own. It counts pictures and stores none."""
+
+import math
+from collections.abc import Sequence
+
+from agent.sim.autopilot import Autopilot, Result
+from agent.sim.messages import CAMERA, Fields, Outgoing, name_of
+from agent.sim.telemetry import REPORTS, Streams
+
+_REQUEST_MESSAGE, _SET_MODE = 512, 530
+_START_PHOTOS, _STOP_PHOTOS, _START_VIDEO, _STOP_VIDEO = 2000, 2001, 2500, 2501
+# Commands that ask for one message each, from before REQUEST_MESSAGE.
+_OLDER_REQUESTS = {521: "CAMERA_INFORMATION", 522: "CAMERA_SETTINGS", 527: "CAMERA_CAPTURE_STATUS"}
+_VIDEO_PHOTOS_AND_MODES = 1 | 2 | 4
+_SHORTEST_INTERVAL = 0.1  # s between photos
+
+
+class Camera:
+    def __init__(self, autopilot: Autopilot) -> None:
+        self._autopilot = autopilot
+        self._streams = Streams({"HEARTBEAT": 1})
+        self._requested: list[str] = []
+        self._photos_wanted = self._interval = self._next_photo = 0.0
+        self._sequence_number = math.nan
+        self._mode = 0
+        self.photos = 0
+        self.recording = False
+
+    def command(self, command: int, params: Sequence[float]) -> Result:
+        if command == _START_PHOTOS:
+            self._start_photos(interval=params[1], count=params[2], sequence_number=params[3])
+        elif command == _STOP_PHOTOS:
+            self._photos_wanted = 0
+        elif command in (_START_VIDEO, _STOP_VIDEO):
+            self.recording = command == _START_VIDEO
+        elif command == _SET_MODE:
+            self._mode = int(params[1] == 1)
+        else:
+            asked = (
+                name_of(params[0]) if command == _REQUEST_MESSAGE else _OLDER_REQUESTS.get(command)
+            )
+            if asked is None or asked not in _OLDER_REQUESTS.values():
+                return Result.UNSUPPORTED
+            self._requested.append(asked)
+        return Result.ACCEPTED
+
+    def step(self, now: float) -> list[Outgoing]:
+        names, self._requested = self._streams.due(now) + self._requested, []
+        sent = [Outgoing(name, self._report(name, now), CAMERA) for name in names]
+        if self._photos_wanted > 0 and now >= self._next_photo:
+            self._photos_wanted -= 1
+            self._next_photo = now + self._interval
+            sent.append(Outgoing("CAMERA_IMAGE_CAPTURED", self._take_photo(), CAMERA))
+        return sent
+
+    def _start_photos(self, interval: float, count: float, sequence_number: float) -> None:
+        if sequence_number > 0 and sequence_number == self._sequence_number:
+            return  # A repeat of a command whose acknowledgement was lost.
+        self._sequence_number = sequence_number
+        self._interval = interval if interval > _SHORTEST_INTERVAL else _SHORTEST_INTERVAL
+        self._photos_wanted = count if count >= 1 else math.inf if interval > 0 else 1
+        self._next_photo = 0.0
+
+    def _take_photo(self) -> Fields:
+        place = REPORTS["GLOBAL_POSITION_INT"](self._autopilot)
+        self.photos += 1
+        return {
+            key: place[key] for key in ("time_boot_ms", "lat", "lon", "alt", "relative_alt")
+        } | {
+            "q": list(self._autopilot.drone.attitude),
+            "image_index": self.photos - 1,
+            "capture_result": 1,
+        }
+
+    def _report(self, name: str, now: float) -> Fields:
+        if name == "HEARTBEAT":
+            return {
+                "type": 30,
+                "autopilot": 8,
+                "base_mode": 0,
+                "custom_mode": 0,
+                "system_status": 4,
+                "mavlink_version": 3,
+            }
+        fields: Fields = {"time_boot_ms": round(now * 1e3) % 2**32}
+        if name == "CAMERA_SETTINGS":
+            return fields | {"mode_id": self._mode}
+        if name == "CAMERA_CAPTURE_STATUS":
+            return fields | {
+                "image_status": 2 * (self._photos_wanted > 0),
+                "video_status": int(self.recording),
+                "image_count": self.photos,
+            }
+        return fields | {
+            "vendor_name": list(b"Skyrail".ljust(32, b"\0")),
+            "model_name": list(b"Simulated camera".ljust(32, b"\0")),
+            "flags": _VIDEO_PHOTOS_AND_MODES,
+        }

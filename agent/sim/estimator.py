@@ -1,0 +1,80 @@
+"""Where the autopilot believes it is, in its local frame and on the Earth."""
+
+import math
+import random
+from typing import NamedTuple
+
+from agent.sim.vectors import ZERO, Vector, minus, plus
+
+_EARTH_RADIUS = 6_371_000.0  # PX4 projects onto a sphere.
+_DRIFT = 0.02  # m, standard deviation on each axis
+_DRIFT_TIME = 5.0  # s
+
+
+class Place(NamedTuple):
+    """Degrees, and metres above sea level."""
+
+    lat: float
+    lon: float
+    alt: float
+
+
+def place_of(local: Vector, origin: Place) -> Place:
+    """Go along the great circle that leaves `origin` toward the local point."""
+    arc = math.hypot(local[0], local[1]) / _EARTH_RADIUS
+    bearing, lat = math.atan2(local[1], local[0]), math.radians(origin.lat)
+    north, east = math.sin(arc) * math.cos(bearing), math.sin(arc) * math.sin(bearing)
+    polar = math.sin(lat) * math.cos(arc) + math.cos(lat) * north
+    outward = math.cos(lat) * math.cos(arc) - math.sin(lat) * north
+    return Place(
+        math.degrees(math.atan2(polar, math.hypot(outward, east))),
+        math.remainder(origin.lon + math.degrees(math.atan2(east, outward)), 360),
+        origin.alt - local[2],
+    )
+
+
+class Wander:
+    """Three independent random signals of unit variance that forget their past in `memory` s."""
+
+    def __init__(self, chance: random.Random, memory: float) -> None:
+        self._chance, self._memory = chance, memory
+        self._value = ZERO
+
+    def step(self, dt: float) -> Vector:
+        kept = math.exp(-dt / self._memory)
+        fresh, gauss = math.sqrt(1 - kept * kept), self._chance.gauss
+        x, y, z = self._value
+        self._value = (
+            kept * x + gauss(0, fresh),
+            kept * y + gauss(0, fresh),
+            kept * z + gauss(0, fresh),
+        )
+        return self._value
+
+
+class Estimator:
+    """The true position, shifted to an origin some way from the start, with a slow drift."""
+
+    def __init__(self, start: Place, chance: random.Random) -> None:
+        distance, bearing = chance.uniform(10, 30), chance.uniform(-math.pi, math.pi)
+        height = chance.uniform(2, 4) * chance.choice((-1, 1))
+        self._start: Vector = (distance * math.cos(bearing), distance * math.sin(bearing), height)
+        self._drift = Wander(chance, _DRIFT_TIME)
+        self.origin = place_of(minus(ZERO, self._start), start)
+        self.offset = self._start  # Local minus true.
+        self.position = self._start
+        self.valid = False
+        self.resets = 0
+
+    def step(self, true_position: Vector, dt: float) -> None:
+        x, y, z = self._drift.step(dt)
+        self.offset = plus(self._start, (x * _DRIFT, y * _DRIFT, z * _DRIFT))
+        self.position = plus(true_position, self.offset)
+
+    def jump(self, shift: Vector, moves_origin: bool) -> None:
+        self._start = plus(self._start, shift)
+        self.offset = plus(self.offset, shift)
+        self.position = plus(self.position, shift)
+        self.resets += 1
+        if moves_origin:
+            self.origin = place_of(minus(ZERO, shift), self.origin)

@@ -1,0 +1,210 @@
+"""The whole simulated vehicle, with no I/O and no clock. The same seed gives the same flight."""
+
+import math
+import random
+from collections import deque
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+from agent.sim import faults
+from agent.sim.ardupilot import ArduPilot
+from agent.sim.autopilot import Autopilot, Mode
+from agent.sim.camera import Camera
+from agent.sim.control import Target
+from agent.sim.drone import Drone
+from agent.sim.estimator import Estimator, Place, Wander
+from agent.sim.faults import Fault, SimulatorError
+from agent.sim.gimbal import Gimbal
+from agent.sim.messages import Outgoing, Sender
+from agent.sim.protocol import Protocol
+from agent.sim.px4 import Px4
+from agent.sim.vectors import ZERO, Quaternion, Vector, minus, plus, swap_frame
+from planners.core.model import quoted, suggestion
+from planners.core.vehicle import Vehicle
+
+AUTOPILOTS: dict[str, Callable[[Drone, Estimator, faults.Schedule], Autopilot]] = {
+    "px4": Px4,
+    "ardupilot": ArduPilot,
+}
+HOME = Place(47.397742, 8.545594, 489.4)
+ENDURANCE = 1500.0  # s of hovering on a full battery
+WARM_UP_TIME = 2.0  # s until the position is valid
+COMPANION = (1, 195)
+
+_TICK = 0.02  # s: the longest time between two decisions of the autopilot.
+_GUST_TIME = 2.0  # s
+_ROUNDING = 1e-6  # s
+
+
+class Truth(NamedTuple):
+    """What really is. Vectors are east, north, up, from the spot where the drone first stood."""
+
+    time: float
+    position: Vector
+    velocity: Vector
+    attitude: Quaternion  # Forward, left, up to the world.
+    heading_deg: float
+    tilt_deg: float
+    rotor_thrust: tuple[float, ...]
+    mode: Mode
+    armed: bool
+    in_air: bool
+    failsafe: bool
+    crashed: bool
+    battery: float  # per cent
+    gimbal_pitch_deg: float | None
+    recording: bool
+    photos: int
+
+
+class Simulator:
+    """`wind` is the air's velocity east, north and up; `home` is latitude, longitude, altitude.
+
+    Each message takes `link_delay` seconds, either way. The seed picks the first heading, the
+    estimator's origin and drift, and the turbulence.
+    """
+
+    def __init__(
+        self,
+        vehicle: Vehicle,
+        *,
+        autopilot: str = "px4",
+        seed: int = 0,
+        wind: Vector = ZERO,
+        parameters: Mapping[str, float] | None = None,
+        home: Vector = HOME,
+        battery: float = 100.0,
+        endurance: float = ENDURANCE,
+        gimbal: bool = True,
+        camera: bool = True,
+        link_delay: float = 0.0,
+    ) -> None:
+        if autopilot not in AUTOPILOTS:
+            advice = suggestion(autopilot, AUTOPILOTS)
+            raise SimulatorError(f"unknown autopilot {quoted(autopilot)}; {advice}")
+        _check("wind speed", math.hypot(*wind), 0, 50)
+        _check("home latitude", home[0], -85, 85)
+        _check("home longitude", home[1], -180, 180)
+        _check("home altitude", home[2], -500, 9000)
+        _check("battery", battery, 0, 100)
+        _check("endurance", endurance, 1, 1e6)
+        _check("link delay", link_delay, 0, 1)
+        chance = random.Random(seed)
+        self.time = 0.0
+        self._link_delay = link_delay
+        self._inbound: deque[tuple[float, str, Mapping[str, Any], Sender]] = deque()
+        self._outbound: deque[tuple[float, list[Outgoing]]] = deque()
+        self._faults = faults.Schedule()
+        self._wind = swap_frame((float(wind[0]), float(wind[1]), float(wind[2])))
+        self._turbulence = Wander(chance, _GUST_TIME)
+        self._drone = Drone(vehicle, chance.uniform(-math.pi, math.pi), battery / 100, endurance)
+        self._estimator = Estimator(Place(*home), chance)
+        self._autopilot = AUTOPILOTS[autopilot](self._drone, self._estimator, self._faults)
+        for name, value in (parameters or {}).items():
+            self._autopilot.parameters.set(name, value)
+        self._autopilot.retune()
+        mounted = vehicle.gimbal if gimbal else None
+        self._gimbal = Gimbal(mounted, self._autopilot.IS_PX4) if mounted else None
+        self._camera = Camera(self._autopilot) if camera else None
+        self._protocol = Protocol(self._autopilot, self._gimbal, self._camera)
+
+    def receive(self, name: str, fields: Mapping[str, Any], sender: Sender = COMPANION) -> None:
+        """Act on one message. Any reply comes with the next step."""
+        if self._link_carries("to_autopilot"):
+            self._inbound.append((self.time + self._link_delay, name, fields, sender))
+            self._take_arrivals()
+
+    def inject(self, fault: Fault) -> None:
+        self._faults.add(fault)
+        self._begin_faults()
+
+    def step(self, dt: float) -> list[Outgoing]:
+        """Let `dt` seconds pass, and return what was sent meanwhile."""
+        ticks = max(1, math.ceil(dt / _TICK - 1e-6))
+        sent: list[Outgoing] = []
+        for _ in range(ticks):
+            self._tick(dt / ticks)
+            messages = self._protocol.collect(self.time)
+            if self._link_carries("from_autopilot"):
+                self._outbound.append((self.time + self._link_delay, messages))
+            while self._outbound and self._outbound[0][0] <= self.time + _ROUNDING:
+                sent += self._outbound.popleft()[1]
+            self._take_arrivals()
+        return sent
+
+    def to_world(self, local: Vector) -> Vector:
+        """Where a point of the autopilot's north, east, down frame now lies, in the truth's."""
+        return swap_frame(minus(local, self._estimator.offset))
+
+    def to_local(self, world: Vector) -> Vector:
+        return plus(swap_frame(world), self._estimator.offset)
+
+    @property
+    def truth(self) -> Truth:
+        drone, autopilot, camera = self._drone, self._autopilot, self._camera
+        w, x, y, z = drone.attitude
+        half = math.sqrt(0.5)
+        return Truth(
+            time=self.time,
+            position=swap_frame(drone.position),
+            velocity=swap_frame(drone.velocity),
+            attitude=(half * (w + z), half * (x + y), half * (x - y), half * (w - z)),
+            heading_deg=math.degrees(drone.yaw) % 360,
+            tilt_deg=math.degrees(2 * math.atan2(math.hypot(x, y), math.hypot(w, z))),
+            rotor_thrust=drone.rotor_thrust,
+            mode=autopilot.mode,
+            armed=autopilot.armed,
+            in_air=autopilot.in_air,
+            failsafe=autopilot.failsafe,
+            crashed=drone.crashed,
+            battery=100 * drone.charge,
+            gimbal_pitch_deg=math.degrees(self._gimbal.pitch) if self._gimbal else None,
+            recording=camera.recording if camera else False,
+            photos=camera.photos if camera else 0,
+        )
+
+    def _take_arrivals(self) -> None:
+        while self._inbound and self._inbound[0][0] <= self.time + _ROUNDING:
+            self._protocol.receive(*self._inbound.popleft()[1:])
+
+    def _tick(self, dt: float) -> None:
+        self.time += dt
+        self._begin_faults()
+        lost = self._faults.active(faults.InvalidPosition)
+        self._estimator.valid = self.time >= WARM_UP_TIME and not lost
+        target = self._autopilot.step(self.time, dt)
+        if isinstance(target, Target):
+            target = target._replace(position=minus(target.position, self._estimator.offset))
+        weakened = self._faults.active(faults.ThrustLoss)
+        self._drone.fly(target, self._air(dt), 1 - weakened.fraction if weakened else 1.0, dt)
+        self._estimator.step(self._drone.position, dt)
+        if self._gimbal:
+            self._gimbal.step(dt)
+
+    def _air(self, dt: float) -> Vector:
+        gusts = self._faults.active(faults.Gusts)
+        if not gusts:
+            return self._wind
+        north, east, down = self._turbulence.step(dt)
+        size = gusts.turbulence
+        eddy = (north * size, east * size, down * size / 3)  # The ground damps vertical gusts.
+        return plus(plus(self._wind, swap_frame(gusts.wind)), eddy)
+
+    def _begin_faults(self) -> None:
+        for fault in self._faults.advance(self.time):
+            if isinstance(fault, faults.Pilot):
+                self._autopilot.pilot_acts(fault)
+            elif isinstance(fault, faults.BatteryDrop):
+                self._drone.charge = min(self._drone.charge, fault.percent / 100)
+            elif isinstance(fault, faults.EstimatorJump):
+                self._estimator.jump(swap_frame(fault.shift), fault.moves_origin)
+                self._autopilot.frame_jumped(swap_frame(fault.shift), fault.moves_origin)
+
+    def _link_carries(self, direction: str) -> bool:
+        loss = self._faults.active(faults.LinkLoss)
+        return loss is None or loss.direction not in ("both", direction)
+
+
+def _check(name: str, value: float, low: float, high: float) -> None:
+    if not low <= value <= high:
+        raise SimulatorError(f"{name} should be from {low:g} to {high:g}, not {value:g}")
