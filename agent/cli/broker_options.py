@@ -1,0 +1,46 @@
+"""The options that say where a broker is and how to log in, for every client of one."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from agent.link.topics import DEFAULT_BROKER
+
+_LOGIN = {
+    "user": (str, "The login's name."),
+    "password_file": (Path, "Holds its password. Or set SKYRAIL_BROKER_PASSWORD."),
+    "ca": (Path, "The certificate that signed the broker's, for mqtts and wss."),
+    "certificate": (Path, "A client certificate, in PEM form."),
+    "key": (Path, "Its key, unless the same file has that."),
+}
+
+
+def with_broker(command: Callable[..., None]) -> Callable[..., None]:
+    """Puts these options in the place of the command's parameter `broker`, which gets a Broker."""
+
+    @functools.wraps(command)
+    def connected(broker: str, **arguments: Any) -> None:
+        from agent.link.broker import Broker
+        from agent.link.credentials import Credentials
+
+        credentials = Credentials(**{key: arguments.pop(f"broker_{key}") for key in _LOGIN})
+        command(broker=Broker.parse(broker, credentials), **arguments)
+
+    own = [each for each in inspect.signature(command).parameters.values() if each.name != "broker"]
+    address = _option("broker", str, "mqtt://HOST:PORT, or mqtts, ws or wss.", DEFAULT_BROKER)
+    login = [_option(f"broker_{key}", kind | None, text) for key, (kind, text) in _LOGIN.items()]
+    parameters = [*own, address, *login]
+    vars(connected)["__signature__"] = inspect.Signature(parameters)
+    connected.__annotations__ = {each.name: each.annotation for each in parameters}
+    return connected
+
+
+def _option(name: str, kind: Any, text: str, default: str | None = None) -> inspect.Parameter:
+    option = typer.Option(envvar=f"SKYRAIL_{name.upper()}", help=text, rich_help_panel="Broker")
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option]
+    )

@@ -1,0 +1,210 @@
+"""The ground client's commands."""
+
+import asyncio
+import base64
+import contextlib
+import json
+import math
+import sys
+from collections.abc import Awaitable, Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from agent.cli.failure import CommandError, passing_on_refusals
+from agent.cli.options import (
+    AltitudeOption,
+    FlatTerrainOption,
+    IdOption,
+    JsonOption,
+    MissionArgument,
+    TakeoffAltitudeOption,
+)
+from agent.cli.plan_text import describe
+from agent.cli.status_text import StatusPrinter
+from agent.cli.terminal import printable, warn
+from agent.link.topics import DEFAULT_ID, MAX_UPLOAD_BYTES
+
+if TYPE_CHECKING:
+    from agent.link.broker import Broker
+    from agent.link.client import Client
+
+Reply = dict[str, Any]
+
+# Base64 takes four bytes for three.
+_MAX_FILE_BYTES = (MAX_UPLOAD_BYTES - 2000) * 3 // 4
+
+
+def upload(
+    file: MissionArgument,
+    broker: "Broker",
+    drone: IdOption = DEFAULT_ID,
+    flat_terrain: FlatTerrainOption = False,
+    altitude: AltitudeOption = None,
+    takeoff_altitude: TakeoffAltitudeOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Send a mission to the drone, which plans it. It does not start. Ctrl-C cancels."""
+    try:
+        with file.open("rb") as opened:
+            data = opened.read(_MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise CommandError(f"cannot read {file}: {error.strerror}") from None
+    if len(data) > _MAX_FILE_BYTES:
+        raise CommandError(f"{file} is over {_MAX_FILE_BYTES / 1e6:.0f} MB: split the mission")
+    content = {"name": printable(file.name), "base64": base64.b64encode(data).decode()}
+    heights = {"altitude": altitude, "takeoff_altitude": takeoff_altitude}
+    payload = _with_files(file, data) or {"file": content, "flat_terrain": flat_terrain, **heights}
+    reply = _ask(broker, drone, lambda client: client.upload(**payload), _show_planning)
+    print(
+        json.dumps(reply["summary"], indent=2) if as_json else printable(describe(reply["summary"]))
+    )
+    if reply["queued"]:
+        print("It will be loaded when the running mission has ended.", file=sys.stderr)
+
+
+def _with_files(file: Path, data: bytes) -> dict[str, Any] | None:
+    """The upload of a mission, with the mesh or drawing that it names: the drone reads no files."""
+    # The planners take a second to import, which other missions are spared. UTF-16 has zeros.
+    if not any(word in data.replace(b"\0", b"").lower() for word in (b"mesh", b"svg")):
+        return None
+    from planners import MissionError
+    from planners.loading import read_mission
+
+    try:
+        mission = read_mission(data, file.name)
+    except MissionError:
+        return None  # the drone says what is wrong, as for any file
+    if not mission.file_names():
+        return None
+    with passing_on_refusals():
+        mission = mission.with_files(file.parent)
+    fields = mission.model_dump(mode="json", exclude_unset=True, by_alias=True)
+    if len(json.dumps(fields)) * 3 // 4 > _MAX_FILE_BYTES:
+        raise CommandError(
+            f"mesh: is over the {_MAX_FILE_BYTES / 1e6:.0f} MB that an upload can carry: simplify "
+            "it, or save it as binary PLY"
+        )
+    return {"mission": fields}
+
+
+def _show_planning(name: str, report: Any) -> None:
+    if name == "event" and report.get("event") == "planning":
+        print(printable(f"{report['share']:4.0%} {report['message']}"), file=sys.stderr)
+
+
+def start(
+    broker: "Broker",
+    drone: IdOption = DEFAULT_ID,
+    progress: Annotated[
+        str | None,
+        typer.Option("--from", help="Go on from this progress, 0 to 1, or from the `saved` one."),
+    ] = None,
+    partial: Annotated[
+        bool, typer.Option("--partial", help="Start although the battery will not last.")
+    ] = False,
+) -> None:
+    """Take off if need be, fly to the first point, and fly the loaded mission."""
+    try:
+        begin = progress if progress in (None, "saved") else float(progress)
+    except ValueError:
+        raise typer.BadParameter("should be a number or `saved`", param_hint="--from") from None
+    _move(broker, drone, "start", partial=partial, **{"from": begin})
+
+
+def resume(broker: "Broker", drone: IdOption = DEFAULT_ID) -> None:
+    """Go on after a stop."""
+    _move(broker, drone, "resume")
+
+
+def speed(
+    scale: Annotated[float, typer.Argument(help="From -1 (backwards) to 2. 0 is a full stop.")],
+    broker: "Broker",
+    drone: IdOption = DEFAULT_ID,
+) -> None:
+    """Scale the mission's time."""
+    if math.isnan(scale):
+        raise typer.BadParameter("should be a number", param_hint="SCALE")
+    if scale == 0:
+        COMMANDS["stop"](broker, drone)
+    else:
+        _move(broker, drone, "speed", scale=scale)
+
+
+def watch(
+    broker: "Broker",
+    drone: IdOption = DEFAULT_ID,
+    as_json: Annotated[bool, typer.Option("--json", help="Print each message as a line.")] = False,
+    heartbeat: Annotated[
+        bool,
+        typer.Option("--heartbeat", help="Send heartbeats, so that losing this link is link loss."),
+    ] = False,
+) -> None:
+    """Show state, telemetry and events until interrupted."""
+
+    def print_json(name: str, payload: Any) -> None:
+        print(json.dumps({"topic": name, "payload": payload}), flush=True)
+
+    async def follow(client: "Client") -> Reply:
+        if not await client.is_online():
+            print(f"Waiting for the drone {drone!r}.", file=sys.stderr)
+        while True:
+            if heartbeat:
+                await client.heartbeat()
+            await client.until(lambda: False, 1.0)
+
+    with contextlib.suppress(KeyboardInterrupt), contextlib.closing(StatusPrinter()) as printer:
+        _ask(broker, drone, follow, print_json if as_json else printer.show)
+
+
+def _make_safe(command: str, purpose: str) -> Callable[["Broker", str], None]:
+    def request(broker: "Broker", drone: IdOption = DEFAULT_ID) -> None:
+        reply = _ask(broker, drone, lambda client: client.command(command))
+        timing = ": brakes in {brakes_in:.1f} s, at rest in {at_rest_in:.1f} s"
+        print(reply["state"] + (timing.format_map(reply) if "brakes_in" in reply else ""))
+
+    request.__doc__ = purpose
+    return request
+
+
+def _move(broker: "Broker", drone: str, command: str, **arguments: Any) -> None:
+    async def request(client: "Client") -> Reply:
+        # A spent token is not tried again: what changed the state may have been somebody's stop.
+        return await client.command(command, token=await client.token(), **arguments)
+
+    print(_ask(broker, drone, request)["state"])
+
+
+def _ask(
+    broker: "Broker",
+    drone: str,
+    request: Callable[["Client"], Awaitable[Reply]],
+    *listeners: Callable[[str, Any], None],
+) -> Reply:
+    from agent.link.client import Client
+
+    async def converse() -> Reply:
+        client = Client(broker, drone)
+        client.listeners += listeners
+        async with client.connected():
+            return await request(client)
+
+    reply = asyncio.run(converse())
+    if not reply["ok"]:
+        raise CommandError(reply["error"]["message"])
+    warn(*reply.get("warnings", ()))
+    return reply
+
+
+COMMANDS: dict[str, Callable[..., None]] = {
+    "upload": upload,
+    "start": start,
+    "stop": _make_safe("stop", "Full stop: brake along the path, and hover on it."),
+    "resume": resume,
+    "speed": speed,
+    "abort": _make_safe("abort", "Full stop, then drop the mission and hold."),
+    "return": _make_safe("return", "Full stop, then the autopilot's own return."),
+    "land": _make_safe("land", "Full stop, then the autopilot's own landing."),
+    "watch": watch,
+}

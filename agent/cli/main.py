@@ -1,0 +1,66 @@
+"""The table of commands.
+
+Command modules import what is heavy inside their functions, so that `skyrail stop` starts at once.
+"""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from agent import __version__
+from agent.cli import ground, plan, shot
+from agent.cli.broker_options import with_broker
+from agent.cli.compile import compile_kernels
+from agent.cli.convert import convert
+from agent.cli.dashboard import dashboard
+from agent.cli.demo import demo
+from agent.cli.doctor import doctor
+from agent.cli.failure import CommandError
+from agent.cli.flights import flights
+from agent.cli.run import run
+from agent.cli.schema import schema
+from agent.cli.sim import sim
+from agent.cli.terminal import printable
+from agent.errors import SetupError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app.command()(demo)
+app.command()(with_broker(dashboard))
+app.command()(plan.plan)
+app.command()(convert)
+app.command("compile")(compile_kernels)
+app.add_typer(shot.app, name="shot")
+for command in (run, sim, doctor, flights, schema):
+    app.command()(command)
+for name, request in ground.COMMANDS.items():
+    app.command(
+        name,
+        rich_help_panel="Ground client",
+        # So that the -1 of `speed -1` is a number, and no option.
+        context_settings={"ignore_unknown_options": name == "speed"},
+    )(with_broker(request))
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"skyrail {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def skyrail(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Plan, retime and fly drone missions."""
+
+
+def main() -> None:
+    try:
+        app(prog_name="skyrail")
+    except (CommandError, SetupError) as error:
+        print(f"error: {printable(str(error))}", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,76 @@
+"""`skyrail plan`: plan a mission with no drone."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from agent.cli.failure import passing_on_refusals
+from agent.cli.options import (
+    AltitudeOption,
+    FlatTerrainOption,
+    MissionArgument,
+    TakeoffAltitudeOption,
+    VehicleOption,
+)
+from agent.cli.outputs import check_outputs, write_figure
+from agent.cli.plan_text import describe
+from agent.cli.progress_bar import compile_progress, progress_bar
+from agent.cli.terminal import printable
+
+
+def plan(
+    file: MissionArgument,
+    vehicle: VehicleOption = "x500",
+    as_json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")] = False,
+    csv: Annotated[
+        Path | None, typer.Option(metavar="OUT", help="Write the flight as a table, at 50 Hz.")
+    ] = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="OUT.png", help="Draw the path, and each quantity against its limit."),
+    ] = None,
+    kml: Annotated[
+        Path | None, typer.Option(metavar="OUT", help="Write the path and a tour for Google Earth.")
+    ] = None,
+    geojson: Annotated[
+        Path | None, typer.Option(metavar="OUT", help="Write the path and the photos as GeoJSON.")
+    ] = None,
+    qgc: Annotated[
+        Path | None, typer.Option(metavar="OUT.plan", help="Write a plan for QGroundControl.")
+    ] = None,
+    flat_terrain: FlatTerrainOption = False,
+    altitude: AltitudeOption = None,
+    takeoff_altitude: TakeoffAltitudeOption = None,
+) -> None:
+    """Plan a mission without a drone, and say what had to be slowed."""
+    import planners
+    from agent.cli.plan_files import write_csv, write_exports
+    from planners.core.text import read_bytes
+    from planners.loading import read_mission
+
+    exports = {"kml": kml, "geojson": geojson, "qgc": qgc}
+    with passing_on_refusals():
+        mission = read_mission(
+            read_bytes(file),
+            str(file),
+            flat_terrain=flat_terrain,
+            altitude=altitude,
+            takeoff_altitude=takeoff_altitude,
+        )
+        inputs = [file, Path(vehicle), *(file.parent / name for name in mission.file_names())]
+        check_outputs(inputs, csv=csv, plot=plot, **exports)
+        mission = mission.with_files(file.parent)
+        aircraft = planners.load_vehicle(vehicle)
+        with compile_progress(), progress_bar():
+            flight = planners.plan(mission, aircraft)
+            summary = flight.summary()
+            write_exports(mission, flight, takeoff_altitude, **exports)
+            if csv is not None:
+                write_csv(flight, csv)
+            if plot is not None:
+                from agent.cli.plan_plot import draw
+
+                write_figure(draw(flight), plot)
+    print(json.dumps(summary, indent=2) if as_json else printable(describe(summary)))

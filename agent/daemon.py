@@ -1,0 +1,139 @@
+"""Wires the service to the clock, MAVSDK, MQTT, the worker and the disk."""
+
+import asyncio
+import contextlib
+import gc
+import json
+import signal
+import sys
+import time
+
+import structlog
+
+from agent.autopilot.connection import Connection
+from agent.autopilot.protocol import Message
+from agent.flight.hangar import Hangar
+from agent.link.station import Station
+from agent.planning.intake import Intake
+from agent.planning.worker import Worker
+from agent.processes import run_in_real_time
+from agent.service.service import Service
+from agent.settings import Settings
+from agent.store.store import Store
+from agent.supervisor import Supervisor
+from planners import load_vehicle
+
+_SHUTDOWN_DEADLINE = 45.0  # s for the full stop and the hand-over
+_LAST_WORDS = 1.0  # s for the last reports
+
+log = structlog.get_logger()
+
+
+async def run_daemon(settings: Settings) -> None:
+    """Serve until SIGTERM or SIGINT, and then until the autopilot has the drone."""
+    vehicle, broker = load_vehicle(settings.vehicle), settings.parse_broker()
+    supervisor = Supervisor()
+    # Before any thread starts, as MAVSDK's have a part in each setpoint too.
+    if settings.real_time and not run_in_real_time():
+        log.info("no permission for real-time priority: a busy computer can delay setpoints")
+    station = Station(broker, settings.id, version_5=settings.mqtt_5)
+
+    def publish(name: str, payload: bytes) -> None:
+        station.outbox.put(name, payload)
+        if name in ("state", "event"):
+            _log_report(name, payload)
+
+    with (
+        contextlib.closing(Store(settings.state_folder, int(settings.log_quota * 1e6))) as store,
+        contextlib.closing(Connection(settings.mavlink, settings.ground_station)) as connection,
+    ):
+
+        def send(message: Message) -> None:
+            # A freeze can fall inside a tick, and one late setpoint puts PX4 back into Offboard.
+            connection.send(message, unless=lambda: service.machine.stalled(time.monotonic()))
+
+        service: Service = Service(
+            vehicle,
+            settings.rules,
+            Hangar(store.bookmarks),
+            send=send,
+            publish=publish,
+            archive=store,
+            now=time.monotonic(),
+        )
+        worker = Worker(settings.planner_deadline, settings.planner_memory)
+        intake = Intake(service, worker, store)
+        store.warn = lambda message: service.warn("disk", message, time.monotonic())
+        for problem in store.opening_problems:
+            store.warn(problem)
+
+        def on_command(payload: bytes, retained: bool) -> None:
+            connection.deliver(service.autopilot.receive)
+            service.on_command(payload, retained, time.monotonic())
+
+        try:
+            async with asyncio.TaskGroup() as group:
+                helpers = [
+                    group.create_task(station.run(on_command, intake.on_upload)),
+                    group.create_task(intake.run(store.mission)),
+                ]
+                await _fly(service, station, connection, supervisor)
+                service.save_progress(time.monotonic())
+                await station.drain(_LAST_WORDS)
+                # Again and again, as Python 3.11's `wait_for` can swallow a cancellation.
+                while running := [helper for helper in helpers if helper.cancel()]:
+                    await asyncio.wait(running, timeout=_LAST_WORDS)
+        finally:
+            worker.close()
+
+
+async def _fly(
+    service: Service, station: Station, connection: Connection, supervisor: Supervisor
+) -> None:
+    machine, loop = service.machine, asyncio.get_running_loop()
+    deadline = float("inf")
+
+    def shut_down() -> None:
+        nonlocal deadline
+        log.info("shutting down")
+        machine.guards.shutting_down = True
+        deadline = min(deadline, time.monotonic() + _SHUTDOWN_DEADLINE)
+
+    for number in (signal.SIGTERM, signal.SIGINT):
+        loop.add_signal_handler(number, shut_down)
+    # Another thread may keep the loop waiting for this long; the default is 5 ms.
+    sys.setswitchinterval(0.001)
+    due, prepared = time.monotonic(), False
+    while not (machine.guards.shutting_down and machine.lets_go) and due < deadline:
+        connection.deliver(service.autopilot.receive)
+        now = time.monotonic()
+        machine.guards.broker_heard_at = station.heard_at
+        service.tick(now)
+        if not prepared and not service.preparing:
+            # Numba's objects are many and permanent: collecting over them would cost a tick.
+            gc.freeze()
+            prepared = True
+        supervisor.feed(now)
+        supervisor.status(_status(service))
+        if prepared:
+            supervisor.ready()
+        # After a delay, go on from now: a burst of setpoints would help nobody.
+        due = max(due + service.period, now + service.period / 2)
+        await asyncio.sleep(due - time.monotonic())
+
+
+def _status(service: Service) -> str:
+    """The installer reads the last words, and replaces no daemon whose drone is armed."""
+    seen = service.autopilot.seen
+    motors = "armed" if seen.armed else "disarmed" if seen.heard_at > 0 else "no autopilot yet"
+    return f"{service.machine.state}, {motors}"
+
+
+def _log_report(name: str, payload: bytes) -> None:
+    report = json.loads(payload)
+    if name == "state":
+        log.info(report["state"], reason=report["reason"], mission=report["mission_id"])
+    elif "cause" in report:
+        log.warning(report["message"], cause=report["cause"])
+    else:
+        log.info(report["message"])

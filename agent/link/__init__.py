@@ -1,0 +1,1 @@
+"""MQTT messages and connections, for the daemon and its clients alike."""

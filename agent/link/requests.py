@@ -1,0 +1,89 @@
+"""Reading requests from payloads that may hold anything."""
+
+import contextlib
+import json
+from typing import Any
+
+import pydantic_core
+
+from agent.flight.signals import RefusedError
+from agent.link import messages
+from agent.link.topics import MAX_COMMAND_BYTES
+from planners.core.errors import MissionError
+from planners.core.model import quoted, suggestion, validated
+
+Id = str | int
+
+_COMMANDS: dict[str, type[messages.Command]] = {
+    "start": messages.Start,
+    "resume": messages.Resume,
+    "speed": messages.Speed,
+    "nudge": messages.Nudge,
+    **dict.fromkeys(("stop", "abort", "return", "land"), messages.MakeSafe),
+    "cancel": messages.Cancel,
+    "check": messages.Inspect,
+    "heartbeat": messages.Heartbeat,
+}
+_PEEK = 4096
+
+
+def decode_command(payload: bytes) -> dict[str, Any]:
+    if len(payload) > MAX_COMMAND_BYTES:
+        raise RefusedError("too_large", f"a command may have {MAX_COMMAND_BYTES} bytes at most")
+    try:
+        data = json.loads(payload)
+    except (ValueError, RecursionError) as error:
+        raise RefusedError("bad_request", f"the payload is not JSON: {error}") from None
+    if not isinstance(data, dict):
+        raise RefusedError("bad_request", 'a command looks like {"id": "1", "command": "stop"}')
+    return data
+
+
+def is_stop(data: dict[str, Any]) -> bool:
+    """Judged before validation: a stop counts even if the rest of it is malformed."""
+    scale = data.get("scale")
+    is_zero = scale == 0 and not isinstance(scale, bool)
+    return data.get("command") == "stop" or (data.get("command") == "speed" and is_zero)
+
+
+def parse_command(data: dict[str, Any]) -> messages.Command:
+    name = data.get("command")
+    if not isinstance(name, str) or name not in _COMMANDS:
+        problem = "is missing" if name is None else f"{quoted(name)} is unknown"
+        raise RefusedError("bad_request", f"command: {problem}; {suggestion(name, _COMMANDS)}")
+    if name != "heartbeat" and usable_id(data.get("id")) is None:
+        raise RefusedError("bad_request", missing_id())
+    if name == "start" and isinstance(data.get("from"), str) and data["from"] != "saved":
+        raise RefusedError("bad_request", 'from: should be a progress from 0 to 1, or "saved"')
+    try:
+        return validated(_COMMANDS[name], data)
+    except MissionError as error:
+        raise RefusedError("bad_request", str(error)) from None
+
+
+def missing_id() -> str:
+    return f"id: should be a new integer, or text of up to {messages.MAX_ID_LENGTH} characters"
+
+
+def usable_id(value: object) -> Id | None:
+    if isinstance(value, str):
+        return value if 0 < len(value) <= messages.MAX_ID_LENGTH and _encodes(value) else None
+    return value if type(value) is int and abs(value) < 2**63 else None
+
+
+def peek_id(payload: bytes) -> Id | None:
+    """The request's id, from either end of a payload that is too long to parse in the loop."""
+    head, tail = payload[:_PEEK].removeprefix(b"\xef\xbb\xbf"), payload[-_PEEK:]
+    for cut in (len(head), head.find(b","), head.find(b"{", 1)):
+        with contextlib.suppress(ValueError, AttributeError):
+            found = pydantic_core.from_json(head[:cut] + b",", allow_partial=True).get("id")
+            if found is not None:
+                return usable_id(found)
+    # Only a key of the outermost object leaves a well-formed object when all before it is cut.
+    with contextlib.suppress(ValueError, RecursionError):
+        return usable_id(json.loads(b"{" + tail[tail.rindex(b'"id"') :])["id"])
+    return None
+
+
+def _encodes(text: str) -> bool:
+    return not any("\ud800" <= letter <= "\udfff" for letter in text)

@@ -1,0 +1,157 @@
+"""What the worker does. All that is slow, or that a bad file could break, happens here."""
+
+import base64
+import binascii
+import dataclasses
+import hashlib
+import json
+import math
+from typing import NamedTuple
+
+from pydantic_core import to_json
+
+from agent.autopilot.parameters import tighter_limits
+from agent.flight.aerobatics.fitness import obstacle_to_flying
+from agent.flight.course import lay_out
+from agent.flight.job import Fit, Job, is_pinned, outline
+from agent.flight.rules import Rules
+from agent.flight.signals import Fix, RefusedError
+from agent.flight.warm_up import warm_up_job
+from agent.link.messages import Upload
+from planners import MissionError, PlanningError, parse_mission, plan
+from planners.core.aerobatic.plan import AerobaticPlan
+from planners.core.geo import GeoPoint, Origin
+from planners.core.mission import MissionBase
+from planners.core.model import validated
+from planners.core.plan import Plan
+from planners.core.text import decode
+from planners.core.vehicle import Vehicle
+from planners.loading import read_mission
+from planners.race.model import Race
+
+_MAY_BE_AEROBATIC = ("race", "freestyle")
+
+
+class Task(NamedTuple):
+    """`content` is an upload's payload or, with `stored`, a mission that was accepted before."""
+
+    content: bytes
+    stored: bool
+    vehicle: Vehicle
+    fit: Fit
+    rules: Rules
+    takeoff: Fix | None
+    deadline: float = math.inf  # s until the worker is ended
+
+
+def perform(task: Task) -> Job:
+    """Raises RefusedError."""
+    try:
+        mission = parse_mission(json.loads(task.content)) if task.stored else _read(task.content)
+        return _make_job(mission, task)
+    except MissionError as error:
+        raise RefusedError("bad_mission", str(error)) from None
+    except PlanningError as error:
+        raise RefusedError("unflyable", str(error)) from None
+
+
+def _read(payload: bytes) -> MissionBase:
+    try:
+        upload = validated(Upload, json.loads(decode(payload, "the payload")))
+    except (ValueError, RecursionError) as error:
+        raise RefusedError("bad_request", f"the payload is not JSON: {error}") from None
+    except MissionError as error:
+        raise RefusedError("bad_request", str(error)) from None
+    if upload.file is None:
+        return parse_mission(upload.mission)
+    try:
+        data = base64.b64decode("".join(upload.file.base64.split()), validate=True)
+    except (binascii.Error, ValueError) as error:
+        raise RefusedError("bad_request", f"file.base64: is not base64 ({error})") from None
+    options = upload.model_dump(include={"flat_terrain", "altitude", "takeoff_altitude"})
+    return read_mission(data, upload.file.name, **options)
+
+
+def _make_job(mission: MissionBase, task: Task) -> Job:
+    pinned = is_pinned(mission)
+    flight, fitting = _plan(mission, task, task.fit.takeoff if pinned else None)
+    # A stored mission keeps its bytes, and so its key and its progress, across releases.
+    document = task.content if task.stored else _document(mission)
+    job = Job(
+        key=hashlib.sha256(document).hexdigest(),
+        plan=flight,
+        outline=outline(flight.trajectory),
+        fit=task.fit,
+        geofence=mission.geofence,
+        on_link_loss=mission.on_link_loss,
+        on_finish=mission.on_finish,
+        pinned=pinned,
+        document=document,
+        summary=b"",
+        preview=to_json(flight.preview() | _bounds(mission, task.rules), inf_nan_mode="null"),
+    )
+    # What the daemon will load is compiled here, where a compilation can be refused.
+    warm_up_job(job)
+    summary = flight.summary()
+    notes = [fitting, _check_place(job, task)]
+    if isinstance(flight, AerobaticPlan) and (obstacle := obstacle_to_flying(flight)):
+        notes.append(f"it cannot start: {obstacle}")
+    if "light_times" in summary and task.rules.light is None:
+        notes.append("the painting stays dark: set the daemon's `light` to the light's output")
+    summary["warnings"] += filter(None, notes)
+    return dataclasses.replace(job, summary=to_json(summary, inf_nan_mode="null"))
+
+
+def _plan(mission: MissionBase, task: Task, takeoff: Origin | None) -> tuple[Plan, str]:
+    """The plan, and in words how it was fitted to the autopilot's limits."""
+    if isinstance(mission, Race):
+        # It may be planned twice, and its best flight so far must still be verified and sent.
+        mission = mission.model_copy(update={"deadline": min(mission.deadline, task.deadline / 3)})
+    vehicle = task.vehicle.tightened(task.fit.limits)
+    fitting = tighter_limits(task.vehicle.limits, vehicle.limits)
+    if fitting and mission.kind in _MAY_BE_AEROBATIC:
+        # Those are the limits of its position controller, which aerobatics bypass.
+        flight = plan(mission, task.vehicle, takeoff=takeoff)
+        if isinstance(flight, AerobaticPlan):
+            return flight, ""
+    return plan(mission, vehicle, takeoff=takeoff), fitting
+
+
+def _bounds(mission: MissionBase, rules: Rules) -> dict[str, object]:
+    """What an operator should see beside the path before starting it."""
+    return {
+        "geofence": mission.geofence,
+        "settings_geofence": rules.geofence,
+        "on_link_loss": mission.on_link_loss,
+        "on_finish": mission.on_finish,
+    }
+
+
+def _document(mission: MissionBase) -> bytes:
+    return to_json(mission.model_dump(mode="json", exclude_unset=True, by_alias=True))
+
+
+def _check_place(job: Job, task: Task) -> str:
+    """Refuses what the settings' fence forbids. Returns a warning if the mission is far away."""
+    takeoff = task.takeoff or _any_takeoff(job, task.rules)
+    if takeoff is None:
+        return ""
+    course = lay_out(job, task.rules, takeoff, takeoff)
+    # A stored mission may be resumed elsewhere. Each start checks the fence where it then lies.
+    if not task.stored:
+        course.check_site_fence()
+    try:
+        if task.takeoff:
+            course.check_distance(takeoff.position, task.rules.max_approach)
+    except RefusedError as refusal:
+        return f"it cannot start from here: {refusal}"
+    return ""
+
+
+def _any_takeoff(job: Job, rules: Rules) -> Fix | None:
+    """A made-up take-off point, if mission and fence lie alike wherever the real one is."""
+    origin = job.plan.origin
+    points = rules.geofence.points() if rules.geofence else []
+    if all(isinstance(point, GeoPoint) == (origin is not None) for point in points):
+        return Fix(origin.lat if origin else 0.0, origin.lon if origin else 0.0, 0.0, (0, 0, 0))
+    return None

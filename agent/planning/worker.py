@@ -1,0 +1,140 @@
+"""The daemon's handle on the worker process, which it replaces whenever that fails."""
+
+import asyncio
+import contextlib
+import math
+import os
+import pickle
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import structlog
+
+from agent.flight.job import Job
+from agent.flight.signals import RefusedError
+from agent.planning.__main__ import OUT_OF_MEMORY
+from agent.planning.tasks import Task
+from agent.processes import resident_megabytes
+from planners.core.progress import Listener
+
+_STAYS_WARM = 30.0  # s after a task, for the next edit of the same mission
+_BLOAT = 30.0  # MB
+_ONE_COMPILATION = 600.0  # s at most
+
+log = structlog.get_logger()
+
+
+class Worker:
+    """`deadline` is in seconds a task, `memory` in megabytes. One task at a time."""
+
+    def __init__(self, deadline: float, memory: int) -> None:
+        self.deadline, self._memory = deadline, memory
+        self._process: subprocess.Popen[bytes] | None = None
+        self._warm = False
+        self._lean, self._used_at = math.inf, math.inf
+
+    @property
+    def ready(self) -> bool:
+        return self._warm and self._process is not None and self._process.poll() is None
+
+    def _spawn(self) -> None:
+        self.close()
+        package_root = str(Path(__file__).parents[2])
+        paths = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), package_root]))
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "agent.planning", str(self._memory * 2**20)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | {"PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1"},
+            process_group=0,  # Ctrl-C is for the daemon, which ends the flight first
+        )
+
+    async def warm_up(self, on_news: Callable[[str | bool], None] = lambda news: None) -> None:
+        """Make sure of a worker that is ready. `on_news` gets what it says while it warms up."""
+        if self._process is None or self._process.poll() is not None:
+            try:
+                self._spawn()
+            except OSError as error:
+                raise RefusedError("planner_failed", f"no process: {error.strerror}") from None
+        while not self._warm:
+            news = await self._exchange(None, time.monotonic() + _ONE_COMPILATION)
+            on_news(news)
+            self._warm = news is True
+            self._lean = resident_megabytes(self._process.pid) if self._process else math.inf
+
+    async def plan(self, task: Task, in_flight: Callable[[], bool], progress: Listener) -> Job:
+        """Time spent on compiling does not count against the deadline."""
+        await self.warm_up()
+        due, share = time.monotonic() + self.deadline, 0.0
+        answer: Job | RefusedError | str | tuple[str, float] = await self._exchange(task, due)
+        while isinstance(answer, str | tuple):
+            if isinstance(answer, tuple):
+                doing, share = answer
+                progress(doing, share)
+                answer = await self._exchange(None, due)
+                continue
+            if in_flight():
+                self.close()
+                raise RefusedError(
+                    "not_compiled",
+                    "this kind of mission needs a first compilation, which never runs during a "
+                    "flight: upload it again afterwards, or run `skyrail compile` before flying",
+                )
+            log.info("compiling, once", kernel=answer)
+            progress("compiling, once", share)
+            began = time.monotonic()
+            answer = await self._exchange(None, due + _ONE_COMPILATION)
+            due += time.monotonic() - began
+        self._used_at = time.monotonic()
+        if isinstance(answer, RefusedError):
+            raise answer
+        return answer
+
+    def retire_if_bloated(self) -> None:
+        """A large mission, or a kind with heavy libraries, leaves memory behind."""
+        idle = time.monotonic() - self._used_at > _STAYS_WARM
+        if idle and self._process and resident_megabytes(self._process.pid) > self._lean + _BLOAT:
+            self.close()
+
+    def close(self) -> None:
+        process, self._process, self._warm = self._process, None, False
+        if process is not None:
+            process.kill()
+
+    async def _exchange(self, task: Task | None, due: float) -> Any:
+        process, seconds = self._process, due - time.monotonic()
+        try:
+            # In a thread, whose reads from the pipe keep handing the interpreter back to the loop.
+            async with asyncio.timeout(seconds):
+                return await asyncio.to_thread(_talk, process, task)
+        except asyncio.CancelledError:
+            self.close()
+            raise
+        except TimeoutError:
+            problem = f"took more than {self.deadline:g} s: simplify it, or raise planner_deadline"
+        except Exception:  # unpickling half an answer can raise anything
+            problem = "crashed"
+            if process is not None and process.returncode == OUT_OF_MEMORY:
+                problem = f"needed more than {self._memory} MB: split it, or raise planner_memory"
+        self.close()
+        log.error("planner replaced", problem=problem)
+        raise RefusedError("planner_failed", f"planning the mission {problem}")
+
+
+def _talk(process: Any, task: Task | None) -> Any:
+    try:
+        if task is not None:
+            pickle.dump(task, process.stdin, pickle.HIGHEST_PROTOCOL)
+            process.stdin.flush()
+        return pickle.load(process.stdout)
+    except Exception:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            process.wait(1)
+        for pipe in (process.stdin, process.stdout):
+            with contextlib.suppress(OSError):
+                pipe.close()
+        raise

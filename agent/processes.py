@@ -1,0 +1,46 @@
+"""How our processes stand to each other. Each call does nothing where the system forbids it."""
+
+import contextlib
+import ctypes
+import os
+import signal
+from pathlib import Path
+
+_PR_SET_PDEATHSIG = 1
+_BACKGROUND_NICENESS = 10
+
+
+def end_with_parent(by: signal.Signals = signal.SIGTERM) -> None:
+    with contextlib.suppress(AttributeError):
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, by)
+
+
+def run_in_real_time() -> bool:
+    """Put this thread, and those that it starts, ahead of every ordinary process."""
+    try:
+        os.sched_setscheduler(0, os.SCHED_RR, os.sched_param(1))
+    except (AttributeError, OSError):
+        return False
+    return True
+
+
+def run_in_background() -> None:
+    """Yield to the parent for time, and be the first to go for memory."""
+    niceness = _BACKGROUND_NICENESS
+    with contextlib.suppress(AttributeError, OSError):
+        # A real-time parent is ahead anyway, and a busy computer would starve a nice child.
+        if os.sched_getscheduler(os.getppid()) & ~os.SCHED_RESET_ON_FORK == os.SCHED_RR:
+            niceness = 0
+        os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
+    # A parent that is ahead of other programs must not pass that on.
+    os.nice(niceness - min(os.nice(0), 0))
+    with contextlib.suppress(OSError):
+        Path("/proc/self/oom_score_adj").write_text("1000")
+
+
+def resident_megabytes(pid: int) -> float:
+    try:
+        pages = int(Path(f"/proc/{pid}/statm").read_text().split()[1])
+    except OSError:
+        return 0.0
+    return pages * os.sysconf("SC_PAGE_SIZE") / 1e6

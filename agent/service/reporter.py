@@ -1,0 +1,124 @@
+"""Everything that the service publishes, with the token and the memory of replies."""
+
+import json
+import secrets
+from collections import OrderedDict
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from pydantic_core import to_json
+
+from agent.flight.job import Job
+from agent.flight.machine import Machine
+from agent.flight.signals import Event, RefusedError
+from agent.link.requests import Id
+from agent.service.ports import Archive
+
+Publish = Callable[[str, bytes], None]
+
+_REMEMBERED_REPLIES = 4096
+_REMEMBERED_BYTES = 8_000_000
+
+
+class Answer(NamedTuple):
+    payload: bytes
+    was_stop: bool
+
+
+class _Memory:
+    """The latest answers by request id."""
+
+    def __init__(self) -> None:
+        self.answers: OrderedDict[Id, Answer] = OrderedDict()
+        self._bytes = 0
+
+    def add(self, request: Id, answer: Answer) -> None:
+        self._bytes += len(answer.payload) - len(self.answers.pop(request, (b"",))[0])
+        self.answers[request] = answer
+        while len(self.answers) > _REMEMBERED_REPLIES or self._bytes > _REMEMBERED_BYTES:
+            self._bytes -= len(self.answers.popitem(last=False)[1].payload)
+
+
+class Reporter:
+    def __init__(self, machine: Machine, publish: Publish, archive: Archive, now: float) -> None:
+        self.token = ""
+        self._machine, self._publish, self._archive, self._began = machine, publish, archive, now
+        self._shown: tuple[str, str | None, str] | None = None
+        self._shown_job: Job | None = None
+        self._events = 0
+        # Kept apart, so that a flood of bad requests or of nudges cannot make a command forgotten.
+        self._accepted, self._refused = _Memory(), _Memory()
+        self._publish("plan", _plan_report(None))
+
+    @property
+    def mission_id(self) -> str | None:
+        job = self._machine.hangar.job
+        return job.plan.mission_id if job else None
+
+    def uptime(self, now: float) -> float:
+        return round(now - self._began, 3)
+
+    def state(self, now: float, *, force: bool = False) -> None:
+        """Publish the state, with a new token, if it has changed."""
+        machine, job = self._machine, self._machine.hangar.job
+        if job is not self._shown_job:
+            self._shown_job, force = job, True
+            self._publish("plan", _plan_report(job))
+        shown = (machine.state.value, self.mission_id, machine.reason)
+        if force or shown != self._shown:
+            self._shown, self.token = shown, secrets.token_hex(8)
+            report: dict[str, Any] = dict(
+                zip(("state", "mission_id", "reason"), shown, strict=True)
+            )
+            progress = round(machine.hangar.progress, 5)
+            self.report("state", now, report | {"token": self.token, "progress": progress})
+
+    def event(self, event: Event, now: float) -> None:
+        self._events += 1
+        report = {
+            "event": event.name,
+            "message": event.message,
+            "sequence": self._events,
+            "time": self.uptime(now),
+            "mission_id": self.mission_id,
+        }
+        self.report("event", now, report | event.details)
+
+    def report(self, name: str, now: float, content: dict[str, Any]) -> None:
+        self._publish(name, to_json(content, inf_nan_mode="null"))
+        self._archive.record(name, now, content)
+
+    def earlier_answer(self, request: Id | None) -> Answer | None:
+        if request is None:
+            return None
+        return self._accepted.answers.get(request) or self._refused.answers.get(request)
+
+    def repeat(self, answer: Answer) -> None:
+        self._publish("reply", answer.payload)
+
+    def reply(
+        self,
+        request: Id | None,
+        outcome: dict[str, Any] | RefusedError,
+        *,
+        summary: bytes | None = None,
+        was_stop: bool = False,
+        fleeting: bool = False,
+    ) -> None:
+        content = {"id": request, "ok": isinstance(outcome, dict)}
+        if isinstance(outcome, RefusedError):
+            outcome = {"error": {"code": outcome.code, "message": outcome.message}}
+        content |= {"state": self._machine.state.value, "token": self.token, **outcome}
+        # Not pydantic's encoder: a message may quote text that is not valid Unicode.
+        payload = json.dumps(content).encode()
+        if summary is not None:
+            payload = payload[:-1] + b', "summary": ' + summary + b"}"
+        if request is not None:
+            memory = self._accepted if content["ok"] and not fleeting else self._refused
+            memory.add(request, Answer(payload, was_stop))
+        self._publish("reply", payload)
+
+
+def _plan_report(job: Job | None) -> bytes:
+    parts = (to_json(job.plan.mission_id), job.summary, job.preview) if job else (b"null",) * 3
+    return b'{"mission_id":%b,"summary":%b,"preview":%b}' % parts

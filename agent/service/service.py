@@ -1,0 +1,239 @@
+"""Joins the autopilot's protocol, the flight machine and the MQTT interface."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from agent.autopilot import parameters
+from agent.autopilot.checklist import checklist
+from agent.autopilot.protocol import Autopilot, Message
+from agent.flight.hangar import Hangar
+from agent.flight.job import Fit, Job, same_place
+from agent.flight.machine import Machine
+from agent.flight.phases import Passive
+from agent.flight.rules import Rules
+from agent.flight.signals import Act, Event, LiftOff, RefusedError, Setpoint
+from agent.link import messages, requests
+from agent.service import readings
+from agent.service.ports import Archive
+from agent.service.reporter import Publish, Reporter
+from planners.core.vehicle import Vehicle
+
+TICK = 0.02  # s
+STEERING_TICK = 0.01
+
+_TELEMETRY_PERIOD = 0.1
+_BOOKMARK_PERIOD = 0.5
+_PATIENCE = 10.0  # s after which `connecting` ends even without a position or armability
+_LOG_LINGERS = 3.0  # s after our part in a flight has ended on the ground
+RETAINED = RefusedError("retained", "a retained request is never acted on: publish it unretained")
+
+
+class Service:
+    def __init__(
+        self,
+        vehicle: Vehicle,
+        rules: Rules,
+        hangar: Hangar,
+        *,
+        send: Callable[[Message], None],
+        publish: Publish,
+        archive: Archive,
+        now: float,
+    ) -> None:
+        self.vehicle, self.rules, self.hangar, self._archive = vehicle, rules, hangar, archive
+        self.autopilot = Autopilot(send, rules.light)
+        self.autopilot.may_steer = vehicle.rate_control is not None
+        self.machine = Machine(self.autopilot.seen, rules, hangar)
+        self.reporter = Reporter(self.machine, publish, archive, now)
+        self.preparing = "the planner"  # cleared by whoever plans, once missions can be flown
+        self.cancel_uploads: Callable[[requests.Id | None], int] = lambda upload: 0
+        self._autopilot_found_at = math.inf
+        self._telemetry_due = self._bookmark_due = now
+        self._log_ends_at = math.inf
+        self._longest_tick = 0.0
+        self.reporter.state(now)
+
+    @property
+    def period(self) -> float:
+        """Seconds until the next tick."""
+        return STEERING_TICK if self.machine.steers else TICK
+
+    def tick(self, now: float) -> None:
+        machine = self.machine
+        stalled = machine.stalled(now)
+        if machine.waiting_for:
+            machine.waiting_for = self._waiting_for(now)
+        machine.tick(now)
+        self._dispatch(now)
+        # A command that waited out a stall in the socket must not find its token still good.
+        self.reporter.state(now, force=stalled)
+        self.autopilot.tick(now, watch_mode=not isinstance(machine.phase, Passive))
+        self._longest_tick = max(self._longest_tick, machine.deck.elapsed)
+        if now >= self._telemetry_due - TICK / 2:
+            self._telemetry_due = max(self._telemetry_due, now - TICK) + _TELEMETRY_PERIOD
+            timing = {
+                "time": self.reporter.uptime(now),
+                "longest_tick": round(self._longest_tick, 4),
+            }
+            self.reporter.report("telemetry", now, readings.telemetry(machine) | timing)
+            self._longest_tick = 0.0
+            self._close_finished_log(now)
+        if now >= self._bookmark_due:
+            self.save_progress(now)
+
+    def on_command(self, payload: bytes, retained: bool, now: float) -> None:
+        if self.machine.stalled(now):
+            self.tick(now)
+        try:
+            data = requests.decode_command(payload)
+        except RefusedError as refusal:
+            self.reporter.reply(requests.peek_id(payload), refusal)
+            return
+        if data.get("command") == "heartbeat":
+            if not retained:
+                self.machine.guards.heartbeat_at = now
+            return
+        request, is_stop = requests.usable_id(data.get("id")), requests.is_stop(data)
+        earlier = self.reporter.earlier_answer(request)
+        # A stop that borrows the id of some other request is no repeat, and must not be lost.
+        if earlier and (earlier.was_stop or not is_stop):
+            self.reporter.repeat(earlier)
+            return
+        outcome: dict[str, Any] | RefusedError
+        try:
+            if retained:
+                raise RETAINED.with_traceback(None)
+            outcome = self._make_safe("stop") if is_stop else self._obey(data, now)
+        except RefusedError as refusal:
+            outcome = refusal
+        else:
+            if data["command"] != "check":
+                self._archive.record("command", now, _for_log(data, request, is_stop))
+            self._dispatch(now)
+            # So that a `start` or `resume` that this has overtaken finds its token spent.
+            overtakes = is_stop or data["command"] in ("abort", "return", "land")
+            self.reporter.state(now, force=overtakes)
+        fleeting = data.get("command") == "nudge"
+        self.reporter.reply(request, outcome, was_stop=is_stop and not retained, fleeting=fleeting)
+
+    def load(self, job: Job | None, now: float, reason: str) -> None:
+        """A running mission is not replaced: the new one waits for its end."""
+        self.hangar.load(job)
+        if self.machine.phase.state is None:
+            self.machine.deck.reason = reason
+        self.reporter.state(now)
+
+    def warn(self, cause: str, message: str, now: float) -> None:
+        self.reporter.event(Event("warning", message, {"cause": cause, "response": "warn"}), now)
+
+    def fit(self, job: Job | None = None) -> Fit:
+        """What a plan should be made for now; `job` if it is one that is loaded already."""
+        vehicle, autopilot, takeoff = self.vehicle, self.autopilot, self.machine.next_takeoff
+        if autopilot.dialect:
+            vehicle = vehicle.tightened(parameters.limits(autopilot.dialect, autopilot.parameters))
+        place = (job and self.hangar.bookmark(job)) or takeoff
+        return Fit(vehicle.limits, place.origin if place else None)
+
+    def fits(self, job: Job) -> bool:
+        fit = self.fit(job)
+        in_place = not job.pinned or same_place(fit.takeoff, job.fit.takeoff)
+        return fit.limits == job.fit.limits and in_place
+
+    def save_progress(self, now: float) -> None:
+        self._bookmark_due = now + _BOOKMARK_PERIOD
+        for key, bookmark in self.hangar.take_unsaved().items():
+            self._archive.save_bookmark(key, bookmark)
+
+    def _obey(self, data: dict[str, Any], now: float) -> dict[str, Any]:
+        command = requests.parse_command(data)
+        if isinstance(command, messages.MakeSafe):
+            return self._make_safe(command.command)
+        if isinstance(command, messages.Inspect | messages.Heartbeat):
+            checks = checklist(self.autopilot, self.vehicle, self.rules, now)
+            return {"checks": [check.model_dump() for check in checks]}
+        if isinstance(command, messages.Cancel):
+            return {"cancelled": self.cancel_uploads(command.upload)}
+        if command.token != self.reporter.token:
+            problem = "is missing" if command.token is None else "is not the current one"
+            raise RefusedError("bad_token", f"token: {problem}; echo that of the latest `state`")
+        if isinstance(command, messages.Start):
+            return self._start(command, now)
+        if isinstance(command, messages.Speed):
+            self.machine.set_scale(now, command.scale)
+        elif isinstance(command, messages.Nudge):
+            self.machine.nudge(command.right, command.up)
+        else:
+            self.machine.resume(now)
+        return {}
+
+    def _make_safe(self, command: str) -> dict[str, Any]:
+        timing = self.machine.make_safe(command)
+        if command == "abort" and self.hangar.next_job is None:
+            self._archive.unload_mission()
+        return timing
+
+    def _start(self, command: messages.Start, now: float) -> dict[str, Any]:
+        autopilot, job = self.autopilot, self.hangar.job
+        dialect = autopilot.dialect
+        advice = parameters.advice(dialect, autopilot.parameters, self.vehicle) if dialect else []
+        if dangers := [each.message for each in advice if each.forbids_flight]:
+            raise RefusedError("unsafe_parameter", "; ".join(dangers))
+        if job and not self.hangar.running and not self.fits(job):
+            raise RefusedError("not_ready", "the plan is being fitted to the drone: try again")
+        self.machine.start(now, command.progress, partial=command.partial)
+        self._archive.begin_flight(now)
+        self._log_ends_at = now + _LOG_LINGERS
+        if course := self.machine.phase.course:
+            about = {"name": dialect and dialect.name, "parameters": dict(autopilot.parameters)}
+            record = readings.flight_record(course, self.machine.deck, about)
+            self._archive.record("flight", now, record)
+        for each in advice:
+            self.warn("parameter", each.message, now)
+        return {"warnings": [each.message for each in advice]}
+
+    def _dispatch(self, now: float) -> None:
+        for signal in self.machine.take_signals():
+            if isinstance(signal, Setpoint):
+                self.autopilot.fly(signal, now)
+                record = readings.setpoint_record(signal, self.machine.deck)
+                self._archive.record("setpoint", now, record)
+            elif isinstance(signal, Event):
+                self.reporter.event(signal, now)
+            else:
+                self.autopilot.order(signal)
+                name = "lift_off" if isinstance(signal, LiftOff) else signal.name.lower()
+                self._archive.record("order", now, {"order": name})
+                if signal is Act.PHOTO:
+                    self._bookmark_due = now
+
+    def _waiting_for(self, now: float) -> str:
+        seen, job = self.autopilot.seen, self.hangar.job
+        if not seen.connected(now):
+            return "the autopilot"
+        self._autopilot_found_at = min(self._autopilot_found_at, now)
+        if not self.autopilot.parameters_read:
+            return "the autopilot's parameters"
+        if self.preparing or (job and not self.fits(job)):
+            return self.preparing or "the planner"
+        fit_to_fly = seen.located(now) and not seen.unarmable
+        if not fit_to_fly and now - self._autopilot_found_at < _PATIENCE:
+            return "the autopilot's position and pre-arm checks"
+        return ""
+
+    def _close_finished_log(self, now: float) -> None:
+        """The log follows the drone until it is down, whoever flies it."""
+        seen = self.autopilot.seen
+        if self._log_ends_at == math.inf:
+            return
+        if self.machine.phase.request or (seen.armed and seen.connected(now)):
+            self._log_ends_at = now + _LOG_LINGERS
+        elif now > self._log_ends_at:
+            self._log_ends_at = math.inf
+            self._archive.end_flight()
+
+
+def _for_log(data: dict[str, Any], request: requests.Id | None, is_stop: bool) -> dict[str, Any]:
+    if is_stop:
+        return {"id": request, "command": "stop"}
+    return {key: value for key, value in data.items() if key != "token"}

@@ -1,0 +1,1 @@
+"""What outlives the daemon: missions, their progress, and flight logs."""
