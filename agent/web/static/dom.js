@@ -1,0 +1,90 @@
+// Building the page. Text only ever enters it as text nodes.
+
+const TOAST_LASTS = 8000; // ms
+
+export function h(tag, attributes = {}, ...children) {
+  const element = document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) {
+    if (name.startsWith("on")) element.addEventListener(name.slice(2), attempt(value));
+    else if (value === true) element.setAttribute(name, "");
+    else if (value !== false && value != null) element.setAttribute(name, value);
+  }
+  fill(element, children);
+  return element;
+}
+
+export function fill(element, ...children) {
+  element.replaceChildren(...children.flat(Infinity).filter((child) => child || child === 0));
+}
+
+export function setText(element, text) {
+  if (element.textContent !== text) element.textContent = text;
+}
+
+export const button = (label, onclick, attributes) =>
+  h("button", { type: "button", onclick, ...attributes }, label);
+
+export const card = (title, ...children) =>
+  h("section", { class: "card" }, title && h("h2", {}, title), children);
+
+/** Pairs of a name and a value; those without a value are left out. */
+export const facts = (pairs) =>
+  h(
+    "dl",
+    { class: "facts" },
+    pairs.map(([name, value]) => value && h("div", {}, h("dt", {}, name), h("dd", {}, value))),
+  );
+
+/** Something to tell the operator, as opposed to a fault of the page. */
+export class Refusal extends Error {}
+
+/** The action, with its refusals shown. */
+export const attempt =
+  (action) =>
+  async (...values) => {
+    try {
+      await action(...values);
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      toast(error.message, "bad");
+    }
+  };
+
+export function toast(message, tone = "good") {
+  const note = h("p", { class: `toast ${tone}`, onclick: () => note.remove() }, message);
+  document.querySelector("#toasts").replaceChildren(note);
+  setTimeout(() => note.remove(), tone === "good" ? TOAST_LASTS / 3 : TOAST_LASTS);
+}
+
+/** Never a modal dialog, which would put STOP out of reach and hold up the heartbeat. */
+export function sheet(title, ...children) {
+  const backdrop = document.querySelector("#sheet");
+  const heading = h("header", {}, h("h2", {}, title), button("Cancel", closeSheet));
+  const panel = h("div", { role: "dialog", "aria-label": title, tabindex: -1 }, heading, children);
+  backdrop.replaceChildren(panel);
+  panel.focus();
+  return panel;
+}
+
+export function closeSheet() {
+  document.querySelector("#sheet").replaceChildren();
+}
+
+export function fileButton(label, onFile, attributes) {
+  const onchange = async () => {
+    const [file] = input.files;
+    input.value = "";
+    if (file) await onFile(file);
+  };
+  const input = h("input", { type: "file", hidden: true, "aria-label": label, onchange });
+  return [button(label, () => input.click(), attributes), input];
+}
+
+export function clock(seconds) {
+  const whole = Math.round(seconds);
+  return `${Math.floor(whole / 60)}:${String(whole % 60).padStart(2, "0")}`;
+}
+
+/** A number with its unit, or a dash for one that is unknown. */
+export const measure = (value, unit, digits = 1) =>
+  Number.isFinite(value) ? `${Number(value.toFixed(digits)).toFixed(digits)} ${unit}` : "–";

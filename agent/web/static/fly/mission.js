@@ -1,0 +1,63 @@
+// The mission that the drone has loaded, and the upload of another.
+
+import { checkSize, setup } from "../api.js";
+import { Refusal, card, fileButton, fill, h, toast } from "../dom.js";
+import { fleet } from "../fleet.js";
+import { withHeights } from "../heights.js";
+import { planSummary, sentence } from "../words.js";
+
+export class MissionCard {
+  #plan = null;
+  #busy = false;
+
+  constructor() {
+    this.body = h("div", { id: "loaded" });
+    this.outcome = h("div", { id: "upload-outcome", role: "status" });
+    [this.button, this.input] = fileButton("Upload a file", (file) => this.#upload(file));
+    this.element = card("Mission", this.body, this.outcome, this.button, this.input);
+  }
+
+  show(drone) {
+    this.button.disabled = !drone || drone.isSilent || this.#busy;
+    const plan = drone?.plan ?? undefined;
+    if (plan === this.#plan) return;
+    this.#plan = plan;
+    const none = h("p", { class: "quiet" }, "None is loaded. Upload a file, or design a shot.");
+    const name = h("h3", {}, plan?.mission_id);
+    fill(this.body, plan?.summary ? [name, planSummary(plan.summary, plan.preview)] : none);
+  }
+
+  async #upload(file) {
+    const drone = fleet.watched;
+    const say = (text, tone) => fill(this.outcome, h("p", { class: `note ${tone}` }, text));
+    this.#busy = true;
+    try {
+      checkSize(file.name, file.size, 0.74 * setup.max_upload_bytes);
+      const content = { name: file.name.slice(-255), base64: await base64(file) };
+      await withHeights(async (heights) => {
+        say(`${drone.id} is planning ${file.name}…`, "");
+        await send(drone, { file: content, ...heights }).finally(() => fill(this.outcome));
+      });
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      say(sentence(error.message), "bad");
+      this.outcome.scrollIntoView({ block: "nearest" });
+    } finally {
+      this.#busy = false;
+    }
+  }
+}
+
+export async function send(drone, content) {
+  const { queued, warnings } = await drone.upload(content);
+  const outcome = queued ? "Queued: it loads when this mission ends." : `Loaded on ${drone.id}.`;
+  toast([outcome, ...(warnings ?? [])].join(" "), queued || warnings?.length ? "warn" : "good");
+}
+
+export const base64 = (file) =>
+  new Promise((resolve, reject) => {
+    const reader = new FileReader();
+    reader.onload = () => resolve(reader.result.split(",").at(-1).replace(/^data:.*/, ""));
+    reader.onerror = () => reject(new Refusal(`${file.name} cannot be read.`));
+    reader.readAsDataURL(file);
+  });

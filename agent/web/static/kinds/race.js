@@ -1,0 +1,74 @@
+// Races: a handle for the start and for each gate, and one for the tolerance of the selected gate.
+
+import { Refusal } from "../dom.js";
+import { line, sphere } from "../scene/shapes.js";
+import { add, distance, rounded } from "../scene/vectors.js";
+
+const TOLERANCE = 0.3; // m, where the mission gives none
+const GRIP = 2; // m from a gate's edge to its handle, which would else hide under the gate's own
+const CIRCUIT = [[10, 25, 6], [-5, 40, 9], [-20, 25, 4], [-5, 12, 6], [0, 10, 5]];
+
+const choice = (label, key, choices) => ({ label, path: [key], choices, fallback: choices[0] });
+
+export default {
+  title: "Race",
+  live: false,
+
+  starters: {
+    Race: {
+      about: "The least time through gates",
+      make: () => ({ start: [0, 5, 5], waypoints: structuredClone(CIRCUIT), tolerance: 0.5 }),
+    },
+  },
+
+  tools: [
+    {
+      label: "Add gate",
+      tap({ start, waypoints }, position, { selection, point }) {
+        const index = selection?.[0] === "start" ? 0 : (selection?.[1] ?? waypoints.length - 1) + 1;
+        waypoints.splice(index, 0, point(position, waypoints[index - 1] ?? start));
+        return ["waypoints", index];
+      },
+    },
+  ],
+
+  handles({ waypoints, tolerance = TOLERANCE }, { local, selection }) {
+    const gates = waypoints.map((_, index) => {
+      const [item, label] = [["waypoints", index], `${index + 1}`];
+      return { item, path: item, name: `Gate ${label}`, label, colour: "plan" };
+    });
+    const start = { item: ["start"], path: ["start"], name: "Start", label: "S", colour: "plan", form: "square" };
+    const chosen = selection?.[0] === "waypoints" && waypoints[selection[1]];
+    if (!chosen) return [start, ...gates];
+    const width = {
+      item: selection,
+      position: add(local(chosen), [tolerance + GRIP, 0, 0]),
+      label: "↔",
+      colour: "target",
+      form: "diamond",
+      move(mission, position) {
+        mission.tolerance = rounded(Math.max(distance(position, local(chosen)) - GRIP, 0));
+      },
+    };
+    return [start, ...gates, width];
+  },
+
+  shapes: ({ start, waypoints, tolerance = TOLERANCE }, { local }) => [
+    line([start, ...waypoints].map((point) => local(point)), { colour: "muted", width: 1 }),
+    ...waypoints.map((gate) => sphere(local(gate), tolerance, { colour: "target", solid: true })),
+  ],
+
+  fields: () => [
+    { label: "Tolerance (m)", path: ["tolerance"], fallback: TOLERANCE },
+    choice("Finish", "finish", ["hover", "pass"]),
+    choice("Method", "method", ["legs", "cpc"]),
+    { label: "Reserve (0 to 1)", path: ["limits", "reserve"], optional: true },
+  ],
+
+  itemFields: (_, item) => [{ label: "Position", type: "point", path: item }],
+
+  remove({ waypoints }, [, index]) {
+    if (waypoints.length <= 1) throw new Refusal("A race needs a gate.");
+    waypoints.splice(index, 1);
+  },
+};

@@ -1,0 +1,82 @@
+// The drone's states and plans in plain words.
+
+import { clock, facts, h, measure } from "./dom.js";
+
+const STATES = {
+  connecting: ["Starting up", "warn"],
+  idle: ["On the ground, no mission", "calm"],
+  ready: ["Ready to start", "good"],
+  taking_off: ["Taking off", "active"],
+  approaching: ["Flying to the start", "active"],
+  flying: ["Flying the mission", "active"],
+  stopping: ["Braking", "warn"],
+  stopped: ["Stopped, standing still", "warn"],
+  holding: ["Hovering", "good"],
+  returning: ["Returning home", "active"],
+  landing: ["Landing", "active"],
+  pilot: ["The pilot has control", "warn"],
+  fault: ["Fault: use the transmitter", "bad"],
+};
+const REASONS = {
+  upload: "a mission was uploaded",
+  start: "the operator started the mission",
+  stop: "the operator asked for a stop",
+  resume: "the operator resumed the mission",
+  abort: "the operator dropped the mission",
+  return: "the operator asked for a return",
+  land: "the operator asked for a landing",
+};
+const ENDINGS = { hold: "hover", return: "return", land: "land" };
+const LINK_LOSS = { stop: "stop", continue: "fly on", return: "return" };
+
+const lookUp = (table, key) => (Object.hasOwn(table, key) ? table[key] : null);
+export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+export const stateName = (state) => lookUp(STATES, state)?.[0] ?? state;
+
+/** {title, detail, tone}. What is not known to be current is never given as the present. */
+export function status(drone, link) {
+  const known = drone?.state && `Last known: ${stateName(drone.state.state).toLowerCase()}`;
+  const ago = Number.isFinite(drone?.age) ? `, ${clock(drone.age)} ago` : "";
+  const last = known ? known + ago : "";
+  const lost = (title, detail) => ({ title, detail, tone: "bad" });
+  const cause = link.broker?.up === false ? `${link.broker.address}: ${link.broker.problem}` : "";
+  if (link.problem) return lost(link.problem, last || cause);
+  if (!drone) return { title: "No drone", detail: `None is online at ${link.broker.address}` };
+  if (drone.online === false) return lost(`${drone.id} is offline`, last);
+  if (drone.isSilent || !drone.state) return lost(`No data from ${drone.id}`, last);
+  const { state, reason } = drone.state;
+  const detail = sentence(lookUp(REASONS, reason) ?? reason ?? "");
+  return { title: stateName(state), detail, tone: lookUp(STATES, state)?.[1] };
+}
+
+export const metres = (value) =>
+  value >= 2000 ? measure(value / 1000, "km", 1) : measure(value, "m", 0);
+
+export const duration = (seconds) => (seconds < 100 ? measure(seconds, "s") : clock(seconds));
+
+/** A plan's figures, why it was slowed, and its warnings. */
+export function planSummary(summary, preview) {
+  const limits = [...new Set(summary.slowed.map(({ limit }) => limit.replaceAll("_", " ")))];
+  const asked = summary.requested_duration;
+  const retimed = asked ? `${duration(asked)} as designed. ` : "";
+  return [
+    facts([
+      ["Duration", duration(summary.duration)],
+      ["Length", metres(summary.length)],
+      ["Top speed", measure(summary.top_speed, "m/s")],
+      ["Highest", metres(summary.highest_point)],
+      ["Lap time", summary.lap_time && measure(summary.lap_time, "s", 2)],
+      ["Largest miss", summary.keyframe_misses && measure(Math.max(...summary.keyframe_misses), "m", 2)],
+      ["Longest stop", summary.worst_stopping_time && measure(summary.worst_stopping_time, "s")],
+      ["Coverage", summary.coverage > 0 && measure(100 * summary.coverage, "%", 0)],
+      ["At the end", lookUp(ENDINGS, preview?.on_finish)],
+      ["On link loss", lookUp(LINK_LOSS, preview?.on_link_loss)],
+    ]),
+    summary.free_space && h("p", { class: "note" }, scanNote(summary)),
+    limits.length > 0 && h("p", { class: "note" }, `${retimed}Slowed for ${limits.join(", ")}.`),
+    summary.warnings.map((warning) => h("p", { class: "note warn" }, sentence(warning))),
+  ];
+}
+
+const scanNote = ({ photos, free_space: space }) =>
+  `${photos} photos. The mesh is purple where they cover it least, and yellow where most. Free space: ${space}.`;
