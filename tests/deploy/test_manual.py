@@ -1,0 +1,40 @@
+"""What the manual hands to its readers: the examples, the schemas and the AsyncAPI document."""
+
+import re
+
+import pytest
+import yaml
+
+from planners import load_mission, load_vehicle, plan
+from scripts.write_schemas import DOCS, documents
+
+EXAMPLES = DOCS.with_name("examples")
+_NO_MISSIONS = (".py", ".pyc", ".obj", ".toml", ".md")
+MISSIONS = sorted(f for f in EXAMPLES.rglob("*.*") if f.suffix not in _NO_MISSIONS)
+
+
+@pytest.mark.parametrize("file", MISSIONS, ids=lambda file: file.name)
+def test_every_example_plans(file):
+    mission = load_mission(file)
+    vehicle = EXAMPLES / "vehicles/racer.toml" if mission.kind in ("race", "freestyle") else "x500"
+    assert plan(mission, load_vehicle(vehicle)).summary()["length"] > 1
+
+
+@pytest.mark.parametrize("file", sorted(EXAMPLES.rglob("*.toml")), ids=lambda file: file.name)
+def test_every_example_vehicle_flies_the_first_flight(file):
+    assert plan(load_mission(EXAMPLES / "first-flight.json"), load_vehicle(file)).duration > 10
+
+
+def test_the_published_schemas_are_those_of_the_models():
+    wanted = documents()
+    stale = [path.name for path, text in wanted.items() if path.read_text() != text]
+    left_over = [path.name for path in (DOCS / "schemas").iterdir() if path not in wanted]
+    assert not stale + left_over, "run `make schemas`"
+
+
+def test_asyncapi_and_the_access_lists_name_the_same_topics():
+    operations = yaml.safe_load((DOCS / "asyncapi.yaml").read_text())["operations"]
+    rights = (DOCS.parent / "deploy/mosquitto/drone.acl").read_text()
+    actions = {"read": "receive", "write": "send"}
+    allowed = {name: actions[way] for way, name in re.findall(r"topic (\w+) .*/(\w+)", rights)}
+    assert {name: operation["action"] for name, operation in operations.items()} == allowed
