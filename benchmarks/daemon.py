@@ -1,0 +1,174 @@
+"""The daemon as real processes: its start, its stop, and its setpoint stream over a long flight.
+
+Times of setpoints are those of their arrival at the simulator, as stamped by the kernel.
+"""
+
+import argparse
+import contextlib
+import math
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from agent.processes import end_with_parent
+from planners import load_mission
+from planners.kinds import warm_up
+from tests.processes import Stack
+from tests.rig import line
+
+Row = tuple[str, str, str]
+
+_STOPS = 5
+_SPEED_PERIOD = 20.0  # s between changes of the scale, each of which costs new schedules
+
+
+def _survey(waypoints: int) -> dict[str, object]:
+    points = [
+        [6 * (n // 2 % 50), 60 * ((n + 1) // 2 % 2), 20 + n // 1000] for n in range(waypoints)
+    ]
+    legs = [{"position": point, "actions": ["photo"]} for point in points]
+    return {"version": 1, "id": "survey", "kind": "route", "speed": 6, "waypoints": legs}
+
+
+def _laps(seconds: float) -> dict[str, object]:
+    angles = np.arange(0, seconds + 60, 5) / 8
+    keyframes = [
+        {
+            "t": 8 * a,
+            "position": [40 * math.sin(a), 40 - 40 * math.cos(a), 10],
+            "look_at": [0, 40, 0],
+        }
+        for a in angles.tolist()
+    ]
+    return {"version": 1, "id": "laps", "kind": "shot", "keyframes": keyframes}
+
+
+def _intervals(stack: Stack, since: float) -> np.ndarray:
+    return 1000 * np.diff([each["monotonic"] for each in stack.sim.recorded("setpoint", since)])
+
+
+def _start_up(stack: Stack) -> Row:
+    stack.daemon.kill()
+    stack.phone.until(lambda: stack.phone.latest["online"] is False)
+    began = time.monotonic()
+    stack.daemon.start()
+    stack.phone.until(lambda: stack.phone.latest["online"])
+    stack.phone.upload(line())
+    return "start to first accepted mission", f"{time.monotonic() - began:.1f} s", "5 s"
+
+
+def _stops_and_uploads(stack: Stack) -> list[Row]:
+    phone, delays = stack.phone, []
+    waypoints = [{"position": [east, 0, 3]} for east in (0, 2000)]
+    phone.until("ready")
+    phone.upload({"version": 1, "id": "line", "kind": "route", "speed": 9, "waypoints": waypoints})
+    phone.do("start")
+    for number in range(_STOPS):
+        phone.until(lambda: phone.telemetry["scale"] == 1 and phone.telemetry["velocity"][0] > 8.9)
+        time.sleep(1 + 0.004 * number)
+        asked = time.monotonic()
+        phone.do("stop")
+        phone.until("stopped")
+        braking = (each for each in stack.sim.recorded("setpoint", asked))
+        delays.append(next(e for e in braking if e["velocity"][0] < 9 - 1e-5)["monotonic"] - asked)
+        phone.do("resume")
+    rows = [
+        (f"stop to changed setpoint, worst of {_STOPS}", f"{1000 * max(delays):.0f} ms", "50 ms")
+    ]
+    uploads = {
+        "shot": line(),
+        "2,000 waypoints": _survey(2000),
+        "20,000 waypoints": _survey(20_000),
+    }
+    for name in ("sketch-courtyard", "split-s", "scan"):
+        mission = load_mission(Path(__file__).parents[1] / "examples" / f"{name}.json")
+        uploads[name] = mission.model_dump(mode="json", exclude_unset=True, by_alias=True)
+    for name, mission in uploads.items():
+        began = time.monotonic()
+        if not (reply := phone.upload(mission))["ok"]:
+            sys.exit(reply["error"]["message"])
+        time.sleep(0.5)
+        rows.append(
+            (f"gap while planning {name}", f"{_intervals(stack, began).max():.0f} ms", "60 ms")
+        )
+    return rows
+
+
+def _processor_seconds(daemon: psutil.Process) -> np.ndarray:
+    """Of the main thread, and of all."""
+    main = next(each for each in daemon.threads() if each.id == daemon.pid)
+    return np.array([main.user_time + main.system_time, sum(daemon.cpu_times()[:2])])
+
+
+def _long_flight(stack: Stack, minutes: float) -> list[Row]:
+    phone, daemon = stack.phone, psutil.Process(stack.daemon.popen.pid)
+    phone.upload(_laps(60 * minutes))
+    phone.do("start")
+    phone.until("flying")
+    began, used, memory = time.monotonic(), _processor_seconds(daemon), []
+    psutil.cpu_percent()
+    while time.monotonic() < began + 60 * minutes:
+        phone.do("speed", scale=(1, 0.7, 1.3)[len(memory) % 3])
+        time.sleep(_SPEED_PERIOD)
+        phone.messages.clear()
+        memory.append(sum(each.memory_info().rss for each in (daemon, *daemon.children())) / 1e6)
+    loop, share = (_processor_seconds(daemon) - used) / (time.monotonic() - began)
+    load, intervals = psutil.cpu_percent(), _intervals(stack, began)
+    early = memory[len(memory) // 10]
+    return [
+        (f"{minutes:g} minutes: load of all cores", f"{load:.0f}%", ""),
+        (
+            "setpoint interval, 99.9th percentile",
+            f"{np.percentile(intervals, 99.9):.1f} ms",
+            "30 ms",
+        ),
+        ("setpoint interval, longest", f"{intervals.max():.1f} ms", ""),
+        ("share of a core: the loop", f"{loop:.1%}", "10%"),
+        ("share of a core: all the daemon's threads", f"{share:.1%}", ""),
+        ("resident memory with the worker", f"{early:.0f} to {memory[-1]:.0f} MB", "400 MB"),
+    ]
+
+
+@contextlib.contextmanager
+def _busy_cores(niceness: int):
+    spin = [sys.executable, "-c", f"import os\nos.nice({niceness})\nwhile True: pass"]
+    spinners = [subprocess.Popen(spin, preexec_fn=end_with_parent) for _ in range(2)]
+    try:
+        yield
+    finally:
+        for spinner in spinners:
+            spinner.kill()
+            spinner.wait()
+
+
+def _show(rows: list[Row]) -> None:
+    for name, measured, target in rows:
+        print(f"{name:<42}{measured:>16}{target:>10}", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--minutes", type=float, default=30, help="of the long flight; 0 for none")
+    parser.add_argument("--nice", type=int, default=0, help="of the two processes that spin in it")
+    arguments = parser.parse_args()
+    warm_up()
+    _show([("", "measured", "target")])
+    with tempfile.TemporaryDirectory() as folder, Stack(Path(folder)) as stack:
+        _show([_start_up(stack), *_stops_and_uploads(stack)])
+    if arguments.minutes:
+        endurance = 200 * arguments.minutes + 600
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            Stack(Path(folder), sim=[f"--endurance={endurance}"], endurance=endurance) as stack,
+            _busy_cores(arguments.nice),
+        ):
+            _show(_long_flight(stack, arguments.minutes))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""How fast shots are planned, beside other ways of doing the same."""

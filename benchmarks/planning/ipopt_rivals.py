@@ -1,0 +1,215 @@
+"""The two formulations of Roberts and Hanrahan (2016), written for CasADi and solved by IPOPT.
+
+Each is built once, with the shot as a parameter and exact derivatives, so a timing is of the
+solve alone. Both start from a uniform stretch, as in the paper, and hold the vehicle's limits at
+their samples only.
+"""
+
+import math
+import time
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from planners.core.compiled import Floats
+from planners.core.flatness import states
+from planners.core.limits import Envelope
+from planners.core.retiming import stretched
+from planners.core.trajectory import CHANNELS, ORDERS, PITCH, UP, YAW, Trajectory, flats_at
+from planners.core.vehicle import GRAVITY
+
+SAMPLES = 100
+TIME_LIMIT = 5.0  # s; a solve that reaches it counts as having taken that long
+
+_OPTIONS = {
+    "print_time": False,
+    "show_eval_warnings": False,
+    "ipopt": {"print_level": 0, "sb": "yes", "max_cpu_time": TIME_LIMIT},
+}
+_POSITION_WEIGHT, _TIMING_WEIGHT = 0.01, 0.0001  # the paper's appendix C
+_MIXER = np.array([[1, 1, -1, 1], [1, -1, -1, -1], [1, -1, 1, 1], [1, 1, 1, -1]])
+
+
+class Outcome(NamedTuple):
+    seconds: float
+    converged: bool
+    rates: Floats  # wished seconds per plan second, at each sample
+
+
+class Progress:
+    """Equation 10, with wished time as the path parameter, so that the wished rate is 1.
+
+    The fifth derivative is left free: appendix B would hold it to +-0.001 for that parameter.
+    """
+
+    def __init__(self, limits: Envelope, samples: int = SAMPLES) -> None:
+        self._samples = samples
+        clock = ca.SX.sym("clock", 5, samples)  # derivatives 1 to 5 of progress
+        flats, spacing = ca.SX.sym("flats", ORDERS * CHANNELS, samples), ca.SX.sym("spacing")
+        at_sample, bounds = _limited(limits)
+        steps = clock[1:, :-1] * ca.repmat(spacing / clock[0, :-1], 4, 1)
+        gaps = clock[:4, 1:] - clock[:4, :-1] - steps
+        problem = {
+            "x": ca.vec(clock),
+            "p": ca.vertcat(ca.vec(flats), spacing),
+            "f": ca.sumsqr(clock[0, :] - 1),
+            "g": ca.vertcat(ca.vec(gaps), ca.vec(at_sample.map(samples)(flats, clock[:4, :]))),
+        }
+        self._solver = ca.nlpsol("progress", "ipopt", problem, _OPTIONS)
+        self._bounds = np.vstack([np.zeros((gaps.numel(), 2)), np.tile(bounds, (samples, 1))]).T
+
+    def solve(self, wished: Trajectory, stretch: float) -> Outcome:
+        places = np.linspace(0, wished.duration, self._samples)
+        seconds, converged, clock = _run(
+            self._solver,
+            x0=np.tile([1 / stretch, 0, 0, 0, 0], self._samples),
+            p=np.append(flats_at(wished, places), places[1]),
+            lbx=np.tile([1e-4, *[-np.inf] * 4], self._samples),
+            lbg=self._bounds[0],
+            ubg=self._bounds[1],
+        )
+        return Outcome(seconds, converged, clock[::5])
+
+
+class Spacetime:
+    """Equation 20: states, rotor thrusts and time steps are all unknowns."""
+
+    def __init__(self, limits: Envelope) -> None:
+        self._limits = limits
+        nodes = ca.SX.sym("nodes", 17, SAMPLES)  # 12 states, 4 thrusts, the time step
+        wished, spacing = ca.SX.sym("wished", 3, SAMPLES), ca.SX.sym("spacing")
+        at_node, bounds = _rigid_body(limits)
+        change, limited = at_node.map(SAMPLES)(nodes[:12, :], nodes[12:16, :])
+        gaps = nodes[:12, 1:] - nodes[:12, :-1] - change[:, :-1] * ca.repmat(nodes[16, :-1], 12, 1)
+        problem = {
+            "x": ca.vec(nodes),
+            "p": ca.vertcat(ca.vec(wished), spacing),
+            "f": _POSITION_WEIGHT * ca.sumsqr(nodes[:3, :] - wished)
+            + _TIMING_WEIGHT * ca.sumsqr(nodes[16, :] - spacing),
+            "g": ca.vertcat(ca.vec(gaps), ca.vec(limited)),
+        }
+        self._solver = ca.nlpsol("spacetime", "ipopt", problem, _OPTIONS)
+        self._bounds = np.vstack([np.zeros((gaps.numel(), 2)), np.tile(bounds, (SAMPLES, 1))]).T
+
+    def solve(self, wished: Trajectory, stretch: float) -> Outcome:
+        limits, spacing = self._limits, wished.duration / (SAMPLES - 1)
+        flats = flats_at(stretched(wished, stretch), np.arange(SAMPLES) * spacing * stretch)
+        attitude, rates, thrusts = states(flats, limits.body)
+        w, x, y, z = attitude.T
+        roll = np.arctan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
+        angles = np.column_stack([roll, np.arcsin(2 * (w * y - z * x)), flats[:, 0, YAW]])
+        steps = np.full(SAMPLES, spacing * stretch)
+        start = np.column_stack([flats[:, 0, :3], angles, flats[:, 1, :3], rates, thrusts, steps])
+        low, high = np.full((2, SAMPLES, 17), [[[-np.inf]], [[np.inf]]])
+        low[:, 12:16] = limits.hover_thrust - limits.thrust_below_hover
+        high[:, 12:16] = limits.hover_thrust + limits.thrust_above_hover
+        low[:, 16], high[:, 16] = spacing / 2, 2 * spacing * stretch
+        low[[0, -1], :12] = high[[0, -1], :12] = start[[0, -1], :12]
+        seconds, converged, nodes = _run(
+            self._solver,
+            x0=start.ravel(),
+            p=np.append(flats[:, 0, :3], spacing),
+            lbx=low.ravel(),
+            ubx=high.ravel(),
+            lbg=self._bounds[0],
+            ubg=self._bounds[1],
+        )
+        return Outcome(seconds, converged, spacing / nodes[16::17])
+
+
+def _run(solver: ca.Function, **arguments: Floats) -> tuple[float, bool, Floats]:
+    started = time.thread_time()
+    answer = solver(**arguments)
+    return time.thread_time() - started, solver.stats()["success"], answer["x"].full().ravel()
+
+
+def _limited(limits: Envelope) -> tuple[ca.Function, Floats]:
+    """The limited quantities from a flat array and the progress's derivatives, and their bounds."""
+    flat, clock = ca.SX.sym("flat", ORDERS * CHANNELS), ca.SX.sym("clock", 4)
+    _, c1, c2, c3, c4 = ca.vertsplit(flat, CHANNELS)
+    s1, s2, s3, s4 = ca.vertsplit(clock)
+    motion = [  # equation 7
+        flat[:CHANNELS],
+        c1 * s1,
+        c2 * s1**2 + c1 * s2,
+        c3 * s1**3 + 3 * c2 * s1 * s2 + c1 * s3,
+        c4 * s1**4 + 6 * c3 * s1**2 * s2 + c2 * (3 * s2**2 + 4 * s1 * s3) + c1 * s4,
+    ]
+    jet = [ca.SX.sym(f"order{order}", CHANNELS) for order in range(ORDERS)]
+
+    def by_time(value: ca.SX) -> ca.SX:
+        return ca.jtimes(value, ca.vertcat(*jet[:-1]), ca.vertcat(*jet[1:]))
+
+    body = limits.body
+    force = jet[2][:3] + _resistance(jet[1][:3], limits)
+    up = force / ca.norm_2(force)
+    ahead = ca.cross(ca.vertcat(-ca.sin(jet[0][YAW]), ca.cos(jet[0][YAW]), 0), up)
+    ahead /= ca.norm_2(ahead)
+    left = ca.cross(up, ahead)
+    rates = ca.vertcat(
+        -ca.dot(left, by_time(up)), ca.dot(ahead, by_time(up)), ca.dot(left, by_time(ahead))
+    )
+    inertia = ca.DM([body.roll_inertia, body.pitch_inertia, body.yaw_inertia])
+    torque = inertia * by_time(rates) + ca.cross(rates, inertia * rates)
+    thrusts = _allocation(limits) @ ca.vertcat(body.mass * ca.norm_2(force), torque)
+    least = limits.hover_thrust - limits.thrust_below_hover
+    most = limits.hover_thrust + limits.thrust_above_hover
+    values, bounds = _bounded(
+        *_flight_limits(limits, jet[1], jet[2], up[UP], jet[1][YAW], rates),
+        (jet[1][PITCH], -limits.gimbal_rate, limits.gimbal_rate),
+        *((thrust, least, most) for thrust in ca.vertsplit(thrusts)),
+    )
+    values = ca.substitute(values, ca.vertcat(*jet), ca.vertcat(*motion))
+    return ca.Function("limited", [flat, clock], [ca.cse(values)]), bounds
+
+
+def _rigid_body(limits: Envelope) -> tuple[ca.Function, Floats]:
+    """The change of the state and the limited quantities, from the state and the rotor thrusts."""
+    state, thrusts, body = ca.SX.sym("state", 12), ca.SX.sym("thrusts", 4), limits.body
+    _, angles, velocity, rates = ca.vertsplit(state, 3)
+    (sr, sp, sy), (cr, cp, cy) = ca.vertsplit(ca.sin(angles)), ca.vertsplit(ca.cos(angles))
+    up = ca.vertcat(cy * sp * cr + sy * sr, sy * sp * cr - cy * sr, cp * cr)
+    wrench = np.linalg.inv(_allocation(limits)) @ thrusts
+    acceleration = up * wrench[0] / body.mass - _resistance(velocity, limits)
+    inertia = ca.DM([body.roll_inertia, body.pitch_inertia, body.yaw_inertia])
+    spin = (wrench[1:] - ca.cross(rates, inertia * rates)) / inertia
+    yaw_rate = (rates[1] * sr + rates[2] * cr) / cp
+    turning = ca.vertcat(rates[0] + yaw_rate * sp, rates[1] * cr - rates[2] * sr, yaw_rate)
+    values, bounds = _bounded(
+        *_flight_limits(limits, velocity, acceleration, up[UP], yaw_rate, rates)
+    )
+    change = ca.vertcat(velocity, turning, acceleration, spin)
+    return ca.Function("rigid_body", [state, thrusts], [change, values]), bounds
+
+
+def _flight_limits(
+    limits: Envelope, velocity: ca.SX, acceleration: ca.SX, upright: ca.SX, yaw: ca.SX, rates: ca.SX
+) -> list[tuple[ca.SX, float, float]]:
+    most_rates = limits.body_roll_rate, limits.body_pitch_rate, limits.body_yaw_rate
+    return [
+        (ca.sumsqr(velocity[:2]), -math.inf, limits.horizontal_speed**2),
+        (velocity[UP], -limits.descent_speed, limits.climb_speed),
+        (ca.sumsqr(acceleration[:2]), -math.inf, limits.horizontal_acceleration**2),
+        (acceleration[UP], -limits.downward_acceleration, limits.upward_acceleration),
+        (upright, math.cos(min(limits.tilt, math.pi / 2)), math.inf),
+        (yaw, -limits.yaw_rate, limits.yaw_rate),
+        *((rates[axis], -most, most) for axis, most in enumerate(most_rates)),
+    ]
+
+
+def _bounded(*rows: tuple[ca.SX, float, float]) -> tuple[ca.SX, Floats]:
+    real = [row for row in rows if math.isfinite(row[1]) or math.isfinite(row[2])]
+    return ca.vertcat(*(row[0] for row in real)), np.array([row[1:] for row in real])
+
+
+def _resistance(velocity: ca.SX, limits: Envelope) -> ca.SX:
+    body = limits.body
+    wind = ca.DM([body.wind_east, body.wind_north, body.wind_up])
+    return body.drag * (velocity - wind) + ca.DM([0, 0, GRAVITY])
+
+
+def _allocation(limits: Envelope) -> Floats:
+    """From total thrust and the three torques to the rotor thrusts."""
+    tilting, yawing = limits.body.thrust_per_tilt_torque, limits.body.thrust_per_yaw_torque
+    return _MIXER * [0.25, tilting, tilting, yawing]
