@@ -70,6 +70,7 @@ def _with_files(file: Path, data: bytes) -> dict[str, Any] | None:
     if not any(word in data.replace(b"\0", b"").lower() for word in (b"mesh", b"svg")):
         return None
     from planners import MissionError
+    from planners.core.mission import as_written
     from planners.loading import read_mission
 
     try:
@@ -80,7 +81,7 @@ def _with_files(file: Path, data: bytes) -> dict[str, Any] | None:
         return None
     with passing_on_refusals():
         mission = mission.with_files(file.parent)
-    fields = mission.model_dump(mode="json", exclude_unset=True, by_alias=True)
+    fields = as_written(mission)
     if len(json.dumps(fields)) * 3 // 4 > _MAX_FILE_BYTES:
         raise CommandError(
             f"mesh: is over the {_MAX_FILE_BYTES / 1e6:.0f} MB that an upload can carry: simplify "

@@ -21,7 +21,7 @@ from agent.link.messages import Upload
 from planners import MissionError, PlanningError, parse_mission, plan
 from planners.core.aerobatic.plan import AerobaticPlan
 from planners.core.geo import GeoPoint, Origin
-from planners.core.mission import MissionBase
+from planners.core.mission import MissionBase, as_written
 from planners.core.model import validated
 from planners.core.plan import Plan
 from planners.core.text import decode
@@ -76,7 +76,7 @@ def _make_job(mission: MissionBase, task: Task) -> Job:
     pinned = is_pinned(mission)
     flight, fitting = _plan(mission, task, task.fit.takeoff if pinned else None)
     # A stored mission keeps its bytes, and so its key and its progress, across releases.
-    document = task.content if task.stored else _document(mission)
+    document = task.content if task.stored else to_json(as_written(mission))
     job = Job(
         key=hashlib.sha256(document).hexdigest(),
         plan=flight,
@@ -125,10 +125,6 @@ def _bounds(mission: MissionBase, rules: Rules) -> dict[str, object]:
         "on_link_loss": mission.on_link_loss,
         "on_finish": mission.on_finish,
     }
-
-
-def _document(mission: MissionBase) -> bytes:
-    return to_json(mission.model_dump(mode="json", exclude_unset=True, by_alias=True))
 
 
 def _check_place(job: Job, task: Task) -> str:

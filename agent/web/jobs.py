@@ -23,6 +23,7 @@ from agent.web import replay, site
 from agent.web.drafting import draft
 from agent.web.workshop import LENGTH_BYTES
 from planners import MissionError, Origin, PlanningError, Vehicle
+from planners.core.mission import as_written
 from planners.core.model import Model, Number, validated
 from planners.loading import read_mission
 
@@ -76,13 +77,13 @@ def _warm_up(vehicle: Vehicle) -> object:
 
 def _open(_: Vehicle, data: bytes, name: str, heights: str) -> object:
     options = validated(_Heights, _parsed(heights)).model_dump()
-    return _document(read_mission(data, name, **options))
+    return as_written(read_mission(data, name, **options))
 
 
 def _stock(_: Vehicle, name: str) -> object:
     if name not in _STOCK_SHOTS:
         raise MissionError(f"the stock shots are {', '.join(_STOCK_SHOTS)}")
-    return _document(_STOCK_SHOTS[name]())
+    return as_written(_STOCK_SHOTS[name]())
 
 
 _JOBS: dict[str, Callable[..., object]] = {
@@ -93,10 +94,6 @@ _JOBS: dict[str, Callable[..., object]] = {
     "mesh": lambda _, data, name: site.triangles(data, name),
     "flight": lambda _, source: replay.replay(source),
 }
-
-
-def _document(mission: planners.Mission) -> object:
-    return mission.model_dump(mode="json", exclude_unset=True, by_alias=True)
 
 
 def _parsed(text: bytes | str) -> object:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field
 
@@ -75,3 +75,8 @@ def check_keyframe_times(times: Sequence[float], least: float) -> None:
                 f"keyframes[{index}].t: should be at least {least} s after the "
                 f"{times[index - 1]:g} s of the keyframe before, not {times[index]:g}"
             )
+
+
+def as_written(mission: MissionBase) -> dict[str, Any]:
+    """The fields that were given, as JSON values. Read again, they make the same mission."""
+    return mission.model_dump(mode="json", exclude_unset=True, by_alias=True)
