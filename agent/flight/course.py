@@ -38,6 +38,7 @@ class Course:
     # The place on the Earth of the plan's origin, for a later flight to resume at.
     origin: Origin
     amsl: float
+    warnings: tuple[str, ...] = ()  # what the operator should know before this flight
     # The approaches found so far: the search is made at `start`, and not again in the air.
     _ways: list[Floats] = field(default_factory=list)
 

@@ -77,6 +77,10 @@ class Store:
                 self._flushed_at = now
                 self._flush()
 
+    def checkpoint(self) -> None:
+        """Send what has been recorded to the disk now."""
+        self._flush()
+
     def end_flight(self) -> None:
         self._flush()
         self._entries = None
