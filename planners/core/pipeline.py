@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from planners.core.compiled import Floats
 from planners.core.errors import PlanningError
 from planners.core.fence import Fence
 from planners.core.geo import Origin, first_geographic
+from planners.core.ground import LOW_IN_FILE, LowPoint, ground_warnings
 from planners.core.limits import LIMIT_NAMES, Envelope, envelope, usages
 from planners.core.mission import MissionBase
 from planners.core.obstacles import Obstacles
-from planners.core.plan import BELOW_TAKEOFF, Action, Plan
+from planners.core.plan import Action, Plan
 from planners.core.retiming import retime, uniform_stretch
 from planners.core.shapes import Shapes
 from planners.core.trajectory import CHANNELS, ORDERS, UP, Trajectory, flats_at, plan_times
@@ -48,6 +48,7 @@ class Wish:
     details: Mapping[str, Any] = field(default_factory=dict)
     moments: Mapping[str, Sequence[float]] = field(default_factory=dict)
     scenery: Mapping[str, Any] = field(default_factory=dict)  # entries of the preview
+    low_point: LowPoint | None = None
 
 
 def prepare(mission: MissionBase, vehicle: Vehicle, takeoff: Origin | None = None) -> Setting:
@@ -85,6 +86,7 @@ def realise(mission: MissionBase, wish: Wish, setting: Setting) -> Plan:
         fence=setting.fence,
         actions=tuple(Action(time, act.kind) for time, act in zip(times, actions, strict=True)),
         warnings=(
+            *ground_warnings(trajectory, wish.low_point),
             *mission_warnings(mission, setting.vehicle),
             *wish.warnings,
             *obstacle_warnings(mission, trajectory, obstacles),
@@ -97,14 +99,8 @@ def realise(mission: MissionBase, wish: Wish, setting: Setting) -> Plan:
 
 
 def mission_warnings(mission: MissionBase, vehicle: Vehicle) -> list[str]:
-    return [*mission.import_warnings, *_idle_settings(mission, vehicle)]
-
-
-def height_warnings(field: str, heights: Floats) -> list[str]:
-    """Of the lowest of the points in the list `field`, if that is below the take-off point."""
-    if heights.min() >= 0:
-        return []
-    return [f"{field}[{heights.argmin()}].position is {-heights.min():g} m {BELOW_TAKEOFF}"]
+    imported = [each for each in mission.import_warnings if not each.endswith(LOW_IN_FILE)]
+    return [*imported, *_idle_settings(mission, vehicle)]
 
 
 def _check_timing(wished: Trajectory, bounds: Envelope) -> None:

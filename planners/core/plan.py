@@ -20,9 +20,6 @@ from planners.core.verifier import Survey
 
 ActionKind = Literal["photo", "video_start", "video_stop"]
 
-BELOW_TAKEOFF = "below the take-off point: make sure that the ground there is lower still"
-_DIP = 0.1  # m
-
 
 @dataclass(frozen=True)
 class Action:
@@ -108,21 +105,17 @@ class Plan:
 
     def summary(self) -> dict[str, Any]:
         """What `skyrail plan --json` prints."""
-        path, warnings = measure_path(self.trajectory, self.survey), list(self.warnings)
-        # A path may dip where none of its points does, and not every kind names a low point.
-        if path["lowest_point"] < -_DIP and not any(BELOW_TAKEOFF in each for each in warnings):
-            warnings.insert(0, f"the path goes {-path['lowest_point']:.1f} m {BELOW_TAKEOFF}")
         return {
             "id": self.mission_id,
             "kind": self.kind,
             "duration": self.duration,
             **self.details,
-            **path,
+            **measure_path(self.trajectory, self.survey),
             "origin": self.origin and self.origin.model_dump(),
             "peaks": self.peaks(),
             "slowed": slowed_stretches(self.trajectory, self.survey),
             "planning_seconds": self.planning_seconds,
-            "warnings": warnings,
+            "warnings": list(self.warnings),
         }
 
     def peaks(self) -> dict[str, dict[str, float]]:

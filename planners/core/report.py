@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from planners.core.ground import lowest_point
 from planners.core.limits import LIMIT_NAMES, Envelope, usages
 from planners.core.trajectory import UP, Trajectory, flats_at, wished_times
 from planners.core.verifier import Survey
@@ -30,7 +31,7 @@ def measure_path(trajectory: Trajectory, survey: Survey) -> dict[str, float]:
         "length": float(np.sum(weighted.sum(axis=1) * widths) / (3 * steps)),
         "top_speed": float(speed.max()),
         "highest_point": float(flats[:, 0, UP].max()),
-        "lowest_point": float(flats[:, 0, UP].min()),
+        "lowest_point": lowest_point(trajectory)[0],
     }
 
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from planners.core.errors import MissionError
 from planners.core.geo import Origin, to_local
+from planners.core.ground import LOW_IN_FILE
 from planners.core.mission import MAX_ID_LENGTH
 from planners.core.model import quoted
 from planners.route.model import MAX_ACTIONS, MAX_HOLD, MAX_SPEED, MAX_WAYPOINTS, MIN_SPEED
@@ -140,7 +141,7 @@ class Draft:
                 f"take-off point, and the limit is {MAX_HEIGHT:.0f} m"
             )
         if flown and height < _NEAR_GROUND:
-            self.warn(where, "at or below the height of the take-off point: check the ground there")
+            self.warn(where, LOW_IN_FILE)
         return height
 
     def given_altitude(self, where: str, cause: str) -> float:

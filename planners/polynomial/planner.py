@@ -22,7 +22,6 @@ EXERCISE = {"pieces": [{"duration": 2, "east": [0, 0, 3, -1], "north": [0], "up"
 _MAX_STEPS = ((0.02, "position"), (0.1, "velocity"))
 _REACH = 0.5  # s: how far into a long piece a joint is smoothed
 _NOTICED = 0.01  # m
-_NEAR_GROUND = 0.1  # m
 
 
 def design(mission: Polynomial, setting: Setting) -> Wish:
@@ -42,8 +41,6 @@ def design(mission: Polynomial, setting: Setting) -> Wish:
     warnings = [f"smoothing the joints moves the path by up to {moved:.2f} m"] * int(
         moved > _NOTICED
     )
-    if positions[:, UP].min() < _NEAR_GROUND:
-        warnings.append("the flight comes down to the height of the take-off point")
     details = {"requested_duration": float(given.breaks[-1])}
     return Wish(as_wished(*path), warnings=warnings, details=details)
 

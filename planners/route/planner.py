@@ -13,9 +13,10 @@ import numpy as np
 from planners.core.compiled import Flags, Floats, Integers
 from planners.core.errors import PlanningError
 from planners.core.fitting import fit
+from planners.core.ground import LowPoint
 from planners.core.limits import Envelope
 from planners.core.mission import MAX_DURATION
-from planners.core.pipeline import Setting, Wish, height_warnings
+from planners.core.pipeline import Setting, Wish
 from planners.core.splines import Spline
 from planners.core.trajectory import PITCH, UP, YAW, Trajectory, as_wished
 from planners.route.aim import Aim, Angle, take_aim
@@ -62,7 +63,6 @@ def design(route: Route, setting: Setting) -> Wish:
     arrivals = timetable.arrivals[reached]
     actions, idle = camera_actions(route, arrivals, course.path, timetable)
     warnings = [*slow, *aim.warnings, *off_target, *idle]
-    warnings += height_warnings("waypoints", places.position[reached, UP])
     if timetable.duration > _LONG_FLIGHT:
         warnings.append(
             f"the flight takes {timetable.duration / 3600:.1f} hours: check the battery"
@@ -71,6 +71,7 @@ def design(route: Route, setting: Setting) -> Wish:
         trajectory,
         actions=actions,
         warnings=warnings,
+        low_point=LowPoint.among("waypoints", places.position[reached, UP]),
         details={"photos": sum(action.kind == "photo" for action in actions)},
         moments={"waypoint_times": arrivals.tolist()},
     )

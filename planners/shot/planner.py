@@ -11,7 +11,8 @@ from planners.core.easing import ease
 from planners.core.errors import MissionError
 from planners.core.fitting import merged
 from planners.core.geo import resolve
-from planners.core.pipeline import Setting, Wish, height_warnings
+from planners.core.ground import LowPoint
+from planners.core.pipeline import Setting, Wish
 from planners.core.plan import Action
 from planners.core.splines import Spline
 from planners.core.trajectory import UP, as_wished
@@ -60,7 +61,8 @@ def design(shot: Shot, setting: Setting) -> Wish:
     return Wish(
         as_wished(*filmed.path),
         actions=(Action(0.0, "video_start"), Action(duration, "video_stop")),
-        warnings=[*filmed.warnings, *height_warnings("keyframes", heights)],
+        warnings=filmed.warnings,
+        low_point=LowPoint.among("keyframes", heights),
         details={
             "requested_duration": duration,
             "largest_excursion": camera.curve.excursion,

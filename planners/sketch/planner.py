@@ -9,6 +9,7 @@ from planners.core.camera import level_pitch
 from planners.core.compiled import Floats
 from planners.core.errors import PlanningError
 from planners.core.geo import resolve
+from planners.core.ground import LowPoint
 from planners.core.pipeline import Setting, Wish
 from planners.core.plan import Action
 from planners.core.trajectory import CHANNELS, PITCH, UP, YAW, Trajectory, as_wished
@@ -77,7 +78,8 @@ def _paint(sketch: Sketch, painting: Painting, setting: Setting) -> Wish:
     model = LinearModel.of(setting.vehicle, setting.envelope)
     centre = resolve([painting.center], setting.origin)[0]
     times, points, lit, size = expose(painting, lines, centre, model, setting.envelope)
-    if (lowest := points[:, UP].min()) < 0 < centre[UP]:
+    lowest = float(points[:, UP].min())
+    if round(lowest, 1) < 0 < centre[UP]:
         raise PlanningError(
             f"painting.center: the picture reaches {-lowest:.1f} m below the ground; raise it"
         )
@@ -110,6 +112,7 @@ def _paint(sketch: Sketch, painting: Painting, setting: Setting) -> Wish:
     return Wish(
         _trajectory(solution, math.radians(-90 - painting.heading_deg), setting),
         warnings=warnings,
+        low_point=LowPoint("painting.center: the picture's lowest point", lowest),
         details={"painting": picture},
         moments={"light_times": switches.tolist()},
         scenery={"light": [line.round(3).tolist() for line in traces]},

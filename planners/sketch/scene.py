@@ -15,6 +15,7 @@ import numpy as np
 from planners.core.compiled import Floats
 from planners.core.detour import BlockedError, Room, detour
 from planners.core.errors import PlanningError
+from planners.core.ground import NEAR_GROUND
 from planners.core.pipeline import Setting
 from planners.core.shapes import COLUMNS, Shapes, shape_row
 from planners.core.trajectory import UP
@@ -22,7 +23,6 @@ from planners.sketch.barriers import Barriers, grown, walls
 from planners.sketch.basis import Basis
 from planners.sketch.brief import HARD, Brief, Marks
 
-_LOWEST_FLIGHT = 1.0  # m above the take-off point, unless a keyframe is lower
 _FENCE_BERTH = 1.0  # m
 _BARRED_PULL = 0.15
 _SIDES_TRIED = 8
@@ -40,7 +40,7 @@ class Scene:
         points, fence = brief.keyframes.points, setting.fence
         self.size = max(float(np.linalg.norm(np.ptp(points, axis=0))), 1.0)
         self.margin = float(np.clip(self.size / 1500, 0.005, 0.05))
-        self.floor, self.ceiling = min(float(points[:, UP].min()), _LOWEST_FLIGHT), np.inf
+        self.floor, self.ceiling = min(float(points[:, UP].min()), NEAR_GROUND), np.inf
         rows, self.berth = [np.empty((0, COLUMNS))], 0.0
         if fence is not None:
             self.floor = self.floor if fence.floor is None else max(self.floor, fence.floor)

@@ -94,3 +94,12 @@ def test_a_plot_never_replaces_the_drawing_that_the_mission_names(skyrail):
     assert (status, Path("ring.svg").read_text()) == (1, drawing)
     assert "already uses ring.svg" in error
     assert skyrail("plan", "ring.json", "--plot", "plot.svg")[0] == 0
+
+
+def test_a_painting_on_the_ground_is_warned_of(skyrail):
+    painting = {"text": "I", "height": 6, "center": [0, 0, 3]}
+    mission = {"version": 1, "id": "low", "kind": "sketch", "painting": painting}
+    Path("low.json").write_text(json.dumps(mission))
+    status, text, _ = skyrail("plan", "low.json")
+    assert status == 0
+    assert "warning: painting.center: the picture's lowest point is only 0 m above" in text

@@ -218,9 +218,7 @@ def test_a_start_on_the_ground_is_warned_of():
     flight = planned(
         mesh=None, budget=None, start=[0, 0, 0], flight_box=box((0, -9, 0), (28, 9, 16))
     )
-    assert flight.warnings == (
-        "start: the flight begins and ends 0.0 m above the take-off point: raise it",
-    )
+    assert "only 0 m above the take-off point: raise it" in flight.warnings[0]
 
 
 WALL = block((22, -60, 0), (23, 60, 40))

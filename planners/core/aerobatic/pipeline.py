@@ -11,6 +11,7 @@ from planners.core.camera import level_pitch
 from planners.core.compiled import Floats
 from planners.core.errors import PlanningError
 from planners.core.fence import Fence
+from planners.core.ground import ground_warnings
 from planners.core.limits import envelope
 from planners.core.mission import MissionBase
 from planners.core.pipeline import Setting, mission_warnings, obstacle_warnings
@@ -72,6 +73,7 @@ def aerobatic_plan(
         obstacles=obstacles,
         actions=(),
         warnings=(
+            *ground_warnings(path),
             *mission_warnings(mission, setting.vehicle),
             *obstacle_warnings(mission, path, obstacles),
         ),
