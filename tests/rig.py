@@ -36,6 +36,9 @@ class MemoryArchive:
         if self.open:
             self.flights[-1].append(Entry(channel, now, content))
 
+    def checkpoint(self):
+        pass
+
     def end_flight(self):
         self.open = False
 

@@ -16,8 +16,8 @@ class Camera:
 
     def act(self, deck: Deck, action: ActionKind, sortie: Sortie) -> None:
         if action == "photo":
-            deck.send(Act.PHOTO)
             _announce_photo(deck, sortie)
+            deck.send(Act.PHOTO)
         else:
             self._record(deck, action == "video_start")
 

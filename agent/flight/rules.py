@@ -61,4 +61,8 @@ class Rules(Model):
     nudge_corridor: Annotated[float, Field(ge=0, le=5)] = Field(
         1.5, description="Metres to either side that `nudge` may reach; 0 turns it off."
     )
+    command_lifetime: _Positive = Field(
+        5.0, description="Seconds from a command's `as_of` after which it moves nothing."
+    )
+    require_as_of: bool = Field(False, description="Refuse motion that has no `as_of`.")
     light: LightOutput | None = None

@@ -15,7 +15,13 @@ RequestId = Annotated[StrictStr, Field(min_length=1, max_length=MAX_ID_LENGTH)] 
 Vector = tuple[float, float, float]
 
 
-class _Command(Model):
+class _Stamped(Model):
+    as_of: Number | None = Field(
+        None, description="The `time` of the latest telemetry that the sender had."
+    )
+
+
+class _Command(_Stamped):
     id: RequestId
     token: StrictStr | None = Field(None, description="That of the latest `state` message.")
 
@@ -58,7 +64,7 @@ class Cancel(_Command):
     upload: RequestId | None = Field(None, description="Its request id. Else all are cancelled.")
 
 
-class Heartbeat(Model):
+class Heartbeat(_Stamped):
     id: RequestId | None = None
     command: Literal["heartbeat"]
 
@@ -109,6 +115,7 @@ class Reply(_Report):
     state: str
     token: str
     error: Failure | None = None
+    repeated: bool | None = Field(None, description="The same request has been answered before.")
     summary: dict[str, Any] | None = Field(None, description="Of an uploaded mission's plan.")
     queued: bool | None = Field(None, description="The upload waits for the running mission.")
     warnings: list[str] | None = None
@@ -170,4 +177,8 @@ class Telemetry(_Report):
     gps_fix: int | None
     satellites: int | None
     position_age: float | None = Field(description="Seconds since the autopilot last gave one.")
+    wind: Vector | None = Field(None, description="The air's estimated velocity.")
+    heartbeat_watched: bool = Field(
+        False, description="Whether a missing operator heartbeat will count as link loss."
+    )
     longest_tick: float = Field(description="Seconds, since the telemetry before.")

@@ -1,6 +1,7 @@
 """Reading requests from payloads that may hold anything."""
 
 import contextlib
+import hashlib
 import json
 from typing import Any
 
@@ -14,17 +15,19 @@ from planners.core.model import quoted, suggestion, validated
 
 Id = str | int
 
+_MAKE_SAFE = ("stop", "abort", "return", "land")
 _COMMANDS: dict[str, type[messages.Command]] = {
     "start": messages.Start,
     "resume": messages.Resume,
     "speed": messages.Speed,
     "nudge": messages.Nudge,
-    **dict.fromkeys(("stop", "abort", "return", "land"), messages.MakeSafe),
+    **dict.fromkeys(_MAKE_SAFE, messages.MakeSafe),
     "cancel": messages.Cancel,
     "check": messages.Inspect,
     "heartbeat": messages.Heartbeat,
 }
 _PEEK = 4096
+_BOM = b"\xef\xbb\xbf"
 
 
 def decode_command(payload: bytes) -> dict[str, Any]:
@@ -33,10 +36,27 @@ def decode_command(payload: bytes) -> dict[str, Any]:
     try:
         data = json.loads(payload)
     except (ValueError, RecursionError) as error:
-        raise RefusedError("bad_request", f"the payload is not JSON: {error}") from None
+        data = _read_leniently(payload)
+        if not (is_stop(data) or data.get("command") in _MAKE_SAFE):
+            raise RefusedError("bad_request", f"the payload is not JSON: {error}") from None
     if not isinstance(data, dict):
         raise RefusedError("bad_request", 'a command looks like {"id": "1", "command": "stop"}')
     return data
+
+
+def read_stop(payload: bytes) -> dict[str, Any] | None:
+    """The command if it is a stop, however it is written."""
+    try:
+        data = decode_command(payload)
+    except RefusedError:
+        return None
+    return data if is_stop(data) else None
+
+
+def digest(data: dict[str, Any]) -> bytes:
+    """The same for a request and its repeat, which may have a newer `token` and `as_of`."""
+    content = {key: value for key, value in data.items() if key not in ("token", "as_of")}
+    return hashlib.blake2b(json.dumps(content, sort_keys=True).encode(), digest_size=16).digest()
 
 
 def is_stop(data: dict[str, Any]) -> bool:
@@ -73,7 +93,7 @@ def usable_id(value: object) -> Id | None:
 
 def peek_id(payload: bytes) -> Id | None:
     """The request's id, from either end of a payload that is too long to parse in the loop."""
-    head, tail = payload[:_PEEK].removeprefix(b"\xef\xbb\xbf"), payload[-_PEEK:]
+    head, tail = payload[:_PEEK].removeprefix(_BOM), payload[-_PEEK:]
     for cut in (len(head), head.find(b","), head.find(b"{", 1)):
         with contextlib.suppress(ValueError, AttributeError):
             found = pydantic_core.from_json(head[:cut] + b",", allow_partial=True).get("id")
@@ -83,6 +103,20 @@ def peek_id(payload: bytes) -> Id | None:
     with contextlib.suppress(ValueError, RecursionError):
         return usable_id(json.loads(b"{" + tail[tail.rindex(b'"id"') :])["id"])
     return None
+
+
+def _read_leniently(payload: bytes) -> dict[str, Any]:
+    """As small clients write it: in Latin-1, or with a NUL and the rest of a buffer after it."""
+    payload = payload.removeprefix(_BOM).partition(b"\0")[0]
+    try:
+        text = payload.decode()
+    except UnicodeDecodeError:
+        text = payload.decode("latin-1")
+    try:
+        data, _ = json.JSONDecoder(strict=False).raw_decode(text.lstrip())
+    except (ValueError, RecursionError):
+        return {}
+    return data if isinstance(data, dict) else {}
 
 
 def _encodes(text: str) -> bool:

@@ -12,6 +12,9 @@ class Archive(Protocol):
     def record(self, channel: str, now: float, content: dict[str, Any]) -> None:
         """Add to the flight log, if one is open."""
 
+    def checkpoint(self) -> None:
+        """Put all that has been recorded and saved where it outlives the process."""
+
     def end_flight(self) -> None: ...
 
     def save_bookmark(self, key: str, bookmark: Bookmark | None) -> None: ...

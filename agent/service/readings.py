@@ -44,6 +44,7 @@ def telemetry(machine: Machine) -> dict[str, Any]:
         "gps_fix": seen.gps_fix,
         "satellites": seen.satellites,
         "position_age": round(max(deck.now - seen.located_at, 0), 3) if known else None,
+        "heartbeat_watched": machine.guards.heartbeat_at is not None,
     }
 
 

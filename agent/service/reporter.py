@@ -4,7 +4,7 @@ import json
 import secrets
 from collections import OrderedDict
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 from pydantic_core import to_json
 
@@ -20,23 +20,18 @@ _REMEMBERED_REPLIES = 4096
 _REMEMBERED_BYTES = 8_000_000
 
 
-class Answer(NamedTuple):
-    payload: bytes
-    was_stop: bool
-
-
 class _Memory:
-    """The latest answers by request id."""
+    """The latest replies, by the id and the digest of their request."""
 
     def __init__(self) -> None:
-        self.answers: OrderedDict[Id, Answer] = OrderedDict()
+        self.answers: OrderedDict[tuple[Id, bytes], bytes] = OrderedDict()
         self._bytes = 0
 
-    def add(self, request: Id, answer: Answer) -> None:
-        self._bytes += len(answer.payload) - len(self.answers.pop(request, (b"",))[0])
+    def add(self, request: tuple[Id, bytes], answer: bytes) -> None:
+        self._bytes += len(answer) - len(self.answers.pop(request, b""))
         self.answers[request] = answer
         while len(self.answers) > _REMEMBERED_REPLIES or self._bytes > _REMEMBERED_BYTES:
-            self._bytes -= len(self.answers.popitem(last=False)[1].payload)
+            self._bytes -= len(self.answers.popitem(last=False)[1])
 
 
 class Reporter:
@@ -88,13 +83,14 @@ class Reporter:
         self._publish(name, to_json(content, inf_nan_mode="null"))
         self._archive.record(name, now, content)
 
-    def earlier_answer(self, request: Id | None) -> Answer | None:
+    def earlier_answer(self, request: Id | None, digest: bytes = b"") -> bytes | None:
         if request is None:
             return None
-        return self._accepted.answers.get(request) or self._refused.answers.get(request)
+        key = request, digest
+        return self._accepted.answers.get(key) or self._refused.answers.get(key)
 
-    def repeat(self, answer: Answer) -> None:
-        self._publish("reply", answer.payload)
+    def repeat(self, answer: bytes) -> None:
+        self._publish("reply", answer[:-1] + b', "repeated": true}')
 
     def reply(
         self,
@@ -102,7 +98,8 @@ class Reporter:
         outcome: dict[str, Any] | RefusedError,
         *,
         summary: bytes | None = None,
-        was_stop: bool = False,
+        digest: bytes = b"",
+        repeated: bool = False,
         fleeting: bool = False,
     ) -> None:
         content = {"id": request, "ok": isinstance(outcome, dict)}
@@ -115,8 +112,11 @@ class Reporter:
             payload = payload[:-1] + b', "summary": ' + summary + b"}"
         if request is not None:
             memory = self._accepted if content["ok"] and not fleeting else self._refused
-            memory.add(request, Answer(payload, was_stop))
-        self._publish("reply", payload)
+            memory.add((request, digest), payload)
+        if repeated:
+            self.repeat(payload)
+        else:
+            self._publish("reply", payload)
 
 
 def _plan_report(job: Job | None) -> bytes:

@@ -15,6 +15,7 @@ from agent.flight.rules import Rules
 from agent.flight.signals import Act, Event, LiftOff, RefusedError, Setpoint
 from agent.link import messages, requests
 from agent.service import readings
+from agent.service.expiry import Expiry
 from agent.service.ports import Archive
 from agent.service.reporter import Publish, Reporter
 from planners.core.vehicle import Vehicle
@@ -48,6 +49,7 @@ class Service:
         self.reporter = Reporter(self.machine, publish, archive, now)
         self.preparing = "the planner"  # cleared by whoever plans, once missions can be flown
         self.cancel_uploads: Callable[[requests.Id | None], int] = lambda upload: 0
+        self._expiry = Expiry(rules)
         self._autopilot_found_at = math.inf
         self._telemetry_due = self._bookmark_due = now
         self._log_ends_at = math.inf
@@ -88,16 +90,16 @@ class Service:
         try:
             data = requests.decode_command(payload)
         except RefusedError as refusal:
-            self.reporter.reply(requests.peek_id(payload), refusal)
+            self.reporter.reply(requests.peek_id(payload), refusal, digest=b"unreadable")
             return
         if data.get("command") == "heartbeat":
             if not retained:
                 self.machine.guards.heartbeat_at = now
             return
         request, is_stop = requests.usable_id(data.get("id")), requests.is_stop(data)
-        earlier = self.reporter.earlier_answer(request)
-        # A stop that borrows the id of some other request is no repeat, and must not be lost.
-        if earlier and (earlier.was_stop or not is_stop):
+        digest = requests.digest(data)
+        earlier = self.reporter.earlier_answer(request, digest)
+        if earlier and not is_stop:
             self.reporter.repeat(earlier)
             return
         outcome: dict[str, Any] | RefusedError
@@ -115,7 +117,9 @@ class Service:
             overtakes = is_stop or data["command"] in ("abort", "return", "land")
             self.reporter.state(now, force=overtakes)
         fleeting = data.get("command") == "nudge"
-        self.reporter.reply(request, outcome, was_stop=is_stop and not retained, fleeting=fleeting)
+        self.reporter.reply(
+            request, outcome, digest=digest, repeated=bool(earlier), fleeting=fleeting
+        )
 
     def load(self, job: Job | None, now: float, reason: str) -> None:
         """A running mission is not replaced: the new one waits for its end."""
@@ -147,6 +151,10 @@ class Service:
 
     def _obey(self, data: dict[str, Any], now: float) -> dict[str, Any]:
         command = requests.parse_command(data)
+        with self._expiry.checked(command.command, command.as_of, self.reporter.uptime(now)):
+            return self._carry_out(command, now)
+
+    def _carry_out(self, command: messages.Command, now: float) -> dict[str, Any]:
         if isinstance(command, messages.MakeSafe):
             return self._make_safe(command.command)
         if isinstance(command, messages.Inspect | messages.Heartbeat):
@@ -201,11 +209,13 @@ class Service:
             elif isinstance(signal, Event):
                 self.reporter.event(signal, now)
             else:
+                if signal is Act.PHOTO:
+                    # On record first: a photo that the log lacks would be taken twice.
+                    self.save_progress(now)
+                    self._archive.checkpoint()
                 self.autopilot.order(signal)
                 name = "lift_off" if isinstance(signal, LiftOff) else signal.name.lower()
                 self._archive.record("order", now, {"order": name})
-                if signal is Act.PHOTO:
-                    self._bookmark_due = now
 
     def _waiting_for(self, now: float) -> str:
         seen, job = self.autopilot.seen, self.hangar.job

@@ -45,12 +45,25 @@ def test_a_stop_spends_the_token_of_a_start_that_it_has_overtaken():
         {"id": [], "command": "stop", "extra": 1},
         {"id": "a", "command": "speed", "scale": 0},
         {"id": 0, "command": "stop"},  # the id of the start
+        b'{"id": "1", "command": "stop"}\0',
+        b'{"id": "1", "command": "speed", "scale": 0}\0\xff\xfe left in the buffer',
+        '{"id": "arrêt", "command": "stop"}'.encode("latin-1"),
+        '{"id": "1", "command": "stop"}'.encode("utf-16"),
+        b'{"id": "two\nlines", "command": "stop"}}',
     ],
 )
 def test_a_stop_counts_in_any_form(stop):
     rig = rig_in("flying")
     assert rig.send(stop)["ok"]
     assert rig.state == "stopping"
+
+
+def test_only_what_makes_safe_is_read_leniently():
+    rig = rig_in("stopped")
+    resume = json.dumps({"id": "1", "command": "resume", "token": rig.token}).encode()
+    assert rig.send(resume + b"\0")["error"]["code"] == "bad_request"
+    assert rig.send('{"id": "posé", "command": "land"}\0'.encode("latin-1"))["id"] == "posé"
+    rig.until("landing", 2)
 
 
 def test_a_repeated_id_gets_its_first_reply_and_does_nothing():
@@ -60,12 +73,27 @@ def test_a_repeated_id_gets_its_first_reply_and_does_nothing():
     rig.do("speed", scale=1.2)
     for number in range(5000):
         rig.send({"id": f"flood {number}", "command": "nonsense"})
-    assert rig.send(slow) == first
+    assert rig.send(slow | {"token": "newer", "as_of": 1}) == first | {"repeated": True}
     rig.run(0.2)
     assert rig.telemetry["wanted_scale"] == 1.2
-    stopped = rig.send({"id": "stop", "command": "stop"})
+
+
+def test_a_stop_acts_however_often_it_is_repeated_unless_retained():
+    rig, stop = rig_in("flying"), {"id": "1", "command": "stop"}
+    assert "repeated" not in rig.send(stop)
     rig.do("resume")
-    assert (rig.send({"id": "stop", "command": "stop"}), rig.state) == (stopped, "flying")
+    assert rig.send(stop, retained=True)["error"]["code"] == "retained"
+    assert rig.state == "flying"
+    assert rig.send(stop)["repeated"]
+    rig.until("stopped", 8)
+    assert math.hypot(*rig.truth.velocity) < 0.3
+
+
+def test_other_content_under_a_used_id_is_a_new_request():
+    rig = rig_in("flying")
+    rig.do("speed", scale=0.5, id="used")
+    assert "repeated" not in rig.do("land", id="used")
+    rig.until(lambda: rig.truth.mode == "land", 8)
 
 
 @pytest.mark.parametrize(
