@@ -6,6 +6,7 @@ import re
 import shutil
 import socket
 import sys
+import time
 from urllib.parse import urlsplit
 
 from playwright.sync_api import expect, sync_playwright
@@ -17,6 +18,7 @@ SCREENS = {
     "phone": {"viewport": {"width": 390, "height": 760}, "has_touch": True, "is_mobile": True},
     "desktop": {"viewport": {"width": 1440, "height": 860}},
 }
+_TOUCH_PERIOD = 0.004  # s between a touch screen's reports
 _FLAGS = [
     "--disable-gpu",
     "--disable-quic",
@@ -125,20 +127,19 @@ class Operator:
         self.page.touchscreen.tap(*pixel) if self.is_phone else self.page.mouse.click(*pixel)
 
     def drag(self, start, end, steps=4):
+        """A finger is lifted while it still moves fast, however slow this computer is."""
         if not self.is_phone:
             self.page.mouse.move(*start)
             self.page.mouse.down()
             self.page.mouse.move(*end, steps=steps)
             self.page.mouse.up()
             return
-        touch = self.context.new_cdp_session(self.page)
-        for step in range(steps + 1):
+        touch, began = self.context.new_cdp_session(self.page), time.time()
+        for step, kind in enumerate(["touchStart", *["touchMove"] * steps, "touchEnd"]):
             x, y = (a + (b - a) * step / steps for a, b in zip(start, end, strict=True))
-            kind = "touchMove" if step else "touchStart"
-            touch.send(
-                "Input.dispatchTouchEvent", {"type": kind, "touchPoints": [{"x": x, "y": y}]}
-            )
-        touch.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+            points = [] if kind == "touchEnd" else [{"x": x, "y": y}]
+            event = {"type": kind, "touchPoints": points, "timestamp": began + step * _TOUCH_PERIOD}
+            touch.send("Input.dispatchTouchEvent", event)
         touch.detach()
 
     def close(self):

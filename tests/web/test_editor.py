@@ -5,6 +5,7 @@ import math
 from pathlib import Path
 
 import pytest
+from playwright.sync_api import expect
 
 from agent.demo.scenery import scenery
 from agent.demo.show import MISSION
@@ -82,6 +83,22 @@ def test_keyframes_are_dragged_typed_added_deleted_and_restored(edit, screen):
     assert operator.planned()["keyframes"][1]["position"] == moved
     assert operator.page.evaluate("[...document.querySelectorAll('body, .page')]"
         ".every(each => each.scrollWidth <= each.clientWidth)")  # fmt: skip
+
+
+def test_the_tap_after_a_flick_counts_and_a_plot_still_scrolls_the_page(edit):
+    operator = edit(screen="phone")
+    plot, html = operator.page.locator(".plots canvas").first, operator.page.locator("html")
+    for flicked in (operator.field("3D view"), operator.page.locator("#stop"), plot):
+        theme = html.get_attribute("data-theme")
+        flicked.scroll_into_view_if_needed()
+        box = flicked.bounding_box()
+        x, y = box["x"] + 10, box["y"] + box["height"] / 2
+        operator.drag((x, y), (x + 140, y))
+        operator.press("Switch colours")
+        expect(html).not_to_have_attribute("data-theme", theme or "dark")
+    scrolled = operator.design("design.element.scrollTop")
+    operator.drag((x, y), (x, y + 100))
+    wait_for(lambda: operator.design("design.element.scrollTop") < scrolled)
 
 
 def test_both_easing_curves_and_the_timing_are_edited_on_their_charts(edit):

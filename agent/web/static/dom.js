@@ -70,6 +70,22 @@ export function closeSheet() {
   document.querySelector("#sheet").replaceChildren();
 }
 
+/**
+ * For an element that takes drags. After a quick one Chromium begins a fling, even where nothing may
+ * scroll, and spends the next tap on ending it: that button gets no click.
+ */
+export function preventFling(element) {
+  let start = null;
+  const onMove = (event) => {
+    const { clientX, clientY } = event.targetTouches[0];
+    const isVertical = Math.abs(clientY - start.clientY) > Math.abs(clientX - start.clientX);
+    const scrolls = isVertical && getComputedStyle(element).touchAction === "pan-y";
+    if (event.cancelable && !scrolls) event.preventDefault();
+  };
+  element.addEventListener("touchstart", (event) => ([start] = event.targetTouches), { passive: true });
+  element.addEventListener("touchmove", onMove, { passive: false });
+}
+
 export function fileButton(label, onFile, attributes) {
   const onchange = async () => {
     const [file] = input.files;

@@ -1,6 +1,6 @@
 // The bar that is always in view: the drone's state, and STOP.
 
-import { attempt, setText, toast } from "./dom.js";
+import { attempt, preventFling, setText, toast } from "./dom.js";
 import { ON_MISSION } from "./drone.js";
 import { fleet } from "./fleet.js";
 import { sentence, status } from "./words.js";
@@ -23,6 +23,7 @@ function stopAll() {
 function onPress(element, action) {
   element.addEventListener("pointerdown", attempt(action));
   element.addEventListener("click", (event) => event.detail === 0 && action());
+  preventFling(element);
 }
 
 /** The space bar is a letter only in a text field, and only while nothing flies a mission. */

@@ -1,6 +1,6 @@
 // A canvas that keeps to its element's size, paints at most once a frame, and reports gestures.
 
-import { h } from "./dom.js";
+import { h, preventFling } from "./dom.js";
 import { atNextFrame } from "./frames.js";
 import { onThemeChange } from "./theme.js";
 
@@ -81,6 +81,7 @@ export class Surface {
       });
     }
     canvas.addEventListener("contextmenu", (event) => event.preventDefault());
+    preventFling(canvas);
   }
 
   pixelOf(event) {

@@ -3,7 +3,7 @@
 // A press carries the token of the state in which it began, and ends with that state. The drone
 // forgets a nudge after half a second, so a page that stops sending has let go.
 
-import { attempt, button, h, measure, setText } from "../dom.js";
+import { attempt, button, h, measure, preventFling, setText } from "../dom.js";
 import { ON_MISSION } from "../drone.js";
 import { length, rounded } from "../scene/vectors.js";
 
@@ -27,6 +27,7 @@ export class Stick {
       onkeyup: ({ key }) => key in ARROWS && letGo(),
       onblur: letGo,
     }, this.knob);
+    preventFling(this.pad);
     // Out of the way until it is asked for, so that turning the view cannot move the drone.
     this.toggle = button("Nudge", () => {
       this.pad.hidden = !this.pad.hidden;
