@@ -63,15 +63,17 @@ def parse_mission(data: object) -> Mission:
     raise MissionError(f"kind: {quoted(kind)} is unknown; {suggestion(quoted(kind), KINDS)}")
 
 
-def plan(mission: Mission, vehicle: Vehicle, *, takeoff: Origin | None = None) -> Plan:
+def plan(
+    mission: Mission, vehicle: Vehicle, *, takeoff: Origin | None = None, tour: bytes | None = None
+) -> Plan:
     """A verified flight from hover to hover, slowed wherever the mission asks too much.
 
     Geographic points are measured from the mission's origin, else from `takeoff`, else from the
-    first of them.
+    first of them. With the `tour` of an earlier plan, a scan flies that and searches for no other.
     """
     planner = import_module(KINDS[mission.kind].planner)
     started = time.perf_counter()
-    setting = prepare(mission, vehicle, takeoff)
+    setting = dataclasses.replace(prepare(mission, vehicle, takeoff), tour=tour)
     design = planner.design(mission, setting)
     flight = design if isinstance(design, Plan) else realise(mission, design, setting)
     return dataclasses.replace(flight, planning_seconds=time.perf_counter() - started)

@@ -137,7 +137,8 @@ class Rig:
         service = self.service
         payload = json.dumps({"id": "upload", **(upload or {"mission": mission})}).encode()
         takeoff = service.machine.next_takeoff
-        return perform(Task(payload, False, self.vehicle, service.fit(), self.rules, takeoff))
+        task = Task(payload, False, self.vehicle, service.fit(), self.rules, takeoff)
+        return perform(task._replace(bookmarks=service.hangar.bookmarks))
 
     def upload(self, mission, **upload):
         job = self.plan(mission, **upload)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from agent.flight import ways
+from agent.flight import resumption, ways
 from agent.flight.aerobatics.timeline import Timeline
 from agent.flight.approach import approach
 from agent.flight.job import Bookmark, Job, outline, same_place
@@ -22,9 +22,7 @@ from planners.core.flatness import Triple
 from planners.core.geo import MAX_DISTANCE, Origin
 from planners.core.lanes import Lanes
 from planners.core.limits import envelope
-from planners.core.trajectory import PITCH, UP, YAW, Trajectory, flats_at
-
-_SAME_PROGRESS = 1e-4  # telemetry rounds progress to this
+from planners.core.trajectory import PITCH, UP, YAW, Trajectory, flats_at, wished_times
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,15 +139,21 @@ class Course:
             )
 
     def bookmark(self, time: float, actions_done: int) -> Bookmark:
-        duration, path = self.job.plan.duration, self.job.outline
+        plan, path = self.job.plan, self.job.outline
+        wished = wished_times(plan.trajectory, np.array([time]))[0]
         return Bookmark(
-            progress=time / duration,
-            duration=duration,
+            progress=time / plan.duration,
+            duration=plan.duration,
             travelled=float(np.interp(time, path.times, path.travelled)),
             actions_done=actions_done,
             lat=self.origin.lat,
             lon=self.origin.lon,
             amsl=self.amsl,
+            takeoff=(self.takeoff.lat, self.takeoff.lon, self.takeoff.amsl),
+            position=path.position_at(time),
+            wished=wished / plan.trajectory.breaks[-1],
+            path=self.job.digest,
+            tour=plan.tour,
         )
 
 
@@ -162,14 +166,13 @@ def lay_out(
     earlier: Bookmark | None = None,
 ) -> Course:
     """With a `progress` to start from, the mission lies where the `earlier` flight had it."""
-    plan, origin, amsl = job.plan, job.plan.origin, takeoff.amsl
-    entry = (progress or 0.0) * plan.duration
-    actions_done = sum(action.time < entry for action in plan.actions)
-    if progress is not None and earlier is not None:
-        # Heights keep their distance from the higher of the two take-off points.
-        origin, amsl = origin or earlier.origin, max(earlier.amsl, takeoff.amsl)
-        if math.isclose(progress, earlier.progress, abs_tol=_SAME_PROGRESS):
-            entry, actions_done = earlier.time_in(job), earlier.actions_done
+    origin, amsl, resumed = job.plan.origin, takeoff.amsl, progress is not None
+    entry = resumption.entry_at(job, progress, earlier)
+    warnings: list[str] = []
+    if resumed and earlier is not None:
+        origin, amsl = origin or earlier.origin, resumption.level(job, takeoff, earlier)
+        resumption.check_ceiling(job, rules, entry, amsl - takeoff.amsl)
+        warnings += filter(None, [resumption.path_warning(job, earlier)])
     elif job.pinned and earlier is not None and not same_place(origin, takeoff.origin):
         raise RefusedError(
             "moved",
@@ -182,9 +185,10 @@ def lay_out(
         site_fence = rules.geofence.resolve(takeoff.origin) if rules.geofence else None
     except MissionError as error:
         raise RefusedError("geofence", f"the fence in the daemon's settings: {error}") from None
-    return Course(
-        job, takeoff, placement, site_fence, entry, actions_done, origin or takeoff.origin, amsl
-    )
+    if earlier is not None:
+        warnings += resumption.move_warnings(job, rules, takeoff, earlier, resumed=resumed)
+    origin = origin or takeoff.origin
+    return Course(job, takeoff, placement, site_fence, *entry, origin, amsl, tuple(warnings))
 
 
 def _breach(fence: Fence | None, positions: Floats, with_floor: bool) -> Breach | None:

@@ -36,6 +36,10 @@ class Hangar:
         bookmark = self.bookmark(self.job)
         return bookmark.progress if bookmark else float(self.job is self._finished)
 
+    @property
+    def bookmarks(self) -> dict[str, Bookmark]:
+        return dict(self._bookmarks)
+
     def bookmark(self, job: Job) -> Bookmark | None:
         return self._bookmarks.get(job.key)
 

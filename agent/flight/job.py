@@ -5,17 +5,20 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
+from agent.flight.path_digest import PathDigest, nearest_along
 from planners.core.compiled import Floats
 from planners.core.fence import Geofence
-from planners.core.geo import GeoPoint, Origin, to_local
+from planners.core.flatness import Triple
+from planners.core.geo import GeoPoint, Latitude, Longitude, Origin, to_local
 from planners.core.mission import MissionBase
 from planners.core.plan import Plan
 from planners.core.trajectory import UP, Trajectory, flats_at, plan_times
 from planners.core.vehicle import Limits, Vehicle
 
-_GPS_DRIFT = 2.0  # m
+GPS_DRIFT = 2.0  # m
+_SAME_SPOT = 0.02  # m
 _OUTLINE_SAG = 0.01  # m between the path and the polyline that stands for it
 
 
@@ -33,12 +36,25 @@ class Outline(NamedTuple):
     positions: Floats  # (n, 3)
     travelled: Floats  # (n,) m
 
+    def position_at(self, time: float) -> Triple:
+        after = max(int(self.times.searchsorted(time)), 1)
+        near = slice(after - 1, after + 1)
+        east, north, up = (
+            np.interp(time, self.times[near], each) for each in self.positions[near].T
+        )
+        return float(east), float(north), float(up)
+
+    def digest(self, plan: Plan) -> PathDigest:
+        along = np.interp([action.time for action in plan.actions], self.times, self.travelled)
+        return PathDigest.of(self.positions, self.travelled, along)
+
 
 @dataclass(frozen=True, eq=False)
 class Job:
     key: str  # the same for equal missions
     plan: Plan
     outline: Outline
+    digest: PathDigest
     fit: Fit
     geofence: Geofence | None
     on_link_loss: str
@@ -56,32 +72,67 @@ class Job:
         return self.plan.vehicle.tightened(self.fit.limits)
 
 
-class Bookmark(BaseModel, frozen=True):
+class Bookmark(BaseModel, frozen=True, allow_inf_nan=False):
     """Where an unfinished mission was left, and where on the Earth it lay."""
 
-    progress: float
-    duration: float
+    progress: float = Field(ge=0, le=1 + 1e-6)
+    duration: float = Field(gt=0)
     travelled: float
-    actions_done: int
-    lat: float
-    lon: float
+    actions_done: int = Field(ge=0)
+    lat: Latitude
+    lon: Longitude
     amsl: float
+    # The first release saved none of the following.
+    takeoff: tuple[Latitude, Longitude, float] | None = None
+    position: Triple | None = None  # in the plan's frame
+    wished: float | None = None  # the share of the wished time, which retiming leaves alone
+    path: PathDigest | None = None
+    tour: bytes | None = Field(None, exclude=True, repr=False)  # `Plan.tour`
 
     @property
     def origin(self) -> Origin:
         return Origin(lat=self.lat, lon=self.lon)
 
+    def path_change(self, job: Job) -> str:
+        """In words, how the job's path is known to differ from the one that was flown."""
+        if self.path is None or self.position is None:
+            return ""
+        return job.digest.difference(self.path)
+
+    def agrees_with(self, job: Job) -> bool:
+        """Whether the saved progress is, in this job, just where the flight was left."""
+        time, path = self.progress * job.plan.duration, job.outline
+        return bool(
+            math.isclose(self.duration, job.plan.duration, rel_tol=1e-4)
+            and abs(np.interp(time, path.times, path.travelled) - self.travelled) < _SAME_SPOT
+            and math.dist(at := path.position_at(time), self.position or at) < _SAME_SPOT
+        )
+
     def time_in(self, job: Job) -> float:
         """The plan time of the same place, also if the mission has been planned anew since."""
-        if math.isclose(self.duration, job.plan.duration):
-            return self.progress * job.plan.duration
-        return float(np.interp(self.travelled, job.outline.travelled, job.outline.times))
+        time, trajectory, path = self.progress * job.plan.duration, job.plan.trajectory, job.outline
+        if self.agrees_with(job):
+            return time
+        along = self.travelled
+        if self.position is not None:
+            along = nearest_along(path.positions, path.travelled, np.array(self.position), along)
+        if self.wished is not None:
+            time = plan_times(trajectory, [self.wished * trajectory.breaks[-1]])[0]
+        # Where the drone hovers, the place alone leaves the time open.
+        first, last = np.interp(
+            [along - _SAME_SPOT, along + _SAME_SPOT], path.travelled, path.times
+        )
+        return float(np.clip(time, first, last))
+
+
+def metres_between(one: Origin, other: Origin) -> float:
+    return math.hypot(*to_local(one, other.lat, other.lon))
 
 
 def same_place(one: Origin | None, other: Origin | None) -> bool:
     if one is None or other is None:
         return one is other
-    return math.hypot(*to_local(one, other.lat, other.lon)) <= _GPS_DRIFT
+    return metres_between(one, other) <= GPS_DRIFT
 
 
 def is_pinned(mission: MissionBase) -> bool:

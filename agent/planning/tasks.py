@@ -2,10 +2,12 @@
 
 import base64
 import binascii
+import contextlib
 import dataclasses
 import hashlib
 import json
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from pydantic_core import to_json
@@ -13,7 +15,8 @@ from pydantic_core import to_json
 from agent.autopilot.parameters import tighter_limits
 from agent.flight.aerobatics.fitness import obstacle_to_flying
 from agent.flight.course import lay_out
-from agent.flight.job import Fit, Job, is_pinned, outline
+from agent.flight.job import Bookmark, Fit, Job, is_pinned, outline
+from agent.flight.resumption import path_warning
 from agent.flight.rules import Rules
 from agent.flight.signals import Fix, RefusedError
 from agent.flight.warm_up import warm_up_job
@@ -42,6 +45,7 @@ class Task(NamedTuple):
     rules: Rules
     takeoff: Fix | None
     deadline: float = math.inf  # s until the worker is ended
+    bookmarks: Mapping[str, Bookmark] = {}  # by job key, which only the worker finds out
 
 
 def perform(task: Task) -> Job:
@@ -73,14 +77,21 @@ def _read(payload: bytes) -> MissionBase:
 
 
 def _make_job(mission: MissionBase, task: Task) -> Job:
-    pinned = is_pinned(mission)
-    flight, fitting = _plan(mission, task, task.fit.takeoff if pinned else None)
     # A stored mission keeps its bytes, and so its key and its progress, across releases.
     document = task.content if task.stored else to_json(as_written(mission))
+    key, pinned = hashlib.sha256(document).hexdigest(), is_pinned(mission)
+    # An upload lays a pinned mission out anew. Otherwise it stays where it was begun.
+    earlier = task.bookmarks.get(key) if task.stored or not pinned else None
+    if pinned and earlier:
+        task = task._replace(fit=task.fit._replace(takeoff=earlier.origin))
+    takeoff = task.fit.takeoff if pinned else None
+    flight, fitting = _plan(mission, task, takeoff, earlier.tour if earlier else None)
+    path = outline(flight.trajectory)
     job = Job(
-        key=hashlib.sha256(document).hexdigest(),
+        key=key,
         plan=flight,
-        outline=outline(flight.trajectory),
+        outline=path,
+        digest=path.digest(flight),
         fit=task.fit,
         geofence=mission.geofence,
         on_link_loss=mission.on_link_loss,
@@ -93,7 +104,7 @@ def _make_job(mission: MissionBase, task: Task) -> Job:
     # What the daemon will load is compiled here, where a compilation can be refused.
     warm_up_job(job)
     summary = flight.summary()
-    notes = [fitting, _check_place(job, task)]
+    notes = [fitting, _check_place(job, task), path_warning(job, earlier)]
     if isinstance(flight, AerobaticPlan) and (obstacle := obstacle_to_flying(flight)):
         notes.append(f"it cannot start: {obstacle}")
     if "light_times" in summary and task.rules.light is None:
@@ -102,7 +113,9 @@ def _make_job(mission: MissionBase, task: Task) -> Job:
     return dataclasses.replace(job, summary=to_json(summary, inf_nan_mode="null"))
 
 
-def _plan(mission: MissionBase, task: Task, takeoff: Origin | None) -> tuple[Plan, str]:
+def _plan(
+    mission: MissionBase, task: Task, takeoff: Origin | None, tour: bytes | None
+) -> tuple[Plan, str]:
     """The plan, and in words how it was fitted to the autopilot's limits."""
     if isinstance(mission, Race):
         # It may be planned twice, and its best flight so far must still be verified and sent.
@@ -114,6 +127,10 @@ def _plan(mission: MissionBase, task: Task, takeoff: Origin | None) -> tuple[Pla
         flight = plan(mission, task.vehicle, takeoff=takeoff)
         if isinstance(flight, AerobaticPlan):
             return flight, ""
+    if tour is not None:
+        # If it cannot be flown today, another is found, and the digest tells of that.
+        with contextlib.suppress(PlanningError):
+            return plan(mission, vehicle, takeoff=takeoff, tour=tour), fitting
     return plan(mission, vehicle, takeoff=takeoff), fitting
 
 

@@ -33,6 +33,7 @@ class Setting:
     origin: Origin | None
     fence: Fence | None
     obstacles: Obstacles | None = None
+    tour: bytes | None = None  # of an earlier plan of the same mission
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ class Wish:
     details: Mapping[str, Any] = field(default_factory=dict)
     moments: Mapping[str, Sequence[float]] = field(default_factory=dict)
     scenery: Mapping[str, Any] = field(default_factory=dict)  # entries of the preview
+    tour: bytes | None = None
     low_point: LowPoint | None = None
 
 
@@ -95,6 +97,7 @@ def realise(mission: MissionBase, wish: Wish, setting: Setting) -> Plan:
         survey=found,
         obstacles=obstacles,
         scenery=wish.scenery,
+        tour=wish.tour,
     )
 
 

@@ -60,6 +60,7 @@ class Plan:
     planning_seconds: float = 0.0
     obstacles: Obstacles | None = None
     scenery: Mapping[str, Any] = field(default_factory=dict)  # the kind's own part of the preview
+    tour: bytes | None = None  # what a search found, for `plan` to fly again without searching
 
     def __repr__(self) -> str:
         return f"<Plan of {self.kind} {self.mission_id!r}, {self.duration:.1f} s>"

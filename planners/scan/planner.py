@@ -1,6 +1,5 @@
 """A scan's two flights: explore without a mesh, exploit with one."""
 
-import dataclasses
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from planners.core.pipeline import Setting, Wish
 from planners.core.plan import Action
 from planners.core.trajectory import UP, YAW, flats_at
 from planners.scan.coverage import photo_coverage
-from planners.scan.exploit import budget_used, exploit, metres_allowed
+from planners.scan.exploit import budget_used, exploit, metres_allowed, repeat, stored
 from planners.scan.explore import ellipse, orbit
 from planners.scan.graph import USUAL_SPACING
 from planners.scan.model import Scan
@@ -30,7 +29,6 @@ EXERCISE = {
 }
 
 _NOTICED_ERROR = 1.0  # degrees
-_LOWEST_START = 1.0  # m
 
 
 def design(scan: Scan, setting: Setting) -> Wish:
@@ -41,13 +39,8 @@ def design(scan: Scan, setting: Setting) -> Wish:
         outside = np.linalg.norm(start - start.clip(*flight_box))
         raise MissionError(f"start: is {outside:.2f} m outside the flight_box: move it inside")
     if scan.mesh is None:
-        wish = _explore(scan, setting, start, scan_box, flight_box)
-    else:
-        wish = _exploit(scan, setting, scan_box, flight_box)
-    if start[UP] >= _LOWEST_START:
-        return wish
-    low = f"start: the flight begins and ends {start[UP]:.1f} m above the take-off point: raise it"
-    return dataclasses.replace(wish, warnings=[*wish.warnings, low])
+        return _explore(scan, setting, start, scan_box, flight_box)
+    return _exploit(scan, setting, scan_box, flight_box)
 
 
 def _explore(
@@ -81,7 +74,10 @@ def _explore(
 
 def _exploit(scan: Scan, setting: Setting, scan_box: Floats, flight_box: Floats) -> Wish:
     site = survey_site(scan, setting, metres_allowed(scan))
-    trajectory, times, corners, warnings = exploit(scan, site, setting.envelope)
+    if setting.tour is None:
+        trajectory, times, tour, warnings = exploit(scan, site, setting.envelope)
+    else:
+        trajectory, times, tour, warnings = repeat(scan, site, setting.envelope, setting.tour)
     if setting.vehicle.gimbal is None:
         warnings.append("the camera is fixed: the coverage takes it to be level at each photo")
     scene, poses = site.airspace.scene, flats_at(trajectory, times)[:, 0]
@@ -92,7 +88,7 @@ def _exploit(scan: Scan, setting: Setting, scan_box: Floats, flight_box: Floats)
         trajectory,
         actions=[Action(time, "photo") for time in times.tolist()],
         warnings=[*site.warnings, *warnings],
-        obstacles=lanes_to(corners, site.airspace),
+        obstacles=lanes_to(tour.places[:-1], site.airspace),
         details={
             "phase": "exploit",
             "photos": len(times),
@@ -106,6 +102,7 @@ def _exploit(scan: Scan, setting: Setting, scan_box: Floats, flight_box: Floats)
             "nodes": site.grid_nodes,
         },
         scenery={**_scenery(places, scan_box, flight_box), "mesh": mesh},
+        tour=stored(tour),
     )
 
 
