@@ -5,7 +5,7 @@ from pathlib import Path
 
 from agent.cli.failure import CommandError
 from agent.cli.outputs import write_text
-from agent.cli.terminal import printable
+from agent.cli.terminal import printable, warn
 from agent.store.photos import Lens, files, read_roll
 
 _IMAGE_ENDINGS = (".jpg", ".jpeg", ".png", ".tif", ".tiff")
@@ -17,11 +17,13 @@ def export_photos(logs: list[Path], folder: Path, images: Path | None, view_deg:
     if not 10 <= view_deg <= 170:
         raise CommandError("--field-of-view: should be from 10 to 170 degrees")
     roll = read_roll(logs)
-    count, size = len(roll.photos), _USUAL_SIZE
+    warn(*roll.warnings)
+    count, size = roll.images[-1] + 1, _USUAL_SIZE
     names = [f"photo-{number:04d}.jpg" for number in range(1, count + 1)]
     if images is not None:
         names = _image_names(images, count)
         size = _size_of(images / names[0])
+    names = [names[image] for image in roll.images]
     try:
         (folder / "colmap/model").mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -29,7 +31,7 @@ def export_photos(logs: list[Path], folder: Path, images: Path | None, view_deg:
     for name, text in files(roll, names, Lens(*size, view_deg)).items():
         write_text(text, folder / name)
     return printable(
-        f"{count} photos, {names[0]} to {names[-1]}, in {folder}: geo.txt for OpenDroneMap, "
+        f"{len(names)} photos, {names[0]} to {names[-1]}, in {folder}: geo.txt for OpenDroneMap, "
         "colmap/ for COLMAP, explored.json for the next scan.\n"
         f"The take-off point is {roll.takeoff_amsl:.2f} m above sea level."
     )

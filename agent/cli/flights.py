@@ -92,7 +92,8 @@ def _list(logs: dict[int, Path], folder: Path, as_json: bool) -> None:
             error = each["tracking_error"]
             errors = f"{error['mean']:.2f}, {error['max']:.2f} m" if error else ""
             cells = (each["number"], each["began"] or "", f"{each['seconds']:.0f}", _got(each))
-            print(printable(_ROW.format(*cells, errors, each["mission_id"] or "")))
+            mission = (each["mission_id"] or "") + " (damaged)" * bool(each["damage"])
+            print(printable(_ROW.format(*cells, errors, mission)))
 
 
 def _choose(flight: str, logs: dict[int, Path], folder: Path) -> Path:
@@ -109,9 +110,12 @@ def _review(path: Path) -> dict[str, Any]:
     from agent.store.review import review
 
     try:
-        return review(path)
+        found = review(path)
     except (KeyError, TypeError):
         raise SetupError(f"{path} is an MCAP file, but not one of Skyrail's flight logs") from None
+    if found["damage"]:
+        warn(f"{path} {found['damage']}")
+    return found
 
 
 def _got(found: dict[str, Any]) -> str:
@@ -125,6 +129,7 @@ def _describe(found: dict[str, Any]) -> str:
         ("began", f"{found['began']}, and lasted {found['seconds']:.0f} s"),
         ("got", f"{_got(found)}; last state {found['last_state']}"),
         ("photos", found["photos"]),
+        ("damage", found["damage"] and f"the log {found['damage']}"),
         ("error", error and "mean {mean:.2f} m, 95% {p95:.2f} m, max {max:.2f} m".format(**error)),
         *(("failsafe", message) for message in found["failsafes"]),
     ]

@@ -5,25 +5,28 @@ read. A file that a crash left open only lacks its footer, which `repair` adds.
 """
 
 import json
-import mmap
 import os
 import re
 import struct
-from collections.abc import Container, Iterator
+import zlib
+from collections.abc import Container, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from mcap.opcode import Opcode
 from mcap.writer import MCAP0_MAGIC, IndexType, Writer
 from pydantic import TypeAdapter, create_model
-from pydantic_core import to_json
+from pydantic_core import PydanticSerializationError, to_json
 
 from agent import __version__
 from agent.errors import SetupError
 from agent.flight.signals import Setpoint
 from agent.link.messages import EventReport, StateReport, Telemetry
+from agent.store.log_survey import MESSAGE, RECORD, Survey, survey
+from agent.store.log_survey import Entry as Entry
 
 _SETPOINT_FIELDS: Any = {name: (kind, ...) for name, kind in Setpoint.__annotations__.items()}
+# Readers know a channel by its place here, so a new one goes at the end.
 CHANNELS: dict[str, Any] = {
     "flight": dict,
     "command": dict,
@@ -35,20 +38,7 @@ CHANNELS: dict[str, Any] = {
 }
 
 _NAME = re.compile(r"(\d+)-.*\.mcap")
-_RECORD = struct.Struct("<BQ")
-_MESSAGE = struct.Struct("<HIQQ")
-_ENDING = (
-    struct.pack("<BQI", Opcode.DATA_END, 4, 0)
-    + struct.pack("<BQQQI", Opcode.FOOTER, 20, 0, 0, 0)
-    + MCAP0_MAGIC
-)
-_CONTENT = (Opcode.HEADER, Opcode.SCHEMA, Opcode.CHANNEL, Opcode.MESSAGE)
-
-
-class Entry(NamedTuple):
-    channel: str
-    time: float  # s since 1970
-    content: dict[str, Any]
+_FOOTER = struct.pack("<BQQQI", Opcode.FOOTER, 20, 0, 0, 0) + MCAP0_MAGIC
 
 
 class LogWriter:
@@ -58,7 +48,7 @@ class LogWriter:
         self.path = path
         self._file = path.open("xb")
         self._mcap = Writer(
-            self._file, index_types=IndexType.NONE, use_chunking=False, enable_data_crcs=False
+            self._file, index_types=IndexType.NONE, use_chunking=False, enable_data_crcs=True
         )
         self._mcap.start(library=f"skyrail {__version__}")
         self._channels = {
@@ -74,8 +64,8 @@ class LogWriter:
 
     def write(self, entries: list[Entry]) -> None:
         for channel, time, content in entries:
-            stamp, data = round(time * 1e9), to_json(content, inf_nan_mode="null")
-            self._mcap.add_message(self._channels[channel], stamp, data, stamp)
+            stamp = _stamp(time)
+            self._mcap.add_message(self._channels[channel], stamp, encode(content), stamp)
         self._file.flush()
         os.fdatasync(self._file)
 
@@ -90,55 +80,72 @@ def logs_in(folder: Path) -> dict[int, Path]:
     return dict(sorted((int(match[1]), path) for match, path in named if match))
 
 
-def repair(path: Path) -> None:
-    with path.open("r+b") as file:
-        size = file.seek(0, os.SEEK_END)
-        if size <= len(MCAP0_MAGIC):
-            return
-        with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-            if data[-len(MCAP0_MAGIC) :] == MCAP0_MAGIC or data[: len(MCAP0_MAGIC)] != MCAP0_MAGIC:
-                return
-            whole = max((end for _, _, end in _records(data)), default=len(MCAP0_MAGIC))
-        file.truncate(whole)
-        file.seek(whole)
-        file.write(_ENDING)
+def encode(content: dict[str, Any]) -> bytes:
+    try:
+        return to_json(content, inf_nan_mode="null")
+    except PydanticSerializationError:
+        # Text that is not valid Unicode, or a stray object, must not cost the rest of the log.
+        text = json.dumps(content, default=repr, skipkeys=True, ensure_ascii=False)
+        return text.encode(errors="replace")
 
 
-def read(path: Path, channels: Container[str] = CHANNELS) -> Iterator[Entry]:
-    """The entries of these channels, also from a log that is still open or was never repaired."""
+def is_closed(path: Path) -> bool:
+    with path.open("rb") as file:
+        file.seek(max(file.seek(0, os.SEEK_END) - len(MCAP0_MAGIC), len(MCAP0_MAGIC)))
+        return file.read() == MCAP0_MAGIC
+
+
+def repair(path: Path, late: Sequence[Entry] = ()) -> str:
+    """Closes a log that a crash left open, after adding those `late` entries that it lacks.
+
+    Returns its damage in words. Nothing of a damaged log is changed.
+    """
+    data = path.read_bytes()
+    found = survey(data, list(CHANNELS), {entry.channel for entry in late})
+    damage = found.damage and f"{path} {found.damage}"
+    if found.closed or not found.end:
+        return damage
+    present = {encode(entry.content) for entry in found.entries}
+    more = b"".join(_record(entry) for entry in late if encode(entry.content) not in present)
+    if not damage:
+        checksum = zlib.crc32(more, zlib.crc32(memoryview(data)[: found.end]))
+        more += struct.pack("<BQI", Opcode.DATA_END, 4, checksum) + _FOOTER
+    if more:
+        with path.open("r+b") as file:
+            file.truncate(file.seek(len(data) if damage else found.end))
+            file.write(more)
+            file.flush()
+            os.fdatasync(file)
+    return damage
+
+
+def examine(path: Path, channels: Container[str] = CHANNELS) -> Survey:
+    """All that can be read of these channels, also in a log that is open or damaged."""
     try:
         data = path.read_bytes()
     except OSError as error:
         raise SetupError(f"cannot read {path}: {error.strerror}") from None
-    if not data.startswith(MCAP0_MAGIC):
+    found = survey(data, list(CHANNELS), channels)
+    if not found.messages and not data.startswith(MCAP0_MAGIC):
         raise SetupError(f"{path} is not a flight log")
-    names = {}
-    try:
-        for opcode, start, end in _records(data):
-            if opcode == Opcode.CHANNEL:
-                number, _, length = struct.unpack_from("<HHI", data, start)
-                names[number] = data[start + 8 : start + 8 + length].decode()
-            elif opcode == Opcode.MESSAGE:
-                number, _, stamp, _ = _MESSAGE.unpack_from(data, start)
-                if names[number] in channels:
-                    content = json.loads(data[start + _MESSAGE.size : end])
-                    yield Entry(names[number], stamp / 1e9, content)
-    except (ValueError, KeyError, struct.error):
-        raise SetupError(f"{path} is damaged at byte {start}, or is not a flight log") from None
+    if not found.messages and found.damage:
+        raise SetupError(f"{path} is damaged from byte {found.end:,} on, or is not a flight log")
+    return found
 
 
-def _records(data: bytes | mmap.mmap) -> Iterator[tuple[int, int, int]]:
-    """Opcode, start and end of each whole record, without the cost of decoding it."""
-    end = len(MCAP0_MAGIC)
-    while end + _RECORD.size <= len(data):
-        opcode, length = _RECORD.unpack_from(data, end)
-        start, end = end + _RECORD.size, end + _RECORD.size + length
-        if opcode not in _CONTENT or end > len(data):
-            return
-        # After a power cut, a file can have its length but zeros for its last contents.
-        if opcode == Opcode.MESSAGE and data[end - 1] != ord("}"):
-            return
-        yield opcode, start, end
+def read(path: Path, channels: Container[str] = CHANNELS) -> Iterator[Entry]:
+    return iter(examine(path, channels).entries)
+
+
+def _stamp(time: float) -> int:
+    return max(round(time * 1e9), 0)
+
+
+def _record(entry: Entry) -> bytes:
+    number, stamp = list(CHANNELS).index(entry.channel) + 1, _stamp(entry.time)
+    data = encode(entry.content)
+    length = MESSAGE.size - RECORD.size + len(data)
+    return MESSAGE.pack(Opcode.MESSAGE, length, number, 0, stamp, stamp) + data
 
 
 def _schema(model: Any) -> bytes:

@@ -1,5 +1,6 @@
 """Where a flight's photos were taken, in the forms that OpenDroneMap and COLMAP read."""
 
+import itertools
 import json
 import math
 from collections.abc import Sequence
@@ -10,15 +11,16 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from agent.errors import SetupError
-from agent.store.flight_log import read
+from agent.store.flight_log import examine
 from planners.core.compiled import Floats
-from planners.core.geo import Origin, to_local
+from planners.core.geo import Origin, to_geographic, to_local
 
 # The camera's right, down and forward axes as columns, in a body's forward, left and up.
 _CAMERA = Rotation.from_matrix([[0, 0, 1], [-1, 0, 0], [0, -1, 0]])
 _NED = Rotation.from_matrix([[0, 1, 0], [1, 0, 0], [0, 0, -1]])
 # OpenDroneMap's angles turn an aircraft whose camera looks down, with the picture's top ahead.
 _CARRIER = Rotation.from_matrix([[0, 1, 0], [-1, 0, 0], [0, 0, 1]])
+_MOST_LOST = 1000  # photos in a row
 
 
 class Photo(NamedTuple):
@@ -34,6 +36,9 @@ class Roll(NamedTuple):
     photos: list[Photo]
     origin: Origin
     takeoff_amsl: float
+    # Which of the camera's images each photo is. A damaged log leaves some without a record.
+    images: list[int]
+    warnings: list[str]
 
     def places(self) -> Floats:
         lat, lon, amsl = np.array([photo[:3] for photo in self.photos]).T
@@ -47,15 +52,30 @@ class Lens(NamedTuple):
 
 
 def read_roll(logs: Sequence[Path]) -> Roll:
-    entries = [entry for log in logs for entry in read(log, ("flight", "event"))]
+    events: list[dict[str, Any]] = []
+    flights, images, warnings = [], [-1], []
     try:
-        photos = [_photo(each.content) for each in entries if each.content.get("event") == "photo"]
-        if not photos:
+        for log in logs:
+            found = examine(log, ("flight", "event"))
+            taken = [each.content for each in found.entries if each.content.get("event") == "photo"]
+            # Within one log the numbers run on, so a jump is a record that is lost.
+            steps = [1, *(b["number"] - a["number"] for a, b in itertools.pairwise(taken))]
+            for step in steps[: len(taken)]:
+                images.append(images[-1] + (step if found.damage and 0 < step < _MOST_LOST else 1))
+            events += taken
+            flights += [each.content for each in found.entries if each.channel == "flight"]
+            warnings += [f"{log} {found.damage}"] * bool(found.damage)
+        if not events:
             raise SetupError(f"there are no photos in {', '.join(log.name for log in logs)}")
-        flight = next(entry.content for entry in entries if entry.channel == "flight")
-        place = flight["origin"] or flight["takeoff"]
-        return Roll(photos, Origin(lat=place["lat"], lon=place["lon"]), flight["takeoff"]["amsl"])
-    except (KeyError, TypeError, ValueError, StopIteration):
+        if lost := images[-1] + 1 - len(events):
+            warnings.append(f"the record of {lost} of the photos is lost: they get no position")
+        if not flights:
+            warnings.append("the mission's origin is lost: positions count from the take-off point")
+        flight: Any = flights[0] if flights else {"origin": None, "takeoff": _takeoff(events[0])}
+        place, amsl = flight["origin"] or flight["takeoff"], flight["takeoff"]["amsl"]
+        origin = Origin(lat=place["lat"], lon=place["lon"])
+        return Roll(list(map(_photo, events)), origin, amsl, images[1:], warnings)
+    except (KeyError, TypeError, ValueError):
         raise SetupError(f"{', '.join(map(str, logs))}: not Skyrail's flight logs") from None
 
 
@@ -85,6 +105,12 @@ def files(roll: Roll, names: Sequence[str], lens: Lens) -> dict[str, str]:
         "explored.json": [json.dumps(fields)],
     }
     return {name: "".join(f"{line}\n" for line in content) for name, content in lines.items()}
+
+
+def _takeoff(photo: dict[str, Any]) -> dict[str, float]:
+    east, north, up = photo["position"]
+    lat, lon = to_geographic(Origin(lat=photo["lat"], lon=photo["lon"]), -east, -north)
+    return {"lat": lat, "lon": lon, "amsl": photo["amsl"] - up}
 
 
 def _photo(event: dict[str, Any]) -> Photo:

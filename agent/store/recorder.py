@@ -5,7 +5,7 @@ import errno
 import time
 from pathlib import Path
 
-from agent.store.flight_log import Entry, LogWriter, logs_in, repair
+from agent.store.flight_log import Entry, LogWriter, is_closed, logs_in, repair
 
 # Room is made ahead, so that the folder stays under its quota between two writes.
 _HEADROOM = 0.05
@@ -17,10 +17,25 @@ class Recorder:
         self._log: LogWriter | None = None
         self._older: dict[Path, int] = {}
 
-    def repair(self) -> None:
-        for path in logs_in(self._folder).values():
+    def repair(self) -> list[str]:
+        """Closes the logs that a crash left open. Returns the damage in those, and in the last."""
+        paths, damage = list(logs_in(self._folder).values()), []
+        for path in paths:
             with contextlib.suppress(OSError):
-                repair(path)
+                # To read every old log would hold up the first upload for minutes.
+                if path == paths[-1] or not is_closed(path):
+                    damage.append(repair(path))
+        return list(filter(None, damage))
+
+    def complete(self, began: float, late: list[Entry]) -> None:
+        """Adds to the log of an earlier run's flight what had not reached it."""
+        logs = [path for path in logs_in(self._folder).values() if _stamp(began) in path.name]
+        if logs and logs[-1].stat().st_size:
+            repair(logs[-1], late)
+        else:
+            self.begin(began)
+            self.write(late)
+            self.end()
 
     def begin(self, when: float) -> None:
         with contextlib.suppress(OSError):
@@ -29,8 +44,7 @@ class Recorder:
         logs = logs_in(self._folder)
         self._older = {path: path.stat().st_size for path in logs.values()}
         self._make_room(0)
-        stamp = time.strftime("%Y%m%dT%H%M%SZ", time.gmtime(when))
-        self._log = LogWriter(self._folder / f"{max(logs, default=0) + 1:04d}-{stamp}.mcap")
+        self._log = LogWriter(self._folder / f"{max(logs, default=0) + 1:04d}-{_stamp(when)}.mcap")
 
     def write(self, entries: list[Entry]) -> None:
         """After a failure the log is closed, with all that was written before it."""
@@ -57,3 +71,7 @@ class Recorder:
             oldest.unlink(missing_ok=True)
             del self._older[oldest]
         return room > 0
+
+
+def _stamp(when: float) -> str:
+    return time.strftime("%Y%m%dT%H%M%SZ", time.gmtime(when))

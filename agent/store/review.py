@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from agent.store.flight_log import Entry, read
+from agent.store.flight_log import Entry, examine
 
 _ON_THE_PLAN = ("flying", "stopping", "stopped")
 
 
 def review(path: Path) -> dict[str, Any]:
     """The tracking error is that of the telemetry, from the mission's first point on."""
-    entries = list(read(path, ("flight", "state", "event", "telemetry")))
+    found = examine(path, ("flight", "state", "event", "telemetry"))
+    entries = found.entries
     flight, states, events, telemetry = (
         [entry.content for entry in entries if entry.channel == channel]
         for channel in ("flight", "state", "event", "telemetry")
@@ -23,7 +24,7 @@ def review(path: Path) -> dict[str, Any]:
     errors = [each["tracking_error"] for each in flown if each["tracking_error"] is not None]
     return {
         "file": str(path),
-        "mission_id": flight[0]["mission_id"] if flight else None,
+        "mission_id": next((each.get("mission_id") for each in flight + states), None),
         "began": _utc(entries[0]) if entries else None,
         "seconds": round(entries[-1].time - entries[0].time, 1) if entries else 0.0,
         "progress": max((each["progress"] for each in flown), default=0.0),
@@ -32,6 +33,7 @@ def review(path: Path) -> dict[str, Any]:
         "failsafes": [event["message"] for event in events if event["event"] == "failsafe"],
         "photos": sum(event["event"] == "photo" for event in events),
         "tracking_error": error_figures(errors),
+        "damage": found.damage or None,
     }
 
 

@@ -1,4 +1,3 @@
-import asyncio
 import contextlib
 import errno
 import os
@@ -14,7 +13,8 @@ from agent.store import flight_log
 from agent.store.database import KEPT_MISSIONS, Database
 from agent.store.flight_log import Entry, LogWriter, logs_in
 from agent.store.recorder import Recorder
-from agent.store.store import Store
+from tests.injection import fail_once
+from tests.released.releases import use_store
 
 BOOKMARK = Bookmark(
     progress=0.4, duration=20, travelled=31, actions_done=2, lat=47, lon=8, amsl=400
@@ -32,20 +32,6 @@ PRAGMA user_version = 1;
 """
 
 
-def _use(folder, action=lambda store: asyncio.sleep(0)):
-    """Returns the store after its use, the action's result and the warnings."""
-
-    async def run():
-        with contextlib.closing(Store(folder, 10**6)) as store:
-            store.warn = warnings.append
-            result = await action(store)
-        await asyncio.sleep(0)
-        return store, result, [*store.opening_problems, *warnings]
-
-    warnings = []
-    return asyncio.run(run())
-
-
 def _execute(folder, script):
     with contextlib.closing(sqlite3.connect(folder / "state.db")) as sql:
         sql.executescript(script)
@@ -57,12 +43,12 @@ def test_a_mission_is_on_the_disk_when_saving_returns(tmp_path):
         with contextlib.closing(Database(tmp_path / "state.db")) as other:
             return other.loaded_mission()
 
-    assert _use(tmp_path, save)[1:] == (b"{}", [])
+    assert use_store(tmp_path, save)[1:] == (b"{}", [])
 
 
 def test_version_1_opens(tmp_path):
     _execute(tmp_path, VERSION_1)
-    store = _use(tmp_path)[0]
+    store = use_store(tmp_path)[0]
     assert (store.mission, store.bookmarks) == (b'{"id": "old"}', {"old": BOOKMARK})
 
 
@@ -70,16 +56,16 @@ def test_a_later_version_is_refused_and_left_alone(tmp_path):
     _execute(tmp_path, VERSION_1 + "PRAGMA user_version = 99;")
     before = (tmp_path / "state.db").read_bytes()
     with pytest.raises(SetupError, match="later Skyrail"):
-        _use(tmp_path)
+        use_store(tmp_path)
     assert (tmp_path / "state.db").read_bytes() == before
 
 
 def test_a_damaged_database_is_kept_aside(tmp_path):
     (tmp_path / "state.db").write_bytes(b"rubbish" * 1000)
-    _, problem, (warning,) = _use(tmp_path, lambda store: store.save_mission("new", b"{}"))
+    _, problem, (warning,) = use_store(tmp_path, lambda store: store.save_mission("new", b"{}"))
     assert (problem, "damaged" in warning) == (None, True)
     assert next(tmp_path.glob("state.db.damaged-*")).read_bytes() == b"rubbish" * 1000
-    assert _use(tmp_path)[0].mission == b"{}"
+    assert use_store(tmp_path)[0].mission == b"{}"
 
 
 def test_unfinished_missions_outlast_newer_ones(tmp_path):
@@ -102,7 +88,7 @@ async def _fly(store):
 
 def test_an_unusable_folder_costs_only_warnings(tmp_path):
     (tmp_path / "file").touch()
-    _, problem, warnings = _use(tmp_path / "file" / "state", _fly)
+    _, problem, warnings = use_store(tmp_path / "file" / "state", _fly)
     assert "the mission is not saved" in problem
     assert any("the flight is not recorded" in warning for warning in warnings)
 
@@ -112,7 +98,7 @@ def test_a_disk_that_fills_in_flight_costs_one_warning(tmp_path, monkeypatch):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     monkeypatch.setattr(os, "fdatasync", full)
-    (warning,) = _use(tmp_path, _fly)[2]
+    (warning,) = use_store(tmp_path, _fly)[2]
     assert "no longer recorded: No space left" in warning
 
 
@@ -150,3 +136,32 @@ def test_the_oldest_logs_make_room_and_other_files_stay(tmp_path):
         for _ in range(100):
             recorder.write(ENTRIES[:20])
     assert len(list(flight_log.read(logs_in(tmp_path)[12]))) > 400
+
+
+@pytest.mark.parametrize(
+    ("owner", "method"),
+    [
+        *((Database, name) for name in ("__init__", "save_mission", "save_bookmark")),
+        *((Recorder, name) for name in ("repair", "begin", "write", "end")),
+    ],
+)
+def test_any_exception_in_storage_is_a_warning_and_later_work_is_done(tmp_path, owner, method):
+    async def fly_twice(store):
+        for _ in range(2):
+            await _fly(store)
+            store.save_bookmark("key", BOOKMARK)
+            store.end_flight()
+
+    with fail_once(owner, method):
+        (warning,) = use_store(tmp_path, fly_twice)[2]
+    assert "ZeroDivisionError" in warning
+    store = use_store(tmp_path)[0]
+    assert (store.mission, store.bookmarks) == (b"{}", {"key": BOOKMARK})
+    assert len(list(flight_log.read(max(logs_in(tmp_path / "flights").values())))) == 5
+
+
+def test_an_entry_that_is_no_json_does_not_cost_the_others(tmp_path):
+    writer = LogWriter(tmp_path / "log.mcap")
+    writer.write([Entry("event", 1e9, {"message": "\ud800", "stray": Entry}), *ENTRIES])
+    writer.close()
+    assert list(flight_log.read(writer.path))[1:] == ENTRIES
