@@ -4,15 +4,19 @@ import asyncio
 import contextlib
 import time
 from collections import deque
+from collections.abc import Awaitable
+from typing import Any
 
 import structlog
 
 from agent.flight.job import Job
+from agent.flight.resumption import path_warning
 from agent.flight.signals import Event, RefusedError
 from agent.flight.warm_up import load_libraries, warm_up_flight, warm_up_job
-from agent.link.requests import Id, missing_id, peek_id
+from agent.link.requests import Id, missing_id
 from agent.link.topics import MAX_UPLOAD_BYTES
 from agent.planning.tasks import Task
+from agent.planning.uploads import Request
 from agent.planning.worker import Worker
 from agent.service.service import RETAINED, Service
 from agent.store.store import Store
@@ -30,102 +34,148 @@ log = structlog.get_logger()
 class Intake:
     def __init__(self, service: Service, worker: Worker, store: Store) -> None:
         self._service, self._worker, self._store = service, worker, store
-        self._waiting: deque[tuple[Id, bytes]] = deque()
-        self._planning: tuple[Id, asyncio.Task[Job]] | None = None
+        self._waiting: deque[Request] = deque()
+        self._taken: Request | None = None  # until it is answered
+        self._planning: asyncio.Task[Job] | None = None
         self._arrived = asyncio.Event()
         self._loading_kernels: asyncio.Future[None] | None = None
         service.cancel_uploads = self._cancel
 
     def on_upload(self, payload: bytes, retained: bool) -> None:
-        reporter, request = self._service.reporter, peek_id(payload)
-        if earlier := reporter.earlier_answer(request):
-            reporter.repeat(earlier)
-        elif retained:
-            reporter.reply(request, RETAINED)
-        elif len(payload) > MAX_UPLOAD_BYTES:
-            sizes = f"{len(payload) / 1e6:.1f} MB, and the limit is {MAX_UPLOAD_BYTES / 1e6:g} MB"
-            refusal = RefusedError("too_large", f"the upload is {sizes}: split the mission")
-            reporter.reply(request, refusal)
-        elif request is None:
-            shape = 'an upload is JSON, like {"id": "1", "mission": {...}}'
-            reporter.reply(None, RefusedError("bad_request", f"{shape}; {missing_id()}"))
-        elif len(self._waiting) + bool(self._planning) >= MAX_WAITING:
-            message = f"{MAX_WAITING} uploads are waiting: send it again later, with a new id"
-            reporter.reply(request, RefusedError("busy", message))
-        else:
-            self._waiting.append((request, payload))
-            self._arrived.set()
+        try:
+            self._receive(Request.of(payload), retained)
+        except Exception as error:
+            self._note_failure(error)
 
     async def run(self, stored: bytes | None) -> None:
-        """`stored` is the mission that was loaded when the daemon last ran."""
-        service = self._service
-        libraries = asyncio.ensure_future(asyncio.to_thread(load_libraries))
-        while not await self._keep_worker():
+        """`stored` is the mission that was loaded when the daemon last ran. It never raises."""
+        while not await self._survive(self._prepare()):
             pass
-        await libraries
-        await (self._loading_kernels or asyncio.to_thread(warm_up_flight))
         if stored is not None:
-            await self._plan_again(stored, None, "restored the stored mission")
-        service.preparing = ""
+            await self._survive(self._plan_again(stored, None, "restored the stored mission"))
+        self._service.preparing = ""
         log.info("ready for missions")
         while True:
-            job = service.hangar.job
-            if self._waiting:
-                await self._take(*self._waiting.popleft())
-            elif job and not service.hangar.running and not service.fits(job):
-                await self._plan_again(job.document, job, "fitted the plan to the drone")
-            else:
-                self._worker.retire_if_bloated()
-                await self._keep_worker()
-                with contextlib.suppress(TimeoutError):
-                    await asyncio.wait_for(self._arrived.wait(), _IDLE_PERIOD)
-                self._arrived.clear()
+            await self._survive(self._do_next())
+
+    def _receive(self, request: Request, retained: bool) -> None:
+        reporter, size = self._service.reporter, len(request.payload)
+        pending = [*self._waiting, *filter(None, [self._taken])]
+        if earlier := reporter.earlier_answer(request.id, request.digest):
+            reporter.repeat(earlier)
+        elif first := next(filter(request.is_repeat_of, pending), None):
+            first.repeats += 1
+        elif retained:
+            # Under another digest, as the remedy is the same upload, unretained.
+            reporter.reply(request.id, RETAINED, digest=b"retained")
+        elif size > MAX_UPLOAD_BYTES:
+            sizes = f"{size / 1e6:.1f} MB, and the limit is {MAX_UPLOAD_BYTES / 1e6:g} MB"
+            refusal = RefusedError("too_large", f"the upload is {sizes}: split the mission")
+            self._answer(request, refusal)
+        elif request.id is None:
+            shape = 'an upload is JSON, like {"id": "1", "mission": {...}}'
+            self._answer(request, RefusedError("bad_request", f"{shape}; {missing_id()}"))
+        elif len(pending) >= MAX_WAITING:
+            message = f"{MAX_WAITING} uploads are waiting: send it again later, with a new id"
+            self._answer(request, RefusedError("busy", message))
+        else:
+            self._waiting.append(request)
+            self._arrived.set()
+
+    def _answer(
+        self, request: Request, outcome: dict[str, Any] | RefusedError, summary: bytes | None = None
+    ) -> None:
+        if request is self._taken:
+            self._taken = None
+        for count in range(1 + request.repeats):
+            self._service.reporter.reply(
+                request.id, outcome, summary=summary, digest=request.digest, repeated=count > 0
+            )
+
+    async def _survive(self, work: Awaitable[None]) -> bool:
+        """Whether the work succeeded. If not, the uploads that it held up get their refusal."""
+        try:
+            await work
+        except Exception as error:
+            failure, taken = self._note_failure(error), self._taken
+            unanswered = [taken] if taken else list(self._waiting)
+            if not taken:
+                self._waiting.clear()
+            for request in unanswered:
+                with contextlib.suppress(Exception):
+                    self._answer(request, failure)
+            await asyncio.sleep(0 if taken else _RESPAWN_PAUSE)
+            return False
+        return True
+
+    def _note_failure(self, error: Exception) -> RefusedError:
+        if isinstance(error, RefusedError):
+            failure, message = error, f"the planner does not start ({error})"
+        else:
+            log.error("taking missions failed", exc_info=error)
+            message = f"an error in Skyrail ({type(error).__name__}): see the daemon's log"
+            failure = RefusedError("planner_failed", message)
+        with contextlib.suppress(Exception):  # reporting may be just what failed
+            self._service.warn("planner", message, time.monotonic())
+        return failure
+
+    async def _prepare(self) -> None:
+        warming = self._worker.warm_up(self._note_warm_up)
+        outcomes = await asyncio.gather(
+            warming, asyncio.to_thread(load_libraries), return_exceptions=True
+        )
+        for failure in filter(None, outcomes):
+            raise failure
+        loading, self._loading_kernels = self._loading_kernels, None
+        await (loading or asyncio.to_thread(warm_up_flight))
+
+    async def _do_next(self) -> None:
+        service, job = self._service, self._service.hangar.job
+        if self._waiting:
+            self._taken = self._waiting.popleft()
+            await self._take(self._taken)
+        elif job and not service.hangar.running and not service.fits(job):
+            await self._plan_again(job.document, job, "fitted the plan to the drone")
+        else:
+            self._worker.retire_if_bloated()
+            await self._worker.warm_up(self._note_warm_up)
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(0 if self._waiting else _IDLE_PERIOD):
+                    await self._arrived.wait()
+            self._arrived.clear()
 
     def _cancel(self, upload: Id | None) -> int:
-        waiting = [each for each in self._waiting if upload in (None, each[0])]
+        waiting = [each for each in self._waiting if upload in (None, each.id)]
         for each in waiting:
             self._waiting.remove(each)
-            self._service.reporter.reply(each[0], _CANCELLED)
-        request, planning = self._planning or (None, None)
-        return len(waiting) + bool(planning and upload in (None, request) and planning.cancel())
-
-    async def _keep_worker(self) -> bool:
-        try:
-            await self._worker.warm_up(self._note_warm_up)
-        except RefusedError as failure:
-            self._service.warn(
-                "planner", f"the planner does not start ({failure})", time.monotonic()
-            )
-            while self._waiting:
-                self._service.reporter.reply(self._waiting.popleft()[0], failure)
-            await asyncio.sleep(_RESPAWN_PAUSE)
-        return self._worker.ready
+            self._answer(each, _CANCELLED)
+        taken, planning = self._taken, self._planning
+        named = taken and upload in (None, taken.id)
+        return len(waiting) + bool(named and planning and planning.cancel())
 
     def _note_warm_up(self, news: str | bool) -> None:
         if isinstance(news, str):
             log.info("compiling, once", kernel=news)
             if self._service.preparing:
                 self._service.preparing = "the planner's first compilation"
-        elif self._loading_kernels is None:
+        elif self._loading_kernels is None and self._service.preparing:
             self._loading_kernels = asyncio.ensure_future(asyncio.to_thread(warm_up_flight))
 
-    async def _take(self, request: Id, payload: bytes) -> None:
-        service, reporter = self._service, self._service.reporter
-        if earlier := reporter.earlier_answer(request):
-            reporter.repeat(earlier)
-            return
-        planning = asyncio.create_task(self._plan(payload, None, self._progress_of(request)))
-        self._planning = request, planning
+    async def _take(self, request: Request) -> None:
+        service = self._service
+        self._planning = planning = asyncio.create_task(
+            self._plan(request.payload, None, self._progress_of(request.id))
+        )
         await asyncio.wait([planning])
         self._planning = None
         if planning.cancelled():
-            reporter.reply(request, _CANCELLED)
+            self._answer(request, _CANCELLED)
             return
         try:
             job = planning.result()
         except RefusedError as refusal:
             log.info("mission refused", error=refusal.message)
-            reporter.reply(request, refusal)
+            self._answer(request, refusal)
             return
         while True:
             drops = service.hangar.drops
@@ -136,7 +186,8 @@ class Intake:
             service.hangar.forget_progress(job)
         service.load(job, time.monotonic(), "upload")
         outcome = {"queued": service.hangar.running, "warnings": [problem] if problem else []}
-        reporter.reply(request, outcome, summary=job.summary)
+        self._answer(request, outcome, job.summary)
+        self._warn_of_path(job)
 
     async def _plan_again(self, document: bytes, old: Job | None, reason: str) -> None:
         service, job = self._service, None
@@ -149,8 +200,14 @@ class Intake:
         # An abort may have dropped the mission meanwhile.
         if service.hangar.drops == drops:
             service.load(job, time.monotonic(), reason)
+            if job is not None:
+                self._warn_of_path(job)
 
-    def _progress_of(self, request: Id) -> Listener:
+    def _warn_of_path(self, job: Job) -> None:
+        if warning := path_warning(job, self._service.hangar.bookmark(job)):
+            self._service.warn("path_changed", warning, time.monotonic())
+
+    def _progress_of(self, request: Id | None) -> Listener:
         due = time.monotonic() + _PROGRESS_PERIOD
 
         def report(doing: str, share: float) -> None:
@@ -167,7 +224,10 @@ class Intake:
         service = self._service
         takeoff = service.machine.next_takeoff
         fit, deadline = service.fit(old), self._worker.deadline
-        task = Task(content, stored, service.vehicle, fit, service.rules, takeoff, deadline)
+        bookmarks = service.hangar.bookmarks
+        task = Task(
+            content, stored, service.vehicle, fit, service.rules, takeoff, deadline, bookmarks
+        )
         job = await self._worker.plan(task, lambda: service.hangar.running, progress)
         try:
             await asyncio.to_thread(warm_up_job, job)

@@ -69,6 +69,20 @@ class Worker:
     async def plan(self, task: Task, in_flight: Callable[[], bool], progress: Listener) -> Job:
         """Time spent on compiling does not count against the deadline."""
         await self.warm_up()
+        try:
+            answer = await self._see_through(task, in_flight, progress)
+        except Exception:
+            # It is in the middle of this task, and its answer would be taken for the next one's.
+            self.close()
+            raise
+        self._used_at = time.monotonic()
+        if isinstance(answer, RefusedError):
+            raise answer
+        return answer
+
+    async def _see_through(
+        self, task: Task, in_flight: Callable[[], bool], progress: Listener
+    ) -> Job | RefusedError:
         due, share = time.monotonic() + self.deadline, 0.0
         answer: Job | RefusedError | str | tuple[str, float] = await self._exchange(task, due)
         while isinstance(answer, str | tuple):
@@ -78,7 +92,6 @@ class Worker:
                 answer = await self._exchange(None, due)
                 continue
             if in_flight():
-                self.close()
                 raise RefusedError(
                     "not_compiled",
                     "this kind of mission needs a first compilation, which never runs during a "
@@ -89,9 +102,6 @@ class Worker:
             began = time.monotonic()
             answer = await self._exchange(None, due + _ONE_COMPILATION)
             due += time.monotonic() - began
-        self._used_at = time.monotonic()
-        if isinstance(answer, RefusedError):
-            raise answer
         return answer
 
     def retire_if_bloated(self) -> None:

@@ -1,11 +1,18 @@
 """The queue of uploads, when the worker or the disk is slow or fails."""
 
 import asyncio
+import dataclasses
 import errno
+import itertools
+import json
 from unittest import mock
 
+import pytest
+
+from agent.planning import intake as module
 from agent.planning.intake import Intake
 from agent.planning.worker import Worker
+from tests.injection import fail_once
 from tests.rig import Rig, line
 
 
@@ -70,3 +77,86 @@ def test_an_upload_that_an_abort_overtakes_is_on_the_disk_when_it_is_accepted():
     intake.on_upload(b'{"id": 7, "mission": {}}', False)
     _run(intake, lambda: rig.state == "ready")
     assert not rig.archive.unloaded
+
+
+def _payload(request=7, padding=0, **mission):
+    return json.dumps({"id": request, "mission": mission}).encode() + b" " * padding
+
+
+def _outcomes(rig):
+    return [(each["ok"], each.get("repeated", False)) for each in rig.published("reply")]
+
+
+@pytest.mark.parametrize("padding", [0, 100_000])
+def test_an_upload_is_a_repeat_only_with_the_same_id_and_content(padding):
+    rig = Rig()
+    gate = Gate(rig, None)
+    intake = Intake(rig.service, gate, gate)
+    gate.plan = mock.AsyncMock(return_value=gate.job)
+    for name in "a" * 20 + "b":
+        intake.on_upload(_payload(name=name, padding=padding), False)
+    _run(intake, lambda: len(_outcomes(rig)) == 21)
+    intake.on_upload(_payload(name="b", padding=padding), False)
+    assert gate.plan.call_count == 2
+    assert _outcomes(rig) == [(True, False), *[(True, True)] * 19, (True, False), (True, True)]
+
+
+def test_land_acts_under_an_id_that_an_upload_used():
+    rig = Rig().fly()
+    gate = Gate(rig, None)
+    intake = Intake(rig.service, gate, gate)
+    intake.on_upload(_payload("same"), False)
+    _run(intake, lambda: rig.latest["reply"]["id"] == "same")
+    assert rig.send({"id": "same", "command": "land"})["ok"]
+    rig.until(lambda: not rig.truth.armed, 40)
+
+
+@pytest.mark.parametrize("stored", [False, True])
+@pytest.mark.parametrize(
+    "broken",
+    [
+        *("gate.warm_up", "gate.plan", "gate.save_mission", "gate.retire_if_bloated"),
+        *("module.load_libraries", "module.warm_up_flight", "module.warm_up_job"),
+        *("service.fit", "service.load", "reporter.reply", "reporter.earlier_answer"),
+    ],
+)
+def test_an_exception_anywhere_is_told_of_and_the_next_upload_is_taken(broken, stored, monkeypatch):
+    rig = Rig()
+    gate, service, ids = Gate(rig, None), rig.service, itertools.count()
+    owners = {"gate": gate, "module": module, "service": service, "reporter": service.reporter}
+    intake, (owner, name) = Intake(service, gate, gate), broken.split(".")
+    monkeypatch.setattr(module, "_RESPAWN_PAUSE", 0)
+    monkeypatch.setattr(module, "_IDLE_PERIOD", 0.001)
+
+    def taken_after_the_failure():
+        told = "ZeroDivisionError" in str(rig.published("event") + rig.published("reply"))
+        if told and rig.latest.pop("reply", {}).get("ok"):
+            return True
+        intake.on_upload(_payload(next(ids)), False)
+        return False
+
+    with fail_once(owners[owner], name):
+        _run(intake, taken_after_the_failure, gate.job.document if stored else None)
+    assert rig.state == "ready"
+
+
+def test_a_worker_that_is_left_in_a_task_does_not_answer_the_next_with_it():
+    worker = Worker(60, 1500)
+
+    async def interrupt():
+        with pytest.raises(ZeroDivisionError):
+            await worker.plan(None, lambda: False, lambda *_: 1 / 0)
+
+    worker._process, worker._warm = (process := mock.Mock(**{"poll.return_value": None})), True
+    with mock.patch("agent.planning.worker._talk", return_value=("planning", 0.5)):
+        asyncio.run(interrupt())
+    assert (process.kill.called, worker.ready) == (True, False)
+
+
+def test_a_restored_mission_with_another_path_is_warned_of_before_any_start():
+    first = Rig().fly()
+    rig = Rig(bookmarks=first.archive.bookmarks)
+    rig.service.preparing, gate = "the planner", Gate(rig, None)
+    gate.job = dataclasses.replace(rig.plan(line(70)), key=gate.job.key)
+    _run(Intake(rig.service, gate, gate), lambda: not rig.service.preparing, gate.job.document)
+    assert "it is 70.0 m long, and was 60.0 m" in rig.events("warning")[-1]["message"]

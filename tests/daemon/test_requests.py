@@ -71,9 +71,10 @@ def test_a_truncated_upload_gets_a_reply_with_its_id(phone):
 
 def test_a_repeated_upload_gets_its_first_reply(phone):
     data = base64.b64encode(json.dumps(line()).encode()).decode()
-    first = phone.reply_to(phone.post("mission", {"id": 7, "file": {"name": "a", "base64": data}}))
+    upload = {"id": 7, "file": {"name": "a", "base64": data}}
+    first, second = (phone.reply_to(phone.post("mission", upload)) for _ in range(2))
     assert first["ok"]
-    assert phone.upload(line(id="other"), id=7) == first
+    assert second == first | {"repeated": True}
 
 
 @pytest.mark.parametrize("name", ["mission", "command"])
