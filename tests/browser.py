@@ -25,6 +25,13 @@ _FLAGS = [
     "--enable-unsafe-swiftshader",  # WebGL with no graphics card
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost",
 ]
+_PLACES = """() => [...document.querySelectorAll("button, a, input, select, canvas")]
+  .filter((each) => each.checkVisibility())
+  .map((each) => {
+    let {x, y, width, height} = each.getBoundingClientRect();
+    for (let box = each; (box = box.parentElement); ) y += box.scrollTop;
+    return [x, y, width, height].map(Math.round);
+  })"""
 
 expect.set_options(timeout=30_000)
 
@@ -106,6 +113,10 @@ class Operator:
     def planned(self):
         """The mission in the editor, once its plan or its refusal has come."""
         return wait_for(lambda: self.design("editor.isPlanned && editor.mission"), FIRST_START)
+
+    def places(self):
+        """Where each control lies on its page, however far that is scrolled."""
+        return self.page.evaluate(_PLACES)
 
     def settle(self):
         """Until what has changed is painted."""

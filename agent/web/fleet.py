@@ -43,6 +43,7 @@ class Fleet:
         self.latest: dict[str, dict[str, Report]] = {}
         self.events: dict[str, deque[Report]] = {}
         self._clients: dict[str, aiomqtt.Client] = {}
+        self._deadlines: dict[str, asyncio.Timeout] = {}
 
     @property
     def is_up(self) -> bool:
@@ -58,6 +59,10 @@ class Fleet:
                 seconds = client.timeout + len(payload) / _SLOWEST_UPLOAD
                 await client.publish(topic(check_id(drone), name), payload, qos, timeout=seconds)
                 return
+            # What waits in a connection that has stalled would be sent when it recovers.
+            if self._clients.get(name) is client:
+                del self._clients[name]
+                self._deadlines[name].reschedule(0)
         raise SetupError(f"no connection to the broker at {self.broker}")
 
     async def _keep(self, name: str) -> None:
@@ -67,12 +72,20 @@ class Fleet:
                     await client.subscribe([(topic("+", each), 1) for each in _CONNECTIONS[name]])
                     self._clients[name] = client
                     self._tell(None)
-                    await anext(client.messages)
+                    await self._until_lost(name, client)
             except aiomqtt.MqttError as error:
                 self.problem = self.broker.diagnose(error)[0]
             self._clients.pop(name, None)
             self._tell(None)
             await asyncio.sleep(_RETRY_PAUSE)
+
+    async def _until_lost(self, name: str, client: aiomqtt.Client) -> None:
+        """Raises when the broker hangs up, or when `send` gives the connection up."""
+        try:
+            async with asyncio.timeout(None) as self._deadlines[name]:
+                await anext(client.messages)
+        except TimeoutError:
+            raise aiomqtt.MqttError("it does not answer") from None
 
     def _receive(self, message: aiomqtt.Message) -> None:
         try:

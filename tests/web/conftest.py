@@ -1,9 +1,15 @@
 import contextlib
+import http.server
+import io
 import socket
+import threading
 
 import pytest
+from matplotlib.image import imsave
 
 from tests.browser import Dashboard, Operator, chromium
+from tests.processes import Mosquitto
+from tests.web.crowd import Crowd
 
 
 @pytest.fixture(scope="session")
@@ -41,3 +47,58 @@ def visit(browser):
     for operator in operators:
         operator.close()
     assert not complaints
+
+
+class Tiles(http.server.BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.server.asked.append(self.path)
+        image = io.BytesIO()
+        imsave(image, [[[0.0, 0.6, 0.0]]], format="png")
+        self.send_response(200)
+        self.end_headers()
+        self.wfile.write(image.getvalue())
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture(scope="module")
+def field(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("field")
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Tiles) as tiles:
+        tiles.asked = []
+        threading.Thread(target=tiles.serve_forever, args=[0.05], daemon=True).start()
+        address = f"--tiles=http://127.0.0.1:{tiles.server_port}/{{z}}/{{x}}/{{y}}.png"
+        broker = Mosquitto(folder)
+        web = Dashboard(folder, broker.url, address, "--tiles-credit=Test tiles")
+        yield broker, web, tiles.asked
+        web.kill()
+        broker.kill()
+        tiles.shutdown()
+
+
+@pytest.fixture
+def crowd(field):
+    with contextlib.closing(Crowd(field[0].port, 3)) as drones:
+        yield drones
+
+
+@pytest.fixture
+def watch(field, crowd, visit):
+    """Opens a page that watches the first of the crowd."""
+
+    def open_page(screen="desktop"):
+        operator = visit(field[1].url, screen)
+        operator.sees("#picker", "+2")
+        operator.press("drone-")
+        operator.page.get_by_role("dialog").get_by_role("button", name="drone-1").first.click()
+        operator.sees("#state", "Flying")
+        operator.page.locator("#sheet").wait_for(state="hidden")
+        return operator
+
+    return open_page
+
+
+@pytest.fixture
+def operator(watch):
+    return watch()

@@ -8,7 +8,8 @@ import time
 
 import paho.mqtt.client as mqtt
 
-_PLAN = {
+_OUTCOMES = {"return": "returning", "land": "landing"}
+PLAN = {
     "mission_id": "circle",
     "summary": {"kind": "shot", "duration": 50, "length": 126, "warnings": []},
     "preview": {
@@ -19,11 +20,16 @@ _PLAN = {
 
 
 class Crowd:
-    """`commands` holds (drone, command) as received. Drones in `deaf` ignore theirs."""
+    """`commands` holds (drone, command) as received. Drones in `deaf` ignore theirs.
+
+    `telemetry` and `replies` hold, by drone, keys to add to those. With none, a drone reports as
+    the first release does. One whose `replies` are None obeys without an answer.
+    """
 
     def __init__(self, port, count):
         self.names = [f"drone-{n + 1}" for n in range(count)]
         self.commands, self.deaf, self.mute, self.tokens = [], set(), set(), {}
+        self.telemetry, self.replies = {}, {}
         self._states, self._closed = {}, threading.Event()
         self._mqtt = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
         self._mqtt.on_message = self._obey
@@ -32,7 +38,7 @@ class Crowd:
         self._mqtt.subscribe("skyrail/v1/+/command", 1)
         self._mqtt.loop_start()
         for name in self.names:
-            self.publish(name, "plan", _PLAN, retain=True)
+            self.publish(name, "plan", PLAN, retain=True)
             self.enter(name, "flying")
             self.publish(name, "online", True, retain=True)
         self._talker = threading.Thread(target=self._talk, daemon=True)
@@ -62,13 +68,17 @@ class Crowd:
         if name not in self.names or name in self.deaf or command["command"] == "heartbeat":
             return
         reply = {"id": command["id"], "ok": True}
-        if command["command"] == "stop":
+        more = self.replies.get(name, {})
+        if more and "error" in more:
+            reply["ok"] = False
+        elif command["command"] == "stop":
             self.enter(name, "stopped", "stop")
         elif command.get("token") == self.tokens[name]:
-            self.enter(name, "flying")
+            self.enter(name, _OUTCOMES.get(command["command"], "flying"), command["command"])
         else:
             reply |= {"ok": False, "error": {"code": "bad_token", "message": "token: is spent"}}
-        self.publish(name, "reply", reply)
+        if more is not None:
+            self.publish(name, "reply", reply | more)
 
     def _talk(self):
         while not self._closed.wait(0.1 - time.monotonic() % 0.1):
@@ -87,4 +97,5 @@ class Crowd:
             **{"lat": 47.4 + position[1] / 111_195, "lon": 8.5 + position[0] / 75_265},
             **{"battery": 0.8, "gps_fix": 3, "satellites": 14, "time_left": 25},
             **{"armed": True, "airborne": True, "position_age": 0.01, "longest_tick": 0.02},
+            **self.telemetry.get(name, {}),
         }

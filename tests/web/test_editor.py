@@ -101,6 +101,19 @@ def test_the_tap_after_a_flick_counts_and_a_plot_still_scrolls_the_page(edit):
     wait_for(lambda: operator.design("design.element.scrollTop") < scrolled)
 
 
+def test_a_warning_is_in_sight_in_place_of_the_green_verdict_and_moves_no_field(edit):
+    frames = [{"t": 30 * n, "position": [9 * n, 0, 3], "look_at": [5, 40, 0]} for n in (0, 1)]
+    operator = edit({"version": 1, "id": "low", "kind": "shot", "keyframes": frames}, "phone")
+    operator.sees(".badge", "Flies as designed")
+    operator.press("Keyframe 1")
+    places = operator.places()
+    operator.enter("Look from up", 0.4)
+    operator.sees(".badge", "Has a warning")
+    operator.sees("#verdict", "Has a warning")
+    operator.sees("#messages", "0.4 m")
+    assert operator.places() == places
+
+
 def test_both_easing_curves_and_the_timing_are_edited_on_their_charts(edit):
     operator = edit()
 

@@ -1,61 +1,8 @@
 """The page against a real broker and several scripted drones."""
 
-import contextlib
-import http.server
-import io
-import threading
-
-import pytest
-from matplotlib.image import imsave
 from playwright.sync_api import expect
 
-from tests.browser import Dashboard
-from tests.processes import Mosquitto, wait_for
-from tests.web.crowd import Crowd
-
-
-class Tiles(http.server.BaseHTTPRequestHandler):
-    def do_GET(self):
-        self.server.asked.append(self.path)
-        image = io.BytesIO()
-        imsave(image, [[[0.0, 0.6, 0.0]]], format="png")
-        self.send_response(200)
-        self.end_headers()
-        self.wfile.write(image.getvalue())
-
-    def log_message(self, *_):
-        pass
-
-
-@pytest.fixture(scope="module")
-def field(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("field")
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Tiles) as tiles:
-        tiles.asked = []
-        threading.Thread(target=tiles.serve_forever, args=[0.05], daemon=True).start()
-        address = f"--tiles=http://127.0.0.1:{tiles.server_port}/{{z}}/{{x}}/{{y}}.png"
-        broker = Mosquitto(folder)
-        web = Dashboard(folder, broker.url, address, "--tiles-credit=Test tiles")
-        yield broker, web, tiles.asked
-        web.kill()
-        broker.kill()
-        tiles.shutdown()
-
-
-@pytest.fixture
-def crowd(field):
-    with contextlib.closing(Crowd(field[0].port, 3)) as drones:
-        yield drones
-
-
-@pytest.fixture
-def operator(field, crowd, visit):
-    page = visit(field[1].url)
-    page.sees("#picker", "+2")
-    page.press("drone-")
-    page.page.get_by_role("dialog").get_by_role("button", name="drone-1").first.click()
-    page.sees("#state", "Flying")
-    return page
+from tests.processes import wait_for
 
 
 def test_one_drone_or_all_are_stopped_and_a_deaf_one_is_asked_again(operator, crowd):
@@ -68,8 +15,14 @@ def test_one_drone_or_all_are_stopped_and_a_deaf_one_is_asked_again(operator, cr
     operator.press("Stop all")  # with the list still open
     operator.sees("#stop-all", "2 of 3")
     operator.sees(".roster", "STOP no answer, still trying")
+    operator.press("Cancel")
+    operator.sees("#alarm", "No answer to STOP from drone-3.")
+    expect(operator.page.locator("#status")).to_have_attribute("data-tone", "bad")
+    expect(operator.page.locator("footer")).not_to_contain_text("standing still")
     crowd.deaf.clear()
     operator.sees("#stop-all", "3 of 3")
+    operator.sees("#state", "Stopped, standing still")
+    expect(operator.page.locator("#alarm")).to_be_hidden()
     tries = [each["id"] for name, each in crowd.received("stop") if name == "drone-3"]
     assert len(tries) > 1
     assert len(set(tries)) == 1

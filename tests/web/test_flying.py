@@ -43,6 +43,7 @@ def test_a_flight_from_upload_to_review(tmp_path, visit):
         start(phone, drone)
         design_without_touching_the_drone(desktop, drone)
         drone.reach(0)
+        assert drone.telemetry["heartbeat_watched"]
         assert drone.telemetry["plan_origin"] == [0, 0, 0]
         change_speed_stop_and_resume(phone, drone, stop=lambda: phone.press("STOP"))
 

@@ -1,7 +1,7 @@
 // Puts the pages together. STOP has a script of its own, and works whatever happens here.
 
 import { DesignPage } from "./design/page.js";
-import { closeSheet, setText } from "./dom.js";
+import { closeSheet, notice, setText } from "./dom.js";
 import { fleet } from "./fleet.js";
 import { FlyPage } from "./fly/page.js";
 import { openRoster } from "./fly/roster.js";
@@ -17,6 +17,7 @@ function showPage() {
   const wanted = location.hash.slice(1);
   const current = Object.hasOwn(pages, wanted) ? wanted : "fly";
   closeSheet();
+  notice([]);
   for (const [name, page] of Object.entries(pages)) {
     page.element.hidden = name !== current;
     document.querySelector(`nav [href="#${name}"]`).ariaCurrent = name === current ? "page" : null;

@@ -1,6 +1,7 @@
 // Building the page. Text only ever enters it as text nodes.
 
 const TOAST_LASTS = 8000; // ms
+const SHEET_LINGERS = 400; // ms
 
 export function h(tag, attributes = {}, ...children) {
   const element = document.createElement(tag);
@@ -50,9 +51,24 @@ export const attempt =
     }
   };
 
+// Messages have a place of their own in the bar, of a fixed size, so they cover and move nothing.
+
+/** Stays until it is replaced. */
+export function alarm(message) {
+  const element = document.querySelector("#alarm");
+  if (message && message !== element.textContent) element.parentElement.scrollTop = 0;
+  setText(element, message);
+}
+
+/** What holds on the page that is open. It gives way to a toast. */
+export function notice(lines) {
+  setText(document.querySelector("#notice"), lines.join("\n"));
+}
+
 export function toast(message, tone = "good") {
   const note = h("p", { class: `toast ${tone}`, onclick: () => note.remove() }, message);
   document.querySelector("#toasts").replaceChildren(note);
+  document.querySelector("#messages").scrollTop = 0;
   setTimeout(() => note.remove(), tone === "good" ? TOAST_LASTS / 3 : TOAST_LASTS);
 }
 
@@ -67,7 +83,18 @@ export function sheet(title, ...children) {
 }
 
 export function closeSheet() {
-  document.querySelector("#sheet").replaceChildren();
+  if (document.querySelector("#sheet [role=dialog]")) catchTaps();
+}
+
+let lingering = null;
+
+/** Closes any sheet. On Fly its backdrop lingers, or a tap for what has just gone could press Return. */
+export function catchTaps(milliseconds = SHEET_LINGERS) {
+  const backdrop = document.querySelector("#sheet");
+  backdrop.replaceChildren();
+  backdrop.classList.add("lingering");
+  clearTimeout(lingering);
+  lingering = setTimeout(() => backdrop.classList.remove("lingering"), milliseconds);
 }
 
 /**

@@ -6,6 +6,8 @@ import { pausePainting } from "./frames.js";
 import { newId } from "./link.js";
 import { toGeographic, toLocal } from "./scene/geo.js";
 import { distance, length, scale, subtract } from "./scene/vectors.js";
+import { Stopping } from "./stopping.js";
+import { refusalWords } from "./words.js";
 
 export const MOVING = ["taking_off", "approaching", "flying"];
 export const ON_MISSION = [...MOVING, "stopping", "stopped"];
@@ -13,8 +15,6 @@ export const ON_MISSION = [...MOVING, "stopping", "stopped"];
 const STALE_AFTER = 1.5; // s
 const REPLY_TIMEOUT = 5; // s
 const PLANNING_TIMEOUT = 300; // s
-const STOP_PERIOD = 0.5; // s between tries
-const STOP_PATIENCE = 60_000; // ms
 const HISTORY = 60; // s of charts
 const TRAIL_STEP = 0.15; // m
 const TRAIL_POINTS = 3000;
@@ -28,8 +28,10 @@ export class Drone {
   events = [];
   history = [];
   trail = [];
-  /** The last STOP from this page: {sentAt, seconds (to its reply), reply, problem, over}. */
+  /** The last STOP from this page. */
   stopping = null;
+  /** What the drone replied to this page's start of the running mission. */
+  startWarnings = [];
   #heardAt = -Infinity;
   #link;
   #changed;
@@ -90,52 +92,51 @@ export class Drone {
     if (name === "telemetry") this.#hearTelemetry(data, age);
     else if (name === "state") this.#hearState(data);
     else if (name === "event") this.#hearEvent(data, age);
+    else if (name === "reply") this.stopping?.hear(data);
     else this[name] = data;
   }
 
-  /** A command that needs no token. */
-  ask(command, more) {
-    return this.#link.command(this.id, { id: newId(), command, ...more }, REPLY_TIMEOUT);
-  }
-
-  /** `token` is that of the state in which the operator decided. A refusal is final. */
-  async move(command, token, more) {
-    // A STOP that is still trying must not overtake what the operator has asked for since.
-    if (this.stopping && !this.stopping.reply) this.stopping = null;
+  /** Sends once. `token` is that of the state in which the operator decided. A refusal is final. */
+  async ask(command, token, more) {
     try {
-      const answer = this.ask(command, { token, ...more });
-      if (command !== "speed") this.#takeCharge(answer);
-      return await answer;
+      return await this.#link.command(this.id, this.#request(command, token, more), REPLY_TIMEOUT);
     } catch (error) {
-      if (error.reply?.error?.code !== "bad_token") throw error;
-      throw new Refusal("Not done: the drone's state changed meanwhile. Look, then try again.");
+      if (error.reply) error.message = refusalWords(error.reply);
+      throw error;
     }
   }
 
+  /** Asks for a change of the flight. */
+  async move(command, token, more) {
+    // A STOP that is still trying must not undo what the operator has asked for since.
+    const { stopping } = this;
+    if (stopping) stopping.over = true;
+    const takesCharge = command === "start" || command === "resume";
+    // First, so that the drone watches for the next heartbeat from the mission's first moment.
+    if (takesCharge) this.#link.beat(this.id);
+    const answer = this.ask(command, token, more);
+    if (takesCharge) this.#takeCharge(answer);
+    const reply = await answer;
+    if (this.stopping === stopping && stopping?.isUnconfirmed) this.stopping = null;
+    if (command === "start") this.startWarnings = reply.warnings ?? [];
+    return reply;
+  }
+
   stop() {
-    const answered = this.#sendStop();
+    if (this.stopping) this.stopping.over = true;
+    this.stopping = new Stopping(this.#request("stop", this.state?.token));
+    const send = (payload, seconds) => this.#link.command(this.id, payload, seconds).finally(this.#changed);
+    const answered = this.stopping.deliver(send);
+    this.#changed();
     pausePainting(answered);
     return answered;
   }
 
-  /** Tries until the drone answers. The id stays, so the drone acts on it once. */
-  async #sendStop() {
-    const payload = { id: newId(), command: "stop" };
-    const stopping = { sentAt: performance.now() };
-    this.stopping = stopping;
-    while (this.stopping === stopping && !stopping.reply && !stopping.over) {
-      const pause = new Promise((resolve) => setTimeout(resolve, 1000 * STOP_PERIOD));
-      const answer = this.#link.command(this.id, payload, STOP_PERIOD);
-      this.#changed();
-      stopping.reply = await answer.catch((error) => {
-        stopping.problem = error.message;
-        return error.reply;
-      });
-      stopping.seconds = (performance.now() - stopping.sentAt) / 1000;
-      stopping.over = 1000 * stopping.seconds > STOP_PATIENCE;
-      this.#changed();
-      if (!stopping.reply) await pause;
-    }
+  /** Ends the alarm of an unconfirmed STOP once there is nothing left to stop. */
+  reviewStop() {
+    const isLanded = this.isIn("idle", "ready") && this.online === false;
+    const isAtRest = !this.isStale && (this.isIn("stopped", "holding") || this.telemetry.armed === false);
+    if (isLanded || isAtRest) this.stopping?.noteRest();
   }
 
   /** `content` is {mission} or {file}, with any options for heights. */
@@ -148,6 +149,12 @@ export class Drone {
     return (await Promise.all([answer, post("upload", body, { drone: this.id })]))[0];
   }
 
+  /** Only a daemon that reports `heartbeat_watched` takes `as_of`. An older one refuses it. */
+  #request(command, token, more) {
+    const { time, heartbeat_watched: watched } = this.telemetry ?? {};
+    return { id: newId(), command, token, ...(watched == null ? null : { as_of: time }), ...more };
+  }
+
   /** Before the reply, which may be lost although the drone flies. */
   #takeCharge(answer) {
     const wasOurs = this.isOurs;
@@ -157,12 +164,25 @@ export class Drone {
 
   #hearState(state) {
     const wasOnMission = this.isIn(...ON_MISSION);
-    if (state.token !== this.state?.token && this.stopping?.reply) {
-      if (!["stopping", "stopped"].includes(state.state)) this.stopping = null;
-    }
+    if (this.stopping && state.token !== this.state?.token) this.#followStop(state);
     this.state = state;
-    if (wasOnMission && !this.isIn(...ON_MISSION)) this.isOurs = false;
+    if (wasOnMission && !this.isIn(...ON_MISSION)) this.#endMission();
     if (!wasOnMission && this.isIn(...MOVING)) this.trail = [];
+  }
+
+  /** The reply may be lost, while the next state shows that the drone has stopped, or even gone on. */
+  #followStop({ state, reason }) {
+    const isBraked = state === "stopping" || state === "stopped";
+    const hasGoneOn = this.isIn(...MOVING) && reason !== this.state.reason && ["start", "resume"].includes(reason);
+    if ((isBraked && reason === "stop") || hasGoneOn) this.stopping.over = true;
+    if (!isBraked && this.stopping.over && !this.stopping.isUnconfirmed) this.stopping = null;
+  }
+
+  #endMission() {
+    // One more, so that the silence that follows begins after the mission, and is no link loss.
+    if (this.isOurs) this.#link.beat(this.id);
+    this.isOurs = false;
+    this.startWarnings = [];
   }
 
   #hearTelemetry(telemetry, age) {

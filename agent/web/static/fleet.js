@@ -26,11 +26,14 @@ class Fleet {
     this.#due = true;
     requestAnimationFrame(() => {
       this.#due = false;
+      for (const drone of this.drones.values()) drone.reviewStop();
       for (const listener of this.#listeners) listener();
     });
   };
 
   watch(drone) {
+    // The server sends the plans of the watched drone alone.
+    if (this.watched) this.watched.plan = null;
     this.watched = drone;
     drone.plan = null;
     sessionStorage.setItem("watched", drone.id);
@@ -48,6 +51,7 @@ class Fleet {
 
   hear(report) {
     if (!this.drones.has(report.drone)) {
+      if (report.name === "reply") return;
       this.drones.set(report.drone, new Drone(report.drone, this.link, this.changed));
     }
     this.drones.get(report.drone).hear(report);

@@ -49,6 +49,11 @@ export class Link {
     return this.replyTo(payload.id, seconds);
   }
 
+  /** A heartbeat to one drone, out of turn. */
+  beat(drone) {
+    this.#sendPulse([drone]);
+  }
+
   replyTo(id, seconds) {
     return new Promise((resolve, reject) => {
       const settle = (reply, message) => {
@@ -82,17 +87,20 @@ export class Link {
       this.#socket.close();
       this.#open();
     }
+    this.#sendPulse(this.#pulses++ % 2 === 0 ? this.owner.heartbeats() : []);
+  }
+
+  #sendPulse(drones) {
     // A page that nobody can see is no operator.
-    const beats = !document.hidden && this.#pulses++ % 2 === 0;
-    this.send({ type: "pulse", sent: now, heartbeats: beats ? this.owner.heartbeats() : [] });
+    this.send({ type: "pulse", sent: performance.now(), heartbeats: document.hidden ? [] : drones });
   }
 
   #hear(report) {
     const { name, data } = report;
+    if (name === "reply") this.#waiting.get(data.id)?.(data, data.error?.message);
     if (name === "pulse") this.#echoed = data;
     else if (name === "broker") this.broker = data;
-    else if (name === "reply") this.#waiting.get(data.id)?.(data, data.error?.message);
-    else if (name === "undelivered") this.#waiting.get(data.id)?.(null, `Not sent: ${data.message}.`);
+    else if (name === "undelivered") this.#waiting.get(data.id)?.(null, `Not confirmed: ${data.message}.`);
     else this.owner.hear(report);
   }
 }

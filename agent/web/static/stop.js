@@ -1,9 +1,9 @@
-// The bar that is always in view: the drone's state, and STOP.
+// The bar that is always in view: the drone's state, STOP, and the alarm for a STOP that fails.
 
-import { attempt, preventFling, setText, toast } from "./dom.js";
+import { alarm, attempt, preventFling, setText, toast } from "./dom.js";
 import { ON_MISSION } from "./drone.js";
 import { fleet } from "./fleet.js";
-import { sentence, status } from "./words.js";
+import { refusalWords, status } from "./words.js";
 
 const ANSWER_SHOWN = 6000; // ms, for an answer that no state follows from
 
@@ -38,26 +38,49 @@ function onSpace(event) {
 
 /** [stage, words] for the last STOP to a drone, or null. */
 export function stopProgress(drone) {
-  const { reply, problem, seconds, sentAt, over } = drone?.stopping ?? {};
-  if (!sentAt) return null;
-  if (!reply && !problem) return ["sent", "sent…"];
-  if (!reply) return ["failed", over ? "never answered" : "no answer, still trying"];
-  const isRecent = performance.now() - sentAt - 1000 * seconds < ANSWER_SHOWN;
-  if (!reply.ok) return isRecent ? ["failed", "refused"] : null;
-  const heard = `acknowledged in ${Math.round(1000 * seconds)} ms`;
+  if (!drone?.stopping) return null;
+  const { reply, seconds, over, isUnconfirmed, isFailing, answerAge } = drone.stopping;
+  if (isFailing) return ["failed", reply ? "refused" : over ? "never answered" : "no answer, still trying"];
+  if (isUnconfirmed) return ["sent", "sent…"];
   if (drone.isIn("stopped") && !drone.isStale) return ["still", "standing still"];
-  return drone.isIn("stopping", "stopped") || isRecent ? ["acknowledged", heard] : null;
+  const isShown = reply?.ok && (drone.isIn("stopping", "stopped") || answerAge < ANSWER_SHOWN);
+  return isShown ? ["acknowledged", `acknowledged in ${Math.round(1000 * seconds)} ms`] : null;
+}
+
+const names = (drones) => drones.map(({ id }) => id).join(", ");
+
+function alarmWords(failing) {
+  const silent = failing.filter(({ stopping }) => !stopping.reply);
+  const refused = failing.filter(({ stopping }) => stopping.reply);
+  const again = silent.some(({ stopping }) => stopping.over) ? ", or stop it again" : "";
+  return [
+    ...(silent.length ? [`No answer to STOP from ${names(silent)}. Use the transmitter${again}.`] : []),
+    ...refused.map(({ id, stopping }) => `${id} refused STOP. ${refusalWords(stopping.reply)}`),
+  ].join("\n");
+}
+
+/** While any drone has not confirmed its STOP, that outranks the state of the watched one. */
+function headline(unconfirmed, failing) {
+  const usual = status(fleet.watched, fleet.link);
+  if (!unconfirmed.length) return usual;
+  if (!failing.length) return { title: "STOP sent", detail: `Waiting for ${names(unconfirmed)}`, tone: "warn" };
+  const isRefused = failing.every(({ stopping }) => stopping.reply);
+  const detail = `STOP ${isRefused ? "was refused by" : "has not arrived at"} ${names(failing)}`;
+  // A refusal may stand for a whole flight home, and that drone's own state misleads nobody.
+  const title = isRefused && failing.includes(fleet.watched) ? usual.title : "STOP not confirmed";
+  return { title: fleet.link.problem ?? title, detail, tone: "bad" };
 }
 
 function show() {
   const drone = fleet.watched;
-  const [stage, words] = stopProgress(drone) ?? [];
-  let { title, detail, tone } = status(drone, fleet.link);
-  if (stage === "failed") {
-    const refusal = drone.stopping.reply?.error?.message;
-    detail = refusal ? sentence(refusal) : "STOP has not arrived: use the transmitter";
-    tone = "bad";
+  const unconfirmed = everyDrone().filter(({ stopping }) => stopping?.isUnconfirmed);
+  const failing = unconfirmed.filter(({ stopping }) => stopping.isFailing);
+  const { title, detail, tone } = headline(unconfirmed, failing);
+  let [stage, words] = stopProgress(drone) ?? [];
+  if (unconfirmed.length && !unconfirmed.includes(drone)) {
+    [stage, words] = [failing.length ? "failed" : "sent", drone?.id];
   }
+  alarm(alarmWords(failing));
   setText(find("state"), title);
   setText(find("reason"), detail);
   find("status").dataset.tone = tone ?? "calm";

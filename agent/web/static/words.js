@@ -15,7 +15,7 @@ const STATES = {
   returning: ["Returning home", "active"],
   landing: ["Landing", "active"],
   pilot: ["The pilot has control", "warn"],
-  fault: ["Fault: use the transmitter", "bad"],
+  fault: ["Fault: Skyrail is not flying", "bad"],
 };
 const REASONS = {
   upload: "a mission was uploaded",
@@ -26,12 +26,28 @@ const REASONS = {
   return: "the operator asked for a return",
   land: "the operator asked for a landing",
 };
+const REFUSALS = {
+  bad_token: "Not done: the drone's state changed meanwhile. Look, then try again.",
+  expired: "Not done: the command reached the drone too late, or after a newer one. Look, then try again.",
+};
+const COMPASS = ["N", "NE", "E", "SE", "S", "SW", "W", "NW"];
+const CALM = 0.5; // m/s, below which the wind's direction means nothing
 const ENDINGS = { hold: "hover", return: "return", land: "land" };
 const LINK_LOSS = { stop: "stop", continue: "fly on", return: "return" };
 
 const lookUp = (table, key) => (Object.hasOwn(table, key) ? table[key] : null);
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const stateName = (state) => lookUp(STATES, state)?.[0] ?? state;
+export const refusalWords = ({ error }) => lookUp(REFUSALS, error?.code) ?? sentence(error?.message ?? "refused");
+
+/** From the air's velocity: its level speed, and where it comes from. */
+export function windWords(wind) {
+  if (!wind) return "unknown";
+  const [east, north] = wind;
+  const speed = Math.hypot(east, north);
+  const from = COMPASS.at(Math.round((4 * Math.atan2(-east, -north)) / Math.PI));
+  return measure(speed, "m/s") + (speed < CALM ? "" : ` from ${from}`);
+}
 
 /** {title, detail, tone}. What is not known to be current is never given as the present. */
 export function status(drone, link) {
@@ -46,20 +62,25 @@ export function status(drone, link) {
   if (drone.isSilent || !drone.state) return lost(`No data from ${drone.id}`, last);
   const { state, reason } = drone.state;
   const detail = sentence(lookUp(REASONS, reason) ?? reason ?? "");
+  const warnings = state === "ready" ? drone.plan?.summary?.warnings : null;
+  if (warnings?.length) return { title: `Ready, with ${warningCount(warnings)}`, detail, tone: "warn" };
   return { title: stateName(state), detail, tone: lookUp(STATES, state)?.[1] };
 }
+
+export const warningCount = ({ length }) => (length === 1 ? "a warning" : `${length} warnings`);
 
 export const metres = (value) =>
   value >= 2000 ? measure(value / 1000, "km", 1) : measure(value, "m", 0);
 
 export const duration = (seconds) => (seconds < 100 ? measure(seconds, "s") : clock(seconds));
 
-/** A plan's figures, why it was slowed, and its warnings. */
+/** A plan's warnings, its figures, and why it was slowed. */
 export function planSummary(summary, preview) {
   const limits = [...new Set(summary.slowed.map(({ limit }) => limit.replaceAll("_", " ")))];
   const asked = summary.requested_duration;
   const retimed = asked ? `${duration(asked)} as designed. ` : "";
   return [
+    summary.warnings.map((warning) => h("p", { class: "note warn" }, sentence(warning))),
     facts([
       ["Duration", duration(summary.duration)],
       ["Length", metres(summary.length)],
@@ -74,7 +95,6 @@ export function planSummary(summary, preview) {
     ]),
     summary.free_space && h("p", { class: "note" }, scanNote(summary)),
     limits.length > 0 && h("p", { class: "note" }, `${retimed}Slowed for ${limits.join(", ")}.`),
-    summary.warnings.map((warning) => h("p", { class: "note warn" }, sentence(warning))),
   ];
 }
 

@@ -6,7 +6,7 @@ import { fleet } from "../fleet.js";
 import { base64 } from "../fly/mission.js";
 import { site } from "../scene/site.js";
 import { rounded } from "../scene/vectors.js";
-import { planSummary, sentence } from "../words.js";
+import { planSummary, sentence, warningCount } from "../words.js";
 import { samePath, valueAt } from "./editor.js";
 import { Form } from "./fields.js";
 import { giveFile } from "./library.js";
@@ -141,8 +141,8 @@ export class Inspector {
 export function verdict(plan, error) {
   if (error) return ["Cannot be flown", "bad"];
   if (!plan) return ["Planning…", "calm"];
-  const { duration, lengthened, requested_duration: asked } = plan.summary;
+  const { duration, lengthened, requested_duration: asked, warnings } = plan.summary;
   const added = duration - (lengthened ? asked : plan.wished_time.at(-1));
-  if (added < 0.05) return ["Flies as designed", "good"];
+  if (added < 0.05) return warnings.length ? [`Has ${warningCount(warnings)}`, "warn"] : ["Flies as designed", "good"];
   return [`${asked ? "Too fast" : "Slowed"} in places: ${added.toFixed(1)} s added`, "warn"];
 }

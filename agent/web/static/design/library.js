@@ -1,7 +1,7 @@
 // New, open, save, download and send.
 
 import { checkSize, get, post, postFile, setup } from "../api.js";
-import { Refusal, button, closeSheet, fileButton, h, sheet, toast } from "../dom.js";
+import { Refusal, button, catchTaps, closeSheet, fileButton, h, sheet, toast } from "../dom.js";
 import { fleet } from "../fleet.js";
 import { base64, send } from "../fly/mission.js";
 import { withHeights } from "../heights.js";
@@ -75,6 +75,8 @@ export class Library {
     if (!fleet.watched) throw new Refusal("There is no drone to send it to.");
     toast(`${fleet.watched.id} is planning it…`, "warn");
     await send(fleet.watched, { mission: this.editor.mission });
+    // Planning takes a while, and a tap that is meant for the editor must not land on Return.
+    catchTaps();
     location.hash = "fly";
   }
 

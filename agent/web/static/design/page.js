@@ -1,7 +1,7 @@
 // The Design page: wires the editor to its views, plots and panels.
 
 import { get } from "../api.js";
-import { attempt, button, fill, h, setText } from "../dom.js";
+import { attempt, button, fill, h, notice, setText } from "../dom.js";
 import { fleet } from "../fleet.js";
 import { aircraft, fieldOfView } from "../fly/scene.js";
 import { measured, obstacleShapes } from "../scene/obstacles.js";
@@ -10,6 +10,7 @@ import { Stage } from "../scene/stage.js";
 import { DEGREE, aim, bodyAim, bounds, clamp, dot, interpolate } from "../scene/vectors.js";
 import { locate, mix, onGround, scale, unit } from "../scene/vectors.js";
 import { Transport } from "../transport.js";
+import { sentence } from "../words.js";
 import { EasingChart } from "./easing.js";
 import { Editor, lastDraft } from "./editor.js";
 import { Handles } from "./handles.js";
@@ -53,6 +54,7 @@ export class DesignPage {
   }
 
   onShow = attempt(async () => {
+    this.#showWarnings();
     if (!this.editor.mission) this.#open(lastDraft() ?? (await get("stock", { name: "orbit" })));
   });
 
@@ -127,6 +129,7 @@ export class DesignPage {
     this.element.classList.toggle("planning", !editor.isPlanned);
     this.#drawing = this.#layOut();
     this.inspector.show();
+    this.#showWarnings();
     this.plots.show(plan);
     for (const easing of this.easings) easing.show();
     this.transport.setDuration(plan?.summary.duration ?? 0);
@@ -136,6 +139,12 @@ export class DesignPage {
     const time = frame && plan && (isTimed ? planTime(mission, plan, frame.t) : plan.summary.keyframe_times[selection[1]]);
     if (Number.isFinite(time)) this.transport.scrub(time);
     if (plan) this.#selection = selection;
+  }
+
+  /** On a phone the plan's summary is out of sight. */
+  #showWarnings() {
+    const { plan, error } = this.editor;
+    if (!this.element.hidden) notice((error ? [error] : (plan?.summary.warnings ?? [])).map(sentence));
   }
 
   #layOut() {

@@ -3,12 +3,13 @@
 // Whatever causes motion carries the token of the state that was on screen when the operator began
 // the gesture. If the state changes before the gesture ends, the drone refuses.
 
-import { button, card, closeSheet, h, setText, sheet, toast } from "../dom.js";
+import { button, card, catchTaps, closeSheet, h, setText, sheet, toast } from "../dom.js";
 import { MOVING, ON_MISSION } from "../drone.js";
-import { planSummary } from "../words.js";
+import { planSummary, sentence } from "../words.js";
 
 const CAN_START = ["ready", "holding", "pilot"];
 const AIRBORNE = [...ON_MISSION, "holding", "returning", "landing"];
+const REACTION_TIME = 1000; // ms
 const SPEED_MARKS = [-1, 0, 1, 2];
 
 export class Controls {
@@ -20,15 +21,13 @@ export class Controls {
 
   constructor() {
     const onpointerdown = () => (this.#pressed = this.#shown);
-    const moving = (label, action) =>
-      button(label, (event) => action(event.detail ? this.#pressed : this.#shown), {
-        class: "primary",
-        onpointerdown,
-      });
+    const moving = (label, action, attributes) =>
+      button(label, (event) => action(event.detail ? this.#pressed : this.#shown), { onpointerdown, ...attributes });
+    const primary = { class: "primary" };
     this.buttons = {
-      start: moving("Start…", (shown) => this.#confirmStart(shown)),
-      resume: moving("Resume", ({ drone, token }) => drone.move("resume", token)),
-      return: button("Return", () => this.#shown.drone.ask("return")),
+      start: moving("Start…", (shown) => this.#confirmStart(shown), primary),
+      resume: moving("Resume", ({ drone, token }) => drone.move("resume", token), primary),
+      return: moving("Return", ({ drone, token }) => drone.move("return", token)),
       land: button("Land", () => this.#confirm("land", "Land here", "It lands right where it is.")),
       abort: button("Abort", () => this.#confirm("abort", "Abort", "It stops and drops the mission.")),
     };
@@ -49,7 +48,7 @@ export class Controls {
     this.heartbeat = h("input", { type: "checkbox", onchange });
     this.element = card(
       null,
-      h("div", { class: "buttons" }, Object.values(this.buttons)),
+      h("div", { class: "buttons commands" }, Object.values(this.buttons)),
       h("div", { class: "gauge" }, "Progress", this.progress, this.percent),
       h("div", { class: "gauge speed" }, "Speed", this.slider, this.scale, marks),
       h("label", { class: "check" }, this.heartbeat, "Link loss if this page is lost or hidden"),
@@ -65,7 +64,9 @@ export class Controls {
     buttons.resume.hidden = !buttons.start.hidden;
     buttons.start.disabled = !(isLive && isIn(...CAN_START) && drone.plan?.summary);
     buttons.resume.disabled = !(isLive && isIn("stopped"));
-    buttons.return.disabled = buttons.land.disabled = !isIn(...AIRBORNE);
+    // Also in `pilot` and `fault`: only the daemon knows whether it may pass them to the autopilot.
+    const mayBeArmed = drone?.telemetry?.armed ?? isIn("pilot", "fault");
+    buttons.return.disabled = buttons.land.disabled = !(mayBeArmed || isIn(...AIRBORNE));
     buttons.abort.disabled = !isIn(...ON_MISSION);
     // To the drone, a speed in `stopped` means resume. Here only Resume does.
     slider.disabled = !(isLive && isIn(...MOVING));
@@ -97,7 +98,7 @@ export class Controls {
 
   #confirm(command, label, consequence) {
     const { drone } = this.#shown;
-    const go = () => (closeSheet(), drone.ask(command));
+    const go = () => (closeSheet(), drone.move(command, drone.state?.token));
     sheet(`${label}?`, h("p", {}, consequence), button(label, go, { class: "primary" }));
   }
 
@@ -109,7 +110,7 @@ export class Controls {
       button(label, async () => {
         closeSheet();
         const reply = await drone.move("start", token, { ...more, partial: partial.checked });
-        if (reply.warnings?.length) toast(reply.warnings.join(" "), "warn");
+        if (reply.warnings?.length) toast(reply.warnings.map(sentence).join("\n"), "warn");
       }, { class: "primary" });
     const isAirborne = drone.telemetry?.airborne;
     const first = isAirborne ? "will fly" : "will arm, take off, and fly";
@@ -128,7 +129,7 @@ export class Controls {
   #withdrawOutdatedQuestion() {
     const asked = this.#confirming;
     if (asked?.panel.isConnected && asked.token !== this.#shown.token) {
-      closeSheet();
+      catchTaps(REACTION_TIME);
       toast("Not started: the drone's state or mission has changed.", "warn");
     }
   }

@@ -14,7 +14,7 @@ export class MissionCard {
     this.body = h("div", { id: "loaded" });
     this.outcome = h("div", { id: "upload-outcome", role: "status" });
     [this.button, this.input] = fileButton("Upload a file", (file) => this.#upload(file));
-    this.element = card("Mission", this.body, this.outcome, this.button, this.input);
+    this.element = card("Mission", this.button, this.input, this.outcome, this.body);
   }
 
   show(drone) {
@@ -41,7 +41,7 @@ export class MissionCard {
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
       say(sentence(error.message), "bad");
-      this.outcome.scrollIntoView({ block: "nearest" });
+      toast(sentence(error.message), "bad");
     } finally {
       this.#busy = false;
     }
@@ -51,7 +51,7 @@ export class MissionCard {
 export async function send(drone, content) {
   const { queued, warnings } = await drone.upload(content);
   const outcome = queued ? "Queued: it loads when this mission ends." : `Loaded on ${drone.id}.`;
-  toast([outcome, ...(warnings ?? [])].join(" "), queued || warnings?.length ? "warn" : "good");
+  toast([outcome, ...(warnings ?? []).map(sentence)].join("\n"), queued || warnings?.length ? "warn" : "good");
 }
 
 export const base64 = (file) =>

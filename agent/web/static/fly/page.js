@@ -1,16 +1,18 @@
 // The Fly page: instruments, views, charts and events of the watched drone.
 
 import { Chart, span } from "../chart.js";
-import { card, clock, fill, h, measure, setText } from "../dom.js";
+import { card, clock, fill, h, measure, notice, setText } from "../dom.js";
+import { ON_MISSION } from "../drone.js";
 import { fleet } from "../fleet.js";
 import { Stage } from "../scene/stage.js";
-import { sentence } from "../words.js";
+import { sentence, windWords } from "../words.js";
 import { Controls } from "./controls.js";
 import { MissionCard } from "./mission.js";
 import { FlightScene } from "./scene.js";
 import { Stick } from "./stick.js";
 
 const CHART_SECONDS = 60;
+const EVENT_NOTICED = 15_000; // ms
 const FIXES = ["none", "no fix", "2D", "3D", "DGPS", "RTK", "RTK"];
 
 /** Each gives [text, whether it is alarming]. */
@@ -26,6 +28,7 @@ const INSTRUMENTS = {
   "Time left": ({ time_left: left, wanted_scale: scale }) => [
     left == null || scale <= 0 ? "–" : clock(left / (scale ?? 1)),
   ],
+  Wind: ({ wind }, drone) => [drone?.telemetry ? windWords(wind) : "–"],
 };
 
 export class FlyPage {
@@ -61,6 +64,7 @@ export class FlyPage {
     this.stick.show(drone);
     this.#showInstruments(drone);
     this.#showEvents(drone?.events);
+    notice(drone ? notices(drone) : []);
     const { subject, isNew } = this.scene.follow(drone);
     if (subject) this.stage.fit();
     if (isNew) {
@@ -108,6 +112,21 @@ export class FlyPage {
     );
     fill(this.log, rows?.length ? rows : h("li", { class: "quiet" }, "None yet"));
   }
+}
+
+/** What the operator should know without scrolling, the most pressing first. */
+function notices(drone) {
+  const isRecent = ({ event, at }) => ["failsafe", "warning"].includes(event) && Date.now() - at < EVENT_NOTICED;
+  const recent = drone.events.filter(isRecent);
+  const latest = recent.find(({ event }) => event === "failsafe") ?? recent[0];
+  const isOnMission = drone.isIn(...ON_MISSION);
+  const isUnwatched = isOnMission && drone.telemetry?.heartbeat_watched === false;
+  const lines = [
+    latest?.message,
+    isUnwatched && "No heartbeat is watched: the drone will not notice if its operator is lost.",
+    ...(isOnMission ? drone.startWarnings : (drone.plan?.summary?.warnings ?? [])),
+  ];
+  return [...new Set(lines.filter(Boolean).map(sentence))];
 }
 
 export const eventRow = (event, when, message, attributes) =>

@@ -33,7 +33,7 @@ fleet.onChange(() => {
     const left = drone.telemetry?.battery;
     setText(state, stage && stage !== "still" ? `${title} · STOP ${words}` : title);
     setText(battery, left == null || drone.isSilent ? "" : measure(100 * left, "%", 0));
-    watch.dataset.tone = tone;
+    watch.dataset.tone = stage === "failed" ? "bad" : tone;
     watch.ariaPressed = drone === fleet.watched;
   }
 });

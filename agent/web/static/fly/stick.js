@@ -87,7 +87,7 @@ export class Stick {
     const { drone, token, right, up } = press;
     const isSame = drone === this.#drone && token === drone.state?.token;
     if (!isSame || !this.#isReady || document.hidden || !this.pad.offsetParent) return this.#letGo();
-    await drone.ask("nudge", { token, right, up }).catch((error) => {
+    await drone.ask("nudge", token, { right, up }).catch((error) => {
       if (press !== this.#press) return;
       this.#letGo();
       if (error.reply?.error?.code !== "bad_token") throw error;
