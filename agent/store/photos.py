@@ -1,6 +1,5 @@
 """Where a flight's photos were taken, in the forms that OpenDroneMap and COLMAP read."""
 
-import itertools
 import json
 import math
 from collections.abc import Sequence
@@ -20,7 +19,6 @@ _CAMERA = Rotation.from_matrix([[0, 0, 1], [-1, 0, 0], [0, -1, 0]])
 _NED = Rotation.from_matrix([[0, 1, 0], [1, 0, 0], [0, 0, -1]])
 # OpenDroneMap's angles turn an aircraft whose camera looks down, with the picture's top ahead.
 _CARRIER = Rotation.from_matrix([[0, 1, 0], [-1, 0, 0], [0, 0, 1]])
-_MOST_LOST = 1000  # photos in a row
 
 
 class Photo(NamedTuple):
@@ -58,10 +56,7 @@ def read_roll(logs: Sequence[Path]) -> Roll:
         for log in logs:
             found = examine(log, ("flight", "event"))
             taken = [each.content for each in found.entries if each.content.get("event") == "photo"]
-            # Within one log the numbers run on, so a jump is a record that is lost.
-            steps = [1, *(b["number"] - a["number"] for a, b in itertools.pairwise(taken))]
-            for step in steps[: len(taken)]:
-                images.append(images[-1] + (step if found.damage and 0 < step < _MOST_LOST else 1))
+            images += [images[-1] + 1 + image for image in _images(taken)]
             events += taken
             flights += [each.content for each in found.entries if each.channel == "flight"]
             warnings += [f"{log} {found.damage}"] * bool(found.damage)
@@ -105,6 +100,16 @@ def files(roll: Roll, names: Sequence[str], lens: Lens) -> dict[str, str]:
         "explored.json": [json.dumps(fields)],
     }
     return {name: "".join(f"{line}\n" for line in content) for name, content in lines.items()}
+
+
+def _images(photos: list[dict[str, Any]]) -> list[int]:
+    """Within one log the numbers run on, so a jump is a record that is lost."""
+    numbers = [photo["number"] for photo in photos]
+    # A message repeats its number, which shows if the damage is in that.
+    rising = numbers == sorted(set(numbers))
+    if rising and all(photo["message"].split()[1:2] == [str(photo["number"])] for photo in photos):
+        return [number - numbers[0] for number in numbers]
+    return list(range(len(photos)))
 
 
 def _takeoff(photo: dict[str, Any]) -> dict[str, float]:

@@ -96,3 +96,17 @@ def test_the_other_photos_keep_their_images_and_places(tmp_path, capsys, lost):
         f"{n}.jpg": pytest.approx(at, abs=0.4) for n, at in truth if b"photo %d" % n not in lost
     }
     assert places == kept
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "numbers"),
+    [
+        (b'"photo","message":"photo 3"', b'"phoeo","message":"photo 3"', [1, 2, 4, 5, 6]),
+        (b'"number":6', b'"number":7', [1, 2, 3, 4, 5, 6]),
+    ],
+)
+def test_damage_that_leaves_good_json_shifts_no_photo(tmp_path, old, new, numbers):
+    _log(tmp_path, CLOSED.replace(old, new))
+    flights("last", photos=tmp_path / "out", state_dir=tmp_path)
+    rows = (tmp_path / "out/colmap/positions.txt").read_text().splitlines()
+    assert [row.split()[0] for row in rows] == [f"photo-{number:04d}.jpg" for number in numbers]
