@@ -2,23 +2,29 @@
 
 import asyncio
 import contextlib
+import functools
 import gc
 import json
 import signal
 import sys
 import time
+from collections.abc import Awaitable, Callable
 
 import structlog
 
 from agent.autopilot.connection import Connection
 from agent.autopilot.protocol import Message
 from agent.flight.hangar import Hangar
+from agent.flight.signals import RefusedError
+from agent.link import requests
 from agent.link.station import Station
 from agent.planning.intake import Intake
 from agent.planning.worker import Worker
 from agent.processes import run_in_real_time
+from agent.service.reporter import Reporter
 from agent.service.service import Service
 from agent.settings import Settings
+from agent.side_tasks import keep_running, survived
 from agent.store.store import Store
 from agent.supervisor import Supervisor
 from planners import load_vehicle
@@ -39,9 +45,10 @@ async def run_daemon(settings: Settings) -> None:
     station = Station(broker, settings.id, version_5=settings.mqtt_5)
 
     def publish(name: str, payload: bytes) -> None:
-        station.outbox.put(name, payload)
-        if name in ("state", "event"):
-            _log_report(name, payload)
+        with survived("publishing"):
+            station.outbox.put(name, payload)
+            if name in ("state", "event"):
+                _log_report(name, payload)
 
     with (
         contextlib.closing(Store(settings.state_folder, int(settings.log_quota * 1e6))) as store,
@@ -67,16 +74,23 @@ async def run_daemon(settings: Settings) -> None:
         for problem in store.opening_problems:
             store.warn(problem)
 
+        station.presence.warn = lambda cause, text: service.warn(cause, text, time.monotonic())
+
         def on_command(payload: bytes, retained: bool) -> None:
-            connection.deliver(service.autopilot.receive)
+            _hear_autopilot(service, connection)
             service.on_command(payload, retained, time.monotonic())
+
+        refuse = functools.partial(refuse_request, service.reporter)
+        # It is tried once, as it may be what the planning of uploads fails on.
+        stored = iter([store.mission])
+        side_tasks: dict[str, Callable[[], Awaitable[None]]] = {
+            "the link to the broker": lambda: station.run(on_command, intake.on_upload, refuse),
+            "the planning of uploads": lambda: intake.run(next(stored, None)),
+        }
 
         try:
             async with asyncio.TaskGroup() as group:
-                helpers = [
-                    group.create_task(station.run(on_command, intake.on_upload)),
-                    group.create_task(intake.run(store.mission)),
-                ]
+                helpers = [group.create_task(keep_running(*each)) for each in side_tasks.items()]
                 await _fly(service, station, connection, supervisor)
                 service.save_progress(time.monotonic())
                 await station.drain(_LAST_WORDS)
@@ -85,6 +99,20 @@ async def run_daemon(settings: Settings) -> None:
                     await asyncio.wait(running, timeout=_LAST_WORDS)
         finally:
             worker.close()
+
+
+def refuse_request(reporter: Reporter, payload: bytes, refusal: RefusedError) -> None:
+    """For the link, which keeps some requests from the service. A repeat gets its first reply."""
+    try:
+        data = requests.decode_command(payload)
+    except RefusedError:
+        reporter.reply(requests.peek_id(payload), refusal, digest=b"unread")
+        return
+    request, digest = requests.usable_id(data.get("id")), requests.digest(data)
+    if earlier := reporter.earlier_answer(request, digest):
+        reporter.repeat(earlier)
+    else:
+        reporter.reply(request, refusal, digest=digest)
 
 
 async def _fly(
@@ -105,7 +133,7 @@ async def _fly(
     sys.setswitchinterval(0.001)
     due, prepared = time.monotonic(), False
     while not (machine.guards.shutting_down and machine.lets_go) and due < deadline:
-        connection.deliver(service.autopilot.receive)
+        _hear_autopilot(service, connection)
         now = time.monotonic()
         machine.guards.broker_heard_at = station.heard_at
         service.tick(now)
@@ -113,13 +141,20 @@ async def _fly(
             # Numba's objects are many and permanent: collecting over them would cost a tick.
             gc.freeze()
             prepared = True
-        supervisor.feed(now)
-        supervisor.status(_status(service))
-        if prepared:
-            supervisor.ready()
+        with survived("reporting to systemd"):
+            supervisor.feed(now)
+            supervisor.status(_status(service))
+            if prepared:
+                supervisor.ready()
         # After a delay, go on from now: a burst of setpoints would help nobody.
         due = max(due + service.period, now + service.period / 2)
         await asyncio.sleep(due - time.monotonic())
+
+
+def _hear_autopilot(service: Service, connection: Connection) -> None:
+    """What cannot be read is missed, and the failsafes see to readings that grow old."""
+    with survived("reading the autopilot's messages"):
+        connection.deliver(service.autopilot.receive)
 
 
 def _status(service: Service) -> str:

@@ -37,6 +37,10 @@ async def examine(settings: Settings) -> list[Check]:
         async with Client(settings.parse_broker(), settings.id).connected() as client:
             checks.append(Check(name="broker", level="ok", message=str(client.broker)))
             if await client.is_online():
+                try:
+                    await client.require_one_daemon()
+                except SetupError as error:
+                    return [*checks, Check(name="daemon", level="fail", message=str(error))]
                 reply = await client.command("check")
                 checks.append(
                     Check(name="daemon", level="ok", message=f"running: {reply['state']}")

@@ -18,12 +18,14 @@ import psutil
 from agent.processes import end_with_parent
 from planners import load_mission
 from planners.kinds import warm_up
-from tests.processes import Stack
+from tests.processes import Stack, flood
 from tests.rig import line
 
 Row = tuple[str, str, str]
 
 _STOPS = 5
+_FLOOD = 20_000  # commands
+_FLOOD_ANSWERED = 20.0  # s after the standstill
 _SPEED_PERIOD = 20.0  # s between changes of the scale, each of which costs new schedules
 
 
@@ -62,6 +64,38 @@ def _start_up(stack: Stack) -> Row:
     return "start to first accepted mission", f"{time.monotonic() - began:.1f} s", "5 s"
 
 
+def _cruise(stack: Stack) -> None:
+    phone = stack.phone
+    phone.until(lambda: phone.telemetry["scale"] == 1 and phone.telemetry["velocity"][0] > 8.9)
+
+
+def _stop_delay(stack: Stack) -> float:
+    """Seconds to the first setpoint that brakes. It ends with the drone stopped."""
+    asked = time.monotonic()
+    stack.phone.post("command", {"command": "stop"})
+    stack.phone.until("stopped")
+    braking = (each for each in stack.sim.recorded("setpoint", asked))
+    return next(e for e in braking if e["velocity"][0] < 9 - 1e-5)["monotonic"] - asked
+
+
+def _stop_in_a_flood(stack: Stack) -> list[Row]:
+    """The stop is sent as the broker takes the last command, when the most are waiting."""
+    phone = stack.phone
+    _cruise(stack)
+    time.sleep(1)
+    speed = {"command": "speed", "scale": 1, "token": phone.token}
+    began = time.monotonic()
+    flood(stack.broker.port, [speed | {"id": number} for number in range(_FLOOD)])
+    delay = _stop_delay(stack)
+    time.sleep(_FLOOD_ANSWERED)
+    gap = _intervals(stack, began).max()
+    phone.do("resume")
+    return [
+        (f"stop behind {_FLOOD:,} commands", f"{1000 * delay:.0f} ms", "200 ms"),
+        ("gap in that flood", f"{gap:.0f} ms", "60 ms"),
+    ]
+
+
 def _stops_and_uploads(stack: Stack) -> list[Row]:
     phone, delays = stack.phone, []
     waypoints = [{"position": [east, 0, 3]} for east in (0, 2000)]
@@ -69,16 +103,13 @@ def _stops_and_uploads(stack: Stack) -> list[Row]:
     phone.upload({"version": 1, "id": "line", "kind": "route", "speed": 9, "waypoints": waypoints})
     phone.do("start")
     for number in range(_STOPS):
-        phone.until(lambda: phone.telemetry["scale"] == 1 and phone.telemetry["velocity"][0] > 8.9)
+        _cruise(stack)
         time.sleep(1 + 0.004 * number)
-        asked = time.monotonic()
-        phone.do("stop")
-        phone.until("stopped")
-        braking = (each for each in stack.sim.recorded("setpoint", asked))
-        delays.append(next(e for e in braking if e["velocity"][0] < 9 - 1e-5)["monotonic"] - asked)
+        delays.append(_stop_delay(stack))
         phone.do("resume")
     rows = [
-        (f"stop to changed setpoint, worst of {_STOPS}", f"{1000 * max(delays):.0f} ms", "50 ms")
+        (f"stop to changed setpoint, worst of {_STOPS}", f"{1000 * max(delays):.0f} ms", "50 ms"),
+        *_stop_in_a_flood(stack),
     ]
     uploads = {
         "shot": line(),

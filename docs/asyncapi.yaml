@@ -48,7 +48,8 @@ channels:
           $ref: ./schemas/upload.json
   command:
     address: skyrail/v1/{id}/command
-    description: What causes motion must echo the `token` of the latest state.
+    description: What causes motion must echo the `token` of the latest state, and expires by its `as_of`.
+      A stop never expires, and acts however often it is repeated.
     parameters:
       id:
         $ref: '#/components/parameters/id'
@@ -58,7 +59,7 @@ channels:
           $ref: ./schemas/command.json
   reply:
     address: skyrail/v1/{id}/reply
-    description: The answer to the request of the same `id`.
+    description: The answer to the request of the same `id`. A repeat gets it again.
     parameters:
       id:
         $ref: '#/components/parameters/id'
@@ -78,7 +79,7 @@ channels:
           $ref: ./schemas/state.json
   plan:
     address: skyrail/v1/{id}/plan
-    description: The loaded plan, with a preview to draw.
+    description: The loaded plan, with a preview to draw, cut to the broker's size limit.
     parameters:
       id:
         $ref: '#/components/parameters/id'
@@ -88,7 +89,7 @@ channels:
           $ref: ./schemas/plan.json
   telemetry:
     address: skyrail/v1/{id}/telemetry
-    description: Ten times a second.
+    description: Ten times a second. Its `time` is a command's `as_of`.
     parameters:
       id:
         $ref: '#/components/parameters/id'

@@ -15,13 +15,17 @@ DOCS = Path(__file__).parents[1] / "docs"
 # By topic: the payload's schema, and what the topic is for.
 _REQUESTS = {
     "mission": ("upload", "Plans a mission, and never starts it. `mission` is as in mission.json."),
-    "command": ("command", "What causes motion must echo the `token` of the latest state."),
+    "command": (
+        "command",
+        "What causes motion must echo the `token` of the latest state, and expires by its `as_of`. "
+        "A stop never expires, and acts however often it is repeated.",
+    ),
 }
 _REPORTS = {
-    "reply": ("reply", "The answer to the request of the same `id`."),
+    "reply": ("reply", "The answer to the request of the same `id`. A repeat gets it again."),
     "state": ("state", "Sent at each change, with a new token."),
-    "plan": ("plan", "The loaded plan, with a preview to draw."),
-    "telemetry": ("telemetry", "Ten times a second."),
+    "plan": ("plan", "The loaded plan, with a preview to draw, cut to the broker's size limit."),
+    "telemetry": ("telemetry", "Ten times a second. Its `time` is a command's `as_of`."),
     "event": ("event", "Photos, warnings, failsafes and the end of a mission."),
 }
 _SERVERS = {

@@ -7,6 +7,7 @@ import os
 import shutil
 import signal
 import socket
+import struct
 import subprocess
 import sys
 import threading
@@ -71,7 +72,7 @@ class Process:
 
 
 class Mosquitto(Process):
-    def __init__(self, folder):
+    def __init__(self, folder, *more_settings):
         program = shutil.which("mosquitto", path=os.environ["PATH"] + os.pathsep + "/usr/sbin")
         assert program, "Mosquitto is missing: `make test` installs it"
         self.port = free_port(socket.SOCK_STREAM)
@@ -81,6 +82,7 @@ class Mosquitto(Process):
             f"listener {self.port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n"
             # As root it would change its user, and so forget to end with the tests.
             + ("user root\n" if os.getuid() == 0 else "")
+            + "".join(f"{line}\n" for line in more_settings)
         )
         super().__init__(folder / "mosquitto.log", [program, "-c", settings])
 
@@ -120,9 +122,9 @@ class Sim(Process):
 
 
 class Daemon(Process):
-    def __init__(self, folder, mavlink, broker, *arguments, **settings):
+    def __init__(self, folder, mavlink, broker, *arguments, program=("-m", "agent"), **settings):
         self.state_dir = folder / "state"
-        command = [sys.executable, "-m", "agent", "run", f"--mavlink={mavlink}", f"--id={DRONE}"]
+        command = [sys.executable, *program, "run", f"--mavlink={mavlink}", f"--id={DRONE}"]
         command += [f"--broker={broker}", f"--state-dir={self.state_dir}", *arguments]
         variables = {f"SKYRAIL_{name.upper()}": str(value) for name, value in settings.items()}
         super().__init__(folder / "daemon.log", command, env=os.environ | variables)
@@ -218,14 +220,33 @@ class Phone:
             self._replies[payload["id"]] = payload
 
 
+def flood(port, commands):
+    """Publishes as fast as the broker reads, and returns when it has passed them all on."""
+
+    def packet(kind, body):
+        if len(body) < 128:
+            return bytes([kind, len(body)]) + body
+        return bytes([kind, len(body) % 128 + 128, len(body) // 128]) + body
+
+    name = f"skyrail/v1/{DRONE}/command".encode()
+    packets = [
+        packet(0x32, struct.pack(f">H{len(name)}sH", len(name), name, number % 65_535 + 1) + text)
+        for number, text in enumerate(json.dumps(each).encode() for each in commands)
+    ]
+    with socket.create_connection(("127.0.0.1", port), 60) as line, line.makefile("rb") as answers:
+        stream = b"\x10\x0c\0\4MQTT\4\2\0\0\0\0" + b"".join(packets)
+        threading.Thread(target=line.sendall, args=[stream], daemon=True).start()
+        assert len(answers.read(4 + 4 * len(packets))) == 4 + 4 * len(packets)
+
+
 class Stack(contextlib.ExitStack):
     """With `mavlink`, the autopilot at that address takes the simulator's place."""
 
-    def __init__(self, folder, *arguments, sim=(), mavlink=None, **settings):
+    def __init__(self, folder, *arguments, sim=(), mosquitto=(), mavlink=None, **settings):
         super().__init__()
         with contextlib.ExitStack() as unfinished:
             unfinished.callback(self.close)
-            self.broker = self._own(Mosquitto(folder))
+            self.broker = self._own(Mosquitto(folder, *mosquitto))
             self.phone = self.enter_context(contextlib.closing(Phone(self.broker.port)))
             self.sim = None if mavlink else self._own(Sim(folder, *sim))
             address = mavlink or self.sim.url

@@ -57,9 +57,12 @@ def upload(
     heights = {"altitude": altitude, "takeoff_altitude": takeoff_altitude}
     payload = _with_files(file, data) or {"file": content, "flat_terrain": flat_terrain, **heights}
     reply = _ask(broker, drone, lambda client: client.upload(**payload), _show_planning)
-    print(
-        json.dumps(reply["summary"], indent=2) if as_json else printable(describe(reply["summary"]))
-    )
+    if as_json:
+        print(json.dumps(reply["summary"], indent=2))
+    elif reply["summary"]:
+        print(printable(describe(reply["summary"])))
+    else:
+        print("Accepted. The broker's size limit leaves out the plan's summary and its warnings.")
     if reply["queued"]:
         print("It will be loaded when the running mission has ended.", file=sys.stderr)
 

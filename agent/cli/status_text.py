@@ -10,6 +10,8 @@ from agent.cli.terminal import printable
 
 _BAR = 20
 _PIPED_PERIOD = 1.0  # s between telemetry lines where they cannot overwrite each other
+_COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
+_CALM = 0.5  # m/s, below which the wind has no direction worth showing
 _CLEAR_LINE = "\r\x1b[K"
 
 
@@ -20,9 +22,11 @@ class StatusPrinter:
         self._live = sys.stdout.isatty()
         self._telemetry_due = 0.0
         self._last_line = self._last_telemetry = ""
+        self._is_unwatched = False
 
     def show(self, name: str, report: Any) -> None:
         if name == "telemetry":
+            self._show_heartbeat(report)
             self._show_telemetry(report)
         elif name == "state":
             reason = report.get("reason")
@@ -39,6 +43,16 @@ class StatusPrinter:
 
     def close(self) -> None:
         print(_CLEAR_LINE * self._live, end="", flush=True)
+
+    def _show_heartbeat(self, report: dict[str, Any]) -> None:
+        """On a line of its own, as the telemetry's fills a narrow terminal."""
+        watched = report.get("heartbeat_watched")
+        is_unwatched = bool(report.get("armed")) and watched is False
+        if is_unwatched and not self._is_unwatched:
+            self.say("heartbeat not watched: a silent operator does not count as link loss")
+        elif watched and self._is_unwatched:
+            self.say("heartbeat watched")
+        self._is_unwatched = is_unwatched
 
     def _show_telemetry(self, report: dict[str, Any]) -> None:
         try:
@@ -68,6 +82,17 @@ def _telemetry_line(report: dict[str, Any]) -> str:
         parts.append(f"off {report['tracking_error']:.2f} m")
     if report["battery"] is not None:
         parts.append(f"battery {report['battery']:.0%}")
+    if "wind" in report:
+        parts.append(_wind_text(report["wind"]))
     if (report["position_age"] or 0) > 1:
         parts.insert(0, f"  STALE for {report['position_age']:.0f} s")
     return "  ".join(parts)
+
+
+def _wind_text(wind: list[float] | None) -> str:
+    if wind is None:
+        return "wind unknown"
+    east, north, _ = wind
+    speed, comes_from = math.hypot(east, north), math.degrees(math.atan2(-east, -north))
+    point = _COMPASS[round(comes_from / 45) % len(_COMPASS)]
+    return f"wind {speed:.1f} m/s" + (f" from {point}" if speed >= _CALM else "")

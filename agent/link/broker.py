@@ -109,7 +109,7 @@ async def connect(
     keepalive: int = _PATIENT_KEEPALIVE,
     will: aiomqtt.Will | None = None,
     on_message: Callable[[aiomqtt.Message], None] | None = None,
-) -> AsyncIterator[aiomqtt.Client]:
+) -> AsyncIterator[Connection]:
     """A clean session, so that no request waits in the broker for us to come back.
 
     `on_message` is called as each message is read, in place of queueing it.

@@ -40,6 +40,14 @@ class Outbox:
             self._retained[name] = letter
         self._wake()
 
+    def count(self, name: str) -> int:
+        return len(self._queues[name])
+
+    def repeat(self, name: str) -> None:
+        """Send the latest of a retained topic once more."""
+        if name in self._retained and not self._queues[name]:
+            self.put(name, self._retained[name].payload)
+
     def take(self, most: int) -> list[Letter]:
         letters: list[Letter] = []
         for queue in self._queues.values():

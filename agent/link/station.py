@@ -1,12 +1,14 @@
 """The daemon's end of MQTT.
 
 Commands have a connection of their own, so a stop never queues behind an upload or a large reply.
+Uploads, reports and the `online` flag have one each.
 """
 
 import asyncio
 import contextlib
 import functools
 import random
+import secrets
 import time
 from collections.abc import Awaitable, Callable
 from typing import Any
@@ -16,15 +18,18 @@ import structlog
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from agent.link.broker import Broker, connect
-from agent.link.outbox import Letter, Outbox
+from agent.link.connection import Connection
+from agent.link.dispatcher import Dispatcher, Handler, Handlers, Refuser
+from agent.link.outbox import Outbox
+from agent.link.presence import Presence
+from agent.link.publisher import Publisher
 from agent.link.topics import topic
-
-Handler = Callable[[bytes, bool], None]  # the payload, and whether it was retained
+from agent.side_tasks import end_if_cancelled, keep_running, survived
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 3.0  # s between attempts to connect
 _PROBE_PERIOD = 1.0  # s
 _WILL_KEEPALIVE = 5  # s; the broker sends the will after one and a half times this
-_BATCH = 16  # below Mosquitto's default of 20 messages in flight
+_MOST_UNSENT_REPLIES = 64
 _UNSUPPORTED_VERSION = 132
 
 log = structlog.get_logger()
@@ -35,25 +40,43 @@ class Station:
         self._broker, self._drone, self._version_5 = broker, drone, version_5
         self._has_letters = asyncio.Event()
         self.outbox = Outbox(self._has_letters.set)
-        self._unconfirmed: list[Letter] = []
+        self.presence = Presence(drone, self.outbox, lambda: self._outages)
+        self._publisher = Publisher(drone, self.outbox, self.presence.conflict.note_own_state)
+        self._run_mark = secrets.token_hex(8)
         self._up: set[str] = set()
         self._outages = 0
-        self._listening = asyncio.Event()
+        self._connected_after = -1  # outages, as last logged
+        self._listening, self._reporting = asyncio.Event(), asyncio.Event()
         # When the broker last answered on the command connection.
         self.heard_at = time.monotonic()
 
-    async def run(self, on_command: Handler, on_mission: Handler) -> None:
+    async def run(
+        self, on_command: Handler, on_mission: Handler, refuse: Refuser = lambda *_: None
+    ) -> None:
+        """`refuse` answers a request that is not to be handled."""
+        handlers = Handlers(on_command, on_mission, refuse)
+        dispatcher = Dispatcher(handlers, self.presence, self._is_congested)
+        conversations: dict[str, Callable[[], Awaitable[None]]] = {
+            "command": functools.partial(self._listen, "command", dispatcher.on_command),
+            "mission": functools.partial(self._listen, "mission", dispatcher.on_mission),
+            "reports": self._report,
+            "online": self._be_present,
+        }
         async with asyncio.TaskGroup() as tasks:
-            for name, handler in (("command", on_command), ("mission", on_mission)):
-                tasks.create_task(self._keep(name, functools.partial(self._listen, name, handler)))
-            tasks.create_task(self._keep("reports", self._report))
+            tasks.create_task(keep_running("handling requests", dispatcher.run))
+            for name, converse in conversations.items():
+                keep = functools.partial(self._keep, name, converse)
+                tasks.create_task(keep_running(f"the `{name}` connection", keep))
 
     async def drain(self, seconds: float) -> None:
         deadline = time.monotonic() + seconds
-        while (self.outbox or self._unconfirmed) and "reports" in self._up:
+        while (self.outbox or self._publisher.unconfirmed) and "reports" in self._up:
             if time.monotonic() > deadline:
                 return
             await asyncio.sleep(0.01)
+
+    def _is_congested(self) -> bool:
+        return "reports" in self._up and self.outbox.count("reply") > _MOST_UNSENT_REPLIES
 
     async def _keep(self, name: str, converse: Callable[[], Awaitable[None]]) -> None:
         pause = _FIRST_PAUSE
@@ -61,61 +84,69 @@ class Station:
             try:
                 await converse()
             except aiomqtt.MqttError as error:
-                was_up = name in self._up
-                pause = _FIRST_PAUSE if was_up else pause
+                pause = _FIRST_PAUSE if name in self._up else pause
                 if name == "command":
-                    self._outages += was_up
-                    if pause == _FIRST_PAUSE:
-                        log.warning(self._broker.explain(error))
-                    if not was_up and _may_mean_old_broker(error):
-                        self._version_5 = not self._version_5
-            self._up.discard(name)
-            if name != "reports":
-                self._listening.clear()
-            _end_if_cancelled()
+                    self._note_failure(error, is_news=pause == _FIRST_PAUSE)
+            finally:
+                self._up.discard(name)
+                if name != "online":
+                    (self._reporting if name == "reports" else self._listening).clear()
+            end_if_cancelled()
             await asyncio.sleep(pause * random.uniform(0.5, 1))
             pause = min(2 * pause, _LONGEST_PAUSE)
 
+    def _note_failure(self, error: aiomqtt.MqttError, *, is_news: bool) -> None:
+        if "command" in self._up:
+            self._outages += 1
+            self._publisher.forget_refusals()
+            log.warning(f"no connection to the broker at {self._broker} any more ({error})")
+            return
+        if is_news:
+            log.warning(self._broker.explain(error))
+        if _may_mean_old_broker(error):
+            self._version_5 = not self._version_5
+
     async def _listen(self, name: str, handler: Handler) -> None:
-        def deliver(message: aiomqtt.Message) -> None:
+        ours, version_5 = topic(self._drone, name), self._version_5
+        encoded = ours.encode()
+
+        def deliver(where: bytes, payload: bytes, retained: bool) -> None:
             if name == "command":
                 self.heard_at = time.monotonic()
             # An empty payload is how a retained one is deleted.
-            if message.payload and message.topic.value == topic(self._drone, name):
-                try:
-                    handler(message.payload, message.retain)
-                except Exception:
-                    # Raised into the client, it would drop the connection without a word.
-                    log.exception("a request could not be handled", topic=name)
+            if payload and where == encoded:
+                # Raised into the client, it would drop the connection without a word.
+                with survived("reading a request"):
+                    handler(payload, retained)
 
-        async with self._connect(name, version_5=self._version_5, on_message=deliver) as client:
-            if self._version_5:
+        async with self._connect(name, version_5=version_5) as client:
+            client.read_in_bulk(deliver)
+            if "online" not in self._up:
+                self.presence.conflict.doubt_until(time.monotonic() + client.timeout)
+            if version_5:
                 # The flag is kept, so a request is known for retained even as it is published.
                 options = SubscribeOptions(qos=1, retainAsPublished=True, retainHandling=2)
-                await client.subscribe(topic(self._drone, name), options=options)
+                await client.subscribe(ours, options=options)
             else:
-                await client.subscribe(topic(self._drone, name), qos=1)
+                # At QoS 1 a broker keeps 20 in flight here, and drops what its queue cannot hold.
+                # A clean session is never sent anything twice, so QoS 0 loses nothing.
+                await client.subscribe(ours, qos=int(name == "mission"))
             self._up.add(name)
             if self._up >= {"command", "mission"}:
                 self._listening.set()
-            watch, outages = asyncio.ensure_future(anext(client.messages)), self._outages
-            try:
-                while not watch.done():
-                    if name == "command":
-                        await self._probe(client)
-                    elif self._outages != outages:
-                        return  # what broke the other connection has likely broken this one
-                    _end_if_cancelled()
-                    await asyncio.wait([watch], timeout=_PROBE_PERIOD)
-                watch.result()
-            finally:
-                watch.cancel()
+            outages = self._outages
+            # What broke the command connection has likely broken the others.
+            while self._outages == outages:
+                if name == "command":
+                    await self._probe(client)
+                end_if_cancelled()
+                await client.idle(_PROBE_PERIOD)
 
-    async def _probe(self, client: aiomqtt.Client) -> None:
+    async def _probe(self, client: Connection) -> None:
         """A broker that hangs shows within seconds, where keep-alive alone takes much longer."""
         asked = time.monotonic()
         try:
-            await client.unsubscribe(topic(self._drone, "probe"))
+            await client.round_trip(topic(self._drone, "probe"))
         except aiomqtt.MqttError:
             # In a flood the answer waits its turn. Hanging up would lose a stop that does too.
             if self.heard_at <= asked:
@@ -126,59 +157,46 @@ class Station:
     async def _report(self) -> None:
         # A client that sees `online` or a state may send at once, so listen first.
         await self._listening.wait()
-        online = topic(self._drone, "online")
-        will = aiomqtt.Will(online, b"false", qos=1, retain=True)
-        async with self._connect("reports", will=will, keepalive=_WILL_KEEPALIVE) as client:
+        options = {"version_5": self._version_5, "keepalive": _WILL_KEEPALIVE}
+        async with self._connect("reports", **options) as client:
             self._up.add("reports")
-            log.info("connected", broker=str(self._broker))
-            self.outbox.restore(self._unconfirmed)
-            self._unconfirmed = []
-            try:
+            if self._connected_after != self._outages:
+                self._connected_after = self._outages
+                log.info("connected", broker=str(self._broker))
+            client.when_lost(self._has_letters.set)
+            self._publisher.begin()
+            while True:
+                await self._publisher.send_batch(client)
                 # The state first, so that one left by an earlier run is not taken for current.
-                await self._publish_batch(client)
-                await client.publish(online, b"true", qos=1, retain=True)
-                while True:
-                    _end_if_cancelled()
+                self._reporting.set()
+                end_if_cancelled()
+                client.check()
+                if not self.outbox:
+                    self._has_letters.clear()
                     await self._has_letters.wait()
-                    await self._publish_batch(client)
-            except asyncio.CancelledError:
-                with contextlib.suppress(aiomqtt.MqttError):
-                    await client.publish(online, b"false", qos=1, retain=True, timeout=0.5)
-                raise
+                    client.check()
 
-    async def _publish_batch(self, client: aiomqtt.Client) -> None:
-        self._unconfirmed = self.outbox.take(_BATCH)
-        if not self.outbox:
-            self._has_letters.clear()
-        sending = [
-            client.publish(
-                topic(self._drone, letter.name),
-                letter.payload,
-                letter.qos,
-                letter.retain,
-                # A long plan must get through a slow radio too.
-                timeout=client.timeout + len(letter.payload) / 5_000,
-            )
-            for letter in self._unconfirmed
-        ]
-        for result in await asyncio.gather(*sending, return_exceptions=True):
-            if isinstance(result, BaseException):
-                raise result
-        self._unconfirmed = []
+    async def _be_present(self) -> None:
+        presence = self.presence
+        await presence.give_way()
+        await self._reporting.wait()
+        # The broker would drop us for any other login that could guess the client id.
+        parts = ("skyrail", self._drone, "reports", self._broker.private_mark)
+        async with connect(
+            self._broker,
+            identifier="-".join(filter(None, parts)),
+            will=presence.will,
+            keepalive=_WILL_KEEPALIVE,
+            on_message=presence.overhear,
+        ) as client:
+            self._up.add("online")
+            await presence.hold(client)
 
     def _connect(
         self, name: str, **options: Any
-    ) -> contextlib.AbstractAsyncContextManager[aiomqtt.Client]:
-        # A fixed id makes the broker drop a half-dead predecessor before it can send a late will.
-        # It would drop us likewise for any other login that could guess the id.
-        parts = ("skyrail", self._drone, name, self._broker.private_mark)
-        return connect(self._broker, identifier="-".join(filter(None, parts)), **options)
-
-
-def _end_if_cancelled() -> None:
-    """Python 3.11's `wait_for`, in aiomqtt, swallows a cancellation that comes with its answer."""
-    if (task := asyncio.current_task()) and task.cancelling():
-        raise asyncio.CancelledError
+    ) -> contextlib.AbstractAsyncContextManager[Connection]:
+        identifier = f"skyrail-{self._drone}-{name}-{self._run_mark}"
+        return connect(self._broker, identifier=identifier, **options)
 
 
 def _may_mean_old_broker(error: aiomqtt.MqttError) -> bool:
