@@ -63,6 +63,8 @@ class Rig:
         self.archive = MemoryArchive()
         self.archive.bookmarks.update(bookmarks or {})
         self.now, self.broker_up = 0.0, True
+        self.unheard = set()  # the names of MAVLink messages that are lost on their way to us
+        self.track = None  # once a list, it gets the truth of each step
         self.sent, self.reports, self.latest = [], [], {}
         self._requests = 0
         self.restart()
@@ -81,6 +83,13 @@ class Rig:
             now=self.now,
         )
         self.service.preparing = ""
+
+    def crash(self, seconds=6.0):
+        """The daemon is gone for so long, and comes back with its mission."""
+        job = self.service.hangar.job
+        self.run(seconds, frozen=True)
+        self.restart()
+        self.service.load(job, self.now, "restored")
 
     def fork(self):
         # History and plans are never changed, so they can be shared.
@@ -118,7 +127,9 @@ class Rig:
         return [event for event in self.published("event") if event["event"] == name]
 
     def causes(self):
-        return [event["cause"] for event in self.published("event") if "cause" in event]
+        """Without the advice on parameters, which ArduPilot's defaults always bring."""
+        causes = [event.get("cause") for event in self.published("event")]
+        return [cause for cause in causes if cause not in (None, "parameter")]
 
     def logged(self, channel):
         return [entry for entry in self.archive.flights[-1] if entry.channel == channel]
@@ -132,6 +143,10 @@ class Rig:
             and message.name != "PARAM_REQUEST_READ"
             and message.fields.get("command") not in (511, 512)
         ]
+
+    def orders_since(self, time):
+        """The commands among those: modes, arming, camera and so on."""
+        return [each.fields for each in self.steering_since(time) if each.name == "COMMAND_LONG"]
 
     def plan(self, mission, **upload):
         service = self.service
@@ -174,7 +189,10 @@ class Rig:
         for _ in range(round(self.service.period / period)):
             self.now += period
             for name, fields, component in self.sim.step(period):
-                self.service.autopilot.receive(name, fields, 1, component, self.now)
+                if name not in self.unheard:
+                    self.service.autopilot.receive(name, fields, 1, component, self.now)
+        if self.track is not None:
+            self.track.append(self.truth)
         if not frozen:
             if self.broker_up:
                 self.service.machine.guards.broker_heard_at = self.now

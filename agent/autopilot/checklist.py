@@ -33,7 +33,7 @@ def checklist(autopilot: Autopilot, vehicle: Vehicle, rules: Rules, now: float) 
         message = f"not possible in {seen.mode_name}: `start` selects Hold and checks again"
         checks.append(Check(name="arming", level="warn", message=message))
     if seen.battery is None:
-        message = "not reported, so it cannot be watched: set up the battery monitor"
+        message = "not reported, so it is only estimated by time: set up the battery monitor"
         checks.append(Check(name="battery", level="warn", message=message))
     else:
         left, reserve = f"{seen.battery:.0%}", rules.battery_reserve

@@ -13,6 +13,8 @@ _REAL32 = 9
 class Dialect:
     name: str
     modes: Mapping[int, tuple[str, Mode]]  # by the heartbeat's custom_mode
+    is_automatic: Callable[[int], bool]
+    other_ways_down: frozenset[int]  # the modes that return or land, besides Return and Land
     mode_parameters: Callable[[int], tuple[int, int]]
     parameter_value: Callable[[float, int], float]
     unused_parameter: float | None  # None is sent as NaN
@@ -20,6 +22,8 @@ class Dialect:
     lifting_mode: Mode
     takeoff_from_sea_level: bool
     estimator_message: int
+    wind_message: int
+    stick_messages: tuple[int, ...]
     # ArduPilot integrates the acceleration into its own target, so drag would lead it astray.
     feeds_drag_forward: bool
     takes_rates: bool
@@ -55,6 +59,8 @@ PX4 = Dialect(
         _px4(6): ("Offboard", Mode.OFFBOARD),
         _px4(7): ("Stabilized", Mode.OTHER),
     },
+    is_automatic=lambda custom_mode: custom_mode >> 16 & 0xFF in (4, 6),
+    other_ways_down=frozenset({_px4(4, 9)}),  # Precision Land
     mode_parameters=lambda custom_mode: (custom_mode >> 16 & 0xFF, custom_mode >> 24),
     parameter_value=_bytewise,
     unused_parameter=None,
@@ -62,6 +68,8 @@ PX4 = Dialect(
     lifting_mode=Mode.TAKEOFF,
     takeoff_from_sea_level=True,
     estimator_message=230,
+    wind_message=231,
+    stick_messages=(65, 69),
     feeds_drag_forward=True,
     takes_rates=True,
 )
@@ -80,7 +88,11 @@ ARDUPILOT = Dialect(
         16: ("PosHold", Mode.OTHER),
         # Not Loiter, which follows the throttle stick, and descends if that is down.
         17: ("Brake", Mode.HOLD),
+        21: ("SmartRTL", Mode.OTHER),
+        27: ("Auto RTL", Mode.OTHER),
     },
+    is_automatic=lambda custom_mode: custom_mode in (3, 4, 6, 9, 17, 21, 27),
+    other_ways_down=frozenset({21, 27}),
     mode_parameters=lambda custom_mode: (custom_mode, 0),
     parameter_value=lambda value, kind: value,
     unused_parameter=0.0,
@@ -88,6 +100,8 @@ ARDUPILOT = Dialect(
     lifting_mode=Mode.OFFBOARD,
     takeoff_from_sea_level=False,
     estimator_message=193,
+    wind_message=168,
+    stick_messages=(65,),
     feeds_drag_forward=False,
     takes_rates=False,
 )

@@ -9,7 +9,7 @@ from typing import Any
 
 from agent.autopilot.dialects import Dialect
 from agent.flight.placement import place, relative
-from agent.flight.signals import Fix, Observation
+from agent.flight.signals import Fix, Mode, Observation
 from planners.core.flatness import Triple
 from planners.core.geo import Origin
 
@@ -17,12 +17,26 @@ Fields = Mapping[str, Any]
 
 _ARMED = 128
 _PREARM_CHECK = 1 << 28
-_ON_GROUND, _ACTIVE = 1, 4
+_ON_GROUND, _ACTIVE, _CRITICAL = 1, 4, 5
 _ABSOLUTE_POSITION, _RELATIVE_POSITION = 16, 8
 _WARNING = 4
-_SMALLEST_JUMP = 0.3  # m
+_SMALLEST_JUMP = 0.1  # m
+_STAMP_JITTER = 0.015  # s by which a position may be older than its time stamp says
 _UNSEEN_ACCELERATION = 3.0  # m/s²: what the mean of two velocities may miss over a long gap
 _REBOOT = 2.0  # s by which the autopilot's clock must go back
+_LONGEST_SILENCE = 0.25  # s that a pause of the whole link adds to the age of each reading
+# Seconds for which a reading counts: a few periods of its slowest usual rate.
+_LIFETIMES = {
+    "battery": 4.0,
+    "battery_seconds": 10.0,
+    "gps": 5.0,
+    "estimator": 5.0,
+    "landed_state": 5.0,
+    "attitude": 2.0,
+    "throttle": 2.0,
+    "wind": 5.0,
+    "sticks": 2.0,
+}
 
 
 class Listener:
@@ -31,44 +45,66 @@ class Listener:
     def __init__(self, seen: Observation, dialect: Dialect) -> None:
         self.seen, self._dialect = seen, dialect
         self.rebooted = False
-        # Added to the estimator's position to undo its jumps, and taken off each setpoint.
-        self.shift: Triple = (0.0, 0.0, 0.0)
+        self._heard_at: float | None = None
+        self._link_seconds = 0.0  # for which anything at all has been heard
+        self._expiries = {"sticks": _LIFETIMES["sticks"]}
         self._boot_seconds = -math.inf
         self._attitude_milliseconds = -1
         self._estimator_valid: bool | None = None
-        self._knows_landed_state = False
         self._home: Fields | None = None
         seen.arming_mode, seen.lifting_mode = dialect.arming_mode, dialect.lifting_mode
         seen.takes_rates = dialect.takes_rates
 
+    def age(self, now: float) -> None:
+        """Called for each message. Readings age while the link is up, and not while it is down.
+
+        So one that has ceased is told from a lost link, which is a cause of its own.
+        """
+        if self._heard_at is not None:
+            self._link_seconds += min(max(now - self._heard_at, 0.0), _LONGEST_SILENCE)
+        self._heard_at = now
+        for reading in [name for name, at in self._expiries.items() if at < self._link_seconds]:
+            del self._expiries[reading]
+            self._forget(reading)
+
     def on_heartbeat(self, fields: Fields, now: float) -> None:
         seen = self.seen
         seen.heard_at, seen.armed = now, bool(fields["base_mode"] & _ARMED)
-        seen.mode_name, seen.mode = self._dialect.mode(fields["custom_mode"])
-        if not self._knows_landed_state:
+        dialect, number = self._dialect, fields["custom_mode"]
+        seen.mode_name, seen.mode = dialect.mode(number)
+        seen.automatic = dialect.is_automatic(number)
+        seen.coming_down = (
+            seen.mode in (Mode.RETURN, Mode.LAND) or number in dialect.other_ways_down
+        )
+        seen.failsafe = fields["system_status"] == _CRITICAL
+        if "landed_state" not in self._expiries:
             seen.off_ground = fields["system_status"] >= _ACTIVE
 
     def on_extended_sys_state(self, fields: Fields, now: float) -> None:
         if fields["landed_state"]:
-            self._knows_landed_state = True
+            self._renew("landed_state")
             self.seen.off_ground = fields["landed_state"] != _ON_GROUND
 
     def on_sys_status(self, fields: Fields, now: float) -> None:
         self.seen.armable = bool(fields["onboard_control_sensors_health"] & _PREARM_CHECK)
         left = fields["battery_remaining"]
         self.seen.battery = left / 100 if 0 <= left <= 100 else None
+        self._renew("battery")
 
     def on_battery_status(self, fields: Fields, now: float) -> None:
         if fields.get("id", 0) == 0:
             self.seen.battery_seconds = max(fields.get("time_remaining", 0), 0) or None
+            self._renew("battery_seconds")
 
     def on_gps_raw_int(self, fields: Fields, now: float) -> None:
         self.seen.gps_fix, self.seen.satellites = fields["fix_type"], fields["satellites_visible"]
+        self._renew("gps")
         self._judge_position()
 
     def on_estimator_status(self, fields: Fields, now: float) -> None:
         needed = _ABSOLUTE_POSITION | _RELATIVE_POSITION
         self._estimator_valid = fields["flags"] & needed == needed
+        self._renew("estimator")
         self._judge_position()
 
     on_ekf_status_report = on_estimator_status
@@ -90,10 +126,29 @@ class Listener:
         # From forward-right-down in north-east-down to forward-left-up in east-north-up.
         half = math.sqrt(0.5)
         seen.attitude = (half * (w + z), half * (x + y), half * (x - y), half * (w - z))
+        self._renew("attitude")
 
     def on_attitude_target(self, fields: Fields, now: float) -> None:
         (throttle,) = _numbers(fields, "thrust")
         self.seen.throttle = throttle if 0 < throttle <= 1 else None
+        self._renew("throttle")
+
+    def on_wind_cov(self, fields: Fields, now: float) -> None:
+        north, east = _numbers(fields, "wind_x", "wind_y")
+        self._note_wind(east, north)
+
+    def on_wind(self, fields: Fields, now: float) -> None:
+        blows_from, speed = _numbers(fields, "direction", "speed")
+        bearing = math.radians(blows_from)
+        self._note_wind(-speed * math.sin(bearing), -speed * math.cos(bearing))
+
+    def on_manual_control(self, fields: Fields, now: float) -> None:
+        self.seen.sticks = True
+        self._renew("sticks")
+
+    def on_rc_channels(self, fields: Fields, now: float) -> None:
+        if fields["chancount"]:
+            self.on_manual_control(fields, now)
 
     def on_local_position_ned(self, fields: Fields, now: float) -> None:
         seen, boot_seconds = self.seen, fields["time_boot_ms"] / 1000
@@ -103,11 +158,10 @@ class Listener:
             return  # a repeated or overtaken message is no news
         self.rebooted |= gap < 0
         velocity = (ned_velocity[1], ned_velocity[0], -ned_velocity[2])
-        position = (east + self.shift[0], north + self.shift[1], self.shift[2] - down)
-        if 0 < gap < 1 and seen.armed:
+        position = (east + seen.shift[0], north + seen.shift[1], seen.shift[2] - down)
+        # Also on the ground, where a mission may have been laid out already.
+        if 0 < gap < math.inf:
             position = self._without_jump(position, velocity, gap)
-        elif not seen.armed:
-            position, self.shift = (east, north, -down), (0.0, 0.0, 0.0)
         seen.position, seen.velocity, seen.located_at = position, velocity, now
         self._boot_seconds = boot_seconds
 
@@ -118,6 +172,7 @@ class Listener:
             return
         east, north, up = (p + lead * v for p, v in zip(seen.position, seen.velocity, strict=True))
         seen.fix = fix = Fix(lat, lon, fields["alt"] / 1000, (east, north, up))
+        seen.fixed_at = now
         if self._home is not None:
             home, self._home = self._home, None
             origin = Origin(lat=home["latitude"] / 1e7, lon=home["longitude"] / 1e7)
@@ -127,6 +182,28 @@ class Listener:
 
     def on_home_position(self, fields: Fields, now: float) -> None:
         self._home = fields
+
+    def _note_wind(self, east: float, north: float) -> None:
+        # ArduPilot reports exactly no wind when it has no estimate.
+        self.seen.wind = (east, north, 0.0) if east or north else None
+        self._renew("wind")
+
+    def _renew(self, reading: str) -> None:
+        self._expiries[reading] = self._link_seconds + _LIFETIMES[reading]
+
+    def _forget(self, reading: str) -> None:
+        seen = self.seen
+        if reading == "battery":
+            seen.battery, seen.armable = None, False
+        elif reading == "gps":
+            seen.gps_fix = seen.satellites = None
+        elif reading == "estimator":
+            self._estimator_valid = None
+        elif reading == "sticks":
+            seen.sticks = False
+        elif reading != "landed_state":
+            setattr(seen, reading, None)
+        self._judge_position()
 
     def _judge_position(self) -> None:
         by_gps = (self.seen.gps_fix or 0) >= 3
@@ -142,10 +219,11 @@ class Listener:
             for before, was, is_now in zip(seen.position, seen.velocity, velocity, strict=True)
         )
         jump = relative(position, (east, north, up))
-        if math.hypot(*jump) < _SMALLEST_JUMP + _UNSEEN_ACCELERATION * gap * gap:
+        noise = _SMALLEST_JUMP + _STAMP_JITTER * seen.speed + _UNSEEN_ACCELERATION * gap * gap
+        if math.hypot(*jump) < noise:
             return position
         seen.jumps.append(math.hypot(*jump))
-        self.shift = relative(self.shift, jump)
+        seen.shift = relative(seen.shift, jump)
         return east, north, up
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from agent.autopilot.dialects import ARDUPILOT, PX4, Dialect
+from agent.autopilot.return_profile import DEFAULTS
 from planners.core.vehicle import Limits, Vehicle
 
 Parameters = Mapping[str, float]
@@ -124,6 +125,10 @@ _LIMITS = {
 
 
 def names(dialect: Dialect) -> list[str]:
+    return list(dict.fromkeys([*_essential(dialect), *DEFAULTS[dialect.name]]))
+
+
+def _essential(dialect: Dialect) -> list[str]:
     hazards = (hazard.parameter for hazard in _HAZARDS[dialect.name])
     return list(dict.fromkeys([*_LIMITS[dialect.name], *hazards]))
 
@@ -148,7 +153,7 @@ def advice(dialect: Dialect, parameters: Parameters, vehicle: Vehicle) -> list[A
         if vehicle.rate_control or not hazard.in_aerobatics_only
         if (value := parameters.get(hazard.parameter)) is not None and hazard.applies(value)
     ]
-    if unread := [name for name in names(dialect) if name not in parameters]:
+    if unread := [name for name in _essential(dialect) if name not in parameters]:
         message = (
             f"the autopilot did not report {', '.join(unread)}: check them in a ground station"
         )

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 from agent.autopilot import listening, parameters
 from agent.autopilot.dialects import DIALECTS, Dialect
 from agent.autopilot.listening import Fields, Listener
+from agent.autopilot.return_profile import return_profile
 from agent.flight.placement import relative
 from agent.flight.rules import LightOutput
 from agent.flight.signals import Act, LiftOff, Mode, Observation, Order, Setpoint, Steering
-from planners.core.flatness import Triple
 
 MESSAGES = (*listening.MESSAGES, "PARAM_VALUE", "GIMBAL_MANAGER_INFORMATION")
 AUTOPILOT = 1
@@ -34,7 +34,7 @@ _CAMERA_COMMANDS = {
 # Hz by message id. PX4 streams most of these unasked; ArduPilot streams nothing.
 _RATES = {1: 2, 24: 1, 31: 25, 32: 50, 33: 5, 147: 1, 245: 5}
 _RATES_FOR_STEERING = {31: 100, 32: 100, 83: 10}
-_ESTIMATOR_RATE = 5
+_ESTIMATOR_RATE, _WIND_RATE, _STICK_RATE = 5, 1, 4
 # PX4 will not stream its heartbeat faster than 1 Hz, so it is asked for each further one.
 _HEARTBEAT_PERIOD = 0.2  # s
 _CHORE_PERIOD = 0.5  # s
@@ -92,13 +92,14 @@ class Autopilot:
             elif name == "PARAM_VALUE":
                 self._note_parameter(self.dialect, fields)
             elif handle := getattr(self._listener, f"on_{name.lower()}", None):
+                self._listener.age(now)
                 handle(fields, now)
 
     def tick(self, now: float, *, watch_mode: bool) -> None:
         """Ask for what is not yet known. `watch_mode` brings a change of mode to light sooner."""
         if self.dialect is None or self._listener is None or not self.seen.connected(now):
             return
-        if watch_mode and self._is_due("heartbeat", now, _HEARTBEAT_PERIOD):
+        if (watch_mode or self.seen.armed) and self._is_due("heartbeat", now, _HEARTBEAT_PERIOD):
             self._command(_REQUEST_MESSAGE, _HEARTBEAT)
         if not self._is_due("chores", now, _CHORE_PERIOD):
             return
@@ -112,6 +113,8 @@ class Autopilot:
                 **_RATES,
                 **(_RATES_FOR_STEERING if self.may_steer and self.dialect.takes_rates else {}),
                 self.dialect.estimator_message: _ESTIMATOR_RATE,
+                self.dialect.wind_message: _WIND_RATE,
+                **dict.fromkeys(self.dialect.stick_messages, _STICK_RATE),
             }.items():
                 self._command(_SET_MESSAGE_INTERVAL, message, 1e6 / rate)
         if not self.parameters_read:
@@ -142,14 +145,14 @@ class Autopilot:
             self._command(*_CAMERA_COMMANDS[order], component=self._camera)
 
     def fly(self, setpoint: Setpoint, now: float) -> None:
-        if self._listener is None or self.dialect is None:
+        if self.dialect is None:
             return
         self._epoch = now if self._epoch is None else self._epoch
         milliseconds = round((now - self._epoch) * 1000) % 2**32
         if setpoint.steering:
             self._steer(setpoint.steering, milliseconds)
         else:
-            self._place(setpoint, self._listener.shift, self.dialect, milliseconds)
+            self._place(setpoint, self.dialect, milliseconds)
         if self._gimbal and setpoint.gimbal_pitch is not None:
             self._aim(*self._gimbal, setpoint.gimbal_pitch, now)
         self._setpoint_at = now
@@ -168,10 +171,8 @@ class Autopilot:
             thrust=steering.throttle,
         )
 
-    def _place(
-        self, setpoint: Setpoint, shift: Triple, dialect: Dialect, milliseconds: int
-    ) -> None:
-        east, north, up = relative(setpoint.position, shift)
+    def _place(self, setpoint: Setpoint, dialect: Dialect, milliseconds: int) -> None:
+        east, north, up = relative(setpoint.position, self.seen.shift)
         velocity = setpoint.velocity
         drag = setpoint.drag if dialect.feeds_drag_forward else (0.0, 0.0, 0.0)
         force = [sum(parts) for parts in zip(setpoint.acceleration, drag, strict=True)]
@@ -239,6 +240,7 @@ class Autopilot:
             value = dialect.parameter_value(float(fields["param_value"]), fields["param_type"])
             if math.isfinite(value):
                 self.parameters[fields["param_id"]] = value
+                self.seen.return_profile = return_profile(dialect, self.parameters)
 
     def _is_due(self, task: str, now: float, period: float) -> bool:
         if now < self._due[task]:

@@ -1,4 +1,8 @@
-"""The one table of what can go wrong, and what is done about it. The worst response wins."""
+"""The one table of what can go wrong, and the whole policy for each cause.
+
+A row says what is done, where that applies, when the cause clears, and whether the operator may
+overrule it. The worst response wins.
+"""
 
 import enum
 from typing import NamedTuple
@@ -15,39 +19,160 @@ class Response(enum.IntEnum):
     SILENCE = enum.auto()  # silence, as `fault`
 
 
+class Control(enum.Flag):
+    """Who flies the drone. It is in exactly one of the first five."""
+
+    WATCHING = enum.auto()  # not Skyrail, nor the autopilot at its request
+    TAKEOFF = enum.auto()  # arming, and the autopilot's lift-off
+    MOVING = enum.auto()  # Skyrail's setpoints, in motion
+    HOVERING = enum.auto()  # Skyrail's setpoints, at rest
+    DELEGATED = enum.auto()  # the autopilot holds, returns or lands at Skyrail's request
+    OFFBOARD = MOVING | HOVERING
+    COMMANDING = TAKEOFF | OFFBOARD
+    IN_CONTROL = COMMANDING | DELEGATED
+    ALWAYS = IN_CONTROL | WATCHING
+
+
+class Clears(enum.IntEnum):
+    """Until when a cause counts. Whatever clears one kind clears those above it too."""
+
+    WHEN_GONE = enum.auto()
+    AT_RESUME = enum.auto()
+    AT_START = enum.auto()  # or when the drone disarms
+
+
+class Overrule(enum.Enum):
+    """For how long a milder command sets the response aside while the cause still counts."""
+
+    NEVER = enum.auto()
+    ONCE = enum.auto()  # one pause of a few seconds
+    WHILE_SPARE = enum.auto()  # until half of the energy that could be spared is spent
+    UNTIL_RESUME = enum.auto()
+
+
 class Rule(NamedTuple):
-    response: Response
     meaning: str
+    response: Response
+    applies: Control
+    clears: Clears
+    overrule: Overrule
+    elsewhere: Response | None = None  # the response where it does not apply
 
 
 class Cause(enum.Enum):
-    LOOP_LATE = Rule(Response.WARN, "the flight loop ran late")
-    ESTIMATOR_STEP = Rule(Response.WARN, "the position estimate stepped, and the plan with it")
-    LINK_LOST_CONTINUE = Rule(Response.WARN, "the link is lost, and the mission says to continue")
-    FALLING_BEHIND = Rule(Response.SLOW, "the drone is falling behind the plan")
-    LINK_LOST_STOP = Rule(Response.STOP, "the link is lost")
-    OUTSIDE_FENCE = Rule(Response.STOP, "the drone has left the geofence")
-    OFF_PATH = Rule(Response.HOLD, "the drone is too far from the plan")
-    ESTIMATOR_JUMP = Rule(Response.HOLD, "the position estimate jumped")
-    UPSET = Rule(Response.HOLD, "the drone has left the manoeuvre, and recovers to a hover")
-    BLIND = Rule(Response.HOLD, "the telemetry is not fit to steer by")
-    UNDERPOWERED = Rule(Response.HOLD, "the drone is too weak for the manoeuvre")
-    NO_APPROACH = Rule(Response.HOLD, "there is no safe way to the mission")
-    MODE_REFUSED = Rule(Response.HOLD, "the autopilot did not change its mode")
-    SHUTTING_DOWN = Rule(Response.HOLD, "the daemon is shutting down")
-    LINK_LOST_RETURN = Rule(Response.RETURN, "the link is lost, and the mission says to return")
-    BATTERY_LOW = Rule(Response.RETURN, "the battery is low")
-    TAKEOFF_FAILED = Rule(Response.LAND, "the take-off failed")
-    TAKEN_OVER = Rule(Response.RELEASE, "a pilot or the autopilot has taken over")
-    HOLD_REFUSED = Rule(Response.SILENCE, "the autopilot did not take over")
-    POSITION_INVALID = Rule(Response.SILENCE, "the position estimate is invalid")
-    TELEMETRY_STALE = Rule(Response.SILENCE, "the autopilot has stopped sending its position")
-    MAVLINK_LOST = Rule(Response.SILENCE, "the link to the autopilot is lost")
-    LOOP_STALLED = Rule(Response.SILENCE, "the flight loop stalled")
+    # fmt: off
+    LOOP_LATE = Rule(
+        "the flight loop ran late",
+        Response.WARN, Control.IN_CONTROL, Clears.WHEN_GONE, Overrule.NEVER,
+    )
+    ESTIMATOR_STEP = Rule(
+        "the position estimate stepped, and the plan with it",
+        Response.WARN, Control.IN_CONTROL, Clears.WHEN_GONE, Overrule.NEVER,
+    )
+    LINK_LOST_CONTINUE = Rule(
+        "the link is lost, and the mission says to continue",
+        Response.WARN, Control.IN_CONTROL, Clears.WHEN_GONE, Overrule.NEVER,
+    )
+    WIND_STRONG = Rule(
+        "the wind is stronger than the plan allows for",
+        Response.WARN, Control.IN_CONTROL, Clears.AT_START, Overrule.NEVER,
+    )
+    BATTERY_UNKNOWN = Rule(
+        "the autopilot does not report the battery",
+        Response.WARN, Control.ALWAYS, Clears.WHEN_GONE, Overrule.NEVER,
+    )
+    FALLING_BEHIND = Rule(
+        "the drone is falling behind the plan",
+        Response.SLOW, Control.OFFBOARD, Clears.WHEN_GONE, Overrule.NEVER,
+    )
+    LINK_LOST_STOP = Rule(
+        "the link is lost",
+        Response.STOP, Control.IN_CONTROL, Clears.WHEN_GONE, Overrule.NEVER,
+    )
+    OUTSIDE_FENCE = Rule(
+        "the drone has left the geofence",
+        Response.STOP, Control.OFFBOARD, Clears.WHEN_GONE, Overrule.NEVER,
+    )
+    OFF_PATH = Rule(
+        "the drone is too far from the plan",
+        Response.HOLD, Control.OFFBOARD, Clears.WHEN_GONE, Overrule.NEVER,
+    )
+    ESTIMATOR_JUMP = Rule(
+        "the position estimate jumped",
+        Response.HOLD, Control.IN_CONTROL, Clears.WHEN_GONE, Overrule.NEVER,
+    )
+    UPSET = Rule(
+        "the drone has left the manoeuvre, and recovers to a hover",
+        Response.HOLD, Control.OFFBOARD, Clears.WHEN_GONE, Overrule.NEVER,
+    )
+    BLIND = Rule(
+        "the telemetry is not fit to steer by",
+        Response.HOLD, Control.OFFBOARD, Clears.WHEN_GONE, Overrule.NEVER,
+    )
+    UNDERPOWERED = Rule(
+        "the drone is too weak for the manoeuvre",
+        Response.HOLD, Control.OFFBOARD, Clears.WHEN_GONE, Overrule.NEVER,
+    )
+    NO_APPROACH = Rule(
+        "there is no safe way to the mission",
+        Response.HOLD, Control.IN_CONTROL, Clears.WHEN_GONE, Overrule.NEVER,
+    )
+    MODE_REFUSED = Rule(
+        "the autopilot did not change its mode",
+        Response.HOLD, Control.IN_CONTROL, Clears.WHEN_GONE, Overrule.NEVER, Response.WARN,
+    )
+    INTERNAL_ERROR = Rule(
+        "Skyrail has met an error of its own",
+        Response.HOLD, Control.COMMANDING, Clears.WHEN_GONE, Overrule.NEVER, Response.WARN,
+    )
+    SHUTTING_DOWN = Rule(
+        "the daemon is shutting down",
+        Response.HOLD, Control.IN_CONTROL, Clears.WHEN_GONE, Overrule.NEVER,
+    )
+    TELEMETRY_STALE = Rule(
+        "the autopilot has stopped sending its position",
+        Response.HOLD, Control.OFFBOARD, Clears.WHEN_GONE, Overrule.NEVER, Response.SILENCE,
+    )
+    MAVLINK_LOST = Rule(
+        "the link to the autopilot is lost",
+        Response.HOLD, Control.MOVING, Clears.WHEN_GONE, Overrule.NEVER, Response.SILENCE,
+    )
+    LINK_LOST_RETURN = Rule(
+        "the link is lost, and the mission says to return",
+        Response.RETURN, Control.IN_CONTROL, Clears.AT_RESUME, Overrule.UNTIL_RESUME,
+    )
+    BATTERY_LOW = Rule(
+        "the battery is low",
+        Response.RETURN, Control.IN_CONTROL, Clears.AT_START, Overrule.WHILE_SPARE, Response.WARN,
+    )
+    TAKEOFF_FAILED = Rule(
+        "the take-off failed",
+        Response.LAND, Control.TAKEOFF, Clears.WHEN_GONE, Overrule.UNTIL_RESUME,
+    )
+    BATTERY_CRITICAL = Rule(
+        "the battery is nearly empty",
+        Response.LAND, Control.IN_CONTROL, Clears.AT_START, Overrule.ONCE, Response.WARN,
+    )
+    TAKEN_OVER = Rule(
+        "a pilot or the autopilot has taken over",
+        Response.RELEASE, Control.IN_CONTROL, Clears.WHEN_GONE, Overrule.NEVER,
+    )
+    HOLD_REFUSED = Rule(
+        "the autopilot did not take over",
+        Response.SILENCE, Control.IN_CONTROL, Clears.WHEN_GONE, Overrule.NEVER,
+    )
+    POSITION_INVALID = Rule(
+        "the position estimate is invalid",
+        Response.SILENCE, Control.ALWAYS, Clears.WHEN_GONE, Overrule.NEVER,
+    )
+    LOOP_STALLED = Rule(
+        "the flight loop stalled",
+        Response.SILENCE, Control.COMMANDING, Clears.WHEN_GONE, Overrule.NEVER,
+    )
+    # fmt: on
 
-    @property
-    def response(self) -> Response:
-        return self.value.response
+    def response_in(self, control: Control) -> Response | None:
+        return self.value.response if control in self.value.applies else self.value.elsewhere
 
     def explained(self, detail: str) -> str:
         return f"{self.value.meaning}: {detail}" if detail else self.value.meaning
@@ -59,5 +184,5 @@ Findings = dict[Cause, str]
 _RANKS = {cause: rank for rank, cause in enumerate(Cause)}
 
 
-def worst(findings: Findings) -> Cause:
-    return max(findings, key=lambda cause: (cause.response, _RANKS[cause]))
+def worst(responses: dict[Cause, Response]) -> Cause:
+    return max(responses, key=lambda cause: (responses[cause], _RANKS[cause]))

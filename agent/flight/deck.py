@@ -5,14 +5,20 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+from agent.flight.battery import Battery
 from agent.flight.causes import Findings
 from agent.flight.placement import relative
 from agent.flight.rules import Rules
 from agent.flight.signals import Event, Fix, Observation, Signal
+from agent.flight.way_home import WayHome
+from agent.flight.wind import WindEstimator
 from planners.core.flatness import Triple
+from planners.core.trajectory import UP
+from planners.core.vehicle import Vehicle
 
 _STANDSTILL_SPEED = 0.3  # m/s
 _STANDSTILL_SECONDS = 0.4
+_CLEAR_OF_GROUND = 1.0  # m, for the lean to tell of the wind
 
 
 class State(enum.StrEnum):
@@ -35,6 +41,7 @@ class State(enum.StrEnum):
 class Deck:
     seen: Observation
     rules: Rules
+    vehicle: Vehicle
     now: float = -math.inf
     elapsed: float = 0.0  # s since the tick before
     takeoff: Fix | None = None
@@ -45,6 +52,10 @@ class Deck:
     signals: list[Signal] = field(default_factory=list)
     raised: Findings = field(default_factory=dict)  # by the phases, for the next tick
 
+    def __post_init__(self) -> None:
+        self.battery = Battery(self.rules)
+        self.wind = WindEstimator(self.vehicle.drag)
+
     @property
     def standing_still(self) -> bool:
         return self.now - self.moved_at >= _STANDSTILL_SECONDS
@@ -54,6 +65,21 @@ class Deck:
         self.now = now
         if self.seen.speed > _STANDSTILL_SPEED or not self.seen.fresh(now):
             self.moved_at = now
+
+    def update_estimates(self) -> None:
+        seen = self.seen
+        # Without a take-off point, which is unknown just after a restart, it is taken to be here.
+        position = self.from_takeoff(seen.position) if self.takeoff else (0.0, 0.0, 0.0)
+        self.wind.update(seen, self.now, clear_of_ground=abs(position[UP]) > _CLEAR_OF_GROUND)
+        self.battery.update(seen, self.now, self.elapsed)
+        if seen.airborne:
+            way, speed = self.way_home(), math.hypot(*seen.velocity[:2])
+            self.battery.foresee(
+                way.return_seconds(position, speed), way.landing_seconds(position, speed)
+            )
+
+    def way_home(self, expected_wind: Triple = (0.0, 0.0, 0.0)) -> WayHome:
+        return WayHome(self.seen.return_profile, self.vehicle, self.wind.velocity or expected_wind)
 
     def from_takeoff(self, position: Triple) -> Triple:
         return relative(position, self.takeoff.position) if self.takeoff else position

@@ -3,87 +3,84 @@
 import math
 
 import numpy as np
+import structlog
 
-from agent.flight import battery
+from agent.flight import wind
 from agent.flight.causes import Cause, Findings
 from agent.flight.deck import Deck
+from agent.flight.link_watch import LinkWatch
 from agent.flight.phases import Arming, Delegated, Passive, Phase, Playing
+from agent.flight.signals import Observation
+from planners.core.flatness import Triple
 
-LINK_TIMEOUT = 5.0  # s
 STALL = 0.5  # s: half of PX4's default COM_OF_LOSS_T, so we give up before it does
+LARGE_JUMP = 1.0  # m
+_NOTABLE_STEP = 0.3  # m
 _LATE = 0.1  # s
-_LARGE_JUMP = 1.0  # m
+_OLDEST_POSITION = 0.3  # s, to measure the tracking error by
 _FENCE_PERIOD = 0.1  # s
 _LEAST_RESTRAINT = 0.15
 _RESTRAINT_RECOVERY = 0.15  # a second
 
-_LINK_CAUSES = {
-    "stop": Cause.LINK_LOST_STOP,
-    "continue": Cause.LINK_LOST_CONTINUE,
-    "return": Cause.LINK_LOST_RETURN,
-}
+log = structlog.get_logger()
 
 
 class Guards:
     def __init__(self) -> None:
+        self.link = LinkWatch()
         self.broker_heard_at: float | None = None
-        self.heartbeat_at: float | None = None  # None until an operator has sent one
         self.shutting_down = False
-        self.error: float | None = None  # m between the drone and its setpoint
+        self._accepted_shift: Triple = (0.0, 0.0, 0.0)
         self._fence_checked_at = -math.inf
         self._breach = ""
+        self._failing = False
 
-    def excuse_absent_operator(self, now: float) -> None:
-        """Someone who starts or resumes is not bound by the heartbeats of one who has left."""
-        if self.heartbeat_at is not None and now - self.heartbeat_at > LINK_TIMEOUT:
-            self.heartbeat_at = None
+    def begin_flight(self, seen: Observation) -> None:
+        """The estimator's steps are added up from here."""
+        self._accepted_shift = seen.shift
+        seen.jumps.clear()
 
     def inspect(self, deck: Deck, phase: Phase) -> Findings:
         found, deck.raised = deck.raised, {}
-        jump = max(deck.seen.jumps, default=0.0)
-        deck.seen.jumps.clear()
-        self.error = None
-        found |= _health(deck, phase)
-        if isinstance(phase, Passive):
-            return found
-        found |= _authority(deck, phase)
-        if deck.elapsed > _LATE:
-            cause = Cause.LOOP_STALLED if deck.elapsed >= STALL else Cause.LOOP_LATE
-            found[cause] = f"{deck.elapsed * 1000:.0f} ms between two ticks"
-        if self.shutting_down:
-            found[Cause.SHUTTING_DOWN] = ""
-        if jump and deck.seen.airborne:
-            cause = Cause.ESTIMATOR_JUMP if jump > _LARGE_JUMP else Cause.ESTIMATOR_STEP
-            found[cause] = f"by {jump:.1f} m"
-        if deck.takeoff and battery.seconds_to_spare(
-            deck.seen, deck.rules
-        ) < battery.seconds_to_return(deck.seen.position, deck.takeoff.position):
-            found[Cause.BATTERY_LOW] = f"{deck.seen.battery:.0%} is left"
-        if phase.course and (silence := self._link_silence(deck.now)):
-            found[_LINK_CAUSES[phase.course.job.on_link_loss]] = silence
-        if isinstance(phase, Playing):
-            found |= self._tracking(deck, phase) | self._fence(deck, phase)
+        found |= self._fitness_to_fly(deck, phase)
+        # These may fail and still leave all that a stop on the path needs.
+        try:
+            found |= self._estimator(deck.seen) | self._link(deck, phase)
+            found |= _energy(deck) | _wind(deck, phase)
+            if isinstance(phase, Playing):
+                found |= _tracking(deck, phase) | self._fence(deck, phase)
+            self._failing = False
+        except Exception as error:
+            if not self._failing:
+                log.exception("a check of the flight failed")
+            self._failing, found[Cause.INTERNAL_ERROR] = True, repr(error)
         return found
 
-    def _link_silence(self, now: float) -> str:
-        sources = {"the broker": self.broker_heard_at, "a heartbeat": self.heartbeat_at}
-        for source, since in sources.items():
-            if since is not None and now - since > LINK_TIMEOUT:
-                return f"{LINK_TIMEOUT:g} s without {source}"
-        return ""
+    def _fitness_to_fly(self, deck: Deck, phase: Phase) -> Findings:
+        found = _health(deck, phase) | _authority(deck, phase)
+        if deck.elapsed > _LATE:
+            found[Cause.LOOP_LATE] = f"{deck.elapsed * 1000:.0f} ms between two ticks"
+        if deck.elapsed >= STALL:
+            found[Cause.LOOP_STALLED] = found[Cause.LOOP_LATE]
+        if self.shutting_down:
+            found[Cause.SHUTTING_DOWN] = ""
+        return found
 
-    def _tracking(self, deck: Deck, phase: Playing) -> Findings:
-        """Also sets the restraint, which falls as the error grows and recovers slowly."""
-        rules = deck.rules
-        # The setpoint is that of the tick before.
-        error = math.dist(deck.seen.position_at(deck.now - deck.elapsed), phase.setpoint.position)
-        self.error = error
-        excess = (error - rules.slow_beyond) / max(rules.hold_beyond - rules.slow_beyond, 0.1)
-        allowed = max(1 - 2 * excess, _LEAST_RESTRAINT)
-        deck.restraint = min(1.0, allowed, deck.restraint + _RESTRAINT_RECOVERY * deck.elapsed)
-        if error > rules.hold_beyond:
-            return {Cause.OFF_PATH: f"{error:.1f} m"}
-        return {Cause.FALLING_BEHIND: f"by {error:.1f} m"} if excess > 0 else {}
+    def _estimator(self, seen: Observation) -> Findings:
+        if not seen.jumps:
+            return {}
+        step, total = max(seen.jumps), math.dist(seen.shift, self._accepted_shift)
+        seen.jumps.clear()
+        if max(step, total) > LARGE_JUMP:
+            self._accepted_shift = seen.shift
+            size = f"by {step:.1f} m" if step > LARGE_JUMP else f"by {total:.1f} m in all"
+            return {Cause.ESTIMATOR_JUMP: size}
+        return {Cause.ESTIMATOR_STEP: f"by {step:.1f} m"} if step >= _NOTABLE_STEP else {}
+
+    def _link(self, deck: Deck, phase: Phase) -> Findings:
+        policy = phase.course.job.on_link_loss if phase.course else None
+        flying = phase.setpoint is not None
+        return self.link.inspect(deck.now, policy, self.broker_heard_at, flying=flying)
 
     def _fence(self, deck: Deck, phase: Playing) -> Findings:
         if deck.now - self._fence_checked_at >= _FENCE_PERIOD:
@@ -96,13 +93,16 @@ class Guards:
 
 
 def _health(deck: Deck, phase: Phase) -> Findings:
-    seen = deck.seen
-    if math.isfinite(seen.heard_at) and not seen.connected(deck.now):
-        return {Cause.MAVLINK_LOST: ""}
-    if math.isfinite(seen.located_at) and not seen.fresh(deck.now):
-        return {Cause.TELEMETRY_STALE: ""}
+    seen, found = deck.seen, {}
+    if not seen.catching_up(deck.now):
+        if math.isfinite(seen.heard_at) and not seen.connected(deck.now):
+            found[Cause.MAVLINK_LOST] = ""
+        elif math.isfinite(seen.located_at) and not seen.fresh(deck.now):
+            found[Cause.TELEMETRY_STALE] = ""
     needs_position = not isinstance(phase, Passive) or (seen.armed and seen.fix is not None)
-    return {Cause.POSITION_INVALID: ""} if needs_position and not seen.position_valid else {}
+    if needs_position and not seen.position_valid:
+        found[Cause.POSITION_INVALID] = ""
+    return found
 
 
 def _authority(deck: Deck, phase: Phase) -> Findings:
@@ -113,3 +113,41 @@ def _authority(deck: Deck, phase: Phase) -> Findings:
     if phase.request and phase.request.overruled(seen):
         return {Cause.TAKEN_OVER: f"the mode is now {seen.mode_name}"}
     return {}
+
+
+def _energy(deck: Deck) -> Findings:
+    seen, battery, found = deck.seen, deck.battery, {}
+    deck.update_estimates()
+    if not seen.airborne:
+        return {}
+    left = f"{battery.charge:.0%} is left"
+    if seen.battery is None:
+        left = f"by the time flown, about {left}"
+        basis = "" if battery.ever_reported else ", if it was full at take-off"
+        found[Cause.BATTERY_UNKNOWN] = f"{left}{basis}, of {battery.endurance:.0f} s of flight"
+    if battery.after_return < deck.rules.battery_reserve:
+        found[Cause.BATTERY_LOW] = left
+    if battery.after_landing < battery.critical:
+        found[Cause.BATTERY_CRITICAL] = left
+    return found
+
+
+def _wind(deck: Deck, phase: Phase) -> Findings:
+    velocity, course = deck.wind.velocity, phase.course
+    excess = wind.excess(velocity, course.job.plan) if velocity and course else ""
+    return {Cause.WIND_STRONG: excess} if excess else {}
+
+
+def _tracking(deck: Deck, phase: Playing) -> Findings:
+    """Also sets the restraint, which falls as the error grows and recovers slowly."""
+    rules = deck.rules
+    if deck.now - deck.seen.located_at > _OLDEST_POSITION:
+        return {}
+    # The setpoint is that of the tick before.
+    error = math.dist(deck.seen.position_at(deck.now - deck.elapsed), phase.setpoint.position)
+    excess = (error - rules.slow_beyond) / max(rules.hold_beyond - rules.slow_beyond, 0.1)
+    allowed = max(1 - 2 * excess, _LEAST_RESTRAINT)
+    deck.restraint = min(1.0, allowed, deck.restraint + _RESTRAINT_RECOVERY * deck.elapsed)
+    if error > rules.hold_beyond:
+        return {Cause.OFF_PATH: f"{error:.1f} m"}
+    return {Cause.FALLING_BEHIND: f"by {error:.1f} m"} if excess > 0 else {}

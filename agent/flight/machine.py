@@ -3,22 +3,26 @@
 A command either takes effect or raises RefusedError, and then has changed nothing.
 """
 
+import contextlib
 import math
-from typing import Literal
+from typing import Any, Literal
 
 from agent.flight import preflight
 from agent.flight.assist import Assisted
-from agent.flight.causes import Cause, Findings, Response, worst
+from agent.flight.causes import Cause, Clears, Control, Findings, Response
 from agent.flight.course import lay_out
 from agent.flight.deck import Deck, State
-from agent.flight.guards import STALL, Guards
+from agent.flight.failsafes import Failsafes
+from agent.flight.guards import LARGE_JUMP, STALL, Guards
 from agent.flight.hangar import Hangar
+from agent.flight.pass_through import PassThrough, not_in_control
 from agent.flight.phases import Arming, Passive, Phase, Playing, engage
 from agent.flight.rules import Rules
-from agent.flight.signals import Fix, Observation, RefusedError, Signal
+from agent.flight.signals import Act, Fix, Mode, Observation, RefusedError, Setpoint, Signal
 from planners.core.aerobatic.plan import AerobaticPlan
+from planners.core.flatness import Triple
+from planners.core.vehicle import Vehicle
 
-_EPISODE_GAP = 5.0  # s for which a cause must have been absent to count as new
 _START_ALLOWANCE = 2.0  # s that the checks of a very large mission may hold up the next tick
 _COMMANDED = {
     "stop": Response.STOP,
@@ -29,15 +33,16 @@ _COMMANDED = {
 
 
 class Machine:
-    def __init__(self, seen: Observation, rules: Rules, hangar: Hangar) -> None:
-        self.deck = Deck(seen, rules)
+    def __init__(self, seen: Observation, rules: Rules, vehicle: Vehicle, hangar: Hangar) -> None:
+        self.deck = Deck(seen, rules, vehicle)
         self.guards = Guards()
         self.hangar = hangar
         self.phase: Phase = Passive()
         self.waiting_for = "the autopilot"  # the state is `connecting` until this is cleared
-        self._present_at: dict[Cause, float] = {}
-        self._overruled: set[Cause] = set()
+        self._failsafes, self._pass_through = Failsafes(), PassThrough()
         self._has_flown = False
+        self._left_by_failsafe = False  # it was the autopilot that took over, and not a pilot
+        self._shift_at_takeoff: Triple = seen.shift
         self._unmeasured_until = -math.inf
 
     @property
@@ -66,6 +71,12 @@ class Machine:
         """Whether body rates are being sent."""
         return self.phase.setpoint is not None and self.phase.setpoint.steering is not None
 
+    @property
+    def comes_down_by_itself(self) -> bool:
+        """Whether the autopilot returns or lands, and nobody has asked it to through Skyrail."""
+        watching = isinstance(self.phase, Passive) and self.deck.seen.airborne
+        return watching and self._pass_through.comes_down_by_itself(self.deck)
+
     def stalled(self, now: float) -> bool:
         """Whether the tick is so overdue that whatever has arrived meanwhile is stale."""
         return STALL <= now - self.deck.now < math.inf and now > self._unmeasured_until
@@ -75,10 +86,37 @@ class Machine:
         deck.begin_tick(now)
         if excused:
             deck.elapsed, self._unmeasured_until = 0.0, -math.inf
+        if deck.elapsed >= STALL:
+            deck.seen.stalled_at = now
         self._keep_takeoff_point()
-        if findings := self.guards.inspect(deck, self.phase):
-            self._react(findings)
+        self._react(self.guards.inspect(deck, self.phase))
         self._enter(self.phase.tick(deck))
+        self._pass_through.tick(deck)
+
+    def abandon(self, now: float, error: Exception) -> None:
+        """After an error that leaves the mission in doubt: the autopilot's Hold, and `fault`."""
+        deck, seen, phase = self.deck, self.deck.seen, self.phase
+        stalled = self.stalled(now) or deck.elapsed >= STALL
+        ours = phase.request and not (phase.request.overruled(seen) or stalled)
+        was_fault, deck.now, deck.signals = phase.state is State.FAULT, now, []
+        self.phase = Passive(piloted=isinstance(phase, Passive) and phase.piloted, fault_at=now)
+        if not was_fault:
+            deck.reason = Cause.INTERNAL_ERROR.explained(repr(error))
+            deck.announce("failsafe", deck.reason, cause="internal_error", response="hold")
+        if ours and phase.control in Control.COMMANDING:
+            if phase.setpoint:
+                # The autopilot keeps the last one until Hold begins: no spin, and no speed.
+                deck.send(Setpoint(seen.position_at(now), seen.yaw))
+            if isinstance(phase, Arming):
+                deck.send(Act.DISARM)
+            else:
+                self._pass_through.request(deck, Mode.HOLD if seen.airborne else Mode.LAND)
+        elif was_fault:
+            self._pass_through.tick(deck)
+        with contextlib.suppress(Exception):  # the error may lie in these
+            if isinstance(phase, Playing):
+                phase.light.finish(deck)
+            self.hangar.set_running(None)
 
     def take_signals(self) -> list[Signal]:
         signals, self.deck.signals = self.deck.signals, []
@@ -86,7 +124,8 @@ class Machine:
 
     def start(
         self, now: float, progress: float | Literal["saved"] | None = None, *, partial: bool = False
-    ) -> None:
+    ) -> list[str]:
+        """Returns what the operator should know."""
         deck, seen = self.deck, self.deck.seen
         self._refuse_motion_while_shutting_down()
         if self.state not in (
@@ -107,14 +146,17 @@ class Machine:
         # The checks may take long, also when they refuse. In these states nothing is streamed.
         self._unmeasured_until = now + _START_ALLOWANCE
         course = lay_out(job, deck.rules, takeoff, seen.fix, progress, earlier)
-        preflight.check_course(course, seen, deck.rules, partial=partial)
+        preflight.check_course(course, deck, partial=partial)
         deck.takeoff, deck.scale, deck.restraint, deck.reason = takeoff, 1.0, 1.0, "start"
-        self._has_flown = True
-        self._go_on(now)
+        self._has_flown, self._left_by_failsafe = True, False
+        self._pass_through.cancel()
+        self.guards.begin_flight(seen)
+        warnings = [*course.warnings, *self._drift_warning(), *self._go_on(now, Clears.AT_START)]
         request = self.phase.request
         self._enter(engage(deck, course, request) if seen.airborne else Arming(deck, course))
+        return warnings
 
-    def resume(self, now: float) -> None:
+    def resume(self, now: float) -> list[str]:
         self._refuse_motion_while_shutting_down()
         if self.phase.response is not Response.STOP:
             raise self._wrong_state("resume")
@@ -124,9 +166,9 @@ class Machine:
         except RefusedError:
             self.deck.reason = reason
             raise
-        self._go_on(now)
+        return self._go_on(now, Clears.AT_RESUME)
 
-    def set_scale(self, now: float, scale: float) -> None:
+    def set_scale(self, now: float, scale: float) -> list[str]:
         """In `stopped`, this also resumes."""
         course, response = self.phase.course, self.phase.response
         if not (course and self.phase.resumes_mission and response in (None, Response.STOP)):
@@ -135,9 +177,9 @@ class Machine:
             raise RefusedError(
                 "aerobatic", "this plan cannot be scaled, as its attitudes depend on its speed"
             )
-        if response is Response.STOP:
-            self.resume(now)
+        warnings = self.resume(now) if response is Response.STOP else []
         self.deck.scale = scale
+        return warnings
 
     def nudge(self, right: float, up: float) -> None:
         corridor = self.deck.rules.nudge_corridor
@@ -149,36 +191,37 @@ class Machine:
             raise RefusedError("aerobatic", "a plan that is flown by body rates takes no `nudge`")
         self.phase.sortie.mission.nudge(right, up, corridor)
 
-    def make_safe(self, command: str) -> dict[str, float]:
-        """`stop`, `abort`, `return` or `land`. The operator's word outranks a failsafe's.
+    def make_safe(self, command: str, *, has_token: bool = False) -> dict[str, Any]:
+        """`stop`, `abort`, `return` or `land`. Returns what the reply should say.
 
-        In aerobatics, where braking may have to wait, it returns when the stop will come.
+        That is which causes remain and, in aerobatics, where braking may have to wait, when the
+        stop will come.
         """
-        response, was_running = _COMMANDED[command], self.phase.course
+        response, was_running, remains = _COMMANDED[command], self.phase.course, []
         if isinstance(self.phase, Passive):
-            if self.deck.seen.airborne or self.state is State.FAULT:
-                self._refuse_without_control(command)
+            self._pass_on(self.phase, command, has_token)
         elif response is not Response.STOP or self.phase.response not in (response, Response.HOLD):
-            self._overruled |= {
-                cause
-                for cause, at in self._present_at.items()
-                if cause.response is Response.RETURN and self.deck.now - at < _EPISODE_GAP
-            }
+            remains = self._failsafes.overrule(self.deck, response)
             self.deck.reason = command
             self._enter(self.phase.respond(self.deck, response))
+        self.guards.link.end_with_mission()
         if command == "abort":
             self.hangar.drop(was_running)
         manoeuvre = self.phase.sortie.manoeuvre if isinstance(self.phase, Playing) else None
-        return manoeuvre.stop() if manoeuvre else {}
+        return {
+            **(manoeuvre.stop() if manoeuvre else {}),
+            **({"warnings": remains} if remains else {}),
+        }
 
-    def _refuse_without_control(self, command: str) -> None:
-        if command == "abort" and not self.deck.seen.airborne:
+    def _pass_on(self, phase: Passive, command: str, has_token: bool) -> None:
+        seen = self.deck.seen
+        if not seen.airborne and (command == "abort" or phase.state is not State.FAULT):
             return
-        raise RefusedError(
-            "not_in_control",
-            f"Skyrail is not flying the drone ({self.reason or self.state}) and asks for no mode "
-            "until a new `start`: use the transmitter or a ground station",
-        )
+        # A failsafe that only hovers or sinks would leave the drone out of everybody's reach.
+        stranded = self._left_by_failsafe and not self.comes_down_by_itself
+        if command == "abort" or not seen.armed or (phase.piloted and not stranded):
+            raise not_in_control(self.reason or self.state)
+        self._pass_through.ask(self.deck, command, has_token=has_token)
 
     def _refuse_motion_while_shutting_down(self) -> None:
         if self.guards.shutting_down:
@@ -195,44 +238,42 @@ class Machine:
             "wrong_state", f"`{command}` does not apply in `{self.state}`: {needs[command]}"
         )
 
-    def _go_on(self, now: float) -> None:
-        """The operator asks for motion, so every failsafe applies afresh."""
-        self._overruled.clear()
-        self._present_at.clear()
-        self.guards.excuse_absent_operator(now)
+    def _go_on(self, now: float, event: Clears) -> list[str]:
+        self._failsafes.clear(event)
+        return self.guards.link.excuse_absent_operator(now)
+
+    def _drift_warning(self) -> list[str]:
+        seen = self.deck.seen
+        if not seen.airborne:
+            self._shift_at_takeoff = seen.shift
+        if (drift := math.dist(seen.shift, self._shift_at_takeoff)) <= LARGE_JUMP:
+            return []
+        return [
+            f"the position estimate has jumped by {drift:.1f} m since the take-off, so the mission "
+            "and its fences may lie that far from where they should: land, and start again"
+        ]
 
     def _react(self, findings: Findings) -> None:
-        deck = self.deck
-        for cause, detail in findings.items():
-            if deck.now - self._present_at.get(cause, -math.inf) > _EPISODE_GAP:
-                self._overruled.discard(cause)
-                deck.announce(
-                    "warning" if cause.response <= Response.SLOW else "failsafe",
-                    cause.explained(detail),
-                    cause=cause.name.lower(),
-                    response=cause.response.name.lower(),
-                )
-            self._present_at[cause] = deck.now
-        findings = {cause: text for cause, text in findings.items() if cause not in self._overruled}
-        if not findings:
+        deck, phase = self.deck, self.phase
+        if (decision := self._failsafes.decide(deck, findings, phase.control)) is None:
             return
-        cause, phase = worst(findings), self.phase
-        if cause.response is Response.SILENCE:
+        response, reason = decision
+        if response is Response.RELEASE:
+            self._left_by_failsafe = deck.seen.in_failsafe_alone
+            unheard = self._failsafes.counted_lately(Cause.TELEMETRY_STALE, deck.now)
+            if self._left_by_failsafe and unheard:
+                response = Response.SILENCE
+        if response is Response.SILENCE:
             if phase.state is not State.FAULT:
-                deck.reason = cause.explained(findings[cause])
+                deck.reason = reason
             if Cause.LOOP_STALLED not in findings and Cause.TAKEN_OVER not in findings:
                 phase.fall_silent(deck)
             piloted = isinstance(phase, Passive) and phase.piloted
             self._enter(Passive(piloted=piloted, fault_at=deck.now))
-        elif cause.response > (phase.response or Response.SLOW) and phase.request:
-            deck.reason = cause.explained(findings[cause])
-            if cause.response is Response.RELEASE:
-                self._enter(Passive(piloted=True))
-            else:
-                self._enter(phase.respond(deck, cause.response))
-        if phase.response is Response.RETURN or cause.response is Response.RETURN:
-            # Asked for once: should the autopilot refuse, asking for ever would not help.
-            self._overruled |= {each for each in findings if each.response is Response.RETURN}
+        elif response > (phase.response or Response.SLOW):
+            deck.reason = reason
+            released = response is Response.RELEASE
+            self._enter(Passive(piloted=True) if released else phase.respond(deck, response))
 
     def _enter(self, phase: Phase) -> None:
         for each in (self.phase, phase):
@@ -251,4 +292,6 @@ class Machine:
         if seen.airborne:
             deck.takeoff, self._has_flown = deck.takeoff or seen.home, True
         elif seen.armed or not self._has_flown:
-            deck.takeoff = seen.fix
+            deck.takeoff, self._shift_at_takeoff = seen.fix, seen.shift
+        if not seen.armed:
+            self._left_by_failsafe = False

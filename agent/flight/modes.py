@@ -45,9 +45,8 @@ class ModeRequest:
         if self._asked_at is not None and seen.heard_at > self._asked_at:
             self.confirmed = seen.mode is self.wanted
         # Asking again on a timer could undo a pilot's choice that no heartbeat has shown yet.
-        if self._asked_at is None or (
-            not self.confirmed and seen.heard_at > self._asked_at + _TIME_TO_ACT
-        ):
+        unanswered = self._asked_at is None or seen.heard_at > self._asked_at + _TIME_TO_ACT
+        if unanswered and not self.confirmed and seen.knows_mode(now):
             self._asked_at = now
             ask()
 

@@ -10,7 +10,7 @@ import math
 
 from agent.flight import camera
 from agent.flight.aerobatics.manoeuvre import Stage
-from agent.flight.causes import Cause, Response
+from agent.flight.causes import Cause, Control, Response
 from agent.flight.course import Course
 from agent.flight.deck import Deck, State
 from agent.flight.light import Light
@@ -48,6 +48,10 @@ class Phase:
         raise NotImplementedError
 
     @property
+    def control(self) -> Control:
+        raise NotImplementedError
+
+    @property
     def resumes_mission(self) -> bool:
         """Whether `resume` would go on with the mission, and not with a return or landing."""
         return self.course is not None
@@ -79,6 +83,10 @@ class Passive(Phase):
             return State.FAULT
         return State.PILOT if self.piloted else None
 
+    @property
+    def control(self) -> Control:
+        return Control.WATCHING
+
     def tick(self, deck: Deck) -> Phase:
         seen = deck.seen
         if self.fault_at is not None and deck.now - self.fault_at > _RECOVERY:
@@ -92,11 +100,21 @@ class Passive(Phase):
         return self
 
 
-class Arming(Phase):
-    """Chooses the mode first: arming in one that was left over could fly off by itself."""
-
+class _TakeOff(Phase):
     request: ModeRequest
     course: Course
+
+    @property
+    def state(self) -> State:
+        return State.TAKING_OFF
+
+    @property
+    def control(self) -> Control:
+        return Control.TAKEOFF
+
+
+class Arming(_TakeOff):
+    """Chooses the mode first: arming in one that was left over could fly off by itself."""
 
     def __init__(self, deck: Deck, course: Course) -> None:
         self.course = course
@@ -104,10 +122,6 @@ class Arming(Phase):
         self._deadline = deck.now + _ARMING_TIMEOUT
         self._asked_at = -math.inf
         deck.seen.last_words = ""
-
-    @property
-    def state(self) -> State:
-        return State.TAKING_OFF
 
     def tick(self, deck: Deck) -> Phase:
         self.request.pursue(deck.seen, deck.now, lambda: deck.send(self.request.wanted))
@@ -128,11 +142,8 @@ class Arming(Phase):
         return Passive()
 
 
-class Lifting(Phase):
+class Lifting(_TakeOff):
     """The autopilot's own take-off, which knows about spooling up and ground effect."""
-
-    request: ModeRequest
-    course: Course
 
     def __init__(self, deck: Deck, course: Course, after: ModeRequest) -> None:
         seen = deck.seen
@@ -140,10 +151,6 @@ class Lifting(Phase):
         self.request = ModeRequest(seen.lifting_mode, seen, deck.now, after, also=seen.arming_mode)
         self._ground, self._height = seen.position[UP], lift_off_height(course)
         self._deadline = deck.now + _LIFTING_TIMEOUT
-
-    @property
-    def state(self) -> State:
-        return State.TAKING_OFF
 
     def tick(self, deck: Deck) -> Phase:
         seen = deck.seen
@@ -160,7 +167,7 @@ class Lifting(Phase):
 
     def respond(self, deck: Deck, response: Response) -> Phase:
         if deck.seen.position[UP] - self._ground < _CLEAR_OF_GROUND:
-            return Delegated(deck, Mode.LAND, self.request)
+            return _Disarming(deck, Mode.LAND, self.request)
         if response is Response.STOP:
             return Delegated(deck, Mode.HOLD, self.request, interrupted=self.course)
         return Delegated(deck, _HAND_OVERS[response], self.request)
@@ -200,6 +207,10 @@ class Playing(Phase):
         if self._after_lift_off and not self.request.confirmed:
             return State.TAKING_OFF
         return State.APPROACHING if self.sortie.approaching else State.FLYING
+
+    @property
+    def control(self) -> Control:
+        return Control.HOVERING if self.sortie.playback.at_rest else Control.MOVING
 
     def tick(self, deck: Deck) -> Phase:
         self.request.pursue(deck.seen, deck.now, lambda: deck.send(Mode.OFFBOARD))
@@ -304,6 +315,10 @@ class Delegated(Phase):
             return State.HOLDING if self.request.confirmed else self._meanwhile
         return State.RETURNING if self.response is Response.RETURN else State.LANDING
 
+    @property
+    def control(self) -> Control:
+        return Control.HOVERING if self.setpoint else Control.DELEGATED
+
     def tick(self, deck: Deck) -> Phase:
         seen, request = deck.seen, self.request
         if seen.airborne:
@@ -347,3 +362,10 @@ class Delegated(Phase):
         deck.raised[Cause.MODE_REFUSED] = detail
         deck.reason = Cause.MODE_REFUSED.explained(detail)
         return Delegated(deck, Mode.HOLD, self.request, hover=self.setpoint)
+
+
+class _Disarming(Delegated):
+    """Lands a take-off that had hardly left the ground. To halt that would leave it hovering."""
+
+    def respond(self, deck: Deck, response: Response) -> Phase:
+        return self

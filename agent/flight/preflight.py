@@ -2,15 +2,16 @@
 
 import math
 
-from agent.flight import battery
 from agent.flight.aerobatics import fitness
 from agent.flight.course import Course
-from agent.flight.rules import Rules
+from agent.flight.deck import Deck
+from agent.flight.placement import relative
 from agent.flight.signals import Observation, RefusedError
 from planners.core.aerobatic.plan import AerobaticPlan
 from planners.core.trajectory import UP
 
 _MAX_SPEED_AT_START = 1.0  # m/s
+_TAKE_OFF_SECONDS = 5.0
 _LIFT_OFF_HEIGHTS = (1.5, 2.5)  # m: out of ground effect, and brief, as no scale applies to it
 
 
@@ -39,8 +40,9 @@ def lift_off_height(course: Course) -> float:
     return min(max(entry, lowest), highest)
 
 
-def check_course(course: Course, seen: Observation, rules: Rules, *, partial: bool) -> None:
+def check_course(course: Course, deck: Deck, *, partial: bool) -> None:
     """`partial` accepts a mission that is too long for this battery."""
+    seen, rules = deck.seen, deck.rules
     if isinstance(course.job.plan, AerobaticPlan):
         fitness.check(course.job.plan, seen)
     course.check_distance(seen.position, rules.max_approach)
@@ -52,14 +54,15 @@ def check_course(course: Course, seen: Observation, rules: Rules, *, partial: bo
     needed = course.approach_from(hover, seen.yaw).duration
     last = course.entry_pose if partial else course.job.outline.positions[-1]
     needed += 0 if partial else course.job.plan.duration - course.entry
-    last_point = course.placement.point(last.tolist())
-    needed += battery.seconds_to_return(last_point, course.takeoff.position)
-    spare = battery.seconds_to_spare(seen, rules)
+    last_point = relative(course.placement.point(last.tolist()), course.takeoff.position)
+    needed += deck.way_home(course.job.plan.wind).return_seconds(last_point)
+    needed += 0 if seen.airborne else _TAKE_OFF_SECONDS
+    spare = deck.battery.seconds_to_spare
     if needed > spare:
         other = "" if partial else ", or start with `partial` and resume after a swap"
         raise RefusedError(
             "battery",
             f"the flight needs {math.ceil(needed)} s with its return, and the battery, at "
-            f"{seen.battery:.0%}, has about {max(spare, 0):.0f} s above its reserve of "
+            f"{deck.battery.charge:.0%}, has about {max(spare, 0):.0f} s above its reserve of "
             f"{rules.battery_reserve:.0%}: change the battery{other}",
         )

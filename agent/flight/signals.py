@@ -14,6 +14,10 @@ from planners.core.geo import Origin
 
 SILENCE_MEANS_LOST = 3.0  # s without a heartbeat
 SILENCE_MEANS_STALE = 1.0  # s without a position
+_OLDEST_MODE = 1.5  # s: heartbeats come once a second at the slowest
+_OLDEST_MODE_WITHOUT_POSITION = 0.5  # s, as the whole link may be down
+_BACKLOG = 0.1  # s after a stall in which old messages arrive as if they were new
+_OLDEST_FIX = 2.0  # s
 
 
 class Mode(enum.Enum):
@@ -40,13 +44,40 @@ class Fix(NamedTuple):
         return Origin(lat=self.lat, lon=self.lon)
 
 
+class ReturnProfile(NamedTuple):
+    """How the autopilot flies its Return and Land, in SI units. The defaults are PX4's."""
+
+    speed: float = 5.0
+    acceleration: float = 3.0
+    climb: float = 3.0
+    descent: float = 1.5
+    vertical_acceleration: float = 3.0
+    land_speed: float = 0.7
+    slow_below: float = 10.0  # the height from which it slows to `land_speed`
+    height: float = 30.0
+    least_climb: float = 0.0
+    cone_slope: float = 1.0  # near home it climbs only so many metres for each metre of distance
+    cone_reach: float = 10.0
+    pause: float = 0.0  # above home
+    tilt_deg: float = 45.0
+
+
 @dataclass
 class Observation:
-    """The latest that is known of the drone. Times are on the caller's clock."""
+    """The latest that is known of the drone. Times are on the caller's clock.
+
+    A reading without a time of its own is made unknown when it gets too old.
+    """
 
     heard_at: float = -math.inf
+    stalled_at: float = -math.inf  # when the flight loop last woke from a stall
     mode: Mode = Mode.OTHER
     mode_name: str = "unknown"
+    automatic: bool = False  # the mode needs no pilot
+    coming_down: bool = False  # the mode returns or lands
+    failsafe: bool = False
+    sticks: bool = True  # a transmitter or joystick is reported, or it is too early to tell
+    return_profile: ReturnProfile = field(default_factory=ReturnProfile)
     arming_mode: Mode = Mode.HOLD
     lifting_mode: Mode = Mode.TAKEOFF
     takes_rates: bool = False
@@ -66,11 +97,15 @@ class Observation:
     attitude_period: float = 1.0  # s, smoothed
     throttle: float | None = None
     fix: Fix | None = None
+    fixed_at: float = -math.inf
     home: Fix | None = None
+    # Added to the estimator's position to undo its jumps, and taken off each setpoint.
+    shift: Triple = (0.0, 0.0, 0.0)
     jumps: list[float] = field(default_factory=list)  # m; emptied by whoever acts on them
 
     battery: float | None = None  # share that is left
     battery_seconds: float | None = None
+    wind: Triple | None = None
     gps_fix: int | None = None
     satellites: int | None = None
     has_gimbal: bool = False
@@ -85,6 +120,16 @@ class Observation:
         return math.hypot(*self.velocity)
 
     @property
+    def in_failsafe_alone(self) -> bool:
+        """The autopilot has chosen the mode, and nobody is at the sticks."""
+        return self.failsafe and not self.sticks
+
+    @property
+    def piloted(self) -> bool:
+        """PX4 falls back to Position mode when it loses Offboard, also with no transmitter."""
+        return not (self.automatic or self.in_failsafe_alone)
+
+    @property
     def unarmable(self) -> bool:
         """PX4's pre-arm checks also judge the current mode, so they count only in the right one."""
         counts = self.mode is self.arming_mode or self.arming_mode is Mode.OFFBOARD
@@ -96,8 +141,17 @@ class Observation:
     def fresh(self, now: float) -> bool:
         return now - self.located_at < SILENCE_MEANS_STALE
 
+    def catching_up(self, now: float) -> bool:
+        """Whether what the autopilot sent during a stall of ours may be still unread."""
+        return now - self.stalled_at < SILENCE_MEANS_STALE
+
+    def knows_mode(self, now: float) -> bool:
+        """Whether a request for a mode can be sent without the risk of undoing a pilot's choice."""
+        oldest = _OLDEST_MODE if self.fresh(now) else _OLDEST_MODE_WITHOUT_POSITION
+        return self.heard_at > max(now - oldest, self.stalled_at + _BACKLOG)
+
     def located(self, now: float) -> bool:
-        known = self.fix is not None and self.attitude is not None
+        known = now - self.fixed_at < _OLDEST_FIX and self.attitude is not None
         return known and self.position_valid and self.fresh(now)
 
     def position_at(self, now: float) -> Triple:

@@ -56,7 +56,11 @@ def read_stop(payload: bytes) -> dict[str, Any] | None:
 def digest(data: dict[str, Any]) -> bytes:
     """The same for a request and its repeat, which may have a newer `token` and `as_of`."""
     content = {key: value for key, value in data.items() if key not in ("token", "as_of")}
-    return hashlib.blake2b(json.dumps(content, sort_keys=True).encode(), digest_size=16).digest()
+    try:
+        text = json.dumps(content, sort_keys=True)
+    except RecursionError:
+        text = "nested too deeply"
+    return hashlib.blake2b(text.encode(), digest_size=16).digest()
 
 
 def is_stop(data: dict[str, Any]) -> bool:

@@ -40,11 +40,12 @@ def telemetry(machine: Machine) -> dict[str, Any]:
         "armed": seen.armed,
         "airborne": seen.airborne,
         "mode": seen.mode_name,
-        "battery": seen.battery,
+        "battery": seen.battery if seen.connected(deck.now) else None,
         "gps_fix": seen.gps_fix,
         "satellites": seen.satellites,
         "position_age": round(max(deck.now - seen.located_at, 0), 3) if known else None,
-        "heartbeat_watched": machine.guards.heartbeat_at is not None,
+        "wind": deck.wind.velocity and _rounded(deck.wind.velocity, 1),
+        "heartbeat_watched": machine.guards.link.watches_heartbeat(deck.now),
     }
 
 

@@ -1,5 +1,6 @@
 """Everything that the service publishes, with the token and the memory of replies."""
 
+import functools
 import json
 import secrets
 from collections import OrderedDict
@@ -13,6 +14,7 @@ from agent.flight.machine import Machine
 from agent.flight.signals import Event, RefusedError
 from agent.link.requests import Id
 from agent.service.ports import Archive
+from agent.service.shield import shielded
 
 Publish = Callable[[str, bytes], None]
 
@@ -37,9 +39,11 @@ class _Memory:
 class Reporter:
     def __init__(self, machine: Machine, publish: Publish, archive: Archive, now: float) -> None:
         self.token = ""
-        self._machine, self._publish, self._archive, self._began = machine, publish, archive, now
+        self._machine, self._archive, self._began = machine, archive, now
+        self._publish = functools.partial(shielded, publish)
         self._shown: tuple[str, str | None, str] | None = None
         self._shown_job: Job | None = None
+        self._came_down = False
         self._events = 0
         # Kept apart, so that a flood of bad requests or of nudges cannot make a command forgotten.
         self._accepted, self._refused = _Memory(), _Memory()
@@ -59,6 +63,9 @@ class Reporter:
         if job is not self._shown_job:
             self._shown_job, force = job, True
             self._publish("plan", _plan_report(job))
+        # A stop that was sent before the autopilot turned for home must not cancel that.
+        if machine.comes_down_by_itself != self._came_down:
+            self._came_down, force = not self._came_down, True
         shown = (machine.state.value, self.mission_id, machine.reason)
         if force or shown != self._shown:
             self._shown, self.token = shown, secrets.token_hex(8)

@@ -7,17 +7,19 @@ from typing import Any
 from agent.autopilot import parameters
 from agent.autopilot.checklist import checklist
 from agent.autopilot.protocol import Autopilot, Message
+from agent.flight.causes import Cause
 from agent.flight.hangar import Hangar
 from agent.flight.job import Fit, Job, same_place
 from agent.flight.machine import Machine
 from agent.flight.phases import Passive
 from agent.flight.rules import Rules
-from agent.flight.signals import Act, Event, LiftOff, RefusedError, Setpoint
+from agent.flight.signals import Act, Event, LiftOff, RefusedError, Setpoint, Signal
 from agent.link import messages, requests
 from agent.service import readings
 from agent.service.expiry import Expiry
 from agent.service.ports import Archive
 from agent.service.reporter import Publish, Reporter
+from agent.service.shield import ShieldedArchive, log_once, shielded
 from planners.core.vehicle import Vehicle
 
 TICK = 0.02  # s
@@ -42,11 +44,12 @@ class Service:
         archive: Archive,
         now: float,
     ) -> None:
-        self.vehicle, self.rules, self.hangar, self._archive = vehicle, rules, hangar, archive
+        self.vehicle, self.rules, self.hangar = vehicle, rules, hangar
+        self._archive = ShieldedArchive(archive)
         self.autopilot = Autopilot(send, rules.light)
         self.autopilot.may_steer = vehicle.rate_control is not None
-        self.machine = Machine(self.autopilot.seen, rules, hangar)
-        self.reporter = Reporter(self.machine, publish, archive, now)
+        self.machine = Machine(self.autopilot.seen, rules, vehicle, hangar)
+        self.reporter = Reporter(self.machine, publish, self._archive, now)
         self.preparing = "the planner"  # cleared by whoever plans, once missions can be flown
         self.cancel_uploads: Callable[[requests.Id | None], int] = lambda upload: 0
         self._expiry = Expiry(rules)
@@ -62,64 +65,37 @@ class Service:
         return STEERING_TICK if self.machine.steers else TICK
 
     def tick(self, now: float) -> None:
+        """Never raises."""
         machine = self.machine
         stalled = machine.stalled(now)
-        if machine.waiting_for:
-            machine.waiting_for = self._waiting_for(now)
-        machine.tick(now)
-        self._dispatch(now)
-        # A command that waited out a stall in the socket must not find its token still good.
-        self.reporter.state(now, force=stalled)
-        self.autopilot.tick(now, watch_mode=not isinstance(machine.phase, Passive))
-        self._longest_tick = max(self._longest_tick, machine.deck.elapsed)
-        if now >= self._telemetry_due - TICK / 2:
-            self._telemetry_due = max(self._telemetry_due, now - TICK) + _TELEMETRY_PERIOD
-            timing = {
-                "time": self.reporter.uptime(now),
-                "longest_tick": round(self._longest_tick, 4),
-            }
-            self.reporter.report("telemetry", now, readings.telemetry(machine) | timing)
-            self._longest_tick = 0.0
-            self._close_finished_log(now)
-        if now >= self._bookmark_due:
-            self.save_progress(now)
+        try:
+            if machine.waiting_for:
+                machine.waiting_for = self._waiting_for(now)
+            machine.tick(now)
+            self._dispatch(now)
+        except Exception as error:
+            self._abandon(now, error)
+        try:
+            # A command that waited out a stall in the socket must not find its token still good.
+            self.reporter.state(now, force=stalled)
+            self.autopilot.tick(now, watch_mode=not isinstance(machine.phase, Passive))
+            self._report(now)
+        except Exception as error:
+            log_once(repr(error))
+            machine.deck.raised[Cause.INTERNAL_ERROR] = repr(error)
 
     def on_command(self, payload: bytes, retained: bool, now: float) -> None:
+        """Never raises."""
         if self.machine.stalled(now):
             self.tick(now)
         try:
-            data = requests.decode_command(payload)
-        except RefusedError as refusal:
-            self.reporter.reply(requests.peek_id(payload), refusal, digest=b"unreadable")
-            return
-        if data.get("command") == "heartbeat":
-            if not retained:
-                self.machine.guards.heartbeat_at = now
-            return
-        request, is_stop = requests.usable_id(data.get("id")), requests.is_stop(data)
-        digest = requests.digest(data)
-        earlier = self.reporter.earlier_answer(request, digest)
-        if earlier and not is_stop:
-            self.reporter.repeat(earlier)
-            return
-        outcome: dict[str, Any] | RefusedError
-        try:
-            if retained:
-                raise RETAINED.with_traceback(None)
-            outcome = self._make_safe("stop") if is_stop else self._obey(data, now)
-        except RefusedError as refusal:
-            outcome = refusal
-        else:
-            if data["command"] != "check":
-                self._archive.record("command", now, _for_log(data, request, is_stop))
-            self._dispatch(now)
-            # So that a `start` or `resume` that this has overtaken finds its token spent.
-            overtakes = is_stop or data["command"] in ("abort", "return", "land")
-            self.reporter.state(now, force=overtakes)
-        fleeting = data.get("command") == "nudge"
-        self.reporter.reply(
-            request, outcome, digest=digest, repeated=bool(earlier), fleeting=fleeting
-        )
+            self._answer(payload, retained, now)
+        except Exception as error:
+            self._abandon(now, error)
+            shielded(self.reporter.state, now)
+            message = f"{error!r}: Skyrail has left the drone to the autopilot, as in `fault`"
+            refusal = RefusedError("internal_error", message)
+            shielded(lambda: self.reporter.reply(requests.peek_id(payload), refusal))
 
     def load(self, job: Job | None, now: float, reason: str) -> None:
         """A running mission is not replaced: the new one waits for its end."""
@@ -149,6 +125,65 @@ class Service:
         for key, bookmark in self.hangar.take_unsaved().items():
             self._archive.save_bookmark(key, bookmark)
 
+    def _abandon(self, now: float, error: Exception) -> None:
+        log_once(repr(error))
+        shielded(self.machine.abandon, now, error)
+        for signal in self.machine.take_signals():
+            shielded(self._send, signal, now)
+
+    def _report(self, now: float) -> None:
+        self._longest_tick = max(self._longest_tick, self.machine.deck.elapsed)
+        if now >= self._telemetry_due - TICK / 2:
+            self._telemetry_due = max(self._telemetry_due, now - TICK) + _TELEMETRY_PERIOD
+            timing = {
+                "time": self.reporter.uptime(now),
+                "longest_tick": round(self._longest_tick, 4),
+            }
+            self.reporter.report("telemetry", now, readings.telemetry(self.machine) | timing)
+            self._longest_tick = 0.0
+            self._close_finished_log(now)
+        if now >= self._bookmark_due:
+            self.save_progress(now)
+
+    def _answer(self, payload: bytes, retained: bool, now: float) -> None:
+        try:
+            data = requests.decode_command(payload)
+        except RefusedError as refusal:
+            self.reporter.reply(requests.peek_id(payload), refusal, digest=b"unreadable")
+            return
+        if data.get("command") == "heartbeat":
+            if not retained:
+                self.machine.guards.link.heartbeat(now)
+            return
+        request, is_stop = requests.usable_id(data.get("id")), requests.is_stop(data)
+        digest = requests.digest(data)
+        earlier = self.reporter.earlier_answer(request, digest)
+        if earlier and not is_stop:
+            self.reporter.repeat(earlier)
+            return
+        # What the autopilot has just reported may have spent the token.
+        self.reporter.state(now)
+        outcome: dict[str, Any] | RefusedError
+        try:
+            if retained:
+                raise RETAINED.with_traceback(None)
+            outcome = (
+                self._make_safe("stop", data.get("token")) if is_stop else self._obey(data, now)
+            )
+        except RefusedError as refusal:
+            outcome = refusal
+        else:
+            if data["command"] != "check":
+                self._archive.record("command", now, _for_log(data, request, is_stop))
+            self._dispatch(now)
+            # So that a `start` or `resume` that this has overtaken finds its token spent.
+            overtakes = is_stop or data["command"] in ("abort", "return", "land")
+            self.reporter.state(now, force=overtakes)
+        fleeting = data.get("command") == "nudge"
+        self.reporter.reply(
+            request, outcome, digest=digest, repeated=bool(earlier), fleeting=fleeting
+        )
+
     def _obey(self, data: dict[str, Any], now: float) -> dict[str, Any]:
         command = requests.parse_command(data)
         with self._expiry.checked(command.command, command.as_of, self.reporter.uptime(now)):
@@ -156,7 +191,7 @@ class Service:
 
     def _carry_out(self, command: messages.Command, now: float) -> dict[str, Any]:
         if isinstance(command, messages.MakeSafe):
-            return self._make_safe(command.command)
+            return self._make_safe(command.command, command.token)
         if isinstance(command, messages.Inspect | messages.Heartbeat):
             checks = checklist(self.autopilot, self.vehicle, self.rules, now)
             return {"checks": [check.model_dump() for check in checks]}
@@ -167,19 +202,20 @@ class Service:
             raise RefusedError("bad_token", f"token: {problem}; echo that of the latest `state`")
         if isinstance(command, messages.Start):
             return self._start(command, now)
-        if isinstance(command, messages.Speed):
-            self.machine.set_scale(now, command.scale)
-        elif isinstance(command, messages.Nudge):
+        if isinstance(command, messages.Nudge):
             self.machine.nudge(command.right, command.up)
+            return {}
+        if isinstance(command, messages.Speed):
+            warnings = self.machine.set_scale(now, command.scale)
         else:
-            self.machine.resume(now)
-        return {}
+            warnings = self.machine.resume(now)
+        return {"warnings": warnings} if warnings else {}
 
-    def _make_safe(self, command: str) -> dict[str, Any]:
-        timing = self.machine.make_safe(command)
+    def _make_safe(self, command: str, token: object) -> dict[str, Any]:
+        outcome = self.machine.make_safe(command, has_token=token == self.reporter.token)
         if command == "abort" and self.hangar.next_job is None:
             self._archive.unload_mission()
-        return timing
+        return outcome
 
     def _start(self, command: messages.Start, now: float) -> dict[str, Any]:
         autopilot, job = self.autopilot, self.hangar.job
@@ -189,7 +225,7 @@ class Service:
             raise RefusedError("unsafe_parameter", "; ".join(dangers))
         if job and not self.hangar.running and not self.fits(job):
             raise RefusedError("not_ready", "the plan is being fitted to the drone: try again")
-        self.machine.start(now, command.progress, partial=command.partial)
+        warnings = self.machine.start(now, command.progress, partial=command.partial)
         self._archive.begin_flight(now)
         self._log_ends_at = now + _LOG_LINGERS
         if course := self.machine.phase.course:
@@ -198,24 +234,29 @@ class Service:
             self._archive.record("flight", now, record)
         for each in advice:
             self.warn("parameter", each.message, now)
-        return {"warnings": [each.message for each in advice]}
+        for warning in warnings:
+            self.warn("start", warning, now)
+        return {"warnings": [*warnings, *(each.message for each in advice)]}
 
     def _dispatch(self, now: float) -> None:
         for signal in self.machine.take_signals():
-            if isinstance(signal, Setpoint):
-                self.autopilot.fly(signal, now)
-                record = readings.setpoint_record(signal, self.machine.deck)
-                self._archive.record("setpoint", now, record)
-            elif isinstance(signal, Event):
-                self.reporter.event(signal, now)
-            else:
-                if signal is Act.PHOTO:
-                    # On record first: a photo that the log lacks would be taken twice.
-                    self.save_progress(now)
-                    self._archive.checkpoint()
-                self.autopilot.order(signal)
-                name = "lift_off" if isinstance(signal, LiftOff) else signal.name.lower()
-                self._archive.record("order", now, {"order": name})
+            self._send(signal, now)
+
+    def _send(self, signal: Signal, now: float) -> None:
+        if isinstance(signal, Setpoint):
+            self.autopilot.fly(signal, now)
+            record = readings.setpoint_record(signal, self.machine.deck)
+            self._archive.record("setpoint", now, record)
+        elif isinstance(signal, Event):
+            self.reporter.event(signal, now)
+        else:
+            if signal is Act.PHOTO:
+                # On record first: a photo that the log lacks would be taken twice.
+                self.save_progress(now)
+                self._archive.checkpoint()
+            self.autopilot.order(signal)
+            name = "lift_off" if isinstance(signal, LiftOff) else signal.name.lower()
+            self._archive.record("order", now, {"order": name})
 
     def _waiting_for(self, now: float) -> str:
         seen, job = self.autopilot.seen, self.hangar.job

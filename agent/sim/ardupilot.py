@@ -18,15 +18,22 @@ PARAMETERS = {
     "ANGLE_MAX": Parameter(3000, 1000, 8000),
     "BATT_FS_LOW_ACT": Parameter(0, 0, 2),
     "DISARM_DELAY": Parameter(10, 0, 127),
+    "EK3_DRAG_MCOEF": Parameter(0.0, 0, 1),
     "FENCE_ALT_MAX": Parameter(100.0, 1, 1000),
     "FENCE_ENABLE": Parameter(0, 0, 1),
     "FENCE_RADIUS": Parameter(300.0, 1, 10_000),
     "GUID_OPTIONS": Parameter(0, 0, 255),
     "GUID_TIMEOUT": Parameter(3.0, 0.1, 5),
+    "LAND_ALT_LOW": Parameter(1000, 100, 10_000),
     "LAND_SPEED": Parameter(50, 30, 200),
+    "LAND_SPEED_HIGH": Parameter(0, 0, 0),
     "PSC_JERK_XY": Parameter(5.0, 1, 50),
     "PSC_JERK_Z": Parameter(5.0, 1, 50),
     "RTL_ALT": Parameter(1500, 30, 300_000),
+    "RTL_CLIMB_MIN": Parameter(0, 0, 0),
+    "RTL_CONE_SLOPE": Parameter(3.0, 0.5, 10),
+    "RTL_LOIT_TIME": Parameter(5000, 0, 60_000),
+    "RTL_SPEED": Parameter(0, 0, 2000),
     "WPNAV_ACCEL": Parameter(250.0, 50, 1500),
     "WPNAV_ACCEL_Z": Parameter(100.0, 50, 1500),
     "WPNAV_SPEED": Parameter(1000.0, 10, 5000),
@@ -64,6 +71,8 @@ class ArduPilot(Autopilot):
         "EKF_STATUS_REPORT": 2,
         "GPS_RAW_INT": 2,
         "BATTERY_STATUS": 2,
+        "WIND": 0,
+        "RC_CHANNELS": 0,
         "HOME_POSITION": 0,
         "GPS_GLOBAL_ORIGIN": 0,
         "AUTOPILOT_VERSION": 0,
@@ -131,7 +140,7 @@ class ArduPilot(Autopilot):
         return self.taking_off
 
     def _return_height(self, distance: float) -> float:
-        return min(self.parameters["RTL_ALT"] / 100, 3 * distance)
+        return min(self.parameters["RTL_ALT"] / 100, self.parameters["RTL_CONE_SLOPE"] * distance)
 
     def _beyond_fence(self, position: Vector) -> bool:
         return bool(self.parameters["FENCE_ENABLE"]) and (
@@ -215,6 +224,10 @@ class ArduPilot(Autopilot):
             takeoff_ramp=0.0,
             land_speed=value["LAND_SPEED"] / 100,
             crawl_speed=value["LAND_SPEED"] / 100,
+            slowing_heights=(value["LAND_ALT_LOW"] / 100, value["LAND_ALT_LOW"] / 100 + 1),
+            return_speed=value["RTL_SPEED"] / 100 or pace.speed,
+            return_pause=value["RTL_LOIT_TIME"] / 1000,
+            estimates_wind=value["EK3_DRAG_MCOEF"] > 0,
             disarm_when_idle=value["DISARM_DELAY"],
             disarm_when_landed=value["DISARM_DELAY"],
         )

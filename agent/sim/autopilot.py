@@ -51,6 +51,10 @@ class Tuning(NamedTuple):
     takeoff_ramp: float  # s for which the thrust builds up before the drone rises
     land_speed: float
     crawl_speed: float  # in the last metre
+    slowing_heights: tuple[float, float]  # between which a landing slows to `land_speed`
+    return_speed: float
+    return_pause: float  # s above home
+    estimates_wind: bool
     disarm_when_idle: float
     disarm_when_landed: float
 
@@ -73,12 +77,13 @@ class Autopilot(ABC):
         self.time = 0.0
         self.mode = Mode.HOLD
         self.armed = self.in_air = self.failsafe = self.taking_off = self.landing = False
+        self.has_pilot = False
         self.home = estimator.position
         self.setpoint: Target | None = None
         self.spin: Spin | None = None  # in place of the setpoint, if it came later
         self.texts: list[tuple[int, str]] = []
         self._setpoint_time = self._armed_time = self._touchdown_time = -math.inf
-        self._lift_time = self._settled_for = 0.0
+        self._lift_time = self._settled_for = self._paused_for = 0.0
         self._navigator = self._navigator_from_here()
         self.retune()
 
@@ -135,6 +140,10 @@ class Autopilot(ABC):
     @property
     def height(self) -> float:
         return self.home[2] - self.estimator.position[2]
+
+    @property
+    def estimates_wind(self) -> bool:
+        return self._tuning.estimates_wind and self.in_air
 
     @property
     def armable(self) -> bool:
@@ -195,6 +204,7 @@ class Autopilot(ABC):
         self.mode, self.landing, self.taking_off = mode, mode is Mode.LAND, False
         self._navigator = self._navigator_from_here()
         if mode is Mode.RETURN:
+            self._paused_for = 0.0
             down = self.home[2] - max(self.height, self._return_height(self._distance_from_home()))
             self._navigator.goals = [(math.nan, math.nan, down), (*self.home[:2], down)]
 
@@ -230,8 +240,11 @@ class Autopilot(ABC):
             ramping = self.time - self._lift_time < self._tuning.takeoff_ramp
             pace = pace._replace(climb=0.0 if ramping else self._tuning.takeoff_speed)
             self.taking_off = ramping or not arrived
-        elif self.mode is Mode.RETURN and arrived and not self.landing:
-            navigator.goals, self.landing = [(*self.home[:2], math.nan)], True
+        elif self.mode is Mode.RETURN and not self.landing:
+            pace = pace._replace(speed=self._tuning.return_speed)
+            self._paused_for += dt * arrived
+            if self._paused_for > self._tuning.return_pause:
+                navigator.goals, self.landing = [(*self.home[:2], math.nan)], True
         if self.landing:
             velocity = (0.0, 0.0, self._landing_speed())
         elif self.mode is Mode.POSITION and (pilot := self.faults.active(Pilot)):
@@ -244,7 +257,8 @@ class Autopilot(ABC):
             return tuning.land_speed  # A blind descent.
         if self.height < 1:
             return tuning.crawl_speed
-        high = max(0.0, min(1.0, (self.height - 5) / 5))  # It slows between 10 m and 5 m.
+        lower, upper = tuning.slowing_heights
+        high = max(0.0, min(1.0, (self.height - lower) / (upper - lower)))
         return high * tuning.pace.descent + (1 - high) * tuning.land_speed
 
     def _detect_landing(self, target: Target, dt: float) -> None:

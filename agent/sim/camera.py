@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from agent.sim.autopilot import Autopilot, Result
 from agent.sim.messages import CAMERA, Fields, Outgoing, name_of
-from agent.sim.telemetry import REPORTS, Streams
+from agent.sim.telemetry import Streams, global_position
 
 _REQUEST_MESSAGE, _SET_MODE = 512, 530
 _START_PHOTOS, _STOP_PHOTOS, _START_VIDEO, _STOP_VIDEO = 2000, 2001, 2500, 2501
@@ -62,7 +62,7 @@ class Camera:
         self._next_photo = 0.0
 
     def _take_photo(self) -> Fields:
-        place = REPORTS["GLOBAL_POSITION_INT"](self._autopilot)
+        place = global_position(self._autopilot)
         self.photos += 1
         return {
             key: place[key] for key in ("time_boot_ms", "lat", "lon", "alt", "relative_alt")

@@ -65,6 +65,7 @@ class Estimator:
         self.position = self._start
         self.valid = False
         self.resets = 0
+        self.wind = ZERO
 
     def step(self, true_position: Vector, dt: float) -> None:
         x, y, z = self._drift.step(dt)

@@ -88,6 +88,13 @@ class BatteryDrop(Fault):
     percent: Annotated[Number, Field(ge=0, le=100)] = 10.0
 
 
+class BatterySilence(Lasting):
+    """The charge is reported as unknown or, with `messages`, the messages that carry it cease."""
+
+    name = "battery_silence"
+    messages: bool = False
+
+
 class ThrustLoss(Lasting):
     """Every rotor loses this `fraction` of its thrust."""
 
@@ -118,6 +125,7 @@ FAULTS: dict[str, type[Fault]] = {
         EstimatorJump,
         Gusts,
         BatteryDrop,
+        BatterySilence,
         ThrustLoss,
         RefuseArming,
         RefuseOffboard,

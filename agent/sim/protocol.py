@@ -6,7 +6,7 @@ from typing import Any
 
 from agent.sim.autopilot import Autopilot, Mode, Result
 from agent.sim.camera import Camera
-from agent.sim.faults import StalePosition
+from agent.sim.faults import BatterySilence, StalePosition
 from agent.sim.gimbal import Gimbal
 from agent.sim.messages import (
     AUTOPILOT,
@@ -21,7 +21,7 @@ from agent.sim.messages import (
     read_setpoint,
     read_spin,
 )
-from agent.sim.telemetry import POSITION_MESSAGES, REPORTS, Streams
+from agent.sim.telemetry import BATTERY_MESSAGES, POSITION_MESSAGES, REPORTS, Streams
 
 _RETURN, _LAND, _TAKEOFF, _SET_MODE, _ARM = 20, 21, 22, 176, 400
 _SET_MESSAGE_INTERVAL, _REQUEST_MESSAGE = 511, 512
@@ -35,7 +35,7 @@ class Protocol:
         self._autopilot, self._gimbal, self._camera = autopilot, gimbal, camera
         self._streams = Streams({**autopilot.STREAMS, **(gimbal.STREAMS if gimbal else {})})
         self._replies: list[Outgoing] = []
-        self._last_positions: dict[str, Fields] = {}
+        self._last_positions: dict[str, Fields | None] = {}
         self._announced: object = None
 
     def receive(self, name: str, fields: Mapping[str, Any], sender: Sender) -> None:
@@ -122,6 +122,8 @@ class Protocol:
             fields = self._gimbal.report(name, autopilot.time)
         elif name in _NEED_POSITION and self._announced is None:
             fields = None
+        elif name in BATTERY_MESSAGES and (silence := autopilot.faults.active(BatterySilence)):
+            fields = None if silence.messages else REPORTS[name](autopilot)
         elif name not in POSITION_MESSAGES:
             fields = REPORTS[name](autopilot)
         elif stale := autopilot.faults.active(StalePosition):

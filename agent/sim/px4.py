@@ -24,6 +24,7 @@ PARAMETERS = {
     "COM_RCL_EXCEPT": Parameter(0, 0, 31),
     "COM_RC_IN_MODE": Parameter(1, 0, 4),
     "COM_RC_OVERRIDE": Parameter(1, 0, 3),
+    "EKF2_DRAG_CTRL": Parameter(0, 0, 1),
     "GF_ACTION": Parameter(2, 0, 5),
     "GF_MAX_HOR_DIST": Parameter(0.0, 0, 10_000),
     "GF_MAX_VER_DIST": Parameter(0.0, 0, 10_000),
@@ -41,6 +42,7 @@ PARAMETERS = {
     "MPC_ACC_HOR_MAX": Parameter(5.0, 0.1, 15),
     "MPC_ACC_UP_MAX": Parameter(4.0, 0.1, 15),
     "MPC_JERK_AUTO": Parameter(4.0, 1, 80),
+    "MPC_LAND_ALT1": Parameter(10.0, 6, 122),
     "MPC_LAND_CRWL": Parameter(0.3, 0.2, 10),
     "MPC_LAND_SPEED": Parameter(0.7, 0.2, 10),
     "MPC_THR_MAX": Parameter(1.0, 0.1, 1),
@@ -59,8 +61,12 @@ PARAMETERS = {
     "MPC_Z_VEL_MAX_DN": Parameter(1.5, 0.1, 50),
     "MPC_Z_VEL_MAX_UP": Parameter(3.0, 0.1, 50),
     "MPC_Z_VEL_P_ACC": Parameter(4.0, 0.1, 15),
+    "MPC_Z_V_AUTO_DN": Parameter(1.5, 0.5, 4),
+    "MPC_Z_V_AUTO_UP": Parameter(3.0, 0.5, 8),
     "NAV_DLL_ACT": Parameter(0, 0, 6),
     "NAV_RCL_ACT": Parameter(2, 1, 6),
+    "RTL_CONE_ANG": Parameter(45, 0, 90),
+    "RTL_LAND_DELAY": Parameter(0.0, 0, 300),
     "RTL_MIN_DIST": Parameter(10.0, 0, 1000),
     "RTL_RETURN_ALT": Parameter(30.0, 0, 1000),
 }
@@ -105,13 +111,16 @@ class Px4(Autopilot):
         "GPS_RAW_INT": 8,
         "BATTERY_STATUS": 0.5,
         "HOME_POSITION": 0.5,
+        "WIND_COV": 10,
+        "RC_CHANNELS": 20,
+        "MANUAL_CONTROL": 0,
         "GPS_GLOBAL_ORIGIN": 0,
         "AUTOPILOT_VERSION": 0,
     }
 
     def __init__(self, drone: Drone, estimator: Estimator, faults: Schedule) -> None:
         super().__init__(drone, estimator, faults, Parameters(PARAMETERS, bytewise=True))
-        self._has_pilot = self._outside_fence = False
+        self._outside_fence = False
         self._battery_action: Mode | None = None
         self._intended = self._mode_after_disarming = Mode.HOLD
         self._forced: Mode | None = None  # By the fence or the battery, until a mode is chosen.
@@ -157,7 +166,6 @@ class Px4(Autopilot):
         self.setpoint, self.spin, self._setpoint_time = setpoint, None, self.time
 
     def pilot_acts(self, pilot: Pilot) -> None:
-        self._has_pilot = True
         override_bit = 2 if self.mode is Mode.OFFBOARD else 1
         if not pilot.sticks:
             self.command_mode(Mode(pilot.mode))
@@ -165,7 +173,7 @@ class Px4(Autopilot):
             self.command_mode(Mode.POSITION)
 
     def _can_fly(self, mode: Mode) -> bool:
-        if mode in _PILOTED and not self._has_pilot:
+        if mode in _PILOTED and not self.has_pilot:
             return False
         if mode is Mode.OFFBOARD and not self._has_setpoints():
             return False
@@ -182,8 +190,9 @@ class Px4(Autopilot):
         return self.mode not in (Mode.RETURN, Mode.LAND) and self._can_fly(self.mode)
 
     def _return_height(self, distance: float) -> float:
-        near = distance <= self.parameters["RTL_MIN_DIST"]
-        return min(self.parameters["RTL_RETURN_ALT"], distance if near else math.inf)
+        cone = math.tan(math.radians(self.parameters["RTL_CONE_ANG"]))
+        near = cone and distance <= self.parameters["RTL_MIN_DIST"]
+        return min(self.parameters["RTL_RETURN_ALT"], distance / cone if near else math.inf)
 
     def _watch(self) -> None:
         if self.mode is Mode.TAKEOFF and not self.taking_off:
@@ -197,10 +206,10 @@ class Px4(Autopilot):
             self._disarm()
             return
         if not self._is_located_for(mode):
-            mode = Mode.ALTITUDE if self._has_pilot else Mode.LAND
+            mode = Mode.ALTITUDE if self.has_pilot else Mode.LAND
         self._enter(mode, failsafe=mode is not self._intended)
         if mode in _PILOTED:
-            self.landing = not self._has_pilot  # With no sticks to read, the drone sinks.
+            self.landing = not self.has_pilot  # With no sticks to read, the drone sinks.
 
     def _watch_fence(self) -> None:
         radius, ceiling = self.parameters["GF_MAX_HOR_DIST"], self.parameters["GF_MAX_VER_DIST"]
@@ -262,8 +271,8 @@ class Px4(Autopilot):
         )
         pace = Pace(
             speed=min(value["MPC_XY_CRUISE"], gains.max_speed),
-            climb=gains.max_climb,
-            descent=gains.max_descent,
+            climb=min(value["MPC_Z_V_AUTO_UP"], gains.max_climb),
+            descent=min(value["MPC_Z_V_AUTO_DN"], gains.max_descent),
             acceleration=value["MPC_ACC_HOR"],
             vertical_acceleration=min(value["MPC_ACC_UP_MAX"], value["MPC_ACC_DOWN_MAX"]),
             jerk=value["MPC_JERK_AUTO"],
@@ -276,6 +285,10 @@ class Px4(Autopilot):
             takeoff_ramp=value["MPC_TKO_RAMP_T"],
             land_speed=value["MPC_LAND_SPEED"],
             crawl_speed=value["MPC_LAND_CRWL"],
+            slowing_heights=(5.0, value["MPC_LAND_ALT1"]),
+            return_speed=pace.speed,
+            return_pause=value["RTL_LAND_DELAY"],
+            estimates_wind=bool(value["EKF2_DRAG_CTRL"]),
             disarm_when_idle=value["COM_DISARM_PRFLT"],
             disarm_when_landed=value["COM_DISARM_LAND"],
         )

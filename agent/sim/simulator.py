@@ -176,7 +176,8 @@ class Simulator:
         if isinstance(target, Target):
             target = target._replace(position=minus(target.position, self._estimator.offset))
         weakened = self._faults.active(faults.ThrustLoss)
-        self._drone.fly(target, self._air(dt), 1 - weakened.fraction if weakened else 1.0, dt)
+        self._estimator.wind = air = self._air(dt)
+        self._drone.fly(target, air, 1 - weakened.fraction if weakened else 1.0, dt)
         self._estimator.step(self._drone.position, dt)
         if self._gimbal:
             self._gimbal.step(dt)
@@ -193,6 +194,7 @@ class Simulator:
     def _begin_faults(self) -> None:
         for fault in self._faults.advance(self.time):
             if isinstance(fault, faults.Pilot):
+                self._autopilot.has_pilot = True
                 self._autopilot.pilot_acts(fault)
             elif isinstance(fault, faults.BatteryDrop):
                 self._drone.charge = min(self._drone.charge, fault.percent / 100)

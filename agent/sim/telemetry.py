@@ -5,10 +5,12 @@ from collections.abc import Callable, Mapping
 
 from agent.sim.autopilot import Autopilot, Mode
 from agent.sim.estimator import place_of
+from agent.sim.faults import BatterySilence
 from agent.sim.messages import Fields
-from agent.sim.vectors import euler_angles
+from agent.sim.vectors import ZERO, euler_angles
 
 POSITION_MESSAGES = ("LOCAL_POSITION_NED", "GLOBAL_POSITION_INT", "ODOMETRY")
+BATTERY_MESSAGES = ("SYS_STATUS", "BATTERY_STATUS")
 
 _GYRO_ACCELEROMETER_COMPASS_BAROMETER, _GPS, _PREARM_CHECK = 15, 32, 1 << 28
 _UNKNOWN = 65535
@@ -66,6 +68,10 @@ def _millivolts(pilot: Autopilot) -> int:
     return round(3500 + 700 * pilot.drone.charge - 100 * min(pilot.drone.power, 5))
 
 
+def _percent(pilot: Autopilot) -> int:
+    return -1 if pilot.faults.active(BatterySilence) else round(100 * pilot.drone.charge)
+
+
 def _sys_status(pilot: Autopilot) -> Fields:
     sensors = _GYRO_ACCELEROMETER_COMPASS_BAROMETER
     # PX4 shows the pre-arm check among the healthy only.
@@ -77,12 +83,12 @@ def _sys_status(pilot: Autopilot) -> Fields:
         "onboard_control_sensors_health": healthy,
         "voltage_battery": _CELLS * _millivolts(pilot),
         "current_battery": _int16(100 * _HOVER_CURRENT * pilot.drone.power),
-        "battery_remaining": round(100 * pilot.drone.charge),
+        "battery_remaining": _percent(pilot),
     }
 
 
 def _battery_status(pilot: Autopilot) -> Fields:
-    drone = pilot.drone
+    drone, knows_time = pilot.drone, pilot.in_air and _percent(pilot) >= 0
     return {
         "id": 0,
         "battery_function": 1,
@@ -92,8 +98,8 @@ def _battery_status(pilot: Autopilot) -> Fields:
         "current_battery": _int16(100 * _HOVER_CURRENT * drone.power),
         "current_consumed": round((1 - drone.charge) * drone.endurance * _HOVER_CURRENT / 3.6),
         "energy_consumed": -1,
-        "battery_remaining": round(100 * drone.charge),
-        "time_remaining": round(drone.charge * drone.endurance) if pilot.in_air else 0,
+        "battery_remaining": _percent(pilot),
+        "time_remaining": round(drone.charge * drone.endurance) if knows_time else 0,
     }
 
 
@@ -123,7 +129,7 @@ def _odometry(pilot: Autopilot) -> Fields:
     }
 
 
-def _global_position(pilot: Autopilot) -> Fields:
+def global_position(pilot: Autopilot) -> Fields:
     lat, lon, alt = place_of(pilot.estimator.position, pilot.estimator.origin)
     north, east, down = pilot.drone.velocity
     return {
@@ -140,7 +146,7 @@ def _global_position(pilot: Autopilot) -> Fields:
 
 
 def _gps(pilot: Autopilot) -> Fields:
-    place, fixed = _global_position(pilot), pilot.estimator.valid
+    place, fixed = global_position(pilot), pilot.estimator.valid
     return {
         "time_usec": round(pilot.time * 1e6),
         "fix_type": 3 if fixed else 0,
@@ -192,6 +198,30 @@ def _ekf_status(pilot: Autopilot) -> Fields:
     return {"flags": 831 if valid else 167, "pos_horiz_variance": 0.02 if valid else 1.0}
 
 
+def _wind_cov(pilot: Autopilot) -> Fields | None:
+    north, east, _ = pilot.estimator.wind
+    fields = {"time_usec": round(pilot.time * 1e6), "wind_x": north, "wind_y": east, "wind_z": 0.0}
+    return fields if pilot.estimates_wind else None
+
+
+def _wind(pilot: Autopilot) -> Fields:
+    north, east, _ = pilot.estimator.wind if pilot.estimates_wind else ZERO
+    blows_from = math.degrees(math.atan2(-east, -north))
+    return {"direction": blows_from, "speed": math.hypot(north, east), "speed_z": 0.0}
+
+
+def _rc_channels(pilot: Autopilot) -> Fields | None:
+    """Where the sticks are is not modelled."""
+    if pilot.IS_PX4 and not pilot.has_pilot:
+        return None
+    channels = {f"chan{number}_raw": 1500 for number in range(1, 5) if pilot.has_pilot}
+    return {"time_boot_ms": _milliseconds(pilot), "chancount": len(channels), **channels}
+
+
+def _manual_control(pilot: Autopilot) -> Fields | None:
+    return {"target": 1, "x": 0, "y": 0, "z": 500, "r": 0} if pilot.has_pilot else None
+
+
 def _origin(pilot: Autopilot) -> Fields:
     lat, lon, alt = pilot.estimator.origin
     return {
@@ -219,20 +249,24 @@ def _version(pilot: Autopilot) -> Fields:
     return {"capabilities": pilot.CAPABILITIES, "flight_sw_version": pilot.FIRMWARE_VERSION}
 
 
-REPORTS: dict[str, Callable[[Autopilot], Fields]] = {
+REPORTS: dict[str, Callable[[Autopilot], Fields | None]] = {
     "HEARTBEAT": _heartbeat,
     "SYS_STATUS": _sys_status,
     "BATTERY_STATUS": _battery_status,
     "EXTENDED_SYS_STATE": _extended_sys_state,
     "LOCAL_POSITION_NED": _local_position,
     "ODOMETRY": _odometry,
-    "GLOBAL_POSITION_INT": _global_position,
+    "GLOBAL_POSITION_INT": global_position,
     "GPS_RAW_INT": _gps,
     "ATTITUDE": _attitude,
     "ATTITUDE_QUATERNION": _attitude_quaternion,
     "ATTITUDE_TARGET": _attitude_target,
     "ESTIMATOR_STATUS": _estimator_status,
     "EKF_STATUS_REPORT": _ekf_status,
+    "WIND_COV": _wind_cov,
+    "WIND": _wind,
+    "RC_CHANNELS": _rc_channels,
+    "MANUAL_CONTROL": _manual_control,
     "GPS_GLOBAL_ORIGIN": _origin,
     "HOME_POSITION": _home,
     "AUTOPILOT_VERSION": _version,

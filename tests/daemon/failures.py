@@ -46,7 +46,7 @@ def freeze(stack):
         ]
         time.sleep(2.3)
     codes = [phone.reply_to(request)["error"]["code"] for request in waiting]
-    assert codes == ["bad_token", "not_in_control"]
+    assert codes == ["bad_token", "bad_token"]
     assert "loop_stalled" in phone.causes()
     _stays_silent(phone, "Hold")
     phone.until("ready")

@@ -2,8 +2,12 @@
 
 import functools
 
+import pytest
+
 from agent.sim import faults
 from tests.rig import Rig, line
+
+BOTH = pytest.mark.parametrize("autopilot", ["px4", "ardupilot"])
 
 
 def _connecting():
@@ -31,19 +35,12 @@ def _inject(fault):
     return lambda rig: rig.sim.inject(fault)
 
 
-def _restart(rig):
-    job = rig.service.hangar.job
-    rig.run(6, frozen=True)
-    rig.restart()
-    rig.service.load(job, rig.now, "restored")
-
-
 # The part before a slash is the state.
 SITUATIONS = {
     "connecting": _connecting,
     "idle": Rig,
     "ready": _after("idle", "ready", lambda rig: rig.upload(line(length=80, seconds=30))),
-    "ready/restarted in the air": _after("flying", "ready", _restart),
+    "ready/restarted in the air": _after("flying", "ready", Rig.crash),
     "taking_off/arming": _after("ready", "taking_off", _command("start"), then=0.04),
     "taking_off/lifting": _after("taking_off/arming", "taking_off", then=4.0),
     "approaching": _after("taking_off/lifting", "approaching", then=1.5),

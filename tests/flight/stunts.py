@@ -36,6 +36,12 @@ def launched(name, start=None, **options):
     return rig
 
 
+def inverted(**options):
+    rig = launched("power-loop", **options)
+    rig.until(lambda: rig.truth.tilt_deg > 150)
+    return rig
+
+
 def truths_until(rig, goal):
     """The truth at each tick, until this state or condition."""
     truths = []

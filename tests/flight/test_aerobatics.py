@@ -25,12 +25,6 @@ def _flown(rig):
     return truths_until(rig, lambda: not rig.service.machine.steers)
 
 
-def _inverted(**options):
-    rig = launched("power-loop", **options)
-    rig.until(lambda: rig.truth.tilt_deg > 150)
-    return rig
-
-
 def _hovers(rig):
     truth = rig.truth
     return not truth.crashed and math.hypot(*truth.velocity) < 0.35 and truth.tilt_deg < 15
@@ -77,7 +71,7 @@ def test_stops_throughout_end_in_a_hover_above_the_floor(name, floor):
 
 
 def test_a_stop_while_inverted_waits_for_a_safe_place_and_resume_goes_on():
-    rig = _inverted()
+    rig = stunts.inverted()
     assert rig.do("stop")["brakes_in"] > 0.1
     assert rig.ask("resume")["error"]["code"] == "wrong_state"
     rig.until("stopped")
@@ -164,7 +158,7 @@ def test_a_large_error_ends_in_an_upright_hover(after):
 
 @pytest.mark.parametrize("fault", [faults.StalePosition, faults.LinkLoss])
 def test_without_telemetry_the_autopilot_rights_the_drone(fault):
-    rig = _inverted()
+    rig = stunts.inverted()
     rig.sim.inject(fault(duration=0.3))
     rig.run(0.22)
     assert "blind" in rig.causes()
@@ -174,7 +168,7 @@ def test_without_telemetry_the_autopilot_rights_the_drone(fault):
 
 
 def test_the_last_word_before_a_fault_is_no_spin():
-    rig = _inverted()
+    rig = stunts.inverted()
     rig.sim.inject(faults.InvalidPosition())
     rig.until("fault", 1)
     setpoints = [each.name for _, each in rig.sent if each.name in (RATES, POSITION)]
@@ -182,7 +176,7 @@ def test_the_last_word_before_a_fault_is_no_spin():
 
 
 def test_a_pilot_is_not_fought():
-    rig = _inverted()
+    rig = stunts.inverted()
     rig.sim.inject(faults.Pilot(mode="position"))
     rig.until("pilot", 0.5)
     since = rig.now

@@ -5,17 +5,18 @@ from pathlib import Path
 
 import pytest
 
-from agent.flight.causes import Cause, Response, worst
+from agent.flight.causes import Cause, Response
 from agent.flight.deck import State
 from tests.flight.situations import SITUATIONS, rig_in
 
 COMMANDS = ("start", "stop", "resume", "speed", "abort", "return", "land")
 # The state that each command leads to, or after "!" the code of its refusal. "=" is no change.
+# After ">" stands the mode that is passed on to the autopilot, with no change of state.
 TABLE = """
 connecting                 | !no_mission =       !ws       !ws    =       =         =
 idle                       | !no_mission =       !ws       !ws    =       =         =
 ready                      | flying      =       !ws       !ws    idle    =         =
-ready/restarted in the air | flying      !nic    !ws       !ws    !nic    !nic      !nic
+ready/restarted in the air | flying      >hold   !ws       !ws    !nic    >return   >land
 taking_off/arming          | !ws         ready   !ws       flying idle    ready     ready
 taking_off/lifting         | !ws         stopped !ws       flying holding returning landing
 approaching                | !ws         stopped !ws       flying holding returning landing
@@ -28,7 +29,7 @@ holding                    | flying      =       !ws       !ws    =       return
 returning                  | !ws         stopped !ws       !ws    holding =         landing
 landing                    | !ws         stopped !ws       !ws    holding returning =
 pilot                      | flying      !nic    !ws       !ws    !nic    !nic      !nic
-fault                      | !ws         !nic    !ws       !ws    !nic    !nic      !nic
+fault                      | !ws         >hold   !ws       !ws    !nic    >return   >land
 """.replace("!ws", "!wrong_state").replace("!nic", "!not_in_control")
 OUTCOMES = {
     (situation.strip(), command): outcome
@@ -36,17 +37,47 @@ OUTCOMES = {
     for command, outcome in zip(COMMANDS, row.split(), strict=True)
 }
 AUTOPILOT_MODES = {
+    "idle": "hold",
+    "ready": "hold",
     "flying": "offboard",
+    "stopped": "offboard",
     "holding": "hold",
     "returning": "return",
     "landing": "land",
 }
-NOT_IN_CONTROL = ("connecting", "idle", "ready", "ready/restarted in the air", "pilot", "fault")
+# Who flies the drone in each situation, in the manual's words.
+CONTROL = {
+    "watching": ("connecting", "idle", "ready", "ready/restarted in the air", "pilot", "fault"),
+    "takeoff": ("taking_off/arming", "taking_off/lifting"),
+    "moving": ("approaching", "flying", "stopping"),
+    "hovering": ("stopped",),
+    "delegated": (
+        "stopped/in the take-off",
+        "stopped/in the return",
+        "holding",
+        "returning",
+        "landing",
+    ),
+}
+GROUPS = {
+    "offboard": ("moving", "hovering"),
+    "commanding": ("takeoff", "moving", "hovering"),
+    "in control": ("takeoff", "moving", "hovering", "delegated"),
+    "always": tuple(CONTROL),
+}
+_ROW = r"^\| `(\w+)` \|[^|]*\| `(\w+)` \| ([\w ]+?)(?:; else `(\w+)`)? \| ([\w ]+) \| ([\w ]+) \|$"
+MANUAL = {
+    name: rest
+    for name, *rest in re.findall(
+        _ROW, (Path(__file__).parents[2] / "docs" / "safety.md").read_text(), re.MULTILINE
+    )
+}
 
 
 def test_no_state_is_left_out():
     assert {situation.partition("/")[0] for situation in SITUATIONS} == set(State)
     assert {situation for situation, _ in OUTCOMES} == set(SITUATIONS)
+    assert {situation for each in CONTROL.values() for situation in each} == set(SITUATIONS)
 
 
 @pytest.mark.parametrize(("situation", "command"), OUTCOMES)
@@ -60,23 +91,37 @@ def test_command(situation, command):
         assert (rig.state, rig.token, len(rig.sent)) == (state, token, sent)
         return
     assert reply["ok"], reply
-    goal = state if outcome == "=" else outcome
-    rig.until(goal, 0 if outcome == "=" else 40)
+    goal = state if outcome[0] in "=>" else outcome
+    rig.until(goal, 40 if goal == outcome else 0)
     if goal != "connecting":
         rig.run(0.6)
         assert rig.state == goal
-        assert rig.truth.mode == AUTOPILOT_MODES.get(goal, rig.truth.mode)
-        assert rig.truth.armed == (goal not in ("idle", "ready"))
+        assert rig.truth.mode == _mode_after(situation, outcome, goal)
+        assert rig.truth.armed == (goal not in ("idle", "ready") or outcome[0] == ">")
     if situation in ("connecting", "idle", "ready") and goal != "flying":
         assert rig.steering_since(asked) == []
 
 
+def _mode_after(situation, outcome, goal):
+    if outcome[0] == ">":
+        return outcome[1:]
+    by_the_autopilot = situation in (*CONTROL["takeoff"], *CONTROL["delegated"])
+    return "hold" if goal == "stopped" and by_the_autopilot else AUTOPILOT_MODES[goal]
+
+
+def _response(situation, cause):
+    """From the manual's table, not from the machine's."""
+    response, where, elsewhere, _, _ = MANUAL[cause.name.lower()]
+    applies = any(situation in CONTROL[control] for control in GROUPS.get(where, (where,)))
+    name = response if applies else elsewhere
+    return Response[name.upper()] if name else None
+
+
 def _expected(situation, response):
-    """Written from the manual's table, not from the machine."""
     state = situation.partition("/")[0]
     if response is Response.SILENCE:
         return "fault"
-    if situation in NOT_IN_CONTROL or response <= Response.SLOW:
+    if response is None or response <= Response.SLOW:
         return None
     if situation == "taking_off/arming":
         return "ready"
@@ -88,17 +133,21 @@ def _expected(situation, response):
 @pytest.mark.parametrize("cause", Cause)
 @pytest.mark.parametrize("situation", [each for each in SITUATIONS if each != "connecting"])
 def test_cause(situation, cause):
-    rig, goal = rig_in(situation), _expected(situation, cause.response)
+    rig, response = rig_in(situation), _response(situation, cause)
+    goal = _expected(situation, response)
     before, raised_at = rig.state, rig.now
     rig.service.machine.deck.raised[cause] = ""
     rig.step()
-    assert cause.name.lower() in rig.causes()
+    announced = [each for each in rig.published("event") if each.get("cause") == cause.name.lower()]
+    assert [each["response"] for each in announced][-1:] == [
+        response and response.name.lower()
+    ] * bool(response)
     if goal is None:
         assert rig.state == before
     else:
         rig.until(goal, 15)
         assert before in (goal, "stopping") or cause.value.meaning in rig.reason
-    if goal in ("pilot", "fault") or situation in NOT_IN_CONTROL:
+    if goal in ("pilot", "fault") or situation in CONTROL["watching"]:
         rig.run(0.5)
         assert rig.steering_since(raised_at) == []
 
@@ -113,12 +162,25 @@ def test_no_cause_ends_the_wait_for_a_connection(cause):
 
 
 def test_the_worst_of_two_causes_wins():
-    for one in Cause:
-        for other in Cause:
-            assert worst({one: "", other: ""}).response == max(one.response, other.response)
+    rig = rig_in("flying")
+    rig.service.machine.deck.raised |= {Cause.BATTERY_LOW: "", Cause.OFF_PATH: ""}
+    rig.until("returning", 10)
+    assert rig.causes() == ["battery_low", "off_path"]
 
 
 def test_the_manual_has_the_table_of_causes():
-    manual = (Path(__file__).parents[2] / "docs" / "safety.md").read_text()
-    rows = re.findall(r"^\| `(\w+)` \|[^|]*\| `(\w+)` \|$", manual, re.MULTILINE)
-    assert rows == [(cause.name.lower(), cause.response.name.lower()) for cause in Cause]
+    def words(member):
+        return member.name.lower().replace("_", " ")
+
+    table = {
+        cause.name.lower(): [
+            words(rule.response),
+            words(rule.applies),
+            words(rule.elsewhere) if rule.elsewhere else "",
+            words(rule.clears),
+            words(rule.overrule),
+        ]
+        for cause in Cause
+        for rule in [cause.value]
+    }
+    assert list(MANUAL.items()) == list(table.items())

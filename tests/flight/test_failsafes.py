@@ -8,14 +8,8 @@ import pytest
 from agent.flight.signals import RefusedError
 from agent.sim import faults
 from planners import load_vehicle
-from tests.flight.situations import rig_in
+from tests.flight.situations import BOTH, rig_in
 from tests.rig import Rig, line
-
-BOTH = pytest.mark.parametrize("autopilot", ["px4", "ardupilot"])
-
-
-def _speed(rig):
-    return math.hypot(*rig.truth.velocity)
 
 
 @BOTH
@@ -61,29 +55,6 @@ def test_a_mode_that_changes_on_the_ground_arms_nothing():
     assert (rig.telemetry["mode"], rig.state, rig.steering_since(0)) == ("Offboard", "ready", [])
 
 
-@BOTH
-@pytest.mark.parametrize(
-    ("fault", "cause"),
-    [
-        (faults.LinkLoss(duration=5.0), "mavlink_lost"),
-        (faults.LinkLoss(duration=5.0, direction="from_autopilot"), "mavlink_lost"),
-        (faults.StalePosition(duration=3.0), "telemetry_stale"),
-        (faults.StalePosition(duration=3.0, frozen=True), "telemetry_stale"),
-        (faults.InvalidPosition(duration=1.0), "position_invalid"),
-    ],
-)
-def test_without_a_position_it_falls_silent_until_a_new_start(autopilot, fault, cause):
-    rig = Rig(autopilot=autopilot).fly(line(height=12))
-    rig.sim.inject(fault)
-    assert rig.until("fault") <= 1.1
-    silent_from = rig.now - 0.01
-    rig.until("ready")
-    rig.run(3)
-    assert cause in rig.causes()
-    assert rig.steering_since(silent_from) == []
-    assert rig.ask("resume")["error"]["code"] == "wrong_state"
-
-
 def test_an_autopilot_that_stops_hearing_us_is_left_alone():
     rig = rig_in("flying")
     rig.sim.inject(faults.LinkLoss(direction="to_autopilot"))
@@ -106,40 +77,6 @@ def test_a_start_that_waited_out_a_freeze_is_refused():
     rig = rig_in("ready")
     rig.run(5, frozen=True)
     assert rig.ask("start")["error"]["code"] == "bad_token"
-
-
-@pytest.mark.parametrize("source", ["broker", "heartbeat"])
-@pytest.mark.parametrize(
-    ("policy", "state"), [("stop", "stopped"), ("continue", "flying"), ("return", "returning")]
-)
-def test_link_loss_follows_the_missions_policy(source, policy, state):
-    rig = Rig().fly(line(length=100, seconds=40, on_link_loss=policy), progress=0.1)
-    if source == "broker":
-        rig.broker_up = False
-    else:
-        assert rig.send({"command": "heartbeat"}) is None
-    rig.run(4.9)
-    assert (rig.state, rig.causes()) == ("flying", [])
-    rig.run(5)
-    assert (rig.state, rig.causes()) == (state, [f"link_lost_{policy}"])
-    rig.broker_up = True
-    rig.run(1)
-    assert rig.state == state
-    if policy == "stop":
-        rig.do("resume")
-        rig.until("holding")
-
-
-@BOTH
-@pytest.mark.parametrize("moves_origin", [False, True])
-@pytest.mark.parametrize(("size", "state"), [(0.6, "flying"), (8.0, "holding")])
-def test_the_drone_does_not_leap_with_its_estimate(autopilot, moves_origin, size, state):
-    rig = Rig(autopilot=autopilot).fly(line(seconds=24))
-    rig.sim.inject(faults.EstimatorJump(shift=(0.0, size, size / 2), moves_origin=moves_origin))
-    for _ in range(300):
-        rig.step()
-        assert math.dist(rig.truth.position[1:], (3, 5)) < 0.25
-    assert rig.state == state
 
 
 def test_falling_behind_slows_the_progress_until_the_error_shrinks():
@@ -201,36 +138,6 @@ def test_a_geographic_mission_is_flown_at_its_place_and_a_far_one_is_refused():
     assert math.dist(rig.truth.position, (-18, 23, 5)) < 0.25
 
 
-def test_a_start_that_the_battery_cannot_finish_is_refused_unless_partial():
-    rig = Rig(battery=30, rules={"endurance": 600})
-    rig.upload(line(length=200, seconds=100))
-    error = rig.ask("start")["error"]
-    assert (error["code"], "partial" in error["message"]) == ("battery", True)
-    rig.do("start", partial=True)
-
-
-@BOTH
-def test_a_low_battery_stops_and_returns(autopilot):
-    rig = Rig(autopilot=autopilot).fly()
-    rig.sim.inject(faults.BatteryDrop(percent=19.0))
-    rig.until("returning")
-    assert _speed(rig) < 0.35
-    rig.until("ready")
-    assert math.dist(rig.truth.position, (0, 0, 0)) < 0.6
-    assert 0.3 < rig.latest["state"]["progress"] < 0.9
-
-
-def test_a_stop_outranks_a_failsafes_return_until_the_next_motion():
-    rig = rig_in("flying")
-    rig.sim.inject(faults.BatteryDrop(percent=19.0))
-    rig.until("stopping")
-    rig.do("stop")
-    rig.run(12)
-    assert rig.state == "stopped"
-    rig.do("resume")
-    rig.until("returning", 5)
-
-
 @BOTH
 def test_a_refusal_to_arm_ends_on_the_ground(autopilot):
     rig = Rig(autopilot=autopilot)
@@ -268,6 +175,46 @@ def test_a_stop_before_the_drone_has_left_the_ground_keeps_it_there():
     rig.do("stop")
     rig.until(lambda: not rig.truth.armed or rig.truth.position[2] > 0.2, 10)
     assert not rig.truth.armed
+
+
+@BOTH
+@pytest.mark.parametrize("second", ["stop", "abort", "return"])
+def test_a_second_command_does_not_leave_a_halted_take_off_hovering(autopilot, second):
+    rig = Rig(autopilot=autopilot)
+    rig.upload(line())
+    rig.do("start")
+    rig.until(lambda: rig.truth.position[2] > 0.15)
+    rig.do("stop")
+    rig.run(0.2)
+    rig.do(second)
+    rig.until(lambda: not rig.truth.armed, 15)
+    assert not rig.truth.crashed
+
+
+def test_a_drone_that_stays_armed_after_its_landing_is_disarmed():
+    rig = Rig(parameters={"COM_DISARM_LAND": -1}).fly(line(10, 5, 2, on_finish="land"))
+    rig.until(lambda: not rig.truth.in_air)
+    assert rig.until(lambda: not rig.truth.armed, 5) > 2.5
+    rig.until("ready", 1)
+
+
+def test_a_mode_is_asked_for_again_only_after_a_heartbeat_has_shown_the_old_one():
+    rig = rig_in("holding")
+    began = rig.now - 1e-6
+    rig.unheard.add("HEARTBEAT")
+    rig.do("land")
+    rig.sim.inject(faults.Pilot(after=0.1))
+    rig.run(1.2)
+    assert (len(rig.orders_since(began)), rig.truth.mode) == (1, "position")
+
+
+def test_a_lost_request_for_a_mode_is_sent_again():
+    rig = rig_in("holding")
+    began = rig.now - 1e-6
+    rig.sim.inject(faults.LinkLoss(direction="to_autopilot", duration=0.1))
+    rig.do("land")
+    rig.run(3)
+    assert (len(rig.orders_since(began)), rig.truth.mode) == (2, "land")
 
 
 @pytest.mark.parametrize("situation", ["taking_off/lifting", "flying", "stopped", "returning"])

@@ -96,11 +96,15 @@ class Manoeuvre:
     def fly(self, deck: Deck, go: bool) -> None:
         if not go:
             self.stop()
+        age = deck.now - min(deck.seen.oriented_at, deck.seen.located_at)
         if self.stage is Stage.SETTLING:
-            self._settle(deck, go)
+            if age <= _BLIND:
+                self._settle(deck, go)
+            elif go and age > _SETTLING:
+                deck.raised[Cause.BLIND] = f"the latest is {age:.1f} s old"
         elif self.stage is Stage.OVER:
             self.push = self.push * math.exp(-deck.elapsed / _PUSH_MEMORY)
-        elif (age := deck.now - min(deck.seen.oriented_at, deck.seen.located_at)) > _BLIND:
+        elif age > _BLIND:
             deck.raised[Cause.BLIND] = f"the latest is {age * 1000:.0f} ms old"
             self.hand_back(deck)
         else:

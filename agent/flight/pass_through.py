@@ -1,0 +1,87 @@
+"""`stop`, `return` and `land` while Skyrail is not flying the drone, and no pilot is either.
+
+They become the autopilot's own Hold, Return and Land. Skyrail takes no control by this.
+"""
+
+from typing import NamedTuple
+
+from agent.flight.causes import Cause
+from agent.flight.deck import Deck
+from agent.flight.modes import ModeRequest
+from agent.flight.signals import Mode, RefusedError
+
+_MODES = {"stop": Mode.HOLD, "return": Mode.RETURN, "land": Mode.LAND}
+_PATIENCE = 3.0  # s for a heartbeat that shows the present mode
+
+
+class _Waiting(NamedTuple):
+    mode: Mode
+    until: float
+    was_coming_down: bool
+
+
+class PassThrough:
+    def __init__(self) -> None:
+        self._waiting: _Waiting | None = None
+        self._request: ModeRequest | None = None
+
+    def comes_down_by_itself(self, deck: Deck) -> bool:
+        asked = self._request is not None and self._request.wanted is deck.seen.mode
+        return deck.seen.coming_down and not asked
+
+    def ask(self, deck: Deck, command: str, *, has_token: bool) -> None:
+        """Raises RefusedError."""
+        seen = deck.seen
+        if not (seen.connected(deck.now) or seen.catching_up(deck.now)):
+            raise not_in_control("no autopilot is heard")
+        if seen.piloted:
+            raise not_in_control(f"a pilot may be flying it, in {seen.mode_name}")
+        if not has_token and (command != "stop" or self.comes_down_by_itself(deck)):
+            raise RefusedError(
+                "bad_token",
+                f"token: the autopilot is flying the drone by itself, in {seen.mode_name}, so "
+                f"`{command}` must echo that of the latest `state`",
+            )
+        self.request(deck, _MODES[command] if seen.airborne else Mode.LAND)
+
+    def request(self, deck: Deck, mode: Mode) -> None:
+        self._waiting = _Waiting(mode, deck.now + _PATIENCE, deck.seen.coming_down)
+        self.tick(deck)
+
+    def cancel(self) -> None:
+        self._waiting = self._request = None
+
+    def tick(self, deck: Deck) -> None:
+        seen = deck.seen
+        if seen.piloted or not seen.armed:
+            self.cancel()
+        if self._waiting:
+            self._begin(deck, self._waiting)
+        if (request := self._request) is None:
+            return
+        if request.overruled(seen):
+            self._request = None
+            return
+        request.pursue(seen, deck.now, lambda: deck.send(request.wanted))
+        if request.timed_out(deck.now):
+            deck.raised[Cause.MODE_REFUSED] = f"it would not enter {request.wanted.value}"
+            self._request = None
+
+    def _begin(self, deck: Deck, waiting: _Waiting) -> None:
+        """Once the mode is known, which after a stall takes a moment."""
+        seen = deck.seen
+        turned_back = waiting.mode is Mode.HOLD and seen.coming_down and not waiting.was_coming_down
+        if turned_back or deck.now > waiting.until:
+            why = f"it has begun its own {seen.mode_name}" if turned_back else "it is not heard"
+            deck.raised[Cause.MODE_REFUSED], self._waiting = why, None
+        elif seen.knows_mode(deck.now):
+            self._request = ModeRequest(waiting.mode, seen, deck.now, self._request)
+            self._waiting = None
+
+
+def not_in_control(reason: str) -> RefusedError:
+    return RefusedError(
+        "not_in_control",
+        f"Skyrail is not flying the drone ({reason}) and asks for no mode until a new `start`: "
+        "use the transmitter or a ground station",
+    )
