@@ -1,4 +1,4 @@
-"""Judges a flight from its MCAP log alone. It shares no code with the project."""
+"""Judges what was commanded, from a flight's MCAP log alone. It shares no code with the project."""
 
 import json
 from collections import defaultdict
@@ -12,6 +12,8 @@ TOLERANCE = 1.001
 # Attitude is differentiated twice over whole ticks, which is less exact than the rest.
 ROUGH_TOLERANCE = 1.02
 LONGEST_STOP = 15.0  # s
+# The mode that each command may ask for without a start. On the ground it is Land.
+PASSED_ON = {"stop": "hold", "return": "return", "land": "land"}
 
 
 def read_log(path):
@@ -111,8 +113,10 @@ def _unasked_motion(log):
         ((each["index"], channel, each) for channel in log for each in log[channel]),
         key=lambda record: record[0],
     )
-    allowed, stop_asked_at, must_rest = False, None, False
+    allowed, stop_asked_at, must_rest, passed_on = False, None, False, None
     for _, channel, record in records:
+        if channel == "command":
+            passed_on = PASSED_ON.get(record["command"], passed_on)
         if channel == "command" and record["command"] in ("start", "resume", "speed"):
             allowed |= record["command"] == "start"
             stop_asked_at, must_rest = None, False
@@ -121,6 +125,8 @@ def _unasked_motion(log):
         elif channel == "state":
             allowed &= record["state"] not in ("pilot", "fault", "ready", "idle")
             must_rest |= record["state"] in ("stopped", "holding", "returning", "landing")
+        elif channel == "order" and record["order"] in (passed_on, passed_on and "land"):
+            continue
         elif channel in ("setpoint", "order") and not allowed:
             yield f"a {channel} without a start at {record['at']:.2f} s"
             return
@@ -141,16 +147,22 @@ def _outside_fences(log, flight):
     for name, points in (("geofence", track - flight["offset"]), ("settings_geofence", track)):
         if (fence := flight[name]) is None:
             continue
-        spots, heights = shapely.points(points[:, :2]), points[:, 2]
-        depths = {
-            "ceiling": heights - fence["ceiling"] if fence["ceiling"] is not None else 0,
-            "floor": (fence["floor"] - heights) * on_the_plan if fence["floor"] is not None else 0,
-        }
-        if fence["polygon"]:
-            depths["polygon"] = shapely.Polygon(fence["polygon"]).distance(spots)
-        for number, zone in enumerate(fence["keep_out"]):
-            distance = shapely.Point(zone["center"]).distance(spots)
-            depths[f"keep_out[{number}]"] = zone["radius"] - distance
-        for what, depth in depths.items():
+        for what, depth in fence_depths(fence, points, on_the_plan).items():
             if np.max(depth) > 0.02:
                 yield f"a setpoint {np.max(depth):.2f} m beyond the {name}'s {what}"
+
+
+def fence_depths(fence, points, floor_binds):
+    """By each part of a fence with local points, the metres that each point is beyond it."""
+    spots, heights, depths = shapely.points(points[:, :2]), points[:, 2], {}
+    if fence.get("ceiling") is not None:
+        depths["ceiling"] = heights - fence["ceiling"]
+    if fence.get("floor") is not None:
+        depths["floor"] = (fence["floor"] - heights) * floor_binds
+    if fence.get("polygon"):
+        depths["polygon"] = shapely.Polygon(fence["polygon"]).distance(spots)
+    for number, zone in enumerate(fence.get("keep_out", ())):
+        depths[f"keep_out[{number}]"] = zone["radius"] - shapely.Point(zone["center"][:2]).distance(
+            spots
+        )
+    return depths

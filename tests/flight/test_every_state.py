@@ -136,12 +136,12 @@ def test_cause(situation, cause):
     rig, response = rig_in(situation), _response(situation, cause)
     goal = _expected(situation, response)
     before, raised_at = rig.state, rig.now
+    known = len(rig.published("event"))
     rig.service.machine.deck.raised[cause] = ""
     rig.step()
-    announced = [each for each in rig.published("event") if each.get("cause") == cause.name.lower()]
-    assert [each["response"] for each in announced][-1:] == [
-        response and response.name.lower()
-    ] * bool(response)
+    news = [(each["cause"], each["response"]) for each in rig.published("event")[known:]]
+    is_new = response and (situation, cause) != ("fault", Cause.TELEMETRY_STALE)
+    assert news == ([(cause.name.lower(), response.name.lower())] if is_new else [])
     if goal is None:
         assert rig.state == before
     else:

@@ -5,7 +5,7 @@ import struct
 
 import pytest
 
-from agent.sim.faults import SimulatorError
+from agent.sim.faults import Pilot, SimulatorError
 from agent.sim.messages import NAMES
 from agent.sim.server import Codec
 from planners.core.geo import Origin, to_local
@@ -108,7 +108,10 @@ def test_absent_parts_are_silent(bench):
 
 @BOTH
 def test_odd_input_is_survived_and_every_message_crosses_the_wire(bench, autopilot):
-    drone, codec, chance = bench(autopilot=autopilot).hover_offboard(), Codec(), random.Random(1)
+    parameters = {"EKF2_DRAG_CTRL": 1} if autopilot == "px4" else {}
+    drone = bench(autopilot=autopilot, parameters=parameters).hover_offboard()
+    drone.inject(Pilot(sticks=True))
+    codec, chance = Codec(), random.Random(1)
     odd = [math.nan, math.inf, None, -3, -1, 0, 0, 1, 1, 4, 6, 0.5, 1e-40, 3e38, -3e38]
     commands = [20, 21, 22, 176, 176, 400, 511, 512, 512, 530, 1000, 1001, 2000, 2500, 31000]
     seen = collections.Counter()
@@ -138,9 +141,9 @@ def test_odd_input_is_survived_and_every_message_crosses_the_wire(bench, autopil
                     )
                     assert getattr(decoded, key) == sent
     other = (
-        {"EKF_STATUS_REPORT"}
+        {"EKF_STATUS_REPORT", "WIND"}
         if drone.is_px4
-        else {"ESTIMATOR_STATUS", "ODOMETRY", "ATTITUDE_TARGET"}
+        else {"ESTIMATOR_STATUS", "ODOMETRY", "ATTITUDE_TARGET", "WIND_COV", "MANUAL_CONTROL"}
     )
     assert set(NAMES.values()) - set(seen) == other
     assert math.isfinite(sum(drone.truth.position))
