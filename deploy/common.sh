@@ -13,6 +13,7 @@ PREVIOUS=$HOME_FOLDER/previous
 ETC=/etc/skyrail
 SETTINGS=$ETC/skyrail.toml
 UNITS=/etc/systemd/system
+PROGRAMS=/usr/local/bin
 # Each is the name of a unit, of its user, and of its folders in /var/lib and /var/cache.
 SERVICES=(skyrail skyrail-dashboard)
 
@@ -29,11 +30,19 @@ begin() {
     flock -n 9 || die "another installation is under way"
 }
 
+at_least() { [ "$(printf '%s\n' "$1" "$2" | sort -V | head -n 1)" = "$2" ]; }
+
+# The version of the package $1 that apt would install, if any.
+offered_version() {
+    LC_ALL=C apt-cache policy "$1" | sed -n 's/^ *Candidate: \([0-9]\+:\)\?\([0-9.]\+\).*/\2/p'
+}
+
+has_package() { dpkg-query -W -f '${db:Status-Status}' "$1" 2>/dev/null | grep -qx installed; }
+
 need_packages() {
     local package missing=()
     for package; do
-        dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null | grep -qx installed ||
-            missing+=("$package")
+        has_package "$package" || missing+=("$package")
     done
     [ ${#missing[@]} -gt 0 ] || return 0
     say "Installing ${missing[*]}"
@@ -80,7 +89,7 @@ switch_to() {
         cp -r "$release/kernels" "/var/cache/$service"
         chown -R "$service:" "/var/cache/$service"
     done
-    install -m 755 "$release/deploy/skyrail" /usr/local/bin
+    install -m 755 "$release/deploy/skyrail" $PROGRAMS
     if [ -d $CURRENT ] && [ "$(readlink $CURRENT)" != "$release" ]; then
         ln -sfn "$(readlink $CURRENT)" $PREVIOUS
     fi

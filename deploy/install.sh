@@ -32,8 +32,6 @@ read_options() {
     done
 }
 
-at_least() { [ "$(printf '%s\n' "$1" "$2" | sort -V | head -n 1)" = "$2" ]; }
-
 check_platform() {
     local machine glibc
     machine="$(uname -s) $(uname -m), $(getconf LONG_BIT)-bit"
@@ -70,7 +68,7 @@ find_python() {
     done
     [ -n "$only_check" ] || [ "$(id -u)" != 0 ] || apt-get update -qq || true
     for name in python3 python3.11; do
-        offered=$(LC_ALL=C apt-cache policy $name | sed -n 's/^ *Candidate: \([0-9.]\+\).*/\1/p')
+        offered=$(offered_version $name)
         if at_least "${offered:-0}" 3.11; then
             python=/usr/bin/$name python_packages=("$name" "$name-venv")
             return
@@ -175,12 +173,15 @@ read_options "$@"
 check_platform
 find_python
 if [ -n "$only_check" ]; then
+    fault=$(mosquitto_fault)
+    [ -z "$fault" ] || die "$fault"
     say "This computer will do, with $python."
     exit
 fi
 [ -f "$SOURCE/pyproject.toml" ] || die "run the install.sh of a checkout of Skyrail"
 begin
 refuse_while_armed
+require_mosquitto
 need_packages ca-certificates "${python_packages[@]}"
 release=$HOME_FOLDER/releases/$(release_name)
 build "$release"

@@ -17,7 +17,7 @@ if [ -f $HOME_FOLDER/broker/replaced-stock ]; then
     say "Enabling mosquitto.service again, from the next boot."
     systemctl -q enable mosquitto 2>/dev/null || true
 fi
-rm -rf $HOME_FOLDER /usr/local/bin/skyrail /usr/local/bin/skyrail-broker
+rm -rf $HOME_FOLDER $PROGRAMS/skyrail $PROGRAMS/skyrail-broker
 
 if [ $# = 0 ]; then
     say "Skyrail is removed. $ETC and its data in /var/lib are kept: --purge removes them."

@@ -1,10 +1,12 @@
 """What the manual hands to its readers: the examples, the schemas and the AsyncAPI document."""
 
+import configparser
 import re
 
 import pytest
 import yaml
 
+from agent.settings import Settings
 from planners import load_mission, load_vehicle, plan
 from scripts.write_schemas import DOCS, documents
 
@@ -38,3 +40,19 @@ def test_asyncapi_and_the_access_lists_name_the_same_topics():
     actions = {"read": "receive", "write": "send"}
     allowed = {name: actions[way] for way, name in re.findall(r"topic (\w+) .*/(\w+)", rights)}
     assert {name: operation["action"] for name, operation in operations.items()} == allowed
+
+
+def test_all_advice_on_mavlink_router_closes_its_tcp_port():
+    root = DOCS.parent
+    files = [root / "README.md", *DOCS.glob("*.md"), *(root / "deploy").glob("*.*")]
+    pages = [text for file in files if "mavlink-router" in (text := file.read_text())]
+    assert pages
+    for page in pages:
+        (advice,) = re.findall(r"```ini\n(\[General\].*?)```", page, re.DOTALL)
+        router = configparser.ConfigParser()
+        router.read_string(advice)
+        assert router["General"]["TcpServerPort"] == "0"
+        endpoints = [router[name] for name in router if name.startswith("UdpEndpoint ")]
+        assert {each["Mode"] for each in endpoints} == {"Normal"}
+        addresses = [f"udpin://{each['Address']}:{each['Port']}" for each in endpoints]
+        assert Settings.model_fields["mavlink"].default in addresses

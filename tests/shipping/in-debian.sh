@@ -40,6 +40,7 @@ systemctl is-enabled skyrail{,-dashboard,-broker}
 for unit in skyrail{,-dashboard,-broker}; do
     systemd-analyze security --threshold=30 "$unit" | tail -n 1
 done
+skyrail-broker check
 refused "needs a login" skyrail stop --broker mqtt://127.0.0.1
 refused "Permission denied" runuser -u skyrail-dashboard cat /etc/skyrail/secrets/daemon.password
 refused "Permission denied" runuser -u skyrail cat /etc/skyrail/secrets/operator.password
