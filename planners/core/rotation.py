@@ -89,7 +89,8 @@ def _follow(
         ahead += 1e-12  # straight down, any way is the shortest: take the one over the nose
         aside = math.sqrt(ahead * ahead + left * left)
         half = min(math.atan2(aside, up), swings[k - 1]) / 2
-        turn(q, aside * math.cos(half), -left * math.sin(half), ahead * math.sin(half), 0.0)
+        if aside > 0:  # a long hover settles on the very attitude that cancels the nudge
+            turn(q, aside * math.cos(half), -left * math.sin(half), ahead * math.sin(half), 0.0)
         ahead, left, _ = in_body(q, noses[k])
         most = twists[k - 1] * math.sqrt(ahead * ahead + left * left)
         half = min(max(math.atan2(left, ahead), -most), most) / 2

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planners.core.compiled import Floats, Integers
+from planners.core.compiled import Flags, Floats, Integers
 from planners.core.limits import Envelope
 from planners.core.rigid.corridor import Corridor
 from planners.core.rigid.dynamics import (
@@ -21,7 +21,6 @@ from planners.core.rigid.dynamics import (
     VELOCITY,
 )
 from planners.core.rigid.guess import from_point_mass, grid, node_times, set_rates
-from planners.core.rigid.point_mass import curve
 from planners.core.rigid.problem import Problem, turn_rates
 from planners.core.rigid.search import Flight
 from planners.core.rigid.terms import terms
@@ -29,15 +28,13 @@ from planners.core.rotation import about, axes, conjugate, multiply
 from planners.core.splines import Spline
 from planners.core.vehicle import GRAVITY
 from planners.freestyle.model import MIN_INTERVAL, Keyframe
+from planners.freestyle.straying import Lines
 
 # Costs per second. Lateness outweighs all else, so a leg is lengthened only if it must be. Tilting
 # and changes of thrust together are the jerk, which the primitives minimise too.
 _LATENESS, _THRUST_CHANGE, _TILTING, _YAWING, _FACING = 10.0, 1e-4, 5e-4, 2e-5, 3e-4
 _ACCELERATING, _SPINNING = 3e-5, 2e-5
 _DRAFT_THRUST_CHANGE = 3e-3  # smoothing would turn quick changes into jolts of attitude
-# Seen from above, a figure keeps near the plain curve through its keyframes. Else it would swing
-# out of its plane to spare itself some tilting. Straying is measured in lengths of the longest leg.
-_STRAYING = 2.0
 _MOST_STRETCH = 3.0
 _LEANING = 3.0  # degrees from level or from upside down
 _CREEP = 0.5  # m/s below which the path's direction counts for less and less
@@ -63,6 +60,7 @@ class Figure:
     corridor: Corridor
     lead: float = 0.0  # s that smoothing will add to the first leg and to the last
     faces_along: bool = True  # at an attitude that has no heading; else it may face any way
+    confined: bool = True  # whether slow legs are held near their lines even at the cost of time
 
     @property
     def durations(self) -> Floats:
@@ -74,6 +72,20 @@ class Figure:
     @property
     def has_headings(self) -> bool:
         return any(frame.heading_deg is not None for frame in self.frames)
+
+    @property
+    def tilts_deg(self) -> Floats:
+        return np.array([each.attitude.tilt_deg if each.attitude else 0.0 for each in self.frames])
+
+    @property
+    def leaning(self) -> Flags:
+        """Which keyframes ask for an attitude other than level."""
+        return self.tilts_deg > _LEANING
+
+    @functools.cached_property
+    def lines(self) -> Lines:
+        asked = np.diff([frame.t for frame in self.frames])
+        return Lines(self.points, asked, self.leaning, self.corridor)
 
     @functools.cached_property
     def yaws(self) -> Floats:
@@ -129,11 +141,9 @@ class Figure:
         )
         problem.costs.append(terms(nodes, problem.derived(SPIN), count=2, bend=_SPINNING * steps))
         held = np.append(0, flight.ends)
-        plain = curve(self.points, np.diff(times[held])).at(times[:-1])[:, 0, :2]
-        longest = max(np.linalg.norm(np.diff(self.points, axis=0), axis=1).max(), 10.0)
-        problem.costs.append(
-            terms(nodes, POSITION, count=2, centre=plain, bend=_STRAYING * steps / longest**2)
-        )
+        self.lines.add_costs(problem, times, held)
+        if self.confined:
+            self.lines.confine(problem, times, held)
         on_time = self.durations / np.diff(node_times(flight.steps)[held])
         problem.limits.append(terms(flight.ends - 1, STRETCH, centre=on_time[:, None], slope=-1.0))
         problem.keep_between(flight.ends - 1, STRETCH, -math.inf, _MOST_STRETCH, 1.0)

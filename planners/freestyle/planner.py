@@ -16,7 +16,7 @@ from planners.core.aerobatic.pipeline import (
 )
 from planners.core.aerobatic.upright import GENTLE_TILT, LEAD, draft_envelopes, upright_plan
 from planners.core.aerobatic.verifier import UnverifiedError
-from planners.core.compiled import Floats
+from planners.core.compiled import Floats, Integers
 from planners.core.errors import PlanningError
 from planners.core.geo import resolve
 from planners.core.limits import Envelope
@@ -25,7 +25,7 @@ from planners.core.plan import Plan
 from planners.core.primitives import inputs_of
 from planners.core.rigid.corridor import Corridor
 from planners.core.rigid.guess import natural_step
-from planners.core.rigid.point_mass import curve, leg_times
+from planners.core.rigid.point_mass import leg_times
 from planners.core.rigid.problem import turn_rates
 from planners.core.rigid.search import MAX_NODES, Barriers, Found, Search
 from planners.core.rigid.watch import Watch
@@ -33,6 +33,7 @@ from planners.core.splines import Spline
 from planners.freestyle import searches
 from planners.freestyle.figure import Figure
 from planners.freestyle.model import Freestyle
+from planners.freestyle.slow_legs import are_slow, divide
 
 EXERCISE = {
     "keyframes": [
@@ -90,7 +91,7 @@ def design(freestyle: Freestyle, setting: Setting) -> Plan:
         "lengthened": lengthened,
         "attitude_error_deg": round(_error_deg(figure, flight), 3),
     }
-    return flight.amended(details, warnings)
+    return flight.amended(details, [*warnings, *figure.lines.warnings(flight)])
 
 
 def _unbounded(freestyle: Freestyle, figure: Figure, setting: Setting, watch: Watch) -> Plan:
@@ -98,7 +99,10 @@ def _unbounded(freestyle: Freestyle, figure: Figure, setting: Setting, watch: Wa
     bounds = setting.envelope
     found = _refine(figure, freestyle.search, (bounds, bounds), watch)
     on_time = found.motion.duration < figure.durations.sum() + _ON_TIME
-    if on_time and found.motion.largest_tilt <= GENTLE_TILT:
+    # Beside a slow leg, a fast one brakes harder than it must, so its tilt says little.
+    slow = are_slow(figure.points, figure.durations, figure.leaning).any()
+    tilt = np.radians(figure.tilts_deg.max()) if slow else found.motion.largest_tilt
+    if on_time and tilt <= GENTLE_TILT:
         gentle = bounds._replace(tilt=min(bounds.tilt, GENTLE_TILT))
         with contextlib.suppress(PlanningError):
             flight = _upright(freestyle, figure, setting, gentle, watch)
@@ -182,6 +186,8 @@ def _refine(
             break
         # The times were given, and the way to face only guessed.
         figure = dataclasses.replace(figure, faces_along=False)
+        if best is None and fineness < 2:
+            figure = dataclasses.replace(figure, confined=False)
     if best is None and watch.overdue:
         raise PlanningError(
             f"keyframes: no flight through them was found in {_DEADLINE:g} s: split the flight, "
@@ -211,20 +217,16 @@ def _first_flights(
     turning = np.arccos(np.sum(ups[1:] * ups[:-1], axis=1).clip(-1, 1)) / tilting
     if figure.has_headings:
         turning = np.maximum(turning, np.abs(np.diff(figure.yaws)) / yawing)
+
+    def search(points: Floats, durations: Floats, keyframes: Integers) -> Spline:
+        if method == "naive":
+            return searches.naive(points, durations, inputs).path
+        axes = [None if index < 0 else thrust_axes[index] for index in keyframes]
+        return searches.greedy(points, durations, axes, inputs).path
+
     for slowness, fineness in ((1.0, 3.3), (1.5, 1.5), (2.5, 1.5)):
         durations = np.maximum(figure.durations, slowness * np.maximum(least, 1.3 * turning))
-        if slowness == 1 and len(route) == len(figure.points):
-            if method == "naive":
-                yield searches.naive(route, durations, inputs).path, durations, fineness
-            else:
-                yield (
-                    searches.greedy(route, durations, thrust_axes, inputs).path,
-                    durations,
-                    fineness,
-                )
-        else:
-            yield (
-                curve(route, quickest * np.repeat(durations / least, np.diff(marks))),
-                durations,
-                fineness,
-            )
+        times = np.append(0, np.cumsum(quickest * np.repeat(durations / least, np.diff(marks))))
+        legs = divide(route, times, marks, figure.leaning)
+        searched = slowness == 1 and len(route) == len(figure.points)
+        yield legs.path(search if searched else None), durations, fineness

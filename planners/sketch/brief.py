@@ -24,6 +24,9 @@ _PATH_STIFFNESS = {1: 4e-3, 2: 1e-4, 3: 3e-6, 4: 5e-8}
 _TARGET_STIFFNESS = {2: 1e-4, 3: 1e-5}
 _LEAST_WEIGHT = 1e-4  # keeps the program definite
 _STILLNESS = 30.0
+# A slow leg lasts this long, beside one this many times as fast. Its tension grows with the square
+# of that ratio, up to a pause's.
+_SLOW_SECONDS, _SLOWER, _SLOW_TENSION = 3.0, 3.0, 1e-3
 _MAX_SPANS_A_BEAT = 64  # beyond this the Hessian loses its soft modes to rounding
 _SPANS_A_BEAT, _END_SPANS = 4, 3
 _LONGEST_BEAT = 20.0  # s: a longer leg is cruised, not bent from end to end
@@ -36,6 +39,20 @@ class Marks:
     times: Floats  # (n,) rising
     points: Floats  # (n, 3)
     strengths: Floats  # (n,)
+
+    @property
+    def velocities(self) -> Floats:
+        """(n + 1, 3) of each leg, with the rest before the first and after the last."""
+        means = np.diff(self.points, axis=0) / np.diff(self.times)[:, None]
+        return np.pad(means, ((1, 1), (0, 0)))
+
+    @property
+    def tensions(self) -> Floats:
+        """(n + 1,) likewise: how firmly a slow leg that is no pause is held to its velocity."""
+        speeds = np.linalg.norm(self.velocities, axis=1)
+        ratios = np.maximum(speeds[:-2], speeds[2:]) / speeds[1:-1].clip(1e-12)
+        slow = (np.diff(self.times) >= _SLOW_SECONDS) & (speeds[1:-1] > 0)
+        return np.pad((_SLOW_TENSION * (ratios**2 - _SLOWER**2) * slow).clip(0, _STILLNESS), 1)
 
     def between(self, times: Floats) -> Floats:
         """(m, 3) on the straight lines that join them."""
@@ -78,6 +95,10 @@ class Brief:
         # Leaving a hover takes up a whole span, so a long one would make the flight late.
         counts = np.ones(len(knots) - 1, dtype=np.int64)
         counts[[0, -1]] = _END_SPANS
+        # So does a change of speed at either end of a slow leg.
+        slow = self.keyframes.tensions > 0
+        changes = knots.searchsorted(self.keyframes.times[slow[:-1] | slow[1:]])
+        counts[(changes[:, None] - [0, 1]).clip(0, len(counts) - 1)] = _END_SPANS
         return divided(knots, counts)
 
     def beats(self, basis: Basis) -> Floats:
@@ -105,12 +126,18 @@ class Brief:
 
 
 def nearness(basis: Basis, beats: Floats, marks: Marks) -> list[Squares]:
-    """Near each mark; and still between two that are the same, before the first, after the last."""
+    """Near each mark; and still between two that are the same, before the first, after the last.
+
+    A leg that is much slower than one beside it is held to its own velocity likewise, or the other
+    one's speed would carry far into it.
+    """
     costs = [Squares(basis.at(marks.times), marks.strengths, POSITION, marks.points)]
-    repeats = np.concatenate([[True], ~np.diff(marks.points, axis=0).any(axis=1), [True]])
-    still = repeats[marks.times.searchsorted(basis.knots[:-1] + basis.widths / 2)]
-    if still.any():
-        costs += smoothness(basis, beats, {1: _STILLNESS * still})
+    velocities = marks.velocities
+    legs = marks.times.searchsorted(basis.knots[:-1] + basis.widths / 2)
+    steadiness = np.where(velocities.any(axis=1), marks.tensions, _STILLNESS)[legs]
+    if steadiness.any():
+        (steady,) = smoothness(basis, beats, {1: steadiness})
+        costs.append(steady._replace(wanted=np.repeat(velocities[legs], len(_NODES), axis=0)))
     return costs
 
 
