@@ -17,7 +17,6 @@ STALL = 0.5  # s: half of PX4's default COM_OF_LOSS_T, so we give up before it d
 LARGE_JUMP = 1.0  # m
 _NOTABLE_STEP = 0.3  # m
 _LATE = 0.1  # s
-_OLDEST_POSITION = 0.3  # s, to measure the tracking error by
 _FENCE_PERIOD = 0.1  # s
 _LEAST_RESTRAINT = 0.15
 _RESTRAINT_RECOVERY = 0.15  # a second
@@ -141,7 +140,7 @@ def _wind(deck: Deck, phase: Phase) -> Findings:
 def _tracking(deck: Deck, phase: Playing) -> Findings:
     """Also sets the restraint, which falls as the error grows and recovers slowly."""
     rules = deck.rules
-    if deck.now - deck.seen.located_at > _OLDEST_POSITION:
+    if not deck.seen.measurable(deck.now):
         return {}
     # The setpoint is that of the tick before.
     error = math.dist(deck.seen.position_at(deck.now - deck.elapsed), phase.setpoint.position)

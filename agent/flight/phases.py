@@ -156,6 +156,8 @@ class Lifting(_TakeOff):
         seen = deck.seen
         to_go = self._ground + self._height - seen.position[UP]
         self.request.pursue(seen, deck.now, lambda: deck.send(LiftOff(to_go)))
+        if not seen.measurable(deck.now):
+            return self
         holds = self.request.confirmed and seen.mode is Mode.HOLD
         if holds and to_go > _ACCEPTED_HEIGHT:
             deck.raised[Cause.TAKEN_OVER] = "Hold was selected during the take-off"

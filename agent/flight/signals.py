@@ -18,6 +18,7 @@ _OLDEST_MODE = 1.5  # s: heartbeats come once a second at the slowest
 _OLDEST_MODE_WITHOUT_POSITION = 0.5  # s, as the whole link may be down
 _BACKLOG = 0.1  # s after a stall in which old messages arrive as if they were new
 _OLDEST_FIX = 2.0  # s
+_OLDEST_TO_MEASURE = 0.3  # s
 
 
 class Mode(enum.Enum):
@@ -140,6 +141,10 @@ class Observation:
 
     def fresh(self, now: float) -> bool:
         return now - self.located_at < SILENCE_MEANS_STALE
+
+    def measurable(self, now: float) -> bool:
+        """Whether the position is new enough to be compared with where the drone should be."""
+        return now - self.located_at <= _OLDEST_TO_MEASURE
 
     def catching_up(self, now: float) -> bool:
         """Whether what the autopilot sent during a stall of ours may be still unread."""

@@ -6,11 +6,13 @@ from collections import Counter
 from typing import NamedTuple
 
 from agent.flight.signals import RefusedError
-from agent.sim import faults
 from agent.store.flight_log import LogWriter
 from planners import load_vehicle
 from planners.core.vehicle import Limits
+from tests.campaign.crew import Crew
 from tests.campaign.judge import finished, judge, read_log
+from tests.campaign.troubles import disturb
+from tests.campaign.truth_judge import Record, judge_truth
 from tests.rig import Rig
 
 _X500 = load_vehicle("x500")
@@ -19,6 +21,15 @@ VEHICLES = (
     _X500.model_copy(update={"limits": _X500.limits.model_copy(update={"reserve": 0.0})}),
     _X500.model_copy(update={"drag": 0.6, "gimbal": None}).tightened(Limits(tilt_deg=30)),
 )
+_PARAMETERS = {
+    "px4": [
+        {},
+        {},
+        {"COM_OBL_RC_ACT": 0, "COM_LOW_BAT_ACT": 0},
+        {"COM_OBL_RC_ACT": 3, "MPC_XY_CRUISE": 3},
+    ],
+    "ardupilot": [{}, {"GUID_TIMEOUT": 1, "BATT_FS_LOW_ACT": 2}, {"WPNAV_SPEED": 400}],
+}
 _RUNNING = ("taking_off", "approaching", "flying", "stopping")
 
 
@@ -30,55 +41,69 @@ class Verdict(NamedTuple):
 def fly(seed, folder):
     chance = random.Random(seed)
     disturbed = seed % 4 > 0
-    breeze, bearing = chance.choice([0, 0, 2, 4]), chance.uniform(0, math.tau)
-    rig = Rig(
-        chance.choice(VEHICLES),
-        rules={"geofence": chance.choice([None, {"ceiling": 20.0}])},
-        autopilot="ardupilot" if seed % 5 == 4 else "px4",
-        wind=(breeze * math.cos(bearing), breeze * math.sin(bearing), 0.0),
-        seed=seed,
-    )
-    tally = Counter(flights=1, undisturbed=int(not disturbed))
-    while not _started(rig, _mission(chance)):
-        tally["missions refused"] += 1
-    job = rig.service.hangar.job
-    tally[f"kind {job.plan.kind}"] = 1
+    crew, tally = _launch(seed, chance), Counter(flights=1, undisturbed=int(not disturbed))
+    rig, record = crew.rig, crew.record
+    tally[f"kind {record.mission['kind']}"] = 1
+    if disturbed and chance.random() < 0.75:
+        rig.until(lambda: rig.state != "taking_off")
     for _ in range(chance.randint(1, 8) if disturbed else 0):
-        rig.run(chance.choice([0.02, 0.3, chance.uniform(1, 6), chance.uniform(5, 14)]))
-        _disturb(rig, chance, job)
-    rig.broker_up = True
-    for _ in range(300):
-        rig.run(1.0)
-        if rig.state not in _RUNNING:
+        crew.wait(chance.choice([0.02, 0.3, chance.uniform(1, 6), chance.uniform(5, 14)]))
+        for _ in range(chance.choice([1, 1, 2])):
+            tally[f"trouble {disturb(crew, chance)}"] += 1
+    crew.wait_for_faults_to_end()
+    settles = not disturbed or chance.random() < 0.5
+    for _ in range(300 * settles):
+        if rig.state not in (*_RUNNING, "returning"):
             break
+        rig.run(1.0)
 
-    offences = [f"it never settled: {rig.state} ({rig.reason})"] * (rig.state in _RUNNING)
+    offences = [f"it never settled: {rig.state} ({rig.reason})"] * (
+        settles and rig.state in _RUNNING
+    )
+    tally[f"last state {rig.state}"] = 1
+    crew.bring_down()
+    offences += judge_truth(record)
     for number, entries in enumerate(rig.archive.flights):
         path = folder / f"{seed}-{number}.mcap"
         writer = LogWriter(path)
         writer.write(entries)
         writer.close()
         log = read_log(path)
-        found = judge(log) + ["undisturbed, yet unfinished"] * (not disturbed and not finished(log))
+        cut_short = not (disturbed or finished(log) or "battery_low" in rig.causes())
+        found = judge(log) + ["undisturbed, yet unfinished"] * cut_short
         offences += [f"{path.name}: {offence}" for offence in found]
         tally.update(logs=1, setpoints=len(log["setpoint"]), finished=int(finished(log)))
         tally.update(f"cause {event['cause']}" for event in log["event"] if "cause" in event)
-        if not found:
+        if not offences:
             path.unlink()
-    tally["crashed"] = int(rig.truth.crashed)
-    if rig.truth.crashed:
-        print(f"seed {seed} hit the ground, after {', '.join(rig.causes())}")
     return Verdict([f"seed {seed}: {offence}" for offence in offences], tally)
 
 
-def _started(rig, mission):
-    try:
-        rig.upload(mission)
-    except RefusedError as refusal:
-        if refusal.code == "bad_mission":
-            raise
-        return False
-    return rig.ask("start")["ok"]
+def _launch(seed, chance):
+    breeze, bearing = chance.choice([0, 0, 2, 4]), chance.uniform(0, math.tau)
+    site_fence = chance.choice([None, {"ceiling": 20.0}])
+    autopilot = "ardupilot" if seed % 3 == 2 else "px4"
+    # On a short battery the way home decides when the flight ends.
+    battery = {"endurance": 500, "battery": chance.uniform(38, 48)} if seed % 5 == 0 else {}
+    rig = Rig(
+        chance.choice(VEHICLES),
+        rules={"geofence": site_fence},
+        autopilot=autopilot,
+        parameters=chance.choice(_PARAMETERS[autopilot]),
+        wind=(breeze * math.cos(bearing), breeze * math.sin(bearing), 0.0),
+        seed=seed,
+        **battery,
+    )
+    while True:
+        crew = Crew(rig, Record(_mission(chance), site_fence))
+        try:
+            rig.upload(crew.record.mission)
+        except RefusedError as refusal:
+            if refusal.code == "bad_mission":
+                raise
+        else:
+            if crew.ask("start")["ok"]:
+                return crew
 
 
 def _mission(chance):
@@ -96,15 +121,21 @@ def _mission(chance):
         "on_link_loss": chance.choice(["stop", "continue", "return"]),
         "on_finish": chance.choice(["hold", "return", "land"]),
     }
-    if chance.random() < 0.5:
-        corners = [[east * 24, north * 24] for east, north in ((1, 1), (-1, 1), (-1, -1), (1, -1))]
-        keep_out = [{"center": point(), "radius": chance.uniform(1, 5)}]
+    if chance.random() < 0.7:
+        reach = max(abs(value) for each in points for value in each[:2]) + chance.uniform(0.5, 3)
+        corners = [
+            [east * reach, north * reach] for east, north in ((1, 1), (-1, 1), (-1, -1), (1, -1))
+        ]
+        keep_out = [{"center": point()[:2], "radius": chance.uniform(1, 5)}]
         mission["geofence"] = {
             "polygon": corners,
             "floor": 1.9,
             "ceiling": 13,
             "keep_out": keep_out,
         }
+    if chance.random() < 0.4:
+        spheres = [{"center": point(), "radius": chance.uniform(1, 4)} for _ in range(4)]
+        mission |= {"obstacles": spheres, "clearance": 1.5}
     if chance.random() < 0.35:
         waypoints = [{"position": each, "radius": chance.choice([0, 4])} for each in points]
         return mission | {"kind": "route", "speed": chance.uniform(4, 12), "waypoints": waypoints}
@@ -114,56 +145,3 @@ def _mission(chance):
         for index, each in enumerate(points)
     ]
     return mission | {"kind": chance.choice(["shot", "shot", "sketch"]), "keyframes": keyframes}
-
-
-def _disturb(rig, chance, job):
-    def lasting(kind, **fields):
-        return lambda: rig.sim.inject(kind(duration=chance.uniform(0.3, 6), **fields))
-
-    def replay():
-        old = chance.choice(rig.published("state")[:-1])["token"]
-        command = chance.choice([{"command": "start"}, {"command": "resume"}])
-        assert not rig.send({"id": f"late {rig.now}", "token": old, **command})["ok"]
-
-    def nudge():
-        for _ in range(chance.randint(1, 12)):
-            rig.ask("nudge", right=chance.choice([-1, 1, 1]), up=chance.uniform(-1, 1))
-            rig.run(0.2)
-
-    def kill():
-        rig.run(chance.uniform(1.5, 4), frozen=True)
-        rig.restart()
-        rig.service.load(job, rig.now, "restored")
-
-    def lose_broker():
-        rig.broker_up = False
-        rig.run(chance.uniform(2, 8))
-        rig.broker_up = True
-
-    jump = tuple(chance.uniform(-1, 1) * chance.choice([0.5, 6]) for _ in range(3))
-    mode = chance.choice(["position", "hold", "land", "return"])
-    choices = {
-        lambda: rig.ask("speed", scale=chance.choice([-1, 2, 1, chance.uniform(0.3, 2)])): 10,
-        lambda: rig.ask("stop"): 5,
-        lambda: rig.ask("resume"): 6,
-        lambda: rig.ask(chance.choice(["abort", "return", "land"])): 2,
-        lambda: rig.ask("start", **chance.choice([{}, {"from": "saved"}, {"from": 0.5}])): 6,
-        lambda: rig.send({"command": "heartbeat"}): 1,
-        lambda: rig.run(chance.choice([0.14, 0.3, 0.7, 3]), frozen=True): 2,
-        lambda: rig.sim.inject(faults.Pilot(mode=mode)): 1,
-        lambda: rig.sim.inject(faults.EstimatorJump(shift=jump)): 1,
-        lambda: rig.sim.inject(faults.BatteryDrop(percent=chance.uniform(10, 25))): 1,
-        lambda: setattr(rig.service.machine.guards, "shutting_down", True): 0.5,
-        lasting(faults.LinkLoss): 1,
-        lasting(faults.StalePosition, frozen=chance.random() < 0.5): 1,
-        lasting(faults.InvalidPosition): 1,
-        lasting(faults.Gusts, wind=(chance.uniform(-25, 25), 10.0, 0.0)): 2,
-        lasting(faults.ThrustLoss, fraction=0.3): 0.5,
-        lasting(faults.RefuseOffboard): 0.5,
-        lasting(faults.RefuseArming): 0.5,
-        nudge: 3,
-        replay: 1,
-        kill: 1,
-        lose_broker: 1.5,
-    }
-    chance.choices(list(choices), list(choices.values()))[0]()

@@ -105,6 +105,14 @@ def test_no_blind_stop_goes_on_after_a_stall_or_a_takeover(event):
     assert rig.steering_since(since) == []
 
 
+def test_a_take_off_that_ends_unseen_is_not_taken_for_a_pilots_hold():
+    rig = rig_in("taking_off/arming")
+    rig.until(lambda: rig.truth.position[2] > 1.25)
+    rig.sim.inject(faults.StalePosition(duration=3))
+    rig.run(6)
+    assert (rig.state, rig.causes()) == ("ready", ["telemetry_stale"])
+
+
 def test_a_failsafe_that_shows_when_the_link_is_back_is_a_fault_and_no_pilot():
     rig = Rig(parameters={"COM_OBL_RC_ACT": 0}).fly(line(120, 20, height=20), progress=0.5)
     rig.sim.inject(faults.LinkLoss(direction="to_autopilot"))
