@@ -16,7 +16,7 @@ PX4_VEHICLE ?= examples/vehicles/px4-sih.toml
 BENCHMARKS := shots routes agile sketch scan simulator dashboard
 CHECKS := check-install check-aarch64 check-packages
 
-.PHONY: demo install kernels test-tools schemas lint test test-corpus test-stops test-px4 campaign
+.PHONY: demo install kernels test-tools schemas lint test test-corpus test-stops test-px4 campaign mutants
 .PHONY: bench bench-daemon $(BENCHMARKS:%=bench-%) $(CHECKS)
 
 demo: install
@@ -65,6 +65,10 @@ test-px4: install test-tools
 
 campaign: install
 	$(BIN)/python -m tests.campaign $(ARGS)
+
+mutants: kernels
+	$(PIP) --editable '.[mutants]'
+	$(BIN)/python -m tests.mutants $(ARGS)
 
 $(CHECKS): check-%: install
 	tests/shipping/$*.sh $(ARGS)

@@ -47,7 +47,7 @@ class Listener:
         self.rebooted = False
         self._heard_at: float | None = None
         self._link_seconds = 0.0  # for which anything at all has been heard
-        self._expiries = {"sticks": _LIFETIMES["sticks"]}
+        self._expiries = {reading: _LIFETIMES[reading] for reading in ("sticks", "battery")}
         self._boot_seconds = -math.inf
         self._attitude_milliseconds = -1
         self._estimator_valid: bool | None = None
@@ -89,6 +89,7 @@ class Listener:
         self.seen.armable = bool(fields["onboard_control_sensors_health"] & _PREARM_CHECK)
         left = fields["battery_remaining"]
         self.seen.battery = left / 100 if 0 <= left <= 100 else None
+        self.seen.battery_missing = self.seen.battery is None
         self._renew("battery")
 
     def on_battery_status(self, fields: Fields, now: float) -> None:
@@ -194,7 +195,7 @@ class Listener:
     def _forget(self, reading: str) -> None:
         seen = self.seen
         if reading == "battery":
-            seen.battery, seen.armable = None, False
+            seen.battery, seen.battery_missing, seen.armable = None, True, False
         elif reading == "gps":
             seen.gps_fix = seen.satellites = None
         elif reading == "estimator":

@@ -120,7 +120,7 @@ def _energy(deck: Deck) -> Findings:
     if not seen.airborne:
         return {}
     left = f"{battery.charge:.0%} is left"
-    if seen.battery is None:
+    if seen.battery_missing:
         left = f"by the time flown, about {left}"
         basis = "" if battery.ever_reported else ", if it was full at take-off"
         found[Cause.BATTERY_UNKNOWN] = f"{left}{basis}, of {battery.endurance:.0f} s of flight"

@@ -194,14 +194,14 @@ class Machine:
     def make_safe(self, command: str, *, has_token: bool = False) -> dict[str, Any]:
         """`stop`, `abort`, `return` or `land`. Returns what the reply should say.
 
-        That is which causes remain and, in aerobatics, where braking may have to wait, when the
+        That is what remains a concern and, in aerobatics, where braking may have to wait, when the
         stop will come.
         """
-        response, was_running, remains = _COMMANDED[command], self.phase.course, []
+        response, was_running, warnings = _COMMANDED[command], self.phase.course, []
         if isinstance(self.phase, Passive):
-            self._pass_on(self.phase, command, has_token)
+            warnings = self._pass_on(self.phase, command, has_token)
         elif response is not Response.STOP or self.phase.response not in (response, Response.HOLD):
-            remains = self._failsafes.overrule(self.deck, response)
+            warnings = self._failsafes.overrule(self.deck, response)
             self.deck.reason = command
             self._enter(self.phase.respond(self.deck, response))
         self.guards.link.end_with_mission()
@@ -210,18 +210,21 @@ class Machine:
         manoeuvre = self.phase.sortie.manoeuvre if isinstance(self.phase, Playing) else None
         return {
             **(manoeuvre.stop() if manoeuvre else {}),
-            **({"warnings": remains} if remains else {}),
+            **({"warnings": warnings} if warnings else {}),
         }
 
-    def _pass_on(self, phase: Passive, command: str, has_token: bool) -> None:
+    def _pass_on(self, phase: Passive, command: str, has_token: bool) -> list[str]:
         seen = self.deck.seen
+        if command != "abort" and not math.isfinite(seen.heard_at):
+            return [self._pass_through.ask_once_heard(self.deck, command, has_token=has_token)]
         if not seen.airborne and (command == "abort" or phase.state is not State.FAULT):
-            return
+            return []
         # A failsafe that only hovers or sinks would leave the drone out of everybody's reach.
         stranded = self._left_by_failsafe and not self.comes_down_by_itself
         if command == "abort" or not seen.armed or (phase.piloted and not stranded):
             raise not_in_control(self.reason or self.state)
         self._pass_through.ask(self.deck, command, has_token=has_token)
+        return []
 
     def _refuse_motion_while_shutting_down(self) -> None:
         if self.guards.shutting_down:

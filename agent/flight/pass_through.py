@@ -3,6 +3,7 @@
 They become the autopilot's own Hold, Return and Land. Skyrail takes no control by this.
 """
 
+import math
 from typing import NamedTuple
 
 from agent.flight.causes import Cause
@@ -11,13 +12,13 @@ from agent.flight.modes import ModeRequest
 from agent.flight.signals import Mode, RefusedError
 
 _MODES = {"stop": Mode.HOLD, "return": Mode.RETURN, "land": Mode.LAND}
-_PATIENCE = 3.0  # s for a heartbeat that shows the present mode
+_PATIENCE = 5.0  # s to learn who is flying, just after a restart or a stall
 
 
 class _Waiting(NamedTuple):
     mode: Mode
     until: float
-    was_coming_down: bool
+    may_halt_descent: bool
 
 
 class PassThrough:
@@ -44,6 +45,14 @@ class PassThrough:
             )
         self.request(deck, _MODES[command] if seen.airborne else Mode.LAND)
 
+    def ask_once_heard(self, deck: Deck, command: str, *, has_token: bool) -> str:
+        """For a daemon that has only just started. Returns what to tell the operator."""
+        unheard = "no autopilot has been heard yet"
+        if not has_token and command != "stop":
+            return f"{unheard}, and in the air `{command}` needs the token: nothing was sent"
+        self.request(deck, _MODES[command])
+        return f"{unheard}: `{command}` is passed on if a flying one is within {_PATIENCE:g} s"
+
     def request(self, deck: Deck, mode: Mode) -> None:
         self._waiting = _Waiting(mode, deck.now + _PATIENCE, deck.seen.coming_down)
         self.tick(deck)
@@ -53,13 +62,13 @@ class PassThrough:
 
     def tick(self, deck: Deck) -> None:
         seen = deck.seen
-        if seen.piloted or not seen.armed:
+        if math.isfinite(seen.heard_at) and not seen.armed:
             self.cancel()
         if self._waiting:
             self._begin(deck, self._waiting)
         if (request := self._request) is None:
             return
-        if request.overruled(seen):
+        if seen.piloted or request.overruled(seen):
             self._request = None
             return
         request.pursue(seen, deck.now, lambda: deck.send(request.wanted))
@@ -68,15 +77,20 @@ class PassThrough:
             self._request = None
 
     def _begin(self, deck: Deck, waiting: _Waiting) -> None:
-        """Once the mode is known, which after a stall takes a moment."""
-        seen = deck.seen
-        turned_back = waiting.mode is Mode.HOLD and seen.coming_down and not waiting.was_coming_down
-        if turned_back or deck.now > waiting.until:
-            why = f"it has begun its own {seen.mode_name}" if turned_back else "it is not heard"
-            deck.raised[Cause.MODE_REFUSED], self._waiting = why, None
-        elif seen.knows_mode(deck.now):
+        seen, obstacle = deck.seen, ""
+        if deck.now > waiting.until:
+            obstacle = "it is not heard"
+        elif not seen.knows_mode(deck.now) or seen.piloted is None:
+            return
+        elif seen.piloted:
+            obstacle = f"a pilot may be flying, in {seen.mode_name}"
+        elif waiting.mode is Mode.HOLD and seen.coming_down and not waiting.may_halt_descent:
+            obstacle = f"it has begun its own {seen.mode_name}"
+        else:
             self._request = ModeRequest(waiting.mode, seen, deck.now, self._request)
-            self._waiting = None
+        self._waiting = None
+        if obstacle:
+            deck.raised[Cause.MODE_REFUSED] = f"{waiting.mode.value} was not asked for: {obstacle}"
 
 
 def not_in_control(reason: str) -> RefusedError:

@@ -77,7 +77,7 @@ class Observation:
     automatic: bool = False  # the mode needs no pilot
     coming_down: bool = False  # the mode returns or lands
     failsafe: bool = False
-    sticks: bool = True  # a transmitter or joystick is reported, or it is too early to tell
+    sticks: bool | None = None  # whether a transmitter or a joystick is reported
     return_profile: ReturnProfile = field(default_factory=ReturnProfile)
     arming_mode: Mode = Mode.HOLD
     lifting_mode: Mode = Mode.TAKEOFF
@@ -105,6 +105,7 @@ class Observation:
     jumps: list[float] = field(default_factory=list)  # m; emptied by whoever acts on them
 
     battery: float | None = None  # share that is left
+    battery_missing: bool = False  # it has been waited for in vain
     battery_seconds: float | None = None
     wind: Triple | None = None
     gps_fix: int | None = None
@@ -123,12 +124,15 @@ class Observation:
     @property
     def in_failsafe_alone(self) -> bool:
         """The autopilot has chosen the mode, and nobody is at the sticks."""
-        return self.failsafe and not self.sticks
+        return self.failsafe and self.sticks is False
 
     @property
-    def piloted(self) -> bool:
-        """PX4 falls back to Position mode when it loses Offboard, also with no transmitter."""
-        return not (self.automatic or self.in_failsafe_alone)
+    def piloted(self) -> bool | None:
+        """None while it is too early to tell whether there are sticks.
+
+        PX4 falls back to Position mode when it loses Offboard, also with no transmitter.
+        """
+        return not self.automatic and (self.sticks if self.failsafe else True)
 
     @property
     def unarmable(self) -> bool:

@@ -86,7 +86,7 @@ class Service:
 
     def on_command(self, payload: bytes, retained: bool, now: float) -> None:
         """Never raises."""
-        if self.machine.stalled(now):
+        if self.machine.stalled(now) or not math.isfinite(self.machine.deck.now):
             self.tick(now)
         try:
             self._answer(payload, retained, now)

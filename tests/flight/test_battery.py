@@ -109,11 +109,11 @@ def test_a_resume_after_that_stop_returns_at_once():
 def test_an_operator_who_halts_every_return_still_gets_a_landing():
     rig = Rig(battery=45, endurance=300, parameters=NO_OWN_FAILSAFE)
     rig.fly(line(300, 75, 10), progress=0, partial=True)
-    while rig.truth.armed:
+    while rig.truth.armed and rig.now < 200:
         if rig.state in ("returning", "landing"):
             rig.ask("stop")
         rig.run(0.5)
-    assert (rig.truth.battery > 2, rig.truth.crashed) == (True, False)
+    assert _land(rig, 0) > 2
     assert "battery_critical" in rig.causes()
 
 

@@ -46,6 +46,34 @@ def test_it_works_before_the_planner_is_ready():
     assert (rig.state, rig.truth.mode) == ("connecting", "land")
 
 
+@pytest.mark.parametrize(
+    ("command", "token", "action", "mode"),
+    [
+        ("stop", False, 0, "hold"),
+        ("return", True, 0, "return"),
+        ("return", False, 0, "position"),
+        ("stop", True, 3, "return"),
+    ],
+)
+def test_a_command_that_comes_before_the_first_heartbeat_is_not_lost(command, token, action, mode):
+    rig = Rig(parameters={"COM_OBL_RC_ACT": action}).fly(line(height=15))
+    rig.crash(3)
+    known = len(rig.causes())
+    (warning,) = rig.do(command, token=rig.token if token else None)["warnings"]
+    assert ("nothing was sent" in warning) == (mode == "position")
+    rig.run(3.5)
+    assert (rig.truth.mode, rig.causes()[known:]) == (mode, ["mode_refused"] * (action == 3))
+
+
+def test_such_a_command_does_not_wait_for_long():
+    rig = rig_in("flying")
+    rig.sim.inject(faults.LinkLoss(direction="from_autopilot", duration=9))
+    rig.crash(3)
+    rig.do("land")
+    rig.run(10)
+    assert (rig.truth.mode, rig.causes()) == ("hold", ["mode_refused"])
+
+
 def test_px4_that_sinks_in_position_mode_with_no_transmitter_is_stopped():
     rig = _restarted(parameters={"COM_OBL_RC_ACT": 0})
     assert (rig.truth.mode, rig.truth.velocity[2] < -0.3) == ("position", True)
@@ -54,12 +82,12 @@ def test_px4_that_sinks_in_position_mode_with_no_transmitter_is_stopped():
     assert (rig.truth.mode, abs(rig.truth.velocity[2]) < 0.1) == ("hold", True)
 
 
-@pytest.mark.parametrize("wait", [1.1, 4])
-def test_the_same_mode_with_a_transmitter_on_is_a_pilots(wait):
+def test_the_same_mode_with_a_transmitter_on_is_a_pilots():
     rig = Rig(parameters={"COM_OBL_RC_ACT": 0, "COM_RC_OVERRIDE": 0}).fly()
     rig.sim.inject(faults.Pilot(sticks=True))
     rig.crash(3)
-    rig.run(wait)
+    rig.do("land")
+    rig.run(4)
     assert (rig.truth.mode, rig.truth.failsafe) == ("position", True)
     assert {_code(rig.ask(each)) for each in ("stop", "return", "land")} == {"not_in_control"}
 
