@@ -105,7 +105,7 @@ def test_a_stop_is_not_sent_again_over_a_later_resume_or_return(operator, crowd)
 
 
 def test_stop_return_and_land_reach_a_drone_that_skyrail_is_not_flying(operator, crowd):
-    for state, shown in (("pilot", "pilot has control"), ("fault", "Fault")):
+    for state, shown in (("idle", "In the air"), ("fault", "Fault")):
         for steps, outcome in ((["Return"], "Returning"), (["Land", "Land here"], "Landing")):
             crowd.enter("drone-1", state)
             operator.sees("#state", shown)

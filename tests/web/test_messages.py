@@ -119,6 +119,7 @@ def test_wind_a_missing_watch_failsafes_and_a_plans_warnings_are_in_sight(watch,
 
     summary = PLAN["summary"] | {"warnings": ["the path is 0.2 m above the take-off point"]}
     crowd.publish("drone-1", "plan", PLAN | {"summary": summary})
+    crowd.telemetry["drone-1"] = {"airborne": False}
     crowd.enter("drone-1", "ready")
     operator.sees("#state", "Ready, with a warning")
     operator.sees("#notice", "0.2 m above")

@@ -117,7 +117,7 @@ export class Drone {
     const answer = this.ask(command, token, more);
     if (takesCharge) this.#takeCharge(answer);
     const reply = await answer;
-    if (this.stopping === stopping && stopping?.isUnconfirmed) this.stopping = null;
+    if (this.stopping === stopping) this.stopping = null;
     if (command === "start") this.startWarnings = reply.warnings ?? [];
     return reply;
   }
@@ -134,7 +134,7 @@ export class Drone {
 
   /** Ends the alarm of an unconfirmed STOP once there is nothing left to stop. */
   reviewStop() {
-    const isLanded = this.isIn("idle", "ready") && this.online === false;
+    const isLanded = this.isIn("idle", "ready") && this.online === false && !this.telemetry?.armed;
     const isAtRest = !this.isStale && (this.isIn("stopped", "holding") || this.telemetry.armed === false);
     if (isLanded || isAtRest) this.stopping?.noteRest();
   }
@@ -175,7 +175,8 @@ export class Drone {
     const isBraked = state === "stopping" || state === "stopped";
     const hasGoneOn = this.isIn(...MOVING) && reason !== this.state.reason && ["start", "resume"].includes(reason);
     if ((isBraked && reason === "stop") || hasGoneOn) this.stopping.over = true;
-    if (!isBraked && this.stopping.over && !this.stopping.isUnconfirmed) this.stopping = null;
+    const isPast = MOVING.includes(state) || (!isBraked && !this.isIn(state));
+    if (isPast && this.stopping.over && !this.stopping.isUnconfirmed) this.stopping = null;
   }
 
   #endMission() {

@@ -62,6 +62,10 @@ export function status(drone, link) {
   if (drone.isSilent || !drone.state) return lost(`No data from ${drone.id}`, last);
   const { state, reason } = drone.state;
   const detail = sentence(lookUp(REASONS, reason) ?? reason ?? "");
+  if (drone.telemetry?.airborne && drone.isIn("idle", "ready")) {
+    // After a restart of the daemon, which does not take control by itself.
+    return { title: "In the air, not flown by Skyrail", detail: `The autopilot is in ${drone.telemetry.mode}`, tone: "warn" };
+  }
   const warnings = state === "ready" ? drone.plan?.summary?.warnings : null;
   if (warnings?.length) return { title: `Ready, with ${warningCount(warnings)}`, detail, tone: "warn" };
   return { title: stateName(state), detail, tone: lookUp(STATES, state)?.[1] };
