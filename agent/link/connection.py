@@ -51,6 +51,11 @@ class Connection(aiomqtt.Client):
         if self._disconnected.done():
             raise aiomqtt.MqttError(_HUNG_UP) from self._disconnected.exception()
 
+    def give_up(self) -> None:
+        """Whoever uses it finds it lost."""
+        if not self._disconnected.done():
+            self._disconnected.set_result(None)
+
     def when_lost(self, call: Callable[[], None]) -> None:
         self._disconnected.add_done_callback(lambda _: call())
 

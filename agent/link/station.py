@@ -45,6 +45,7 @@ class Station:
         self._run_mark = secrets.token_hex(8)
         self._up: set[str] = set()
         self._outages = 0
+        self._give_up_uploads: Callable[[], None] = lambda: None
         self._connected_after = -1  # outages, as last logged
         self._listening, self._reporting = asyncio.Event(), asyncio.Event()
         # When the broker last answered on the command connection.
@@ -98,6 +99,8 @@ class Station:
     def _note_failure(self, error: aiomqtt.MqttError, *, is_news: bool) -> None:
         if "command" in self._up:
             self._outages += 1
+            # What broke this connection has likely broken that one.
+            self._give_up_uploads()
             self._publisher.forget_refusals()
             log.warning(f"no connection to the broker at {self._broker} any more ({error})")
             return
@@ -134,9 +137,9 @@ class Station:
             self._up.add(name)
             if self._up >= {"command", "mission"}:
                 self._listening.set()
-            outages = self._outages
-            # What broke the command connection has likely broken the others.
-            while self._outages == outages:
+            if name == "mission":
+                self._give_up_uploads = client.give_up
+            while True:
                 if name == "command":
                     await self._probe(client)
                 end_if_cancelled()
@@ -179,6 +182,7 @@ class Station:
     async def _be_present(self) -> None:
         presence = self.presence
         await presence.give_way()
+        await self._listening.wait()
         await self._reporting.wait()
         # The broker would drop us for any other login that could guess the client id.
         parts = ("skyrail", self._drone, "reports", self._broker.private_mark)

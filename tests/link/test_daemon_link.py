@@ -59,7 +59,8 @@ def stack(tmp_path_factory):
 
 def test_a_scan_is_shown_through_a_broker_with_a_size_limit(stack):
     scan = load_mission(EXAMPLES / "scan.json")
-    reply = stack.phone.upload(scan.model_dump(mode="json", exclude_unset=True, by_alias=True))
+    fields = scan.model_dump(mode="json", exclude_unset=True, by_alias=True)
+    reply = stack.phone.upload(fields | {"budget": 100})  # quicker to plan, with the same mesh
     plan = stack.phone.latest["plan"]
     assert (plan["summary"]["photos"], stack.phone.state) == (reply["summary"]["photos"], "ready")
     assert len(plan["preview"]["photos"]) == reply["summary"]["photos"]
@@ -90,14 +91,17 @@ def test_no_exception_beside_the_flight_loop_ends_it(stack, fault):
     wait_for(lambda: not order.exists(), what=lambda: stack.daemon.output)
     goal = len(phone.received("telemetry")) + 2
     phone.until(lambda: len(phone.received("telemetry")) > goal, 20)
-    # What is sent while a connection is being made again is lost.
-    phone.until(lambda: phone.post("command", {"id": fault, "command": "stop"}) in _answered(phone))
+    phone.until(lambda: _listens(phone, "command", f"command after {fault}"))
+    phone.until(lambda: _listens(phone, "mission", f"upload after {fault}"))
     assert phone.upload(line())["ok"]
     assert stack.daemon.popen.poll() is None
 
 
-def _answered(phone):
-    return [each["id"] for each in phone.received("reply")]
+def _listens(phone, name, probe):
+    """What is sent while a connection is being made again is lost."""
+    phone.publish(name, {"id": probe})
+    time.sleep(0.1)
+    return probe in [each["id"] for each in phone.received("reply")]
 
 
 def test_two_daemons_with_one_id_name_the_cause_and_take_no_mission(stack, tmp_path):
