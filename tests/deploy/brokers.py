@@ -38,7 +38,8 @@ class ShippedBroker(Process):
         self.manage("init")
         for login, role in logins.items():
             self.add(login, *role.split())
-        self.ports = {shipped: free_port(socket.SOCK_STREAM) for _, shipped in LISTENERS.values()}
+        free = {free_port(socket.SOCK_STREAM) for _ in range(16)}  # the same one may come twice
+        self.ports = {shipped: free.pop() for _, shipped in LISTENERS.values()}
         settings = folder / "mosquitto.conf"
         text = re.sub(
             r"(?m)^listener (\d+).*",
