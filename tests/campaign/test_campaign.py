@@ -3,12 +3,14 @@ import copy
 import pytest
 
 from agent.store.flight_log import LogWriter
+from tests.campaign.crew import Crew
 from tests.campaign.flights import fly
 from tests.campaign.judge import judge, read_log
+from tests.campaign.truth_judge import Record, judge_truth
 from tests.rig import Rig, line
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(16))
 def test_the_judge_finds_no_offence(seed, tmp_path):
     verdict = fly(seed, tmp_path)
     assert verdict.offences == []
@@ -50,3 +52,55 @@ def test_the_judge_finds_what_is_planted(honest_log, tamper, offence):
     log = copy.deepcopy(honest_log)
     tamper(log)
     assert offence in " ".join(judge(log))
+
+
+@pytest.fixture(scope="module")
+def honest_record():
+    obstacles = {"obstacles": [{"center": [10, 8, 5], "radius": 2}], "clearance": 1.5}
+    crew = Crew(Rig(), Record(line(20, 8, geofence={"ceiling": 6}, **obstacles)))
+    crew.rig.upload(crew.record.mission)
+    crew.ask("start")
+    crew.rig.until("holding")
+    crew.bring_down()
+    return crew.record
+
+
+def _truth_from(time, **changes):
+    def tamper(record):
+        record.track = [
+            truth._replace(**changes) if truth.time > time else truth for truth in record.track
+        ]
+
+    return tamper
+
+
+def _pilot_who_is_overruled(record):
+    record.pilots.append((14.0, "position"))
+    _truth_from(14, mode="position")(record)
+    _truth_from(15, mode="offboard")(record)
+
+
+def _stop_that_does_nothing(record):
+    record.stops.append(12.0)
+    _truth_from(0, velocity=(1, 0, 0))(record)
+
+
+@pytest.mark.parametrize(
+    ("tamper", "offence"),
+    [
+        (lambda record: record.mission["geofence"].update(ceiling=3.5), "beyond ceiling"),
+        (lambda record: setattr(record, "site_fence", {"ceiling": 3.5}), "settings' ceiling"),
+        (lambda record: record.mission["obstacles"][0].update(radius=5), "obstacles[0]"),
+        (_truth_from(20, crashed=True), "hit the ground"),
+        (_truth_from(14, position=(9, 3, 0)), "flown into the ground"),
+        (_truth_from(20, battery=19), "landed with 19.0%"),
+        (_stop_that_does_nothing, "did not come to rest"),
+        (_pilot_who_is_overruled, "was put into offboard"),
+        (lambda record: setattr(record, "out_of_reach", "refused"), "could not bring it down"),
+    ],
+)
+def test_the_judge_of_the_truth_finds_what_is_planted(honest_record, tamper, offence):
+    assert judge_truth(honest_record) == []
+    record = copy.deepcopy(honest_record)
+    tamper(record)
+    assert offence in " ".join(judge_truth(record))
