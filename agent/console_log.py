@@ -43,7 +43,12 @@ def console_log(level: str, stream: TextIO) -> Iterator[None]:
             processors=[
                 structlog.processors.add_log_level,
                 structlog.processors.TimeStamper("iso"),
-                structlog.dev.ConsoleRenderer(colors=stream.isatty(), repr_native_str=True),
+                structlog.dev.ConsoleRenderer(
+                    colors=stream.isatty(),
+                    repr_native_str=True,
+                    # The default draws source and variables, which would stall the flight loop.
+                    exception_formatter=structlog.dev.plain_traceback,
+                ),
             ],
             wrapper_class=structlog.make_filtering_bound_logger(level),
             logger_factory=lambda *_: lines,

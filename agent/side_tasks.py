@@ -2,25 +2,19 @@
 
 import asyncio
 import contextlib
-import math
-import time
 from collections.abc import Awaitable, Callable, Iterator
 
-import structlog
+from agent.flight.errors import log_failure
 
 _RESTART_PAUSE = 0.5  # s
-_LOG_PERIOD = 10.0  # s: a traceback takes milliseconds, and the fault may come with each tick
-
-log = structlog.get_logger()
-_logged_at: dict[str, float] = {}
 
 
 @contextlib.contextmanager
 def survived(work: str) -> Iterator[None]:
     try:
         yield
-    except Exception:
-        _log_failure(work)
+    except Exception as error:
+        log_failure(work, error)
 
 
 async def keep_running(work: str, run: Callable[[], Awaitable[None]]) -> None:
@@ -29,9 +23,9 @@ async def keep_running(work: str, run: Callable[[], Awaitable[None]]) -> None:
         try:
             await run()
         # It may await something that was cancelled, without being cancelled itself.
-        except (Exception, asyncio.CancelledError):
+        except (Exception, asyncio.CancelledError) as error:
             end_if_cancelled()
-            _log_failure(work)
+            log_failure(work, error)
         await asyncio.sleep(_RESTART_PAUSE)
 
 
@@ -39,9 +33,3 @@ def end_if_cancelled() -> None:
     """Python 3.11's `wait_for` swallows a cancellation that comes with its answer."""
     if (task := asyncio.current_task()) and task.cancelling():
         raise asyncio.CancelledError
-
-
-def _log_failure(work: str) -> None:
-    if (now := time.monotonic()) >= _logged_at.get(work, -math.inf) + _LOG_PERIOD:
-        _logged_at[work] = now
-        log.exception(f"{work} failed, and the daemon goes on")

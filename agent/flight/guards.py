@@ -3,11 +3,11 @@
 import math
 
 import numpy as np
-import structlog
 
 from agent.flight import wind
 from agent.flight.causes import Cause, Findings
 from agent.flight.deck import Deck
+from agent.flight.errors import log_failure
 from agent.flight.link_watch import LinkWatch
 from agent.flight.phases import Arming, Delegated, Passive, Phase, Playing
 from agent.flight.signals import Observation
@@ -21,8 +21,6 @@ _FENCE_PERIOD = 0.1  # s
 _LEAST_RESTRAINT = 0.15
 _RESTRAINT_RECOVERY = 0.15  # a second
 
-log = structlog.get_logger()
-
 
 class Guards:
     def __init__(self) -> None:
@@ -32,7 +30,6 @@ class Guards:
         self._accepted_shift: Triple = (0.0, 0.0, 0.0)
         self._fence_checked_at = -math.inf
         self._breach = ""
-        self._failing = False
 
     def begin_flight(self, seen: Observation) -> None:
         """The estimator's steps are added up from here."""
@@ -48,11 +45,9 @@ class Guards:
             found |= _energy(deck) | _wind(deck, phase)
             if isinstance(phase, Playing):
                 found |= _tracking(deck, phase) | self._fence(deck, phase)
-            self._failing = False
         except Exception as error:
-            if not self._failing:
-                log.exception("a check of the flight failed")
-            self._failing, found[Cause.INTERNAL_ERROR] = True, repr(error)
+            log_failure("a check of the flight", error)
+            found[Cause.INTERNAL_ERROR] = repr(error)
         return found
 
     def _fitness_to_fly(self, deck: Deck, phase: Phase) -> Findings:

@@ -8,6 +8,7 @@ from agent.autopilot import parameters
 from agent.autopilot.checklist import checklist
 from agent.autopilot.protocol import Autopilot, Message
 from agent.flight.causes import Cause
+from agent.flight.errors import log_failure
 from agent.flight.hangar import Hangar
 from agent.flight.job import Fit, Job, same_place
 from agent.flight.machine import Machine
@@ -19,7 +20,7 @@ from agent.service import readings
 from agent.service.expiry import Expiry
 from agent.service.ports import Archive
 from agent.service.reporter import Publish, Reporter
-from agent.service.shield import ShieldedArchive, log_once, shielded
+from agent.service.shield import ShieldedArchive, shielded
 from planners.core.vehicle import Vehicle
 
 TICK = 0.02  # s
@@ -81,7 +82,7 @@ class Service:
             self.autopilot.tick(now, watch_mode=not isinstance(machine.phase, Passive))
             self._report(now)
         except Exception as error:
-            log_once(repr(error))
+            log_failure("reporting", error)
             machine.deck.raised[Cause.INTERNAL_ERROR] = repr(error)
 
     def on_command(self, payload: bytes, retained: bool, now: float) -> None:
@@ -126,10 +127,10 @@ class Service:
             self._archive.save_bookmark(key, bookmark)
 
     def _abandon(self, now: float, error: Exception) -> None:
-        log_once(repr(error))
         shielded(self.machine.abandon, now, error)
         for signal in self.machine.take_signals():
             shielded(self._send, signal, now)
+        log_failure("the flight", error)
 
     def _report(self, now: float) -> None:
         self._longest_tick = max(self._longest_tick, self.machine.deck.elapsed)

@@ -1,28 +1,18 @@
 """Keeps the errors of the disk and of MQTT away from the flight."""
 
-import functools
 from collections.abc import Callable
 from typing import Any
 
-import structlog
-
+from agent.flight.errors import log_failure
 from agent.flight.job import Bookmark
 from agent.service.ports import Archive
-
-log = structlog.get_logger()
 
 
 def shielded(call: Callable[..., None], *arguments: object) -> None:
     try:
         call(*arguments)
     except Exception as error:
-        log_once(repr(error))
-
-
-@functools.lru_cache(maxsize=64)
-def log_once(error: str) -> None:
-    """With the traceback of the error being handled. It may well recur at every tick."""
-    log.exception("an internal error", error=error)
+        log_failure(getattr(call, "__qualname__", "a call"), error)
 
 
 class ShieldedArchive:

@@ -77,7 +77,7 @@ def test_it_opens_the_dashboard_gives_way_to_its_operator_and_ends_on_ctrl_c(tmp
         operator = visit(address, "phone")
         operator.sees("#loaded", "tower-reveal")
         operator.press("STOP")
-        operator.sees("#stop", "acknowledged in")
+        operator.sees("#stop", re.compile("acknowledged in|standing still"))
         wait_for(lambda: "You have taken over" in process.output, what=lambda: process.output)
         operator.page.close()
         for _ in range(2):

@@ -123,6 +123,7 @@ export class ReviewPage {
       ["Mean error", measure(error.mean, "m", 2)],
       ["Largest error", measure(error.max, "m", 2)],
       ["Photos", String(review.photos || "")],
+      ["Damage to the log", review.damage ?? ""],
     ]);
     const key = h("p", { class: "key" }, h("i", { class: "plan" }), "planned", h("i", { class: "flown" }), "flown");
     const shown = events.length > MOST_EVENTS ? events.filter(({ event }) => event !== "photo") : events;
