@@ -13,7 +13,7 @@ from collections.abc import Awaitable, Callable
 import structlog
 
 from agent.autopilot.connection import Connection
-from agent.autopilot.protocol import Message
+from agent.autopilot.port import Message
 from agent.flight.hangar import Hangar
 from agent.flight.signals import RefusedError
 from agent.link import requests

@@ -1,6 +1,6 @@
 """The autopilot's fitness for a flight, item by item, for `skyrail doctor`."""
 
-from agent.autopilot import parameters
+from agent.autopilot import limits, parameters
 from agent.autopilot.protocol import Autopilot
 from agent.flight.rules import Rules
 from agent.link.messages import Check
@@ -43,13 +43,7 @@ def checklist(autopilot: Autopilot, vehicle: Vehicle, rules: Rules, now: float) 
         Check(name="parameter", level="fail" if forbids else "warn", message=message)
         for _, message, forbids in parameters.advice(dialect, autopilot.parameters, vehicle)
     ]
-    fitted = vehicle.tightened(parameters.limits(dialect, autopilot.parameters))
-    tighter = parameters.tighter_limits(vehicle.limits, fitted.limits)
+    fitted = vehicle.tightened(limits.limits(dialect, autopilot.parameters))
+    tighter = limits.tighter_limits(vehicle.limits, fitted.limits)
     checks.append(Check(name="limits", level="ok", message=tighter or "the vehicle file's hold"))
-    if vehicle.gimbal and not seen.has_gimbal:
-        message = "the vehicle file has one, but none answers: the camera will not be aimed"
-        checks.append(Check(name="gimbal", level="warn", message=message))
-    if not seen.has_camera:
-        message = "none is heard: photos and video will not be triggered"
-        checks.append(Check(name="camera", level="warn", message=message))
-    return checks
+    return checks + autopilot.payload.checks(vehicle)

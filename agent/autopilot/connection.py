@@ -11,7 +11,8 @@ import structlog
 from mavsdk.plugins.mavlink_direct import MavlinkDirect, MavlinkDirectError, MavlinkMessage
 
 from agent.autopilot.listening import Fields
-from agent.autopilot.protocol import MESSAGES, Message
+from agent.autopilot.port import Message
+from agent.autopilot.protocol import MESSAGES
 from agent.autopilot.serial_port import SerialPort
 from agent.errors import SetupError
 

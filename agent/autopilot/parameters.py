@@ -3,9 +3,9 @@
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
+from agent.autopilot import limits, payload, return_profile
 from agent.autopilot.dialects import ARDUPILOT, PX4, Dialect
-from agent.autopilot.return_profile import DEFAULTS
-from planners.core.vehicle import Limits, Vehicle
+from planners.core.vehicle import Vehicle
 
 Parameters = Mapping[str, float]
 
@@ -102,44 +102,13 @@ _HAZARDS = {
     ),
 }
 
-# The limit that each parameter sets, and the factor to SI units or degrees.
-_LIMITS = {
-    PX4.name: {
-        "MPC_XY_VEL_MAX": ("horizontal_speed", 1.0),
-        "MPC_Z_VEL_MAX_UP": ("climb_speed", 1.0),
-        "MPC_Z_VEL_MAX_DN": ("descent_speed", 1.0),
-        "MPC_TILTMAX_AIR": ("tilt_deg", 1.0),
-        "MC_YAWRATE_MAX": ("yaw_rate_deg", 1.0),
-    },
-    # Guided reshapes its targets under the waypoint limits, accelerations included. A plan that
-    # used all of those would leave it nothing to catch up with.
-    ARDUPILOT.name: {
-        "WPNAV_SPEED": ("horizontal_speed", 0.01),
-        "WPNAV_SPEED_UP": ("climb_speed", 0.01),
-        "WPNAV_SPEED_DN": ("descent_speed", 0.01),
-        "WPNAV_ACCEL": ("horizontal_acceleration", 0.008),
-        "WPNAV_ACCEL_Z": ("vertical_acceleration", 0.008),
-        "ANGLE_MAX": ("tilt_deg", 0.01),
-    },
-}
 
-
-def names(dialect: Dialect) -> list[str]:
-    return list(dict.fromkeys([*_essential(dialect), *DEFAULTS[dialect.name]]))
-
-
-def _essential(dialect: Dialect) -> list[str]:
-    hazards = (hazard.parameter for hazard in _HAZARDS[dialect.name])
-    return list(dict.fromkeys([*_LIMITS[dialect.name], *hazards]))
-
-
-def limits(dialect: Dialect, parameters: Parameters) -> Limits:
-    found: dict[str, object] = {}
-    for name, (limit, factor) in _LIMITS[dialect.name].items():
-        value = round(parameters.get(name, 0.0) * factor, 4)
-        if 0.01 <= value <= (180 if limit == "tilt_deg" else 1e5):
-            found[limit] = (-value, value) if limit == "vertical_acceleration" else value
-    return Limits.model_validate(found)
+def wanted(dialect: Dialect) -> list[tuple[str, ...]]:
+    """Each parameter to be read, by the names that it has in one version or another."""
+    hazards = [(hazard.parameter,) for hazard in _HAZARDS[dialect.name]]
+    of_payload = [(name,) for name in payload.PARAMETERS[dialect.name]]
+    groups = [*limits.wanted(dialect), *hazards, *return_profile.wanted(dialect), *of_payload]
+    return list(dict.fromkeys(groups))
 
 
 def advice(dialect: Dialect, parameters: Parameters, vehicle: Vehicle) -> list[Advice]:
@@ -153,15 +122,12 @@ def advice(dialect: Dialect, parameters: Parameters, vehicle: Vehicle) -> list[A
         if vehicle.rate_control or not hazard.in_aerobatics_only
         if (value := parameters.get(hazard.parameter)) is not None and hazard.applies(value)
     ]
-    if unread := [name for name in _essential(dialect) if name not in parameters]:
+    essential = [*limits.wanted(dialect), *((each.parameter,) for each in _HAZARDS[dialect.name])]
+    if unread := [
+        names[0] for names in dict.fromkeys(essential) if parameters.keys().isdisjoint(names)
+    ]:
         message = (
             f"the autopilot did not report {', '.join(unread)}: check them in a ground station"
         )
         found.append(Advice(unread[0], message, forbids_flight=False))
     return found
-
-
-def tighter_limits(own: Limits, fitted: Limits) -> str:
-    """In words, where the autopilot has tightened the vehicle file's limits; else empty."""
-    changes = [f"{key} {value}" for key, value in fitted if value != getattr(own, key)]
-    return f"fitted to the autopilot's tighter limits: {', '.join(changes)}" if changes else ""

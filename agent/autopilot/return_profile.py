@@ -7,7 +7,7 @@ from agent.autopilot.dialects import ARDUPILOT, PX4, Dialect
 from agent.flight.signals import ReturnProfile
 
 # Taken for any that the autopilot does not report.
-DEFAULTS: dict[str, dict[str, float]] = {
+_DEFAULTS: dict[str, dict[str, float]] = {
     PX4.name: {
         "MPC_XY_CRUISE": 5,
         "MPC_XY_VEL_MAX": 12,
@@ -46,8 +46,13 @@ _SLOWEST = 0.1  # m/s or m/s², whatever a parameter says
 _RATES = ("speed", "acceleration", "climb", "descent", "vertical_acceleration", "land_speed")
 
 
+def wanted(dialect: Dialect) -> list[tuple[str, ...]]:
+    """Each parameter to be read, by the names that it has in one version or another."""
+    return [(name,) for name in _DEFAULTS[dialect.name]]
+
+
 def return_profile(dialect: Dialect, parameters: Mapping[str, float]) -> ReturnProfile:
-    value = {**DEFAULTS[dialect.name], **parameters}
+    value = {**_DEFAULTS[dialect.name], **parameters}
     profile = _px4(value) if dialect.name == PX4.name else _ardupilot(value)
     return profile._replace(**{name: max(getattr(profile, name), _SLOWEST) for name in _RATES})
 

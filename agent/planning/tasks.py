@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from pydantic_core import to_json
 
-from agent.autopilot.parameters import tighter_limits
+from agent.autopilot.limits import tighter_limits
 from agent.flight.aerobatics.fitness import obstacle_to_flying
 from agent.flight.course import lay_out
 from agent.flight.job import Bookmark, Fit, Job, is_pinned, outline

@@ -4,9 +4,10 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from agent.autopilot import parameters
+from agent.autopilot import limits, parameters
 from agent.autopilot.checklist import checklist
-from agent.autopilot.protocol import Autopilot, Message
+from agent.autopilot.port import Message
+from agent.autopilot.protocol import Autopilot
 from agent.flight.causes import Cause
 from agent.flight.errors import log_failure
 from agent.flight.hangar import Hangar
@@ -80,6 +81,8 @@ class Service:
             # A command that waited out a stall in the socket must not find its token still good.
             self.reporter.state(now, force=stalled)
             self.autopilot.tick(now, watch_mode=not isinstance(machine.phase, Passive))
+            while self.autopilot.payload.events:
+                self.reporter.event(self.autopilot.payload.events.pop(0), now)
             self._report(now)
         except Exception as error:
             log_failure("reporting", error)
@@ -112,7 +115,7 @@ class Service:
         """What a plan should be made for now; `job` if it is one that is loaded already."""
         vehicle, autopilot, takeoff = self.vehicle, self.autopilot, self.machine.next_takeoff
         if autopilot.dialect:
-            vehicle = vehicle.tightened(parameters.limits(autopilot.dialect, autopilot.parameters))
+            vehicle = vehicle.tightened(limits.limits(autopilot.dialect, autopilot.parameters))
         place = (job and self.hangar.bookmark(job)) or takeoff
         return Fit(vehicle.limits, place.origin if place else None)
 
@@ -255,7 +258,7 @@ class Service:
                 # On record first: a photo that the log lacks would be taken twice.
                 self.save_progress(now)
                 self._archive.checkpoint()
-            self.autopilot.order(signal)
+            self.autopilot.order(signal, now)
             name = "lift_off" if isinstance(signal, LiftOff) else signal.name.lower()
             self._archive.record("order", now, {"order": name})
 

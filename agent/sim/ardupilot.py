@@ -4,18 +4,19 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
+from agent.sim import camera, guided
 from agent.sim.autopilot import CRITICAL, NEED_NO_POSITION, WARNING, Autopilot, Mode, Result, Tuning
-from agent.sim.control import Gains, Target
+from agent.sim.control import Target
 from agent.sim.drone import Drone
 from agent.sim.estimator import Estimator
 from agent.sim.faults import Pilot, RefuseOffboard, Schedule
-from agent.sim.navigator import Pace
 from agent.sim.parameters import Parameter, Parameters
 from agent.sim.vectors import UNSET, ZERO, Vector
 
-# Lengths are in centimetres and ANGLE_MAX in hundredths of a degree; FENCE_ and PSC_ use metres.
+# Lengths are in centimetres, but those of FENCE_ in metres.
 PARAMETERS = {
-    "ANGLE_MAX": Parameter(3000, 1000, 8000),
+    **guided.PARAMETERS,
+    **camera.ARDUPILOT_PARAMETERS,
     "BATT_FS_LOW_ACT": Parameter(0, 0, 2),
     "DISARM_DELAY": Parameter(10, 0, 127),
     "EK3_DRAG_MCOEF": Parameter(0.0, 0, 1),
@@ -23,22 +24,14 @@ PARAMETERS = {
     "FENCE_ENABLE": Parameter(0, 0, 1),
     "FENCE_RADIUS": Parameter(300.0, 1, 10_000),
     "GUID_OPTIONS": Parameter(0, 0, 255),
-    "GUID_TIMEOUT": Parameter(3.0, 0.1, 5),
     "LAND_ALT_LOW": Parameter(1000, 100, 10_000),
     "LAND_SPEED": Parameter(50, 30, 200),
     "LAND_SPEED_HIGH": Parameter(0, 0, 0),
-    "PSC_JERK_XY": Parameter(5.0, 1, 50),
-    "PSC_JERK_Z": Parameter(5.0, 1, 50),
     "RTL_ALT": Parameter(1500, 30, 300_000),
     "RTL_CLIMB_MIN": Parameter(0, 0, 0),
     "RTL_CONE_SLOPE": Parameter(3.0, 0.5, 10),
     "RTL_LOIT_TIME": Parameter(5000, 0, 60_000),
     "RTL_SPEED": Parameter(0, 0, 2000),
-    "WPNAV_ACCEL": Parameter(250.0, 50, 1500),
-    "WPNAV_ACCEL_Z": Parameter(100.0, 50, 1500),
-    "WPNAV_SPEED": Parameter(1000.0, 10, 5000),
-    "WPNAV_SPEED_DN": Parameter(150.0, 10, 1000),
-    "WPNAV_SPEED_UP": Parameter(250.0, 10, 1000),
 }
 
 # STABILIZE, ALT_HOLD, GUIDED, LOITER, RTL, LAND and BRAKE.
@@ -169,56 +162,17 @@ class ArduPilot(Autopilot):
     def _follow_setpoint(self, dt: float) -> Target:
         if self.setpoint is None:
             return self._navigate(dt)
-        _, velocity, acceleration, yaw, yaw_rate = self.setpoint
-        yaw_rate = 0.0 if math.isnan(yaw_rate) else yaw_rate
-        if self.time - self._setpoint_time > self.parameters["GUID_TIMEOUT"]:
-            velocity, acceleration, yaw_rate = ZERO, ZERO, 0.0
-        navigator = self._navigator
-        navigator.yaw = navigator.yaw if math.isnan(yaw) else yaw
-        target = navigator.step(self._tuning.pace, dt, velocity, acceleration)
-        # Between setpoints the goal moves on by itself, until the timeout.
-        navigator.goals = [_ahead(goal, velocity, dt) for goal in navigator.goals]
-        navigator.yaw += yaw_rate * dt
-        moved_on = _ahead(velocity, acceleration, dt)
-        self.setpoint = self.setpoint._replace(velocity=moved_on, yaw=math.nan)
-        return target._replace(yaw_rate=yaw_rate)
+        age = self.time - self._setpoint_time
+        target, self.setpoint = guided.follow(
+            self._navigator, self.setpoint, age, self.parameters, dt
+        )
+        return target
 
     def _read_tuning(self) -> Tuning:
         value = self.parameters
-        pace = Pace(
-            speed=value["WPNAV_SPEED"] / 100,
-            climb=value["WPNAV_SPEED_UP"] / 100,
-            descent=value["WPNAV_SPEED_DN"] / 100,
-            acceleration=value["WPNAV_ACCEL"] / 100,
-            vertical_acceleration=value["WPNAV_ACCEL_Z"] / 100,
-            jerk=value["PSC_JERK_XY"],
-            vertical_jerk=value["PSC_JERK_Z"],
-        )
-        # The speed limits bind the reference, and leave the controller room to catch up with it.
-        gains = Gains(
-            horizontal_p=1.0,
-            horizontal_velocity_p=2.0,
-            horizontal_velocity_i=1.0,
-            horizontal_velocity_d=0.0,
-            vertical_p=1.0,
-            vertical_velocity_p=5.0,
-            vertical_velocity_i=2.0,
-            roll_p=4.5,
-            pitch_p=4.5,
-            yaw_p=2.8,
-            max_speed=pace.speed + 2,
-            max_climb=pace.climb + 1,
-            max_descent=pace.descent + 1,
-            max_tilt=math.radians(value["ANGLE_MAX"] / 100),
-            max_roll_rate=math.tau,
-            max_pitch_rate=math.tau,
-            max_yaw_rate=math.pi,
-            min_throttle=0.1,
-            max_throttle=1.0,
-            tilt_ignores_climb=True,
-        )
+        pace = guided.pace(value)
         return Tuning(
-            gains,
+            guided.gains(value),
             pace,
             takeoff_speed=pace.climb,
             takeoff_ramp=0.0,
@@ -236,7 +190,3 @@ class ArduPilot(Autopilot):
 def _whole(group: Vector) -> Vector | None:
     """Position, velocity and acceleration each count only with all three axes."""
     return None if math.isnan(sum(group)) else group
-
-
-def _ahead(value: Vector, rate: Vector, dt: float) -> Vector:
-    return value[0] + rate[0] * dt, value[1] + rate[1] * dt, value[2] + rate[2] * dt

@@ -5,8 +5,13 @@ from collections.abc import Sequence
 
 from agent.sim.autopilot import Autopilot, Result
 from agent.sim.messages import CAMERA, Fields, Outgoing, name_of
+from agent.sim.parameters import Parameter
 from agent.sim.telemetry import Streams, global_position
 
+PX4_PARAMETERS: dict[str, Parameter] = {}
+ARDUPILOT_PARAMETERS: dict[str, Parameter] = {}
+
+_EVERYONE = 0
 _REQUEST_MESSAGE, _SET_MODE = 512, 530
 _START_PHOTOS, _STOP_PHOTOS, _START_VIDEO, _STOP_VIDEO = 2000, 2001, 2500, 2501
 # Commands that ask for one message each, from before REQUEST_MESSAGE.
@@ -26,7 +31,16 @@ class Camera:
         self.photos = 0
         self.recording = False
 
-    def command(self, command: int, params: Sequence[float]) -> Result:
+    def answer(
+        self, component: int, command: int, params: Sequence[float]
+    ) -> list[tuple[int, Result]]:
+        """Each acknowledgement with its sender. With none, the command is left to the autopilot."""
+        if component not in (_EVERYONE, CAMERA):
+            return []
+        result = self._command(command, params)
+        return [(CAMERA, result)] if component == CAMERA or result is not Result.UNSUPPORTED else []
+
+    def _command(self, command: int, params: Sequence[float]) -> Result:
         if command == _START_PHOTOS:
             self._start_photos(interval=params[1], count=params[2], sequence_number=params[3])
         elif command == _STOP_PHOTOS:

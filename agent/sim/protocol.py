@@ -10,7 +10,6 @@ from agent.sim.faults import BatterySilence, StalePosition
 from agent.sim.gimbal import Gimbal
 from agent.sim.messages import (
     AUTOPILOT,
-    CAMERA,
     SYSTEM,
     Fields,
     Outgoing,
@@ -74,11 +73,7 @@ class Protocol:
         return sent + self._camera.step(now) if self._camera else sent
 
     def _route(self, command: int, params: Sequence[float], component: int, sender: Sender) -> None:
-        answers: list[tuple[int, Result]] = []
-        if self._camera and component in (_EVERYONE, CAMERA):
-            result = self._camera.command(command, params)
-            if component == CAMERA or result is not Result.UNSUPPORTED:
-                answers = [(CAMERA, result)]
+        answers = self._camera.answer(component, command, params) if self._camera else []
         if not answers and component in (_EVERYONE, AUTOPILOT):
             answers = [(AUTOPILOT, result) for result in self._execute(command, params, sender)]
         for source, result in answers:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
+from agent.sim import camera
 from agent.sim.autopilot import NEED_NO_POSITION, Autopilot, Mode, Result, Tuning
 from agent.sim.control import Gains, Target
 from agent.sim.drone import Drone
@@ -13,6 +14,7 @@ from agent.sim.navigator import Pace
 from agent.sim.parameters import Parameter, Parameters
 
 PARAMETERS = {
+    **camera.PX4_PARAMETERS,
     "BAT_CRIT_THR": Parameter(0.07, 0, 1),
     "BAT_EMERGEN_THR": Parameter(0.05, 0, 1),
     "BAT_LOW_THR": Parameter(0.15, 0, 1),

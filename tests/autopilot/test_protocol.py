@@ -8,7 +8,7 @@ from pymavlink import mavutil
 from pymavlink.dialects.v20 import common as mavlink
 from scipy.spatial.transform import Rotation
 
-from agent.autopilot import parameters
+from agent.autopilot import limits, parameters
 from agent.autopilot.connection import Connection
 from agent.autopilot.protocol import MESSAGES, Autopilot
 from agent.demo.stage import free_port
@@ -103,6 +103,6 @@ def test_a_capture_of_real_px4_reads_as_it_was_flown(reference):
     assert modes[:3] == ["Takeoff", "Hold", "Offboard"]
     assert max(heights) == pytest.approx(10.5, abs=1.5)
     assert seen.jumps == []
-    assert parameters.limits(autopilot.dialect, autopilot.parameters).descent_speed == 1.5
+    assert limits.limits(autopilot.dialect, autopilot.parameters).descent_speed == 1.5
     advice = parameters.advice(autopilot.dialect, autopilot.parameters, load_vehicle("x500"))
     assert [each.parameter for each in advice[:2]] == ["COM_OBL_RC_ACT", "COM_RC_OVERRIDE"]
