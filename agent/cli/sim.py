@@ -34,6 +34,10 @@ def sim(
     gimbal: Annotated[bool, typer.Option(help="Fit the vehicle file's gimbal.")] = True,
     camera: Annotated[bool, typer.Option(help="Fit a MAVLink camera.")] = True,
     link_delay: Annotated[float, typer.Option(help="Seconds that a message takes, each way.")] = 0,
+    baud: Annotated[
+        int | None,
+        typer.Option(min=1200, max=20_000_000, help="Be as slow as a serial line of this rate."),
+    ] = None,
     fault: Annotated[
         list[str] | None,
         typer.Option(
@@ -45,7 +49,7 @@ def sim(
     record: Annotated[
         Path | None, typer.Option(help="Write the truth and each setpoint here, as JSON lines.")
     ] = None,
-    seed: Annotated[int, typer.Option(help="Picks the heading, local origin and gusts.")] = 0,
+    seed: Annotated[int, typer.Option(help="Picks the heading, origin, gusts and losses.")] = 0,
 ) -> None:
     """Simulate an autopilot and its drone, until interrupted."""
     signals: list[int] = []
@@ -75,6 +79,7 @@ def sim(
             gimbal=gimbal,
             camera=camera,
             link_delay=link_delay,
+            baud=baud,
         )
         for text in fault or ():
             simulator.inject(parse_fault(text))

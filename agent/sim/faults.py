@@ -13,6 +13,9 @@ MAX_FAULT_TEXT = 4096
 
 _Seconds = Annotated[Number, Field(ge=0)]
 _Speed = Annotated[Number, Field(ge=-50, le=50)]
+_Share = Annotated[Number, Field(ge=0, le=1)]
+_Delay = Annotated[Number, Field(ge=0, le=10)]
+_Direction = Literal["both", "to_autopilot", "from_autopilot"]
 _Metres = Annotated[Number, Field(ge=-10_000, le=10_000)]
 
 
@@ -37,19 +40,38 @@ class Pilot(Lasting):
     """A pilot takes over, and in position mode flies at `velocity` for the duration.
 
     With `sticks` the pilot only moves the sticks, which the autopilot may be set to ignore.
+    `yaw_rate_deg` is the yaw stick, in degrees a second clockwise.
     """
 
     name = "pilot"
     mode: Literal["position", "altitude", "manual", "hold", "return", "land"] = "position"
     sticks: bool = False
     velocity: tuple[_Speed, _Speed, _Speed] = (0.0, 0.0, 0.0)
+    yaw_rate_deg: Annotated[Number, Field(ge=-360, le=360)] = 0.0
 
 
 class LinkLoss(Lasting):
     """MAVLink messages vanish."""
 
     name = "link_loss"
-    direction: Literal["both", "to_autopilot", "from_autopilot"] = "both"
+    direction: _Direction = "both"
+
+
+class PoorLink(Lasting):
+    """Shares of the MAVLink packets are lost, come twice, or are overtaken by later ones.
+
+    Each takes `delay` seconds and up to `jitter` more, which alone keeps their order. One that is
+    overtaken, and the second of two, takes up to `lateness` seconds more than that.
+    """
+
+    name = "poor_link"
+    direction: _Direction = "both"
+    loss: _Share = 0.05
+    duplicates: _Share = 0.0
+    reorder: _Share = 0.0
+    delay: _Delay = 0.0
+    jitter: _Delay = 0.0
+    lateness: _Delay = 0.2
 
 
 class StalePosition(Lasting):
@@ -99,7 +121,7 @@ class ThrustLoss(Lasting):
     """Every rotor loses this `fraction` of its thrust."""
 
     name = "thrust_loss"
-    fraction: Annotated[Number, Field(ge=0, le=1)] = 0.3
+    fraction: _Share = 0.3
 
 
 class RefuseArming(Lasting):
@@ -120,6 +142,7 @@ FAULTS: dict[str, type[Fault]] = {
     for kind in (
         Pilot,
         LinkLoss,
+        PoorLink,
         StalePosition,
         InvalidPosition,
         EstimatorJump,

@@ -9,12 +9,9 @@ import struct
 import sys
 import time
 from collections.abc import Callable, Iterator
-from typing import Any
 
-from pymavlink.dialects.v20 import ardupilotmega as mavlink
-
+from agent.sim.codec import Codec
 from agent.sim.faults import MAX_FAULT_TEXT, SimulatorError, parse_fault
-from agent.sim.messages import AUTOPILOT, CAMERA, SYSTEM, Outgoing
 from agent.sim.recorder import Recorder
 from agent.sim.simulator import Simulator
 
@@ -23,42 +20,6 @@ _PERIOD = 0.01  # s
 _LONGEST_CATCH_UP = 1.0  # s. After a longer freeze the simulator's clock falls behind instead.
 _SO_TIMESTAMP = 29  # Linux's; the socket module has no name for it.
 _TIMEVAL = struct.Struct("@ll")
-
-
-class Codec:
-    """Between bytes and messages. A field that a message leaves out is sent as zero."""
-
-    def __init__(self) -> None:
-        self._senders = {part: mavlink.MAVLink(None, SYSTEM, part) for part in (AUTOPILOT, CAMERA)}
-        self._kinds = {kind.msgname: kind for kind in mavlink.mavlink_map.values()}
-        self._blanks: dict[str, dict[str, Any]] = {}
-
-    def encode(self, message: Outgoing) -> bytes:
-        kind, sender = self._kinds[message.name], self._senders[message.component]
-        if message.name not in self._blanks:
-            self._blanks[message.name] = _blank_fields(kind)
-        fields = self._blanks[message.name] | message.fields
-        for key, value in fields.items():
-            if isinstance(value, str):
-                fields[key] = value.encode()
-        packet: bytes = kind(**fields).pack(sender)
-        sender.seq = (sender.seq + 1) % 256
-        return packet
-
-    @staticmethod
-    def decode(datagram: bytes) -> list[Any]:
-        # A parser of its own, so that a truncated datagram cannot swallow the next one.
-        parser = mavlink.MAVLink(None)
-        parser.robust_parsing = True
-        return [each for each in parser.parse_buffer(datagram) or () if each.get_msgId() >= 0]
-
-
-def _blank_fields(kind: Any) -> dict[str, Any]:
-    lengths = dict(zip(kind.ordered_fieldnames, kind.array_lengths, strict=True))
-    return {
-        name: "" if field_type == "char" else [0] * lengths[name] if lengths[name] else 0
-        for name, field_type in zip(kind.fieldnames, kind.fieldtypes, strict=True)
-    }
 
 
 class Server:

@@ -2,7 +2,6 @@
 
 import math
 import random
-from collections import deque
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -10,6 +9,7 @@ from agent.sim import faults
 from agent.sim.ardupilot import ArduPilot
 from agent.sim.autopilot import Autopilot, Mode
 from agent.sim.camera import Camera
+from agent.sim.channel import Channel, Incoming
 from agent.sim.control import Target
 from agent.sim.drone import Drone
 from agent.sim.estimator import Estimator, Place, Wander
@@ -33,7 +33,6 @@ COMPANION = (1, 195)
 
 _TICK = 0.02  # s: the longest time between two decisions of the autopilot.
 _GUST_TIME = 2.0  # s
-_ROUNDING = 1e-6  # s
 
 
 class Truth(NamedTuple):
@@ -60,8 +59,9 @@ class Truth(NamedTuple):
 class Simulator:
     """`wind` is the air's velocity east, north and up; `home` is latitude, longitude, altitude.
 
-    Each message takes `link_delay` seconds, either way. The seed picks the first heading, the
-    estimator's origin and drift, and the turbulence.
+    Each message takes `link_delay` seconds, either way, after its turn on a serial line of
+    `baud` bits a second. The seed picks the first heading, the estimator's origin and drift, the
+    turbulence, and the packets that a poor link disturbs.
     """
 
     def __init__(
@@ -78,6 +78,7 @@ class Simulator:
         gimbal: bool = True,
         camera: bool = True,
         link_delay: float = 0.0,
+        baud: int | None = None,
     ) -> None:
         if autopilot not in AUTOPILOTS:
             advice = suggestion(autopilot, AUTOPILOTS)
@@ -89,12 +90,14 @@ class Simulator:
         _check("battery", battery, 0, 100)
         _check("endurance", endurance, 1, 1e6)
         _check("link delay", link_delay, 0, 1)
+        if baud is not None:
+            _check("baud", baud, 1200, 20_000_000)
         chance = random.Random(seed)
         self.time = 0.0
-        self._link_delay = link_delay
-        self._inbound: deque[tuple[float, str, Mapping[str, Any], Sender]] = deque()
-        self._outbound: deque[tuple[float, list[Outgoing]]] = deque()
         self._faults = faults.Schedule()
+        link = (self._faults, seed, link_delay, baud)
+        self._inbound: Channel[Incoming] = Channel("to_autopilot", *link)
+        self._outbound: Channel[Outgoing] = Channel("from_autopilot", *link)
         self._wind = swap_frame((float(wind[0]), float(wind[1]), float(wind[2])))
         self._turbulence = Wander(chance, _GUST_TIME)
         self._drone = Drone(vehicle, chance.uniform(-math.pi, math.pi), battery / 100, endurance)
@@ -110,9 +113,8 @@ class Simulator:
 
     def receive(self, name: str, fields: Mapping[str, Any], sender: Sender = COMPANION) -> None:
         """Act on one message. Any reply comes with the next step."""
-        if self._link_carries("to_autopilot"):
-            self._inbound.append((self.time + self._link_delay, name, fields, sender))
-            self._take_arrivals()
+        self._inbound.send([Incoming(name, fields, sender)], self.time)
+        self._take_arrivals()
 
     def inject(self, fault: Fault) -> None:
         self._faults.add(fault)
@@ -124,11 +126,8 @@ class Simulator:
         sent: list[Outgoing] = []
         for _ in range(ticks):
             self._tick(dt / ticks)
-            messages = self._protocol.collect(self.time)
-            if self._link_carries("from_autopilot"):
-                self._outbound.append((self.time + self._link_delay, messages))
-            while self._outbound and self._outbound[0][0] <= self.time + _ROUNDING:
-                sent += self._outbound.popleft()[1]
+            self._outbound.send(self._protocol.collect(self.time), self.time)
+            sent += self._outbound.arrived(self.time)
             self._take_arrivals()
         return sent
 
@@ -164,8 +163,8 @@ class Simulator:
         )
 
     def _take_arrivals(self) -> None:
-        while self._inbound and self._inbound[0][0] <= self.time + _ROUNDING:
-            self._protocol.receive(*self._inbound.popleft()[1:])
+        for packet in self._inbound.arrived(self.time):
+            self._protocol.receive(*packet)
 
     def _tick(self, dt: float) -> None:
         self.time += dt
@@ -201,10 +200,6 @@ class Simulator:
             elif isinstance(fault, faults.EstimatorJump):
                 self._estimator.jump(swap_frame(fault.shift), fault.moves_origin)
                 self._autopilot.frame_jumped(swap_frame(fault.shift), fault.moves_origin)
-
-    def _link_carries(self, direction: str) -> bool:
-        loss = self._faults.active(faults.LinkLoss)
-        return loss is None or loss.direction not in ("both", direction)
 
 
 def _check(name: str, value: float, low: float, high: float) -> None:
