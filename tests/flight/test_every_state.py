@@ -139,7 +139,11 @@ def test_cause(situation, cause):
     known = len(rig.published("event"))
     rig.service.machine.deck.raised[cause] = ""
     rig.step()
-    news = [(each["cause"], each["response"]) for each in rig.published("event")[known:]]
+    news = [
+        (each["cause"], each["response"])
+        for each in rig.published("event")[known:]
+        if "cause" in each
+    ]
     is_new = response and (situation, cause) != ("fault", Cause.TELEMETRY_STALE)
     assert news == ([(cause.name.lower(), response.name.lower())] if is_new else [])
     if goal is None:

@@ -21,7 +21,7 @@ class Witness(Rig):
     """Notes where the drone and its camera really were."""
 
     def __init__(self, **options):
-        self.shots, self.track = [], []
+        self.shots, self.positions = [], []
         super().__init__(**options)
 
     def step(self, frozen=False):
@@ -30,7 +30,7 @@ class Witness(Rig):
         if truth.photos > len(self.shots):
             self.shots.append(truth)
         if self.state in ("approaching", "flying"):
-            self.track.append(truth.position)
+            self.positions.append(truth.position)
 
     def fly_out(self, mission, **start):
         self.job = self.upload(mission)
@@ -99,11 +99,11 @@ def test_every_photo_is_taken_once_in_its_place_and_on_its_aim(exploited):
 
 def test_both_flights_and_their_approaches_keep_clear_of_the_hut(exploited):
     for rig in exploited:
-        assert exact_distances(HUT, np.array(rig.track[::10])).min() > 4 - 0.4
+        assert exact_distances(HUT, np.array(rig.positions[::10])).min() > 4 - 0.4
 
 
 def test_the_resumed_flight_comes_by_way_of_the_start_and_stays_in_the_flight_box(exploited):
-    track = np.array(exploited[1].track)
+    track = np.array(exploited[1].positions)
     at_start = np.linalg.norm(track - [0, 0, 12], axis=1) < 0.3
     assert 0 < at_start.argmax() < len(track) / 2
     assert np.all(np.abs(track[at_start.argmax() :] - [14, 0, 10]) < np.add([14, 12, 6], 0.4))
