@@ -22,11 +22,27 @@ _SAME_SPOT = 0.02  # m
 _OUTLINE_SAG = 0.01  # m between the path and the polyline that stands for it
 
 
+class SetpointLoss(NamedTuple):
+    """The autopilot keeps the last setpoint for `timeout` seconds, and then brakes. In SI units."""
+
+    parameter: str  # that sets the timeout
+    timeout: float
+    acceleration: float
+    vertical_acceleration: float
+    jerk: float
+    vertical_jerk: float
+    righting_rate: float = math.inf
+    extrapolates: bool = False  # whether the setpoint's position moves on meanwhile
+
+
 class Fit(NamedTuple):
     """What a plan depends on besides its mission and the airframe."""
 
     limits: Limits  # the vehicle's, as tightened by the autopilot's own
     takeoff: Origin | None = None
+    # Both are unknown until an autopilot is heard.
+    takes_rates: bool = True
+    setpoint_loss: SetpointLoss | None = None
 
 
 class Outline(NamedTuple):
