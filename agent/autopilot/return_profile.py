@@ -3,57 +3,61 @@
 import math
 from collections.abc import Mapping
 
-from agent.autopilot.dialects import ARDUPILOT, PX4, Dialect
+from agent.autopilot import copter_parameters
+from agent.autopilot.dialects import PX4, Dialect
 from agent.flight.signals import ReturnProfile
 
 # Taken for any that the autopilot does not report.
-_DEFAULTS: dict[str, dict[str, float]] = {
-    PX4.name: {
-        "MPC_XY_CRUISE": 5,
-        "MPC_XY_VEL_MAX": 12,
-        "MPC_ACC_HOR": 3,
-        "MPC_Z_V_AUTO_UP": 3,
-        "MPC_Z_V_AUTO_DN": 1.5,
-        "MPC_Z_VEL_MAX_UP": 3,
-        "MPC_Z_VEL_MAX_DN": 1.5,
-        "MPC_LAND_SPEED": 0.7,
-        "MPC_LAND_ALT1": 10,
-        "MPC_TILTMAX_AIR": 45,
-        "RTL_RETURN_ALT": 30,
-        "RTL_CONE_ANG": 45,
-        "RTL_MIN_DIST": 10,
-        "RTL_LAND_DELAY": 0,
-    },
-    # In centimetres, hundredths of a degree and milliseconds.
-    ARDUPILOT.name: {
-        "WPNAV_SPEED": 1000,
-        "WPNAV_ACCEL": 250,
-        "WPNAV_SPEED_UP": 250,
-        "WPNAV_SPEED_DN": 150,
-        "WPNAV_ACCEL_Z": 100,
-        "ANGLE_MAX": 3000,
-        "LAND_SPEED": 50,
-        "LAND_SPEED_HIGH": 0,
-        "LAND_ALT_LOW": 1000,
-        "RTL_SPEED": 0,
-        "RTL_ALT": 1500,
-        "RTL_CLIMB_MIN": 0,
-        "RTL_CONE_SLOPE": 3,
-        "RTL_LOIT_TIME": 5000,
-    },
+_PX4_DEFAULTS: dict[str, float] = {
+    "MPC_XY_CRUISE": 5,
+    "MPC_XY_VEL_MAX": 12,
+    "MPC_ACC_HOR": 3,
+    "MPC_Z_V_AUTO_UP": 3,
+    "MPC_Z_V_AUTO_DN": 1.5,
+    "MPC_Z_VEL_MAX_UP": 3,
+    "MPC_Z_VEL_MAX_DN": 1.5,
+    "MPC_LAND_SPEED": 0.7,
+    "MPC_LAND_ALT1": 10,
+    "MPC_TILTMAX_AIR": 45,
+    "RTL_RETURN_ALT": 30,
+    "RTL_CONE_ANG": 45,
+    "RTL_MIN_DIST": 10,
+    "RTL_LAND_DELAY": 0,
 }
+_COPTER = (
+    "WP_SPD",
+    "WP_ACC",
+    "WP_SPD_UP",
+    "WP_SPD_DN",
+    "WP_ACC_Z",
+    "ATC_ANGLE_MAX",
+    "LAND_SPD_MS",
+    "LAND_SPD_HIGH_MS",
+    "LAND_ALT_LOW_M",
+    "RTL_SPEED_MS",
+    "RTL_ALT_M",
+    "RTL_CLIMB_MIN_M",
+    "RTL_CONE_SLOPE",
+    "RTL_LOIT_TIME",
+)
 _SLOWEST = 0.1  # m/s or m/s², whatever a parameter says
 _RATES = ("speed", "acceleration", "climb", "descent", "vertical_acceleration", "land_speed")
 
 
 def wanted(dialect: Dialect) -> list[tuple[str, ...]]:
     """Each parameter to be read, by the names that it has in one version or another."""
-    return [(name,) for name in _DEFAULTS[dialect.name]]
+    if dialect.name == PX4.name:
+        return [(name,) for name in _PX4_DEFAULTS]
+    return copter_parameters.either_name(_COPTER)
 
 
 def return_profile(dialect: Dialect, parameters: Mapping[str, float]) -> ReturnProfile:
-    value = {**_DEFAULTS[dialect.name], **parameters}
-    profile = _px4(value) if dialect.name == PX4.name else _ardupilot(value)
+    if dialect.name == PX4.name:
+        profile = _px4({**_PX4_DEFAULTS, **parameters})
+    else:
+        profile = _ardupilot(
+            {name: copter_parameters.value_of(name, parameters) for name in _COPTER}
+        )
     return profile._replace(**{name: max(getattr(profile, name), _SLOWEST) for name in _RATES})
 
 
@@ -76,17 +80,17 @@ def _px4(value: Mapping[str, float]) -> ReturnProfile:
 
 def _ardupilot(value: Mapping[str, float]) -> ReturnProfile:
     return ReturnProfile(
-        speed=(value["RTL_SPEED"] or value["WPNAV_SPEED"]) / 100,
-        acceleration=value["WPNAV_ACCEL"] / 100,
-        climb=value["WPNAV_SPEED_UP"] / 100,
-        descent=(value["LAND_SPEED_HIGH"] or value["WPNAV_SPEED_DN"]) / 100,
-        vertical_acceleration=value["WPNAV_ACCEL_Z"] / 100,
-        land_speed=value["LAND_SPEED"] / 100,
-        slow_below=value["LAND_ALT_LOW"] / 100,
-        height=value["RTL_ALT"] / 100,
-        least_climb=value["RTL_CLIMB_MIN"] / 100,
+        speed=value["RTL_SPEED_MS"] or value["WP_SPD"],
+        acceleration=value["WP_ACC"],
+        climb=value["WP_SPD_UP"],
+        descent=value["LAND_SPD_HIGH_MS"] or value["WP_SPD_DN"],
+        vertical_acceleration=value["WP_ACC_Z"],
+        land_speed=value["LAND_SPD_MS"],
+        slow_below=value["LAND_ALT_LOW_M"],
+        height=value["RTL_ALT_M"],
+        least_climb=value["RTL_CLIMB_MIN_M"],
         cone_slope=value["RTL_CONE_SLOPE"],
         cone_reach=math.inf if value["RTL_CONE_SLOPE"] >= 0.5 else -math.inf,
         pause=value["RTL_LOIT_TIME"] / 1000,
-        tilt_deg=value["ANGLE_MAX"] / 100,
+        tilt_deg=value["ATC_ANGLE_MAX"],
     )

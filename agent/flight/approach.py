@@ -24,7 +24,7 @@ _SLOW_DOWNS = tuple(1.4**attempt for attempt in range(12))
 
 # The integral of the degree-7 smooth step, whose first three derivatives vanish at both ends.
 _RAMP = np.array([0.0, 0.0, 0.0, 0.0, 0.0, 7.0, -14.0, 10.0, -2.5])
-_RAMP_PEAK_SLOPE = 35 / 16
+_RAMP_PEAK_SLOPE, _RAMP_PEAK_BEND = 35 / 16, 7.514
 _POWERS = np.arange(len(_RAMP))
 _BINOMIALS = np.array([[math.comb(high, low) for high in _POWERS] for low in _POWERS])
 _TICK = 0.01  # s: every break lies on this grid, so that no piece is a sliver
@@ -67,7 +67,13 @@ def approach(
 def _moves(
     pose: Floats, target: Floats, corners: Floats, limits: Envelope, slow_down: float
 ) -> list[_Move]:
-    def move(start: int, changes: dict[int, float], speed: float, acceleration: float) -> _Move:
+    def move(
+        start: int,
+        changes: dict[int, float],
+        speed: float,
+        acceleration: float,
+        jerk: float = math.inf,
+    ) -> _Move:
         change = np.zeros(CHANNELS)
         change[list(changes)] = list(changes.values())
         distance = float(np.linalg.norm(change))
@@ -75,20 +81,22 @@ def _moves(
             return _Move(change, start, 0, 0)
         sharpness = _SHARE_OF_LIMIT * min(acceleration, _ACCELERATION) / _RAMP_PEAK_SLOPE
         peak = min(_SHARE_OF_LIMIT * speed, math.sqrt(distance * sharpness))
-        ramp = max(peak / sharpness, _SHORTEST_RAMP * min(1.0, distance**0.25), 0.5)
+        by_jerk = math.sqrt(_RAMP_PEAK_BEND * peak / (_SHARE_OF_LIMIT * jerk))
+        ramp = max(peak / sharpness, by_jerk, _SHORTEST_RAMP * min(1.0, distance**0.25), 0.5)
         travel = max(distance / peak, ramp)
         return _Move(change, start, *(math.ceil(slow_down * t / _TICK) for t in (travel, ramp)))
 
     way, legs = target - pose, [move(0, {}, 0, 0)]
     for step in np.diff(corners, axis=0):
         legs.append(move(legs[-1].end, dict(enumerate(step)), *_pace(step, limits)))
-    turn = move(0, {YAW: math.remainder(way[YAW], math.tau)}, min(limits.yaw_rate, _TURN_RATE), 1)
+    turning = min(limits.yaw_rate, _TURN_RATE), min(limits.yaw_acceleration, 1.0)
+    turn = move(0, {YAW: math.remainder(way[YAW], math.tau)}, *turning)
     tilt = move(0, {PITCH: way[PITCH]}, min(limits.gimbal_rate, _TURN_RATE), math.inf)
     return [each for each in (*legs, turn, tilt) if each.travel]
 
 
-def _pace(step: Floats, limits: Envelope) -> tuple[float, float]:
-    """The speed and acceleration along a leg that keep its level and upright parts in bounds."""
+def _pace(step: Floats, limits: Envelope) -> tuple[float, float, float]:
+    """Speed, acceleration and jerk along a leg that keep its level and upright parts in bounds."""
     level, upright = math.hypot(step[EAST], step[NORTH]), abs(step[UP])
     level, upright = (max(part, 1e-12) / (math.hypot(*step) or 1.0) for part in (level, upright))
     crossing = min(limits.horizontal_speed, CROSSING_SPEED / _SHARE_OF_LIMIT)
@@ -97,6 +105,7 @@ def _pace(step: Floats, limits: Envelope) -> tuple[float, float]:
     return (
         min(crossing / level, rising / upright),
         min(limits.horizontal_acceleration / level, lift / upright),
+        min(limits.horizontal_jerk / level, limits.vertical_jerk / upright),
     )
 
 

@@ -23,6 +23,8 @@ from planners.core.vehicle import GRAVITY
 STICK_TIMEOUT = 0.5  # s for which a nudge counts
 
 _SHARE = 0.3  # of each limit, for the offset's own motion
+_SHARE_OF_JERK = 0.8  # which a plan seldom uses
+_LONGEST_BEAT = 0.4  # s: a longer one would answer the stick too late
 _MAX_SPEED, _MAX_ACCELERATION = 2.0, 2.0
 _REACH = 3.0  # s of the offset's speed, beyond which a corridor is of no use
 _TRIALS = (1.0, 0.5, 0.0)  # of the goal
@@ -113,7 +115,7 @@ class Assisted(Playback):
         for choice in range(choices):
             if (found := self._draft(choice, 0.0)) is None:
                 continue
-            rest = found.steps[:, scaling.START].max(initial=self._clock) + scaling.STEP_SECONDS
+            rest = found.steps[:, scaling.START].max(initial=self._clock) + found.step_seconds
             waiting = self._motion and parked(self._motion, self._clock, rest, self._agility)
             for motion in (waiting, self._motion) if waiting else (self._motion,):
                 if self._allows(found, motion):
@@ -135,7 +137,7 @@ class Assisted(Playback):
         velocity, yaw = self.planned[1, :UP], self.planned[0, YAW]
         ahead = math.atan2(velocity[1], velocity[0]) if math.hypot(*velocity) > _CRAWL else yaw
         goal = self._stick[[0, 0, 1]] * (math.sin(ahead), -math.cos(ahead), 1.0)
-        self._steer_at = self._clock + BEAT
+        self._steer_at = self._clock + self._agility.beat
         rollout = None
         for share in _TRIALS:
             motion = steered(self._motion, self._clock, share * goal, self._agility)
@@ -184,9 +186,13 @@ def _agility(limits: Envelope) -> Agility:
     lean = min(limits.horizontal_acceleration, GRAVITY * math.tan(min(limits.tilt, 1.0)))
     rise = min(limits.upward_acceleration, limits.downward_acceleration, lift)
     speeds = [*[limits.horizontal_speed] * 2, min(limits.climb_speed, limits.descent_speed)]
+    pushes = np.minimum(_SHARE * np.array([lean, lean, rise]), _MAX_ACCELERATION)
+    jerks = _SHARE_OF_JERK * np.array([*[limits.horizontal_jerk] * 2, limits.vertical_jerk])
+    beat = min(max(BEAT, float(np.max(2 * pushes / jerks))), _LONGEST_BEAT)
     return Agility(
         np.minimum(_SHARE * np.array(speeds), _MAX_SPEED),
-        np.minimum(_SHARE * np.array([lean, lean, rise]), _MAX_ACCELERATION),
+        np.minimum(pushes, jerks * beat / 2),
+        beat,
     )
 
 

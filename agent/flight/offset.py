@@ -14,7 +14,7 @@ from planners.core.compiled import Floats
 from planners.core.splines import Spline
 from planners.core.trajectory import UP
 
-BEAT = 0.2  # s between control points
+BEAT = 0.2  # s between control points, at the least
 
 _KEPT = 4
 _PURSUIT_BEATS = 3
@@ -41,6 +41,7 @@ class Agility(NamedTuple):
 
     speed: Floats
     acceleration: Floats
+    beat: float = BEAT  # within which the acceleration may be reversed
 
 
 class Offset(NamedTuple):
@@ -51,10 +52,10 @@ class Offset(NamedTuple):
     spline: Spline
 
     @classmethod
-    def through(cls, began: float, controls: Floats) -> "Offset":
+    def through(cls, began: float, controls: Floats, beat: float = BEAT) -> "Offset":
         windows = np.lib.stride_tricks.sliding_window_view(controls, _KEPT + 1, axis=0)
-        breaks = began + BEAT * np.arange(len(windows) + 1)
-        powers = np.ascontiguousarray(windows @ _TO_POWERS / BEAT ** np.arange(_KEPT + 1))
+        breaks = began + beat * np.arange(len(windows) + 1)
+        powers = np.ascontiguousarray(windows @ _TO_POWERS / beat ** np.arange(_KEPT + 1))
         return cls(began, controls, Spline(breaks, powers))
 
     @property
@@ -68,12 +69,14 @@ class Offset(NamedTuple):
 
 def parked(offset: Offset, clock: float, until: float, agility: Agility) -> Offset | None:
     """One that halts as soon as it can, and leads home only from the clock time `until`."""
-    beat = int((clock - offset.began) / BEAT)
+    beat = int((clock - offset.began) / agility.beat)
     before, last = offset.controls[beat : beat + _KEPT + 1][-2:]
-    velocity = (last - before) / BEAT
+    velocity = (last - before) / agility.beat
     speeds = np.array([*[math.hypot(*velocity[:UP])] * 2, abs(velocity[UP])])
     halt = last + velocity * speeds / (2 * agility.acceleration)
-    return steered(offset, clock, halt, agility, max(round((until - clock) / BEAT) - _KEPT, 0))
+    return steered(
+        offset, clock, halt, agility, max(round((until - clock) / agility.beat) - _KEPT, 0)
+    )
 
 
 def steered(
@@ -82,12 +85,14 @@ def steered(
     """The same for this beat, then towards `goal` for `beats`, then home. None if too long."""
     began, kept = clock, np.zeros((_KEPT, 3))
     if offset is not None:
-        beat = int((clock - offset.began) / BEAT)
-        began, kept = offset.began + beat * BEAT, offset.controls[beat : beat + _KEPT + 1]
+        beat = int((clock - offset.began) / agility.beat)
+        began, kept = offset.began + beat * agility.beat, offset.controls[beat : beat + _KEPT + 1]
     controls = list(kept)
     for beat in range(_LONGEST):
         if beat >= beats and not np.any(controls[-2:]):
-            return Offset.through(began, np.vstack([controls, np.zeros((_KEPT - 2, 3))]))
+            return Offset.through(
+                began, np.vstack([controls, np.zeros((_KEPT - 2, 3))]), agility.beat
+            )
         aim = goal if beat < beats else np.zeros(3)
         controls.append(_next(controls[-2], controls[-1], aim, agility))
     return None
@@ -96,15 +101,15 @@ def steered(
 def _next(before: Floats, last: Floats, goal: Floats, agility: Agility) -> Floats:
     point = goal.copy()
     for axes in (slice(0, UP), slice(UP, None)):
-        way, velocity = goal[axes] - last[axes], (last[axes] - before[axes]) / BEAT
-        distance, change = math.hypot(*way), BEAT * agility.acceleration[axes][0]
+        way, velocity = goal[axes] - last[axes], (last[axes] - before[axes]) / agility.beat
+        distance, change = math.hypot(*way), agility.beat * agility.acceleration[axes][0]
         # The speed from which steps that each lose `loss` end at the goal.
         loss = _BRAKING * change
-        stoppable = math.sqrt(loss**2 / 4 + 2 * loss * distance / BEAT) - loss / 2
-        speed = min(agility.speed[axes][0], stoppable, distance / BEAT)
+        stoppable = math.sqrt(loss**2 / 4 + 2 * loss * distance / agility.beat) - loss / 2
+        speed = min(agility.speed[axes][0], stoppable, distance / agility.beat)
         push = way * (speed / max(distance, 1e-12)) - velocity
         push *= min(1.0, change / max(math.hypot(*push), 1e-12))
-        reached = last[axes] + BEAT * (velocity + push)
+        reached = last[axes] + agility.beat * (velocity + push)
         if math.dist(reached, goal[axes]) > _ARRIVED * change:
             point[axes] = reached
     return point

@@ -32,6 +32,7 @@ class Playback:
         self._trajectory = trajectory
         # Braking may spend half the reserve; the rest stays with the autopilot's controller.
         self._envelopes = (envelope(vehicle, reserve, wind), envelope(vehicle, reserve / 2, wind))
+        self._spread = scaling.spread_within(self._envelopes[1])
         self._clock = 0.0
         self._schedule: scaling.Schedule
         self._scheduled_for = 0.0
@@ -68,7 +69,7 @@ class Playback:
         if (self.at_start and wanted < 0) or (self.at_end and wanted > 0):
             wanted = 0.0
         if self.at_start and self.at_rest and wanted >= 1:
-            self._schedule = scaling.steady(0.0, 1.0, self._clock)
+            self._schedule = scaling.steady(0.0, 1.0, self._clock, self._spread)
         settled = wanted in (0, 1) and self._final_scale() == wanted
         if settled and wanted == self._scheduled_for:
             return
@@ -90,7 +91,8 @@ class Playback:
         return round(scale + steps[:, scaling.SIZE].sum() if len(steps) else scale)
 
     def _rest_at(self, time: float) -> None:
-        self._schedule, self._scheduled_for = scaling.steady(time, 0.0, self._clock), 0.0
+        self._schedule = scaling.steady(time, 0.0, self._clock, self._spread)
+        self._scheduled_for = 0.0
         self._evaluate()
 
     def _evaluate(self) -> None:

@@ -4,6 +4,9 @@ A *schedule* gives the scale as a constant plus a sum of steps. Each step is the
 quadratic B-spline, three BEATs long, so the scale is C2 and the flight stays C4. Steps of one size
 a BEAT apart add up to a constant slope. Plan time is the scale's integral, in closed form.
 
+That slope comes on within two BEATs. Under a limit on jerk, each step is *spread*: it is the mean
+of several such steps, a BEAT apart.
+
 `reschedule` appends steps greedily: a few towards the wanted scale, then as many as it takes to
 stop. A separate, dense check then passes or refuses the whole, and only that check is trusted.
 """
@@ -16,13 +19,16 @@ import numpy as np
 from planners.core.compiled import Floats, kernel
 from planners.core.limits import LIMITS, Envelope, limit_usage
 from planners.core.trajectory import CHANNELS, EAST, NORTH, ORDERS, UP, Trajectory, flat_at, rescale
+from planners.core.vehicle import GRAVITY
 
 BEAT = 0.2  # s
-STEP_SECONDS = 3 * BEAT
+STEP_SECONDS = 3 * BEAT  # and a BEAT more for each further one that it is spread over
 PURSUIT_STEPS = 5
 START, SIZE = 0, 1
 
 _MAX_STEPS = 300
+_FASTEST = 20.0  # m/s, where no limit says
+_WIDEST_SPREAD = 25
 _LARGEST_BRAKING_STEP = 0.5
 # Changes of speed are gentler than a stop: at most 0.5 of scale a second, and 2 m/s².
 _LARGEST_PURSUIT_STEP = 0.1
@@ -51,6 +57,11 @@ class Schedule(NamedTuple):
     offset: float
     scale: float
     steps: Floats
+    spread: int = 1
+
+    @property
+    def step_seconds(self) -> float:
+        return STEP_SECONDS + (self.spread - 1) * BEAT
 
 
 class _Scratch(NamedTuple):
@@ -60,19 +71,34 @@ class _Scratch(NamedTuple):
     planned_shares: Floats
 
 
-def steady(plan_time: float, scale: float, clock: float) -> Schedule:
-    return Schedule(plan_time - scale * clock, scale, np.empty((0, 2)))
+def steady(plan_time: float, scale: float, clock: float, spread: int = 1) -> Schedule:
+    return Schedule(plan_time - scale * clock, scale, np.empty((0, 2)), spread)
+
+
+def spread_within(limits: Envelope) -> int:
+    """The spread that gives the shortest stop from full speed."""
+    ramps = [
+        # Braking is at most the jerk times its ramp, and a stop takes the ramp and speed / braking.
+        min(min(acceleration, GRAVITY) / jerk, math.sqrt(min(speed, _FASTEST) / jerk))
+        for speed, acceleration, jerk in (
+            (limits.horizontal_speed, limits.horizontal_acceleration, limits.horizontal_jerk),
+            (limits.climb_speed, limits.downward_acceleration, limits.vertical_jerk),
+            (limits.descent_speed, limits.upward_acceleration, limits.vertical_jerk),
+        )
+    ]
+    return min(max(math.ceil(max(ramps) / BEAT - 1e-6), 1), _WIDEST_SPREAD)
 
 
 def without_finished_steps(schedule: Schedule, clock: float) -> Schedule:
     """The same schedule from `clock` on, with the steps that are over folded into its constants."""
-    offset, scale, steps = schedule
-    while len(steps) and steps[0, START] + STEP_SECONDS <= clock:
+    offset, scale, steps, spread = schedule
+    seconds = schedule.step_seconds
+    while len(steps) and steps[0, START] + seconds <= clock:
         start, size = steps[0].tolist()
-        offset, scale, steps = offset - size * (start + STEP_SECONDS / 2), scale + size, steps[1:]
+        offset, scale, steps = offset - size * (start + seconds / 2), scale + size, steps[1:]
     if abs(scale - round(scale)) < _SAME_SCALE:
         offset, scale = offset + (scale - round(scale)) * clock, float(round(scale))
-    return Schedule(offset, scale, steps)
+    return Schedule(offset, scale, steps, spread)
 
 
 def reschedule(
@@ -92,13 +118,13 @@ def reschedule(
     steps[:begun] = schedule.steps[:begun]
     # A stop begins at once. Anything else keeps the beat, so that slopes stay even.
     first = max(clock, steps[begun - 1, START] + BEAT) if begun and wanted else clock
-    draft = Schedule(schedule.offset, schedule.scale, steps)
+    draft = schedule._replace(steps=steps)
     scratch = _Scratch(*np.empty((2, ORDERS, CHANNELS)), *np.empty((2, LIMITS)))
     for caution in _CAUTIONS:
         count = _draft(trajectory, *envelopes, draft, begun, first, wanted, caution, scratch)
         if count < 0:
             break
-        found = Schedule(schedule.offset, schedule.scale, steps[:count])
+        found = schedule._replace(steps=steps[:count])
         if _check(trajectory, envelopes[1], found, clock, scratch):
             return found
     return None
@@ -107,19 +133,23 @@ def reschedule(
 @kernel
 def scale_at(schedule: Schedule, clock: float) -> tuple[float, float, float, float, float]:
     """Plan time, the scale, and the scale's first three derivatives."""
-    steps = schedule.steps
+    steps, spread = schedule.steps, schedule.spread
     time, s, ds, dds, ddds = schedule.offset + schedule.scale * clock, schedule.scale, 0.0, 0.0, 0.0
     for step in range(len(steps)):
         x, size = (clock - steps[step, START]) / BEAT, steps[step, SIZE]
         if x <= 0:
             break
-        if x >= 3:
-            time += size * BEAT * (x - 1.5)
+        if x >= spread + 2:
+            time += size * BEAT * (x - (spread + 2) / 2)
             s += size
             continue
-        # The step is (x³ - 3 (x - 1)³ + 3 (x - 2)³) / 6, each term counted from where it is 0.
-        for knot in range(int(x) + 1):
-            u, weight = x - knot, size * (1.0, -3.0, 3.0)[knot]
+        # With g(x) = (x³ - 2 (x - 1)³ + (x - 2)³) / 6, each term counted from where it is 0, the
+        # step is (g(x) - g(x - spread)) / spread.
+        for term in range(5):
+            u = x - (term if term < 3 else spread + term - 3)
+            if u < 0:
+                continue
+            weight = size * (1.0, -2.0, 1.0, -1.0, 2.0)[term] / spread
             time += weight * BEAT * u**4 / 24
             s += weight * u**3 / 6
             ds += weight * u * u / (2 * BEAT)
@@ -165,7 +195,7 @@ def _check(
     trajectory: Trajectory, envelope: Envelope, schedule: Schedule, clock: float, scratch: _Scratch
 ) -> bool:
     steps = schedule.steps
-    end = steps[-1, START] + STEP_SECONDS if len(steps) else clock
+    end = steps[-1, START] + (schedule.spread + 2) * BEAT if len(steps) else clock
     final = scale_at(schedule, end + BEAT)[1]
     if min(abs(final), abs(final - 1)) > _SAME_SCALE:
         return False
@@ -175,7 +205,7 @@ def _check(
             return False
     # Snap jumps at each knot, so rotor thrusts peak just before or after one.
     for step in range(len(steps)):
-        for side in range(8):
+        for side in range(2 * (schedule.spread + 3)):
             at = steps[step, START] + (side // 2) * BEAT + (side % 2 - 0.5) * _BESIDE_KNOT
             if at > clock and not _within(
                 trajectory, envelope, schedule, at, 1.0, _CHECK_SLACK, scratch
@@ -201,12 +231,12 @@ def _draft(
     for step in range(count):
         scale += steps[step, SIZE]
     pursuit_ends = count + PURSUIT_STEPS if wanted != 0 else -1
-    while count + 3 <= len(steps):
+    while count + draft.spread + 2 <= len(steps):
         if count < pursuit_ends:
-            so_far = Schedule(draft.offset, draft.scale, steps[:count])
+            so_far = Schedule(draft.offset, draft.scale, steps[:count], draft.spread)
             time = scale_at(so_far, start)[0]
-            gap = _affordable(trajectory, cruise, time, wanted, scratch) - scale
-            flat_at(trajectory, time + scale * STEP_SECONDS / 2, scratch.planned)
+            gap = _affordable(trajectory, cruise, time, wanted, draft.spread, scratch) - scale
+            flat_at(trajectory, time + scale * (draft.spread + 2) * BEAT / 2, scratch.planned)
             velocity = scratch.planned[1]
             speed = math.sqrt(velocity[EAST] ** 2 + velocity[NORTH] ** 2 + velocity[UP] ** 2)
             largest = min(_LARGEST_PURSUIT_STEP, _LARGEST_SPEED_CHANGE / speed)
@@ -241,17 +271,19 @@ def _largest_step(
     # Sizes that fit need not reach down to 0, so walk down to the first before bisecting.
     while size > 1e-12 and halvings < 4:
         passed = True
-        for repeats in (3, 1):
+        for repeats in (draft.spread + 2, 1):
             left = abs(gap)
             for repeat in range(repeats):
                 draft.steps[count + repeat, START] = start + repeat * BEAT
                 draft.steps[count + repeat, SIZE] = math.copysign(min(size, left), gap)
                 left -= min(size, left)
-            trial = Schedule(draft.offset, draft.scale, draft.steps[: count + repeats])
+            trial = Schedule(
+                draft.offset, draft.scale, draft.steps[: count + repeats], draft.spread
+            )
             at = start + _BESIDE_KNOT  # jerk peaks at the knots
-            while passed and at < start + STEP_SECONDS + BEAT:
+            while passed and at < start + (draft.spread + 3) * BEAT:
                 passed = _within(trajectory, envelope, trial, at, usage, _SEARCH_SLACK, scratch)
-                at += _SEARCH_SAMPLE
+                at += _SEARCH_SAMPLE * (1 if draft.spread < 3 else 2)
         if passed:
             fits = size
         else:
@@ -265,12 +297,17 @@ def _largest_step(
 
 @kernel
 def _affordable(
-    trajectory: Trajectory, envelope: Envelope, time: float, wanted: float, scratch: _Scratch
+    trajectory: Trajectory,
+    envelope: Envelope,
+    time: float,
+    wanted: float,
+    spread: int,
+    scratch: _Scratch,
 ) -> float:
     """`wanted`, less what must be given up now to meet the limits that lie ahead."""
     direction, best = math.copysign(1.0, wanted), abs(wanted)
     least = 1.0 if wanted > 0 else _CRAWL
-    lead = _LOOK_AHEAD_LEAD * max(best, 1.0)
+    lead = (_LOOK_AHEAD_LEAD + (spread - 1) * BEAT) * max(best, 1.0)
     # The grid is fixed in plan time, so that successive calls agree.
     ahead = round(time / _LOOK_AHEAD_SAMPLE) * _LOOK_AHEAD_SAMPLE
     while -_LOOK_AHEAD_SAMPLE < ahead < trajectory.time_breaks[-1] + _LOOK_AHEAD_SAMPLE:

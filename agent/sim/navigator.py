@@ -23,6 +23,14 @@ class Pace(NamedTuple):
     vertical_jerk: float
 
 
+class Turn(NamedTuple):
+    """The attitude controller's own target for the yaw, and the airframe's lag behind it."""
+
+    yaw: float
+    rate: float = 0.0
+    lag: float = 0.0
+
+
 def _at_most(value: complex, limit: float) -> complex:
     return value if abs(value) <= limit else value * (limit / abs(value))
 
@@ -35,15 +43,8 @@ class _Reference:
 
     def closing_velocity(self, goal: complex, acceleration: float, jerk: float) -> complex:
         """Toward `goal`, no faster than half the acceleration can brake; zero if it is unset."""
-        away = goal - self.position
-        if not abs(away) > 0:
-            return 0j
-        gain = _velocity_gain(acceleration, jerk) / 3
-        knee = acceleration / (2 * gain)
-        return (
-            away * gain
-            if abs(away) * gain < knee
-            else (away * (math.sqrt(acceleration * abs(away) - knee * knee) / abs(away)))
+        return braked(
+            goal - self.position, _velocity_gain(acceleration, jerk) / 3, acceleration / 2
         )
 
     def chase(
@@ -53,6 +54,34 @@ class _Reference:
         self.acceleration += _at_most(_at_most(wanted, acceleration) - self.acceleration, jerk * dt)
         self.position += (self.velocity + self.acceleration * dt / 2) * dt
         self.velocity += self.acceleration * dt
+
+    def shape(
+        self,
+        goal: tuple[complex, complex, complex],
+        speeds: tuple[float, float],
+        acceleration: float,
+        jerk: float,
+        dt: float,
+    ) -> None:
+        """As ArduPilot's `shape_pos_vel_accel`: only `jerk` binds the goal's own motion.
+
+        `speeds` bound the correction in the negative and the positive direction of the real axis.
+        """
+        self.position += (self.velocity + self.acceleration * dt / 2) * dt
+        self.velocity += self.acceleration * dt
+        gain = jerk / acceleration
+        closing = braked(goal[0] - self.position, gain / 2, acceleration / 2)
+        wanted = goal[1] + _at_most(closing, speeds[closing.real > 0])
+        push = goal[2] + _at_most(braked(wanted - self.velocity, gain, jerk), acceleration)
+        self.acceleration += _at_most(push - self.acceleration, jerk * dt)
+
+
+def braked(error: complex, gain: float, braking: float) -> complex:
+    """The rate that closes `error`: in proportion, but no more than `braking` can stop in it."""
+    size, knee = abs(error), braking / gain**2
+    if not size > 0:
+        return 0j
+    return error * (gain if size <= knee else math.sqrt(2 * braking * (size - knee / 2)) / size)
 
 
 def _velocity_gain(acceleration: float, jerk: float) -> float:
@@ -70,6 +99,7 @@ class Navigator:
         self._down = _Reference(position[2], velocity[2])
         self.yaw = yaw
         self.goals: list[Vector] = []
+        self.turn: Turn | None = None  # while GUIDED follows setpoints
 
     def shift(self, by: Vector) -> None:
         self._across.position += complex(*by[:2])
@@ -103,7 +133,27 @@ class Navigator:
         sink = velocity[2] + down.closing_velocity(goal[2], *limits).real
         allowed = max(-pace.climb, min(pace.descent, sink))
         down.chase(allowed, acceleration[2] if allowed == sink else 0.0, *limits, dt)
+        self.turn = None
+        return self._target()
 
+    def follow(self, pace: Pace, dt: float, velocity: Vector, acceleration: Vector) -> Target:
+        """As `step`, with the goal's own motion added to that which `pace` allows."""
+        goal = (self.goals[0] if self.goals else UNSET), velocity, acceleration
+        at, speed, push = (complex(*each[:2]) for each in goal)
+        self._across.shape(
+            (at, speed, push), (pace.speed, pace.speed), pace.acceleration, pace.jerk, dt
+        )
+        self._down.shape(
+            (goal[0][2], velocity[2], acceleration[2]),
+            (pace.climb, pace.descent),
+            pace.vertical_acceleration,
+            pace.vertical_jerk,
+            dt,
+        )
+        return self._target()
+
+    def _target(self) -> Target:
+        across, down = self._across, self._down
         return Target(
             (across.position.real, across.position.imag, down.position.real),
             (across.velocity.real, across.velocity.imag, down.velocity.real),

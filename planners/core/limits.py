@@ -21,10 +21,13 @@ LIMIT_NAMES = (
     "body_rate",
     "rotor_thrust",
     "gimbal_rate",
+    "horizontal_jerk",
+    "vertical_jerk",
+    "yaw_acceleration",
 )
 LIMITS = len(LIMIT_NAMES)
 # The limit to which each of `separate_shares` belongs: body rate has three, rotor thrust five.
-LIMIT_OF_SHARE = (0, 1, 2, 3, 4, 5, 6, 7, 7, 7, 8, 8, 8, 8, 8, 9)
+LIMIT_OF_SHARE = (0, 1, 2, 3, 4, 5, 6, 7, 7, 7, 8, 8, 8, 8, 8, 9, 10, 11, 12)
 
 # Flatness is singular in free fall, so the rotors must always carry a twentieth of the weight.
 MAX_LIFT_SHED = 0.95 * GRAVITY
@@ -51,6 +54,9 @@ class Envelope(NamedTuple):
     gimbal_rate: float
     lowest_pitch: float
     highest_pitch: float
+    horizontal_jerk: float = math.inf
+    vertical_jerk: float = math.inf
+    yaw_acceleration: float = math.inf
 
 
 def envelope(vehicle: Vehicle, reserve: float, wind: Triple = (0.0, 0.0, 0.0)) -> Envelope:
@@ -82,6 +88,9 @@ def envelope(vehicle: Vehicle, reserve: float, wind: Triple = (0.0, 0.0, 0.0)) -
         gimbal_rate=usable(gimbal.rate_deg, degree),
         lowest_pitch=math.radians(gimbal.pitch_deg[0]),
         highest_pitch=math.radians(gimbal.pitch_deg[1]),
+        horizontal_jerk=usable(limits.horizontal_jerk),
+        vertical_jerk=usable(limits.vertical_jerk),
+        yaw_acceleration=usable(limits.yaw_acceleration_deg, degree),
     )
 
 
@@ -126,6 +135,9 @@ def separate_shares(flat: Floats, envelope: Envelope) -> tuple[float, ...]:
         _rotor_share(rotors[3], envelope),
         (GRAVITY - lift) * (1 / MAX_LIFT_SHED),
         abs(flat[1, PITCH]) / envelope.gimbal_rate,
+        math.sqrt(flat[3, EAST] ** 2 + flat[3, NORTH] ** 2) / envelope.horizontal_jerk,
+        abs(flat[3, UP]) / envelope.vertical_jerk,
+        abs(flat[2, YAW]) / envelope.yaw_acceleration,
     )
 
 

@@ -33,6 +33,9 @@ class Limits(Model):
     yaw_rate_deg: _Bound | None = None
     body_rate: tuple[_Bound, _Bound, _Bound] | None = None
     reserve: Annotated[Number, Field(ge=0, le=0.95)] = 0.0
+    horizontal_jerk: _Bound | None = None
+    vertical_jerk: _Bound | None = None
+    yaw_acceleration_deg: _Bound | None = None
 
 
 class Gimbal(Model):

@@ -34,9 +34,13 @@ _SHARES = {
     "body_rate": (0.6, 0.7),
     "rotor_thrust": (0.5, 0.58),
     "gimbal_rate": (0.9, math.inf),
+    "horizontal_jerk": (0.7, 0.85),
+    "vertical_jerk": (0.7, 0.85),
+    "yaw_acceleration": (0.6, 0.7),
 }
 _ROTORS_FOR_TURNS, _ROTORS_FOR_RAMPS = 0.3, 0.12
 _BODY_RATE_FOR_RAMPS = 0.7
+_JERK_FOR_RAMPS, _YAW_ACCELERATION_FOR_TURNS = 0.98, 0.9
 _SAMPLES = 13
 # Peaks of the first and second derivative of a rest-to-rest step of degree 9, and of degree 5.
 _STEP_RATE, _STEP_ACCELERATION = 2.461, 9.372
@@ -68,12 +72,20 @@ def agility(envelope: Envelope) -> Agility:
     swing = 2 * min(MAX_ACCELERATION, envelope.horizontal_acceleration) / GRAVITY
     tilt_rate = _BODY_RATE_FOR_RAMPS * min(envelope.body_roll_rate, envelope.body_pitch_rate)
     per_tilt = math.hypot(body.roll_inertia, body.pitch_inertia) * body.thrust_per_tilt_torque
+    by_torque = _ROTORS_FOR_TURNS * spare / body.thrust_per_yaw_torque / body.yaw_inertia
+    lift = max(envelope.upward_acceleration, envelope.downward_acceleration)
+    # Only a ramp from steady flight is allowed for. Retiming eases the rarer, harder ones.
+    by_jerk = max(
+        min(MAX_ACCELERATION, envelope.horizontal_acceleration) / envelope.horizontal_jerk,
+        min(MAX_ACCELERATION, lift) / envelope.vertical_jerk,
+    )
     return Agility(
         yaw_rate=0.98 * min(envelope.yaw_rate, 0.5 * envelope.body_yaw_rate, _MAX_TURN_RATE),
-        yaw_acceleration=_ROTORS_FOR_TURNS * spare / body.thrust_per_yaw_torque / body.yaw_inertia,
+        yaw_acceleration=min(by_torque, _YAW_ACCELERATION_FOR_TURNS * envelope.yaw_acceleration),
         gimbal_rate=0.98 * min(envelope.gimbal_rate, _MAX_TURN_RATE),
         window=max(
             _MIN_WINDOW,
+            _RAMP_RATE * by_jerk / _JERK_FOR_RAMPS,
             _RAMP_RATE * swing / tilt_rate,
             math.sqrt(_RAMP_ACCELERATION * swing * per_tilt / (_ROTORS_FOR_RAMPS * spare)),
         ),

@@ -2,8 +2,8 @@
 
 Every speed limit is a bound on b, and acceleration is linear in b and its slope, so these are
 convex and have simple gradients. Tilt, body rates and rotor thrusts go through flatness and are
-differentiated numerically. A constraint becomes a *row* of the problem only once it comes near
-its bound, which most never do.
+differentiated numerically, as are jerk and the yaw's acceleration. A constraint becomes a *row* of
+the problem only once it comes near its bound, which most never do.
 """
 
 import math
@@ -33,7 +33,8 @@ from planners.core.vehicle import GRAVITY
 
 SPEED, SIDEWAYS, UPWARD, DOWNWARD, TILT, LIFT, BODY_RATES = range(7)
 ROTORS = BODY_RATES + 6
-CHECKS = ROTORS + 8
+SHAPING = ROTORS + 8
+CHECKS = SHAPING + 6
 
 NEAR = 0.6
 _NEVER_BINDS = 0.94  # a share of a speed limit, since b is at most 1
@@ -190,6 +191,24 @@ def _through_flatness(
         extra = rotors[rotor] - envelope.hover_thrust
         out[ROTORS + rotor], out[ROTORS + 4 + rotor] = extra * above, -extra * below
         largest = max(largest, max(extra * above, -extra * below))
+    return max(largest, _shaping(scratch, envelope, out))
+
+
+@inlined
+def _shaping(flat: Floats, envelope: Envelope, out: Floats) -> float:
+    """Both signs of the horizontal jerk, the vertical jerk and the yaw's acceleration."""
+    along = size = 0.0
+    if envelope.horizontal_jerk < math.inf:
+        east, north = flat[3, EAST], flat[3, NORTH]
+        speed = math.sqrt(flat[1, EAST] ** 2 + flat[1, NORTH] ** 2) + 1e-300
+        along = (east * flat[1, EAST] + north * flat[1, NORTH]) / speed / envelope.horizontal_jerk
+        size = math.sqrt(east * east + north * north) / envelope.horizontal_jerk
+    # The size alone has a kink at 0, past which Newton's step would not see the opposite bound.
+    out[SHAPING], out[SHAPING + 1] = size + 2 * min(along, 0.0), size - 2 * max(along, 0.0)
+    upward, turning = flat[3, UP] / envelope.vertical_jerk, flat[2, YAW] / envelope.yaw_acceleration
+    out[SHAPING + 2], out[SHAPING + 3] = upward, -upward
+    out[SHAPING + 4], out[SHAPING + 5] = turning, -turning
+    largest: float = max(size, max(abs(upward), abs(turning)))
     return largest
 
 
