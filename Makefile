@@ -9,15 +9,17 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile
 BENCH := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m
 # A folder with corpus/, missions/ and vehicles/ of other people's files.
 REFERENCE ?= ../shared
-# A simulated PX4 that is already running, and the vehicle file of its airframe.
+# A simulated firmware that is already running, and the vehicle file of its airframe.
 PX4 ?= udpin://127.0.0.1:14540
 PX4_VEHICLE ?= examples/vehicles/px4-sih.toml
+ARDUPILOT ?= udpin://127.0.0.1:14550
+ARDUPILOT_VEHICLE ?= examples/vehicles/arducopter-sitl.toml
 
 BENCHMARKS := shots routes agile sketch scan simulator dashboard
 CHECKS := check-install check-aarch64 check-packages
 
-.PHONY: demo install kernels test-tools schemas lint test test-corpus test-stops test-px4 campaign mutants
-.PHONY: bench bench-daemon $(BENCHMARKS:%=bench-%) $(CHECKS)
+.PHONY: demo install kernels test-tools schemas lint test test-corpus test-stops campaign mutants
+.PHONY: test-px4 test-ardupilot bench bench-daemon $(BENCHMARKS:%=bench-%) $(CHECKS)
 
 demo: install
 	$(BIN)/skyrail demo $(ARGS)
@@ -59,9 +61,12 @@ test-stops: install
 	SKYRAIL_EVERY_STOP=1 SKYRAIL_REFERENCE=$(REFERENCE) \
 		$(BIN)/pytest -m "" -s --timeout 0 -k stops_throughout tests/flight $(ARGS)
 
-test-px4: install test-tools
-	SKYRAIL_PX4=$(PX4) SKYRAIL_PX4_VEHICLE=$(PX4_VEHICLE) \
-		$(BIN)/pytest -m px4 -s tests/daemon/test_px4.py $(ARGS)
+test-px4: FIRMWARE = PX4
+test-ardupilot: FIRMWARE = ARDUPILOT
+test-px4 test-ardupilot: test-%: install test-tools
+	SKYRAIL_FIRMWARE=$* SKYRAIL_FIRMWARE_ADDRESS=$($(FIRMWARE)) \
+		SKYRAIL_FIRMWARE_VEHICLE=$($(FIRMWARE)_VEHICLE) \
+		$(BIN)/pytest -m $* -sv -ra tests/firmware $(ARGS)
 
 campaign: install
 	$(BIN)/python -m tests.campaign $(ARGS)

@@ -136,6 +136,7 @@ class Phone:
     def __init__(self, port, drone=DRONE):
         self._topic = f"skyrail/v1/{drone}"
         self.messages, self.latest, self._replies = [], {}, {}
+        self.listeners = []  # each is called with a message's name and payload
         self._ids, self._subscribed = itertools.count(), threading.Event()
         self._mqtt = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
         self._mqtt.on_message = self._receive
@@ -214,6 +215,8 @@ class Phone:
 
     def _receive(self, client, data, message):
         name, payload = message.topic.rpartition("/")[2], json.loads(message.payload)
+        for listener in self.listeners:
+            listener(name, payload)
         self.messages.append((name, payload))
         self.latest[name] = payload
         if name == "reply":

@@ -1,6 +1,7 @@
-"""Failures of real processes in flight. They are flown with the simulator, and with real PX4.
+"""Failures of real processes in flight. They are flown with the simulator, and with real firmware.
 
 Each begins and ends with the drone in the air, and judges by what the autopilot reports.
+`mode` is the one in which the autopilot is then left to hover.
 """
 
 import signal
@@ -36,7 +37,7 @@ def take_off(phone):
     phone.reach(0.03)
 
 
-def freeze(stack):
+def freeze(stack, mode="Hold"):
     phone = stack.phone
     with stack.daemon.frozen():
         time.sleep(0.2)
@@ -48,12 +49,12 @@ def freeze(stack):
     codes = [phone.reply_to(request)["error"]["code"] for request in waiting]
     assert codes == ["bad_token", "bad_token"]
     assert "loop_stalled" in phone.causes()
-    _stays_silent(phone, "Hold")
+    _stays_silent(phone, mode)
     phone.until("ready")
     _go_on(phone)
 
 
-def kill(stack):
+def kill(stack, mode="Hold"):
     phone = stack.phone
     progress = phone.telemetry["progress"]
     stack.daemon.kill()
@@ -62,7 +63,7 @@ def kill(stack):
     phone.until("ready")
     assert phone.latest["state"]["mission_id"] == "line"
     assert abs(phone.latest["state"]["progress"] - progress) < 1.5 / 75
-    _stays_silent(phone, "Hold", 1.0)
+    _stays_silent(phone, mode, 1.0)
     _go_on(phone)
 
 
@@ -79,12 +80,12 @@ def lose_the_broker(stack):
     _fly_a_little(phone)
 
 
-def take_over(stack, select_hold):
+def take_over(stack, select_hold, mode="Hold"):
     phone = stack.phone
     select_hold()
     phone.until("pilot")
     assert phone.ask("resume")["error"]["code"] == "wrong_state"
-    _stays_silent(phone, "Hold", 1.5)
+    _stays_silent(phone, mode, 1.5)
     _go_on(phone)
 
 

@@ -1,0 +1,94 @@
+"""Shots and surveys: the path, the heading, the gimbal and the photos."""
+
+import asyncio
+import contextlib
+import math
+
+import numpy as np
+import pytest
+from pymavlink.dialects.v20 import ardupilotmega as mavlink
+
+from agent.demo.show import Show
+from agent.link.broker import Broker
+from agent.link.client import Client
+from tests.firmware.camera import mavlink_camera
+from tests.firmware.firmwares import ON_BOTH
+from tests.firmware.flight import example
+from tests.firmware.truth import Site
+from tests.processes import DRONE
+
+pytestmark = ON_BOTH
+
+# A whole turn at 72° a second.
+PAN = {
+    "version": 1,
+    "id": "pan",
+    "kind": "shot",
+    "keyframes": [
+        {"t": n / 2, "position": [0, 0, 6], "look_at": [30 * math.sin(a), 30 * math.cos(a), 6]}
+        for n, a in enumerate(np.radians(range(0, 361, 36)).tolist())
+    ],
+}
+
+
+def test_the_demo_changes_speed_stops_and_resumes(flight):
+    async def fly():
+        async with Client(Broker.parse(flight.stack.broker.url), DRONE).connected() as client:
+            return await Show(client, lambda _: None).fly()
+
+    flight.land()
+    here = flight.station.truth
+    flight.site = Site(here.lat, here.lon, here.amsl)
+    flight.mark()
+    estimated_errors, stop_speed, stop_distance = asyncio.run(fly())
+    print(flight.error_figures())
+    print(f"Full stop from {stop_speed:.1f} m/s within {stop_distance:.1f} m")
+    assert np.mean(estimated_errors) <= 0.7
+    assert not flight.failsafes()
+
+
+@pytest.mark.parametrize(
+    "mission", [PAN, example("overhead-pass"), example("tower-reveal")], ids=lambda each: each["id"]
+)
+def test_a_shot_keeps_its_path_and_its_heading(allowed_error, flight, mission):
+    flight.fly(mission)
+    errors, headings = flight.errors(), flight.heading_errors()
+    print(flight.error_figures())
+    print(f"Heading: mean error {headings.mean():.1f}°, largest {headings.max():.1f}°")
+    assert errors.mean() <= allowed_error
+    assert headings.max() <= 5
+    assert "heading_off" not in flight.causes()
+
+
+def test_the_gimbal_follows_a_shot(flight):
+    flight.station.require(flight.firmware.gimbal)
+    flight.station.stream(mavlink.MAVLINK_MSG_ID_GIMBAL_DEVICE_ATTITUDE_STATUS, 0.1)
+    keyframes = [
+        {"t": t, "position": [0, north, 8], "look_at": [0, 24, 0]}
+        for t, north in ((0, 0), (10, 20))
+    ]
+    flight.fly({"version": 1, "id": "tilt-down", "kind": "shot", "keyframes": keyframes})
+    errors = flight.gimbal_errors()
+    print(f"Gimbal, from -18° to -63°: mean error {errors.mean():.1f}°, most {errors.max():.1f}°")
+    assert errors.max() <= 5
+
+
+@pytest.mark.parametrize("camera", ["driven by the autopilot", "MAVLink"])
+def test_a_survey_takes_each_photo_once_and_in_its_place(flight, camera):
+    station, own = flight.station, flight.firmware.camera
+    if camera != "MAVLink":
+        station.require(own)
+    elif station.has(own):
+        pytest.skip(f"start {flight.firmware.name} with {own[0]}={own[1]}")
+    with mavlink_camera(station) if camera == "MAVLink" else contextlib.nullcontext():
+        station.photos.clear()
+        flight.fly(example("survey"))
+    columns = (0, (0, 10, 20, 30)), (12, (30, 20, 10, 0)), (24, (0, 10, 20, 30))
+    planned = [(east, north, 12) for east, norths in columns for north in norths]
+    reported = [each for each in flight.events if each["event"] == "photo"]
+    print(f"{len(station.photos)} of {len(planned)} photos taken, {len(reported)} reported")
+    assert len(station.photos) == len(reported) == len(planned)
+    taken = [flight.site.local(each) for each in station.photos]
+    misses = np.linalg.norm(np.subtract(taken, planned), axis=1)
+    print(f"The furthest is {misses.max():.2f} m from its place")
+    assert misses.max() <= 1.5
