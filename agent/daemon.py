@@ -52,7 +52,9 @@ async def run_daemon(settings: Settings) -> None:
 
     with (
         contextlib.closing(Store(settings.state_folder, int(settings.log_quota * 1e6))) as store,
-        contextlib.closing(Connection(settings.mavlink, settings.ground_station)) as connection,
+        contextlib.closing(
+            Connection(settings.mavlink, settings.ground_station, settings.mavlink_system or 1)
+        ) as connection,
     ):
 
         def send(message: Message) -> None:

@@ -21,7 +21,7 @@ from planners import MissionError, load_vehicle
 from planners.core.vehicle import Vehicle
 
 _SEARCH = 5.0  # s for a heartbeat
-_LISTEN = (2.0, 6.0)  # s, at least and at most, for all else
+_LISTEN = (2.5, 6.0)  # s, at least and at most, for all else
 _LOW_DISK = 200e6  # bytes: some three hours of flight log
 
 
@@ -55,8 +55,10 @@ async def examine(settings: Settings) -> list[Check]:
 
 
 async def _ask_autopilot(settings: Settings, vehicle: Vehicle) -> list[Check]:
-    with contextlib.closing(Connection(settings.mavlink)) as connection:
-        autopilot = Autopilot(connection.send)
+    with contextlib.closing(
+        Connection(settings.mavlink, system=settings.mavlink_system or 1)
+    ) as connection:
+        autopilot = Autopilot(connection.send, system=settings.mavlink_system)
         seen, (least, most) = autopilot.seen, _LISTEN
         found_at, deadline = math.inf, time.monotonic() + _SEARCH
         while time.monotonic() < deadline:

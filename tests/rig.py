@@ -64,6 +64,7 @@ class Rig:
         self.archive.bookmarks.update(bookmarks or {})
         self.now, self.broker_up = 0.0, True
         self.unheard = set()  # the names of MAVLink messages that are lost on their way to us
+        self.altered = {}  # by the name of a message, the fields that are put into it
         self.track = None  # once a list, it gets the truth of each step
         self.sent, self.reports, self.latest = [], [], {}
         self._requests = 0
@@ -140,7 +141,7 @@ class Rig:
             message
             for at, message in self.sent
             if at > time
-            and message.name != "PARAM_REQUEST_READ"
+            and not message.name.startswith(("PARAM_REQUEST", "MISSION_"))
             and message.fields.get("command") not in (511, 512)
         ]
 
@@ -190,7 +191,9 @@ class Rig:
             self.now += period
             for name, fields, component in self.sim.step(period):
                 if name not in self.unheard:
-                    self.service.autopilot.receive(name, fields, 1, component, self.now)
+                    self.service.autopilot.receive(
+                        name, fields | self.altered.get(name, {}), 1, component, self.now
+                    )
         if self.track is not None:
             self.track.append(self.truth)
         if not frozen:

@@ -31,26 +31,37 @@ log = structlog.get_logger()
 
 
 class Connection:
-    """Opens `url` at once, or raises SetupError. MAVSDK relays between it and `ground_station`."""
+    """Opens `url` at once, or raises SetupError. MAVSDK relays between it and `ground_station`.
 
-    def __init__(self, url: str, ground_station: str | None = None) -> None:
+    It takes the system id of whoever it sends to, as a part of that drone. MAVSDK drops what is
+    addressed to another id, and so does ArduPilot with SYSID_ENFORCE.
+    """
+
+    def __init__(self, url: str, ground_station: str | None = None, system: int = 1) -> None:
         # Its lines would reach the console from native threads, and say nothing that we do not.
         mavsdk.log_subscribe(lambda *line: True)
-        role = mavsdk.ComponentType.COMPANION_COMPUTER
-        self._sdk = mavsdk.Mavsdk(mavsdk.Configuration.create_with_component_type(role))
-        self._direct: Any = None
-        self._system: Any = None
+        self._url, self._ground_station = url, ground_station
         self._arrivals: deque[tuple[Any, float]] = deque(maxlen=_BACKLOG)
         self._relay = mavsdk.ForwardingOption.ON if ground_station else mavsdk.ForwardingOption.OFF
-        self._handles: dict[str, Any] = {}
-        self._ports: dict[str, SerialPort | None] = {}  # None while it is unplugged
         self._ports_due = 0.0
-        if remedy := self._open(url):
+        if remedy := self._connect(system):
             self.close()
             raise SetupError(f"mavlink: cannot open {url!r}: {remedy}")
+
+    def _connect(self, system: int) -> str | None:
+        role = mavsdk.ComponentType.COMPANION_COMPUTER
+        configuration = mavsdk.Configuration.create_with_component_type(role)
+        configuration.system_id = self._system = system
+        self._sdk = mavsdk.Mavsdk(configuration)
+        self._peers: dict[int, tuple[Any, Any]] = {}  # MAVSDK's system and its plugin, by id
+        self._handles: dict[str, Any] = {}
+        self._ports: dict[str, SerialPort | None] = {}  # None while it is unplugged
+        if remedy := self._open(self._url):
+            return remedy
         # The network may be down, and the drone must still be able to fly.
-        if ground_station and (remedy := self._open(ground_station)):
-            log.warning(f"ground_station: cannot open {ground_station!r}: {remedy}")
+        if self._ground_station and (remedy := self._open(self._ground_station)):
+            log.warning(f"ground_station: cannot open {self._ground_station!r}: {remedy}")
+        return None
 
     def _open(self, url: str) -> str | None:
         """The remedy, if it fails."""
@@ -78,8 +89,8 @@ class Connection:
         if self._ports and (now := time.monotonic()) >= self._ports_due:
             self._ports_due = now + _PORT_PERIOD
             self._reopen_ports()
-        if self._direct is None:
-            self._look_for_autopilot()
+        if self._sdk.system_count() != len(self._peers):
+            self._listen_to_all()
         for _ in range(len(self._arrivals)):
             message, arrived = self._arrivals.popleft()
             try:
@@ -91,11 +102,17 @@ class Connection:
     def send(self, message: Message, unless: Callable[[], bool] = lambda: False) -> None:
         """One call is one packet. A link that is down shows as silence, and is handled there."""
         target = message.fields["target_system"], message.component
+        if target[0] != self._system:
+            self.close()
+            if self._connect(target[0]):
+                self._ports[self._url] = None
+        if target[0] not in self._peers:
+            return
         try:
             fields = json.dumps(message.fields, allow_nan=False)
             packet = MavlinkMessage(message.name, 0, 0, *target, fields)
             if not unless():
-                self._direct.send_message(packet)
+                self._peers[target[0]][1].send_message(packet)
         except (MavlinkDirectError, ValueError) as error:
             log.debug("MAVLink message not sent", name=message.name, error=str(error))
 
@@ -104,13 +121,12 @@ class Connection:
         for port in filter(None, self._ports.values()):
             port.close()
 
-    def _look_for_autopilot(self) -> None:
-        systems = self._sdk.get_systems()
-        self._system = next((each for each in systems if each.has_autopilot()), None)
-        if self._system is not None:
-            self._direct = MavlinkDirect(self._system)
-            for name in MESSAGES:
-                self._direct.subscribe_message(name, self._note_arrival)
+    def _listen_to_all(self) -> None:
+        for system in self._sdk.get_systems():
+            if (number := system.get_system_id()) not in self._peers:
+                self._peers[number] = system, MavlinkDirect(system)
+                for name in MESSAGES:
+                    self._peers[number][1].subscribe_message(name, self._note_arrival)
 
     def _note_arrival(self, message: Any, _: object) -> None:
         # Stamped in MAVSDK's thread, so that a message that waited for the loop is not fresh.

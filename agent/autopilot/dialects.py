@@ -3,15 +3,19 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+from agent.autopilot.projection import Projection
 from agent.flight.signals import Mode
 
 _SMALLEST_FLOAT = 2.0**-149
 _REAL32 = 9
+_ROTORCRAFT = frozenset({2, 3, 4, 13, 14, 15, 29, 35, 43})
+_GENERIC, _VTOL = 0, range(19, 26)
 
 
 @dataclass(frozen=True)
 class Dialect:
     name: str
+    vehicle_types: frozenset[int]  # MAV_TYPE, of those whose modes these are
     modes: Mapping[int, tuple[str, Mode]]  # by the heartbeat's custom_mode
     is_automatic: Callable[[int], bool]
     other_ways_down: frozenset[int]  # the modes that return or land, besides Return and Land
@@ -20,10 +24,19 @@ class Dialect:
     unused_parameter: float | None  # None is sent as NaN
     arming_mode: Mode
     lifting_mode: Mode
-    takeoff_from_sea_level: bool
-    estimator_message: int
-    wind_message: int
-    stick_messages: tuple[int, ...]
+    takeoff_from_sea_level: bool  # else from home
+    estimator_message: str
+    # s for which it may call the position invalid, over a fault that does the position no harm
+    invalid_for: float
+    own_rates: Mapping[
+        str, int
+    ]  # Hz, of the messages that the other firmware lacks or we do not need
+    streams_unasked: bool
+    projection: Callable[[float], Projection]  # by latitude
+    # It counts the charge that is drawn, and takes each battery for full at power-up.
+    counts_from_full: bool
+    # A ground station's destination leaves the mode as it is, and shows only in the target.
+    shares_offboard: bool
     # ArduPilot integrates the acceleration into its own target, so drag would lead it astray.
     feeds_drag_forward: bool
     takes_rates: bool
@@ -46,6 +59,7 @@ def _bytewise(value: float, kind: int) -> float:
 
 PX4 = Dialect(
     name="PX4",
+    vehicle_types=_ROTORCRAFT | {_GENERIC, *_VTOL},
     modes={
         _px4(1): ("Manual", Mode.OTHER),
         _px4(2): ("Altitude", Mode.OTHER),
@@ -67,15 +81,20 @@ PX4 = Dialect(
     arming_mode=Mode.HOLD,
     lifting_mode=Mode.TAKEOFF,
     takeoff_from_sea_level=True,
-    estimator_message=230,
-    wind_message=231,
-    stick_messages=(65, 69),
+    estimator_message="ESTIMATOR_STATUS",
+    invalid_for=0.5,
+    own_rates={"ESTIMATOR_STATUS": 5, "WIND_COV": 1, "RC_CHANNELS": 4, "MANUAL_CONTROL": 4},
+    streams_unasked=True,
+    projection=lambda latitude: Projection(),
+    counts_from_full=False,
+    shares_offboard=False,
     feeds_drag_forward=True,
     takes_rates=True,
 )
 
 ARDUPILOT = Dialect(
     name="ArduPilot",
+    vehicle_types=_ROTORCRAFT | {_GENERIC},
     modes={
         0: ("Stabilize", Mode.OTHER),
         1: ("Acro", Mode.OTHER),
@@ -99,9 +118,18 @@ ARDUPILOT = Dialect(
     arming_mode=Mode.OFFBOARD,
     lifting_mode=Mode.OFFBOARD,
     takeoff_from_sea_level=False,
-    estimator_message=193,
-    wind_message=168,
-    stick_messages=(65,),
+    estimator_message="EKF_STATUS_REPORT",
+    invalid_for=0.0,
+    own_rates={
+        "EKF_STATUS_REPORT": 5,
+        "WIND": 1,
+        "RC_CHANNELS": 4,
+        "POSITION_TARGET_LOCAL_NED": 100,
+    },
+    streams_unasked=False,
+    projection=Projection.of_ardupilot,
+    counts_from_full=True,
+    shares_offboard=True,
     feeds_drag_forward=False,
     takes_rates=False,
 )

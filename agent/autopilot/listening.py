@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from agent.autopilot.dialects import Dialect
+from agent.autopilot.projection import Projection
 from agent.flight.placement import place, relative
 from agent.flight.signals import Fix, Mode, Observation
 from planners.core.flatness import Triple
@@ -20,6 +21,12 @@ _PREARM_CHECK = 1 << 28
 _ON_GROUND, _ACTIVE, _CRITICAL = 1, 4, 5
 _ABSOLUTE_POSITION, _RELATIVE_POSITION = 16, 8
 _WARNING = 4
+_UNKNOWN_VOLTAGE = 65535
+_VELOCITY_IGNORED = 8
+_TAKEOFF = 22
+_FLIGHT_COMMANDS = (21, _TAKEOFF, 176, 400)
+_REFUSALS = {1: "not now", 2: "denied", 3: "unsupported", 4: "failed"}
+_OVERTAKING = 0.6  # s by which a heartbeat may come after a later one
 _SMALLEST_JUMP = 0.1  # m
 _STAMP_JITTER = 0.015  # s by which a position may be older than its time stamp says
 _UNSEEN_ACCELERATION = 3.0  # m/s²: what the mean of two velocities may miss over a long gap
@@ -45,6 +52,11 @@ class Listener:
     def __init__(self, seen: Observation, dialect: Dialect) -> None:
         self.seen, self._dialect = seen, dialect
         self.rebooted = False
+        self.projection: Projection | None = None
+        # When each earlier pair of mode and arming was left. Heartbeats bear no time.
+        self._left_at: dict[tuple[int, bool], float] = {}
+        self._mode_and_arming: tuple[int, bool] | None = None
+        self._invalid_since = math.inf
         self._heard_at: float | None = None
         self._link_seconds = 0.0  # for which anything at all has been heard
         self._expiries = {reading: _LIFETIMES[reading] for reading in ("sticks", "battery")}
@@ -53,7 +65,10 @@ class Listener:
         self._estimator_valid: bool | None = None
         self._home: Fields | None = None
         seen.arming_mode, seen.lifting_mode = dialect.arming_mode, dialect.lifting_mode
-        seen.takes_rates = dialect.takes_rates
+        seen.takes_rates, seen.battery_counts_from_full = (
+            dialect.takes_rates,
+            dialect.counts_from_full,
+        )
 
     def age(self, now: float) -> None:
         """Called for each message. Readings age while the link is up, and not while it is down.
@@ -68,15 +83,19 @@ class Listener:
             self._forget(reading)
 
     def on_heartbeat(self, fields: Fields, now: float) -> None:
-        seen = self.seen
-        seen.heard_at, seen.armed = now, bool(fields["base_mode"] & _ARMED)
-        dialect, number = self._dialect, fields["custom_mode"]
+        seen, dialect = self.seen, self._dialect
+        number, armed = fields["custom_mode"], bool(fields["base_mode"] & _ARMED)
+        if self._may_be_overtaken((number, armed), now):
+            seen.doubted_at = now
+            return
+        seen.heard_at, seen.armed = now, armed
         seen.mode_name, seen.mode = dialect.mode(number)
         seen.automatic = dialect.is_automatic(number)
         seen.coming_down = (
             seen.mode in (Mode.RETURN, Mode.LAND) or number in dialect.other_ways_down
         )
         seen.failsafe = fields["system_status"] == _CRITICAL
+        self._judge_position()
         if "landed_state" not in self._expiries:
             seen.off_ground = fields["system_status"] >= _ACTIVE
 
@@ -86,7 +105,14 @@ class Listener:
             self.seen.off_ground = fields["landed_state"] != _ON_GROUND
 
     def on_sys_status(self, fields: Fields, now: float) -> None:
-        self.seen.armable = bool(fields["onboard_control_sensors_health"] & _PREARM_CHECK)
+        present, enabled, healthy = (
+            bool(fields.get(f"onboard_control_sensors_{kind}", 0) & _PREARM_CHECK)
+            for kind in ("present", "enabled", "health")
+        )
+        self.seen.checks_off = present and not enabled
+        self.seen.armable = healthy or self.seen.checks_off
+        millivolts = fields.get("voltage_battery", 0)
+        self.seen.voltage = millivolts / 1000 if 0 < millivolts < _UNKNOWN_VOLTAGE else None
         left = fields["battery_remaining"]
         self.seen.battery = left / 100 if 0 <= left <= 100 else None
         self.seen.battery_missing = self.seen.battery is None
@@ -105,6 +131,9 @@ class Listener:
     def on_estimator_status(self, fields: Fields, now: float) -> None:
         needed = _ABSOLUTE_POSITION | _RELATIVE_POSITION
         self._estimator_valid = fields["flags"] & needed == needed
+        self._invalid_since = (
+            math.inf if self._estimator_valid else min(self._invalid_since, self._link_seconds)
+        )
         self._renew("estimator")
         self._judge_position()
 
@@ -113,6 +142,18 @@ class Listener:
     def on_statustext(self, fields: Fields, now: float) -> None:
         if fields["severity"] <= _WARNING:
             self.seen.last_words = "".join(filter(str.isprintable, str(fields["text"]))).strip()
+
+    def on_command_ack(self, fields: Fields, now: float) -> None:
+        seen, refusal = self.seen, _REFUSALS.get(fields["result"], "")
+        if fields["command"] in _FLIGHT_COMMANDS:
+            seen.last_refusal = refusal or seen.last_refusal
+        # A repeat of a take-off that has begun is refused.
+        if fields["command"] == _TAKEOFF and not seen.lift_off_accepted:
+            seen.lift_off_accepted = not refusal
+
+    def on_position_target_local_ned(self, fields: Fields, now: float) -> None:
+        if self._dialect.shares_offboard and fields["type_mask"] & _VELOCITY_IGNORED:
+            self.seen.foreign_target_at = now
 
     def on_attitude_quaternion(self, fields: Fields, now: float) -> None:
         w, x, y, z = _numbers(fields, "q1", "q2", "q3", "q4")
@@ -159,6 +200,8 @@ class Listener:
             return  # a repeated or overtaken message is no news
         self.rebooted |= gap < 0
         velocity = (ned_velocity[1], ned_velocity[0], -ned_velocity[2])
+        if self.projection:
+            east, north = self.projection.to_ours(east, north)
         position = (east + seen.shift[0], north + seen.shift[1], seen.shift[2] - down)
         # Also on the ground, where a mission may have been laid out already.
         if 0 < gap < math.inf:
@@ -171,18 +214,36 @@ class Listener:
         lead = fields["time_boot_ms"] / 1000 - self._boot_seconds
         if not (lat or lon) or abs(lat) > 90 or abs(lon) > 180 or not abs(lead) < 0.5:
             return
+        if self.projection is None:
+            self._begin_projecting(lat)
         east, north, up = (p + lead * v for p, v in zip(seen.position, seen.velocity, strict=True))
         seen.fix = fix = Fix(lat, lon, fields["alt"] / 1000, (east, north, up))
-        seen.fixed_at = now
+        seen.fixed_at, seen.above_home = now, fields["relative_alt"] / 1000
         if self._home is not None:
             home, self._home = self._home, None
             origin = Origin(lat=home["latitude"] / 1e7, lon=home["longitude"] / 1e7)
-            height = fields["relative_alt"] / 1000
-            position = place(origin, fix, up - height).offset
-            seen.home = Fix(origin.lat, origin.lon, fix.amsl - height, position)
+            position = place(origin, fix, up - seen.above_home).offset
+            seen.home = Fix(origin.lat, origin.lon, fix.amsl - seen.above_home, position)
 
     def on_home_position(self, fields: Fields, now: float) -> None:
         self._home = fields
+
+    def _may_be_overtaken(self, state: tuple[int, bool], now: float) -> bool:
+        if state == self._mode_and_arming:
+            return False
+        self._left_at = {each: at for each, at in self._left_at.items() if now - at < _OVERTAKING}
+        if state in self._left_at:
+            return True
+        if self._mode_and_arming is not None:
+            self._left_at[self._mode_and_arming] = now
+        self._mode_and_arming = state
+        return False
+
+    def _begin_projecting(self, latitude: float) -> None:
+        seen, self.projection = self.seen, self._dialect.projection(latitude)
+        east, north, _ = relative(seen.position, seen.shift)
+        east, north = self.projection.to_ours(east, north)
+        seen.position = (east + seen.shift[0], north + seen.shift[1], seen.position[2])
 
     def _note_wind(self, east: float, north: float) -> None:
         # ArduPilot reports exactly no wind when it has no estimate.
@@ -207,10 +268,13 @@ class Listener:
         self._judge_position()
 
     def _judge_position(self) -> None:
-        by_gps = (self.seen.gps_fix or 0) >= 3
-        self.seen.position_valid = (
-            by_gps if self._estimator_valid is None else self._estimator_valid
-        )
+        seen = self.seen
+        if self._estimator_valid is None:
+            seen.position_valid = (seen.gps_fix or 0) >= 3
+            return
+        brief = self._link_seconds - self._invalid_since < self._dialect.invalid_for
+        excused = brief and seen.position_valid and not seen.failsafe
+        seen.position_valid = self._estimator_valid or excused
 
     def _without_jump(self, position: Triple, velocity: Triple, gap: float) -> Triple:
         """A move that the velocity does not explain is the estimator's, and not the drone's."""

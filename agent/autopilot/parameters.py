@@ -1,10 +1,12 @@
 """What the autopilot's own parameters mean for a flight. They are read, and never written."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
-from agent.autopilot import limits, payload, return_profile
+from agent.autopilot import limits, own_fence, payload, return_profile
 from agent.autopilot.dialects import ARDUPILOT, PX4, Dialect
+from agent.flight import battery
+from agent.flight.signals import Observation
 from planners.core.vehicle import Vehicle
 
 Parameters = Mapping[str, float]
@@ -46,6 +48,12 @@ _HAZARDS = {
             lambda value: not int(value) & 2,
             "the sticks do not override offboard, only the mode switch does",
             "set it to 3",
+        ),
+        _Hazard(
+            "MAN_OVERRIDE_SPD",
+            lambda value: value < 0,
+            "the sticks do not override offboard, only the mode switch does",
+            "set it to 1",
         ),
         _Hazard(
             "COM_OF_LOSS_T",
@@ -97,21 +105,32 @@ _HAZARDS = {
             "BATT_FS_LOW_ACT",
             lambda value: value == 0,
             "without the daemon, an empty battery only brings a warning",
-            "set it to 2 (RTL)",
+            "set it to 2 (RTL), and BATT_LOW_VOLT to 3.5 V a cell",
         ),
     ),
 }
 
 
+# Of each pair a firmware has one, by its version.
+_RENAMED = [("COM_RC_OVERRIDE", "MAN_OVERRIDE_SPD")]
+_FURTHER = {
+    PX4.name: ("CBRK_FLIGHTTERM", "FD_FAIL_R", "FD_FAIL_P"),
+    ARDUPILOT.name: ("BATT_LOW_VOLT", "BATT_LOW_MAH", "MOT_BAT_VOLT_MAX"),
+}
+_TERMINATION_OFF = 121212
+_EMPTY_CELL = 3.0  # V
+
+
 def wanted(dialect: Dialect) -> list[tuple[str, ...]]:
     """Each parameter to be read, by the names that it has in one version or another."""
-    hazards = [(hazard.parameter,) for hazard in _HAZARDS[dialect.name]]
-    of_payload = [(name,) for name in payload.PARAMETERS[dialect.name]]
-    groups = [*limits.wanted(dialect), *hazards, *return_profile.wanted(dialect), *of_payload]
-    return list(dict.fromkeys(groups))
+    tables = (_FURTHER, payload.PARAMETERS, own_fence.PARAMETERS)
+    further = [(name,) for table in tables for name in table[dialect.name]]
+    return list(dict.fromkeys([*_essential(dialect), *return_profile.wanted(dialect), *further]))
 
 
-def advice(dialect: Dialect, parameters: Parameters, vehicle: Vehicle) -> list[Advice]:
+def advice(
+    dialect: Dialect, parameters: Parameters, vehicle: Vehicle, seen: Observation | None = None
+) -> list[Advice]:
     found = [
         Advice(
             hazard.parameter,
@@ -122,12 +141,49 @@ def advice(dialect: Dialect, parameters: Parameters, vehicle: Vehicle) -> list[A
         if vehicle.rate_control or not hazard.in_aerobatics_only
         if (value := parameters.get(hazard.parameter)) is not None and hazard.applies(value)
     ]
-    essential = [*limits.wanted(dialect), *((each.parameter,) for each in _HAZARDS[dialect.name])]
-    if unread := [
-        names[0] for names in dict.fromkeys(essential) if parameters.keys().isdisjoint(names)
-    ]:
+    if seen is not None:
+        found += _on_what_is_reported(parameters, seen)
+    if unread := [names[0] for names in _essential(dialect) if parameters.keys().isdisjoint(names)]:
         message = (
             f"the autopilot did not report {', '.join(unread)}: check them in a ground station"
         )
         found.append(Advice(unread[0], message, forbids_flight=False))
     return found
+
+
+def danger_to_aerobatics(parameters: Parameters) -> str:
+    if parameters.get("CBRK_FLIGHTTERM", _TERMINATION_OFF) == _TERMINATION_OFF:
+        return ""
+    for name in ("FD_FAIL_R", "FD_FAIL_P"):
+        if 0 < (angle := parameters.get(name, 60)) < 180:
+            return (
+                f"flight termination is on (CBRK_FLIGHTTERM), and {name} is {angle:g}: a tilt "
+                "beyond that stops the motors in the air; for aerobatics set FD_FAIL_R and "
+                "FD_FAIL_P to 0"
+            )
+    return ""
+
+
+def _essential(dialect: Dialect) -> list[tuple[str, ...]]:
+    hazards = [
+        next((pair for pair in _RENAMED if hazard.parameter in pair), (hazard.parameter,))
+        for hazard in _HAZARDS[dialect.name]
+    ]
+    return list(dict.fromkeys([*limits.wanted(dialect), *hazards]))
+
+
+def _on_what_is_reported(parameters: Parameters, seen: Observation) -> Iterator[Advice]:
+    if seen.checks_off:
+        message = (
+            "the autopilot's pre-arm checks are turned off: it arms with a failed sensor; set "
+            "ARMING_CHECK to 1 (from ArduPilot 4.7: ARMING_SKIPCHK to 0)"
+        )
+        yield Advice("ARMING_CHECK", message, forbids_flight=False)
+    volts, count = parameters.get("BATT_LOW_VOLT"), battery.cells(seen)
+    relied_on = parameters.get("BATT_FS_LOW_ACT") and not parameters.get("BATT_LOW_MAH")
+    if relied_on and volts is not None and count and volts < _EMPTY_CELL * count:
+        message = (
+            f"BATT_LOW_VOLT is {volts:g}: a battery of {count} cells is empty before that, so "
+            f"BATT_FS_LOW_ACT never acts; set it to {3.5 * count:g}"
+        )
+        yield Advice("BATT_LOW_VOLT", message, forbids_flight=False)

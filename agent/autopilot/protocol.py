@@ -8,36 +8,49 @@ import contextlib
 import math
 from collections.abc import Callable
 
-from agent.autopilot import listening, parameters, payload
+from agent.autopilot import listening, own_fence, parameters, payload, streams
 from agent.autopilot.dialects import DIALECTS, Dialect
 from agent.autopilot.listening import Fields, Listener
+from agent.autopilot.own_fence import OwnFence
 from agent.autopilot.payload import Payload
-from agent.autopilot.port import AUTOPILOT, REQUEST_MESSAGE, SET_MESSAGE_INTERVAL, Message, Port
+from agent.autopilot.port import AUTOPILOT, COMPANION, REQUEST_MESSAGE, Message, Port
 from agent.autopilot.return_profile import return_profile
+from agent.autopilot.streams import Streams
 from agent.flight.placement import relative
 from agent.flight.rules import LightOutput
 from agent.flight.signals import Act, LiftOff, Mode, Observation, Order, Setpoint, Steering
 
-MESSAGES = tuple(dict.fromkeys((*listening.MESSAGES, *payload.MESSAGES, "PARAM_VALUE")))
+MESSAGES = tuple(
+    dict.fromkeys(
+        (*listening.MESSAGES, *payload.MESSAGES, *own_fence.MESSAGES, streams.ECHO, "PARAM_VALUE")
+    )
+)
 
 _NAV_LAND, _NAV_TAKEOFF, _SET_MODE, _ARM_DISARM = 21, 22, 176, 400
 _HEARTBEAT, _HOME_POSITION = 0, 242
-# Hz by message id. PX4 streams most of these unasked; ArduPilot streams nothing.
-_RATES = {1: 2, 24: 1, 31: 25, 32: 50, 33: 5, 147: 1, 245: 5}
-_RATES_FOR_STEERING = {31: 100, 32: 100, 83: 10}
-_ESTIMATOR_RATE, _WIND_RATE, _STICK_RATE = 5, 1, 4
 # PX4 will not stream its heartbeat faster than 1 Hz, so it is asked for each further one.
 _HEARTBEAT_PERIOD = 0.2  # s
-_CHORE_PERIOD = 0.5  # s
-_PARAMETER_ATTEMPTS = 4
+_PARAMETER_PERIOD = 0.3  # s, beside the link's delay
+_PARAMETER_ATTEMPTS = 7
+_OTHERS_REMEMBERED = 10.0  # s
 _REFRESH_PERIOD = 5.0  # s between looks, on the ground, for what may have changed
 _LOCAL_NED, _ATTITUDE_IGNORED = 1, 128
 
 
 class Autopilot:
-    """`send` gets each outgoing message. The first PX4 or ArduPilot that is heard is ours."""
+    """`send` gets each outgoing message. Without a `system`, the first multirotor heard is ours."""
 
-    def __init__(self, send: Callable[[Message], None], light: LightOutput | None = None) -> None:
+    def __init__(
+        self,
+        send: Callable[[Message], None],
+        light: LightOutput | None = None,
+        system: int | None = None,
+    ) -> None:
+        self._wanted_system = system
+        self.streams: Streams | None = None
+        self.own_fence: OwnFence | None = None
+        self.passed_over = ""  # in words, the latest autopilot that was not taken for ours
+        self._others: dict[int, float] = {}  # when each further multirotor was last heard
         self.seen = Observation()
         self.port = Port(send)
         self.payload = Payload(self.port, self.seen, light)
@@ -45,7 +58,8 @@ class Autopilot:
         self.may_steer = False  # by body rates, which takes faster telemetry
         self._listener: Listener | None = None
         self._parameter_rounds = 0
-        self._due = dict.fromkeys(("chores", "refresh", "heartbeat", "rates"), -math.inf)
+        self._wanted: list[tuple[str, ...]] = []
+        self._due = dict.fromkeys(("parameters", "refresh", "heartbeat"), -math.inf)
         self._epoch: float | None = None
 
     @property
@@ -55,54 +69,63 @@ class Autopilot:
     @property
     def parameters_read(self) -> bool:
         """Whether each has been read, or asked for in vain: firmware versions differ."""
-        if self.dialect is None:
-            return False
-        return self._parameter_rounds > _PARAMETER_ATTEMPTS or not self._unread(self.dialect)
+        tried = self._parameter_rounds > _PARAMETER_ATTEMPTS or not self._unread()
+        return self.dialect is not None and tried
+
+    @property
+    def settings_read(self) -> bool:
+        return self.parameters_read and self.own_fence is not None and self.own_fence.tried
+
+    def other_drones(self, now: float) -> list[int]:
+        """The system ids of those that could as well have been taken for ours."""
+        return sorted(each for each, at in self._others.items() if now - at < _OTHERS_REMEMBERED)
 
     def receive(self, name: str, fields: Fields, system: int, component: int, now: float) -> None:
         with contextlib.suppress(KeyError, TypeError, ValueError, OverflowError):
-            if name == "HEARTBEAT" and self.dialect is None and component == AUTOPILOT:
-                self.port.dialect, self.port.system = DIALECTS[fields["autopilot"]], system
-                self._listener = Listener(self.seen, self.port.dialect)
-            if self.dialect is None or self._listener is None or system != self.port.system:
+            if name == "HEARTBEAT" and component == AUTOPILOT and system != self.port.system:
+                self._consider(fields, system, now)
+            if (
+                not (self._listener and self.streams and self.own_fence)
+                or system != self.port.system
+            ):
                 return
             self.payload.receive(name, fields, component, now)
             if component != AUTOPILOT:
                 return
+            self.streams.note(name, now)
             if name == "PARAM_VALUE":
-                self._note_parameter(self.dialect, fields)
+                self._note_parameter(fields)
+            elif name in own_fence.MESSAGES:
+                self.own_fence.receive(name, fields, now)
             elif handle := getattr(self._listener, f"on_{name.lower()}", None):
                 self._listener.age(now)
                 handle(fields, now)
 
     def tick(self, now: float, *, watch_mode: bool) -> None:
         """Ask for what is not yet known. `watch_mode` brings a change of mode to light sooner."""
-        if self.dialect is None or self._listener is None or not self.seen.connected(now):
+        seen = self.seen
+        if not (self._listener and self.streams and self.own_fence and seen.connected(now)):
             return
         self.payload.tick(now, in_control=watch_mode)
-        if (watch_mode or self.seen.armed) and self._is_due("heartbeat", now, _HEARTBEAT_PERIOD):
+        if (watch_mode or seen.armed) and self._is_due("heartbeat", now, _HEARTBEAT_PERIOD):
             self.port.command(REQUEST_MESSAGE, _HEARTBEAT)
-        if not self._is_due("chores", now, _CHORE_PERIOD):
-            return
         if self._listener.rebooted:
-            self._listener.rebooted, self._due["rates"] = False, -math.inf
-        starved = not self.seen.located(now) and self._due["rates"] == math.inf
-        if starved:
-            self._due["rates"] = now + _REFRESH_PERIOD
-        if self._is_due("rates", now, math.inf):
-            for message, rate in {
-                **_RATES,
-                **(_RATES_FOR_STEERING if self.may_steer and self.dialect.takes_rates else {}),
-                self.dialect.estimator_message: _ESTIMATOR_RATE,
-                self.dialect.wind_message: _WIND_RATE,
-                **dict.fromkeys(self.dialect.stick_messages, _STICK_RATE),
-            }.items():
-                self.port.command(SET_MESSAGE_INTERVAL, message, 1e6 / rate)
+            self._listener.rebooted = False
+            self.streams.ask_again()
+        self.streams.tick(now)
+        self.own_fence.tick(now, seen.round_trip)
         if not self.parameters_read:
-            self._parameter_rounds += 1
-            self._read_parameters(self._unread(self.dialect))
-        if not watch_mode and self._is_due("refresh", now, _REFRESH_PERIOD):
-            self._refresh(self.dialect)
+            if self._is_due("parameters", now, _PARAMETER_PERIOD + seen.round_trip):
+                self._parameter_rounds += 1
+                self._read_parameters(self._unread())
+        elif not self.own_fence.tried:
+            self.own_fence.read(now)
+        elif self._is_due("refresh", now, _REFRESH_PERIOD):
+            # A ground station may move home at any time.
+            self.port.command(REQUEST_MESSAGE, _HOME_POSITION)
+            if not (watch_mode or seen.armed):
+                self._read_parameters([*self.parameters, *self._unread()])
+                self.own_fence.read(now)
 
     def order(self, order: Order, now: float) -> None:
         dialect, seen = self.dialect, self.seen
@@ -116,7 +139,9 @@ class Autopilot:
                 _SET_MODE, base_mode, *dialect.mode_parameters(dialect.custom_mode(order))
             )
         elif isinstance(order, LiftOff):
-            ground = seen.fix.amsl if seen.fix and dialect.takeoff_from_sea_level else 0.0
+            ground = (
+                seen.fix.amsl if seen.fix and dialect.takeoff_from_sea_level else seen.above_home
+            )
             self.port.command(_NAV_TAKEOFF, *[dialect.unused_parameter] * 6, ground + order.height)
         elif order in (Act.ARM, Act.DISARM):
             self.port.command(_ARM_DISARM, int(order is Act.ARM), 0)
@@ -151,6 +176,8 @@ class Autopilot:
 
     def _place(self, setpoint: Setpoint, dialect: Dialect, milliseconds: int) -> None:
         east, north, up = relative(setpoint.position, self.seen.shift)
+        if self._listener and self._listener.projection:
+            east, north = self._listener.projection.to_theirs(east, north)
         velocity = setpoint.velocity
         drag = setpoint.drag if dialect.feeds_drag_forward else (0.0, 0.0, 0.0)
         force = [sum(parts) for parts in zip(setpoint.acceleration, drag, strict=True)]
@@ -173,30 +200,38 @@ class Autopilot:
             yaw_rate=-setpoint.yaw_rate,
         )
 
-    def _refresh(self, dialect: Dialect) -> None:
-        if self.parameters_read and not self.seen.armed:
-            self._read_parameters([*self.parameters, *self._unread(dialect)])
-        if self.seen.home is None:
-            self.port.command(REQUEST_MESSAGE, _HOME_POSITION)
+    def _consider(self, heartbeat: Fields, system: int, now: float) -> None:
+        dialect, kind = DIALECTS[heartbeat["autopilot"]], heartbeat.get("type", 0)
+        if kind not in dialect.vehicle_types:
+            self.passed_over = f"system {system} is no multirotor (its MAV_TYPE is {kind})"
+        elif self._wanted_system not in (None, system):
+            self.passed_over = f"system {system} is not the mavlink_system, {self._wanted_system}"
+        elif self.dialect is not None:
+            self._others[system] = now
+        else:
+            port = self.port
+            port.dialect, port.system, port.own_ids = dialect, system, (system, COMPANION)
+            self._wanted = parameters.wanted(dialect)
+            self._listener, self.own_fence = Listener(self.seen, dialect), OwnFence(port, dialect)
+            self.streams = Streams(port, dialect, self.seen, steering=self.may_steer)
 
-    def _unread(self, dialect: Dialect) -> list[str]:
-        return [
-            name
-            for names in parameters.wanted(dialect)
-            if self.parameters.keys().isdisjoint(names)
-            for name in names
-        ]
+    def _unread(self) -> list[str]:
+        groups = (names for names in self._wanted if self.parameters.keys().isdisjoint(names))
+        return [name for names in groups for name in names]
 
     def _read_parameters(self, names: list[str]) -> None:
         for name in names:
             self.port.post("PARAM_REQUEST_READ", AUTOPILOT, param_id=name, param_index=-1)
 
-    def _note_parameter(self, dialect: Dialect, fields: Fields) -> None:
-        if any(fields["param_id"] in names for names in parameters.wanted(dialect)):
-            value = dialect.parameter_value(float(fields["param_value"]), fields["param_type"])
-            if math.isfinite(value):
-                self.parameters[fields["param_id"]] = value
-                self.seen.return_profile = return_profile(dialect, self.parameters)
+    def _note_parameter(self, fields: Fields) -> None:
+        name, dialect = fields["param_id"], self.dialect
+        if dialect is None or not any(name in names for names in self._wanted):
+            return
+        value = dialect.parameter_value(float(fields["param_value"]), fields["param_type"])
+        if math.isfinite(value) and self.parameters.get(name) != value:
+            self.parameters[name] = value
+            self.seen.return_profile = return_profile(dialect, self.parameters)
+            self.seen.full_voltage = self.parameters.get("MOT_BAT_VOLT_MAX") or None
 
     def _is_due(self, task: str, now: float, period: float) -> bool:
         if now < self._due[task]:

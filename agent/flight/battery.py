@@ -1,7 +1,10 @@
 """How much flying the battery has left, as far as that can be estimated."""
 
+import math
 import statistics
 from collections import deque
+
+import numpy as np
 
 from agent.flight.rules import Rules
 from agent.flight.signals import Observation
@@ -14,6 +17,12 @@ _RESOLUTION = 0.01  # autopilots report whole per cent
 _CRITICAL = 0.05
 _UNSEEN_DRAIN = 1.1  # times the usual, while nothing is reported
 _STEPS_TO_MEASURE = 3
+_CELL_COUNTS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16)
+_FULL_CELL, _HIGHEST_CELL = 4.2, 4.4  # V
+# Of a lithium polymer cell at rest, from empty to full in steps of a tenth.
+_CELL_VOLTAGES = (3.5, 3.69, 3.73, 3.77, 3.8, 3.84, 3.87, 3.95, 4.02, 4.11, _FULL_CELL)
+_FRESH = 0.95
+_VOLTAGE_DOUBT = 0.2  # of the charge
 
 
 class Battery:
@@ -23,6 +32,7 @@ class Battery:
         self._rules = rules
         self.charge = 1.0  # as reported, or else estimated by time
         self.ever_reported = False
+        self._shortfall = 0.0  # by which the battery was less than full when it was taken for full
         self.after_return = self.after_landing = 1.0  # what would be left on the ground
         self._reported_endurance: float | None = None
         self._step_seconds: deque[float] = deque(maxlen=2 * _STEPS_TO_MEASURE - 1)
@@ -45,8 +55,11 @@ class Battery:
 
     def update(self, seen: Observation, now: float, elapsed: float) -> None:
         if seen.battery is not None:
-            self._time_step(self.charge - seen.battery, elapsed, seen.airborne)
-            self.charge, self.ever_reported = seen.battery, True
+            if not seen.armed and seen.battery >= _FRESH:
+                self._shortfall = shortfall(seen)
+            charge = max(seen.battery - self._shortfall, 0.0)
+            self._time_step(self.charge - charge, elapsed, seen.airborne)
+            self.charge, self.ever_reported = charge, True
             if seen.battery_seconds and seen.battery:
                 self._reported_endurance = seen.battery_seconds / seen.battery
         elif seen.armed:
@@ -54,6 +67,10 @@ class Battery:
             self._since_step = None
         elif not (self.ever_reported and seen.connected(now)):
             self.charge, self.ever_reported = 1.0, False
+
+    @property
+    def doubt(self) -> str:
+        return shortfall_in_words(self._shortfall)
 
     def foresee(self, return_seconds: float, landing_seconds: float) -> None:
         self.after_return = self._after(return_seconds)
@@ -79,3 +96,31 @@ class Battery:
             return None
         endurance = statistics.median(self._step_seconds) / _RESOLUTION
         return endurance if endurance >= _SHORTEST_ENDURANCE else None
+
+
+def cells(seen: Observation) -> int | None:
+    """The fewest that the voltage allows, so that no battery is taken for emptier than it is."""
+    if seen.full_voltage:
+        return round(seen.full_voltage / _FULL_CELL) or None
+    voltage = seen.voltage or math.inf
+    return next((count for count in _CELL_COUNTS if voltage <= count * _HIGHEST_CELL), None)
+
+
+def shortfall(seen: Observation) -> float:
+    """What the voltage at rest shows to be missing from a battery that is reported as full."""
+    count, reported = cells(seen), seen.battery or 0.0
+    if seen.armed or not (seen.battery_counts_from_full and seen.voltage and count):
+        return 0.0
+    charge = np.interp(seen.voltage / count, _CELL_VOLTAGES, np.linspace(0, 1, len(_CELL_VOLTAGES)))
+    missing = reported - float(charge)
+    return missing if reported >= _FRESH and missing > _VOLTAGE_DOUBT else 0.0
+
+
+def shortfall_in_words(missing: float) -> str:
+    if not missing:
+        return ""
+    return (
+        f"the autopilot took the battery for full at power-up, but by its voltage it had about "
+        f"{1 - missing:.0%}, and Skyrail counts from that: charge it, or if it is full, calibrate "
+        "the voltage and set MOT_BAT_VOLT_MAX"
+    )

@@ -81,6 +81,10 @@ class Cause(enum.Enum):
         "the autopilot does not report the battery",
         Response.WARN, Control.ALWAYS, Clears.WHEN_GONE, Overrule.NEVER,
     )
+    HEADING_OFF = Rule(
+        "the drone does not point where the plan does",
+        Response.WARN, Control.OFFBOARD, Clears.WHEN_GONE, Overrule.NEVER,
+    )
     FALLING_BEHIND = Rule(
         "the drone is falling behind the plan",
         Response.SLOW, Control.OFFBOARD, Clears.WHEN_GONE, Overrule.NEVER,
@@ -100,6 +104,10 @@ class Cause(enum.Enum):
     ESTIMATOR_JUMP = Rule(
         "the position estimate jumped",
         Response.HOLD, Control.IN_CONTROL, Clears.WHEN_GONE, Overrule.NEVER,
+    )
+    FOREIGN_TARGET = Rule(
+        "a ground station has sent the drone elsewhere: send that again once it holds",
+        Response.HOLD, Control.OFFBOARD, Clears.WHEN_GONE, Overrule.NEVER,
     )
     UPSET = Rule(
         "the drone has left the manoeuvre, and recovers to a hover",

@@ -73,6 +73,8 @@ class Deck:
         self.wind.update(seen, self.now, clear_of_ground=abs(position[UP]) > _CLEAR_OF_GROUND)
         self.battery.update(seen, self.now, self.elapsed)
         if seen.airborne:
+            if seen.home:  # which a ground station may have moved
+                position = (*relative(seen.position, seen.home.position)[:2], position[UP])
             way, speed = self.way_home(), math.hypot(*seen.velocity[:2])
             self.battery.foresee(
                 way.return_seconds(position, speed), way.landing_seconds(position, speed)

@@ -18,6 +18,8 @@ LARGE_JUMP = 1.0  # m
 _NOTABLE_STEP = 0.3  # m
 _LATE = 0.1  # s
 _FENCE_PERIOD = 0.1  # s
+_HEADING_OFF_DEG, _HEADING_OFF_SECONDS = 30.0, 0.5
+_TARGET_CHANGE = 1.5  # s
 _LEAST_RESTRAINT = 0.15
 _RESTRAINT_RECOVERY = 0.15  # a second
 
@@ -30,6 +32,7 @@ class Guards:
         self._accepted_shift: Triple = (0.0, 0.0, 0.0)
         self._fence_checked_at = -math.inf
         self._breach = ""
+        self._on_heading_at = -math.inf
 
     def begin_flight(self, seen: Observation) -> None:
         """The estimator's steps are added up from here."""
@@ -45,6 +48,7 @@ class Guards:
             found |= _energy(deck) | _wind(deck, phase)
             if isinstance(phase, Playing):
                 found |= _tracking(deck, phase) | self._fence(deck, phase)
+                found |= self._heading(deck, phase) | _foreign_target(deck, phase)
         except Exception as error:
             log_failure("a check of the flight", error)
             found[Cause.INTERNAL_ERROR] = repr(error)
@@ -75,6 +79,14 @@ class Guards:
         policy = phase.course.job.on_link_loss if phase.course else None
         flying = phase.setpoint is not None
         return self.link.inspect(deck.now, policy, self.broker_heard_at, flying=flying)
+
+    def _heading(self, deck: Deck, phase: Playing) -> Findings:
+        error = math.degrees(phase.tracking.heading_error(deck.seen))
+        if error <= _HEADING_OFF_DEG:
+            self._on_heading_at = deck.now
+        if deck.now - self._on_heading_at <= _HEADING_OFF_SECONDS:
+            return {}
+        return {Cause.HEADING_OFF: f"by {error:.0f}°. Is somebody holding the yaw stick?"}
 
     def _fence(self, deck: Deck, phase: Playing) -> Findings:
         if deck.now - self._fence_checked_at >= _FENCE_PERIOD:
@@ -109,6 +121,14 @@ def _authority(deck: Deck, phase: Phase) -> Findings:
     return {}
 
 
+def _foreign_target(deck: Deck, phase: Playing) -> Findings:
+    """The take-off's own target shows until our first setpoints have arrived."""
+    seen = deck.seen
+    ours_by = phase.began + _TARGET_CHANGE + seen.round_trip
+    is_new = seen.foreign_target_at > max(ours_by, deck.now - deck.elapsed - _LATE)
+    return {Cause.FOREIGN_TARGET: ""} if is_new and phase.request.confirmed else {}
+
+
 def _energy(deck: Deck) -> Findings:
     seen, battery, found = deck.seen, deck.battery, {}
     deck.update_estimates()
@@ -137,8 +157,7 @@ def _tracking(deck: Deck, phase: Playing) -> Findings:
     rules = deck.rules
     if not deck.seen.measurable(deck.now):
         return {}
-    # The setpoint is that of the tick before.
-    error = math.dist(deck.seen.position_at(deck.now - deck.elapsed), phase.setpoint.position)
+    error = phase.tracking.error(deck.seen)
     excess = (error - rules.slow_beyond) / max(rules.hold_beyond - rules.slow_beyond, 0.1)
     allowed = max(1 - 2 * excess, _LEAST_RESTRAINT)
     deck.restraint = min(1.0, allowed, deck.restraint + _RESTRAINT_RECOVERY * deck.elapsed)

@@ -20,6 +20,7 @@ from agent.flight.phases import Arming, Passive, Phase, Playing, engage
 from agent.flight.rules import Rules
 from agent.flight.signals import Act, Fix, Mode, Observation, RefusedError, Setpoint, Signal
 from planners.core.aerobatic.plan import AerobaticPlan
+from planners.core.fence import Geofence
 from planners.core.flatness import Triple
 from planners.core.vehicle import Vehicle
 
@@ -123,9 +124,14 @@ class Machine:
         return signals
 
     def start(
-        self, now: float, progress: float | Literal["saved"] | None = None, *, partial: bool = False
+        self,
+        now: float,
+        progress: float | Literal["saved"] | None = None,
+        *,
+        partial: bool = False,
+        own_fence: Geofence | None = None,
     ) -> list[str]:
-        """Returns what the operator should know."""
+        """`own_fence` is the autopilot's. Returns what the operator should know."""
         deck, seen = self.deck, self.deck.seen
         self._refuse_motion_while_shutting_down()
         if self.state not in (
@@ -146,12 +152,13 @@ class Machine:
         # The checks may take long, also when they refuse. In these states nothing is streamed.
         self._unmeasured_until = now + _START_ALLOWANCE
         course = lay_out(job, deck.rules, takeoff, seen.fix, progress, earlier)
-        preflight.check_course(course, deck, partial=partial)
+        preflight.check_course(course, deck, own_fence, partial=partial)
         deck.takeoff, deck.scale, deck.restraint, deck.reason = takeoff, 1.0, 1.0, "start"
         self._has_flown, self._left_by_failsafe = True, False
         self._pass_through.cancel()
         self.guards.begin_flight(seen)
         warnings = [*course.warnings, *self._drift_warning(), *self._go_on(now, Clears.AT_START)]
+        warnings += filter(None, [deck.battery.doubt])
         request = self.phase.request
         self._enter(engage(deck, course, request) if seen.airborne else Arming(deck, course))
         return warnings

@@ -1,6 +1,6 @@
 """Asking for a flight mode, and believing only the mode that the autopilot reports.
 
-PX4 acknowledges a change of mode that it then refuses, so acknowledgements are never read.
+PX4 acknowledges a change of mode that it then refuses, so an acknowledgement only ever explains.
 """
 
 from collections.abc import Callable
@@ -23,6 +23,7 @@ class ModeRequest:
         *,
         also: Mode | None = None,
     ) -> None:
+        seen.last_words = seen.last_refusal = ""
         self.wanted = wanted
         self.confirmed = False
         self._due = due
@@ -45,7 +46,10 @@ class ModeRequest:
         if self._asked_at is not None and seen.heard_at > self._asked_at:
             self.confirmed = seen.mode is self.wanted
         # Asking again on a timer could undo a pilot's choice that no heartbeat has shown yet.
-        unanswered = self._asked_at is None or seen.heard_at > self._asked_at + _TIME_TO_ACT
+        unanswered = (
+            self._asked_at is None
+            or seen.heard_at > self._asked_at + _TIME_TO_ACT + seen.round_trip
+        )
         if unanswered and not self.confirmed and seen.knows_mode(now):
             self._asked_at = now
             ask()

@@ -73,7 +73,9 @@ class PassThrough:
             return
         request.pursue(seen, deck.now, lambda: deck.send(request.wanted))
         if request.timed_out(deck.now):
-            deck.raised[Cause.MODE_REFUSED] = f"it would not enter {request.wanted.value}"
+            deck.raised[Cause.MODE_REFUSED] = (
+                f"it would not enter {request.wanted.value}{seen.explanation}"
+            )
             self._request = None
 
     def _begin(self, deck: Deck, waiting: _Waiting) -> None:

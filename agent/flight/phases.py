@@ -19,11 +19,14 @@ from agent.flight.preflight import lift_off_height
 from agent.flight.score import Score
 from agent.flight.signals import Act, LiftOff, Mode, RefusedError, Setpoint
 from agent.flight.sortie import Sortie
+from agent.flight.tracking import Tracking
 from planners.core.trajectory import UP
 
 _RECOVERY = 2.0  # s of good health before a fault clears
 _ARMING_TIMEOUT, _ARMING_RETRY = 8.0, 1.5  # s
 _LIFTING_TIMEOUT = 25.0  # s
+_ANSWER_TIME, _MOST_REFUSALS = 0.5, 3  # s, and a number
+_OVERSHOOT = 1.5  # m
 _CLEAR_OF_GROUND = 0.3  # m
 _NEAR_HEIGHT = 0.3  # m
 _ACCEPTED_HEIGHT = 1.0  # m: PX4 calls its take-off done, and holds, 0.8 m short of the height
@@ -121,7 +124,6 @@ class Arming(_TakeOff):
         self.request = ModeRequest(deck.seen.arming_mode, deck.seen, deck.now)
         self._deadline = deck.now + _ARMING_TIMEOUT
         self._asked_at = -math.inf
-        deck.seen.last_words = ""
 
     def tick(self, deck: Deck) -> Phase:
         self.request.pursue(deck.seen, deck.now, lambda: deck.send(self.request.wanted))
@@ -129,8 +131,7 @@ class Arming(_TakeOff):
             return Lifting(deck, self.course, self.request)
         fit = self.request.confirmed and not deck.seen.unarmable
         if deck.now > self._deadline or self.request.timed_out(deck.now):
-            said = deck.seen.last_words and f" ({deck.seen.last_words})"
-            deck.raised[Cause.TAKEOFF_FAILED] = f"the autopilot did not arm{said}"
+            deck.raised[Cause.TAKEOFF_FAILED] = f"the autopilot did not arm{deck.seen.explanation}"
         elif fit and deck.now - self._asked_at > _ARMING_RETRY:
             self._asked_at = deck.now
             deck.send(Act.ARM)
@@ -151,21 +152,45 @@ class Lifting(_TakeOff):
         self.request = ModeRequest(seen.lifting_mode, seen, deck.now, after, also=seen.arming_mode)
         self._ground, self._height = seen.position[UP], lift_off_height(course)
         self._deadline = deck.now + _LIFTING_TIMEOUT
+        self._armed_at, self._ordered_at, self._refusals = deck.now, math.inf, 0
 
     def tick(self, deck: Deck) -> Phase:
         seen = deck.seen
         to_go = self._ground + self._height - seen.position[UP]
-        self.request.pursue(seen, deck.now, lambda: deck.send(LiftOff(to_go)))
+        # Arming moves home, from which ArduPilot counts the height.
+        if seen.fixed_at > self._armed_at:
+            self.request.pursue(seen, deck.now, lambda: self._order(deck, to_go))
+            self._follow_up(deck, to_go)
         if not seen.measurable(deck.now):
             return self
         holds = self.request.confirmed and seen.mode is Mode.HOLD
         if holds and to_go > _ACCEPTED_HEIGHT:
             deck.raised[Cause.TAKEN_OVER] = "Hold was selected during the take-off"
+        elif to_go < -_OVERSHOOT:
+            deck.raised[Cause.TAKEOFF_FAILED] = f"it has climbed {-to_go:.1f} m too high"
         elif (holds or to_go < _NEAR_HEIGHT) and abs(seen.velocity[UP]) < _GENTLE_CLIMB:
             return engage(deck, self.course, self.request)
         elif deck.now > self._deadline or self.request.timed_out(deck.now):
-            deck.raised[Cause.TAKEOFF_FAILED] = f"it is {to_go:.1f} m short of its height"
+            deck.raised[Cause.TAKEOFF_FAILED] = (
+                f"it is {to_go:.1f} m short of its height{seen.explanation}"
+            )
         return self
+
+    def _order(self, deck: Deck, height: float) -> None:
+        self._ordered_at, deck.seen.lift_off_accepted = deck.now, None
+        deck.send(LiftOff(height))
+
+    def _follow_up(self, deck: Deck, to_go: float) -> None:
+        """ArduPilot takes off with no change of mode, so only its answer shows that it will."""
+        seen = deck.seen
+        due = deck.now - self._ordered_at > _ANSWER_TIME + seen.round_trip
+        if seen.lift_off_accepted or seen.airborne or not (due and self.request.confirmed):
+            return
+        self._refusals += seen.lift_off_accepted is False
+        if self._refusals >= _MOST_REFUSALS:
+            deck.raised[Cause.TAKEOFF_FAILED] = f"the autopilot refused it{seen.explanation}"
+        elif seen.lifting_mode is seen.arming_mode and seen.knows_mode(deck.now):
+            self._order(deck, to_go)
 
     def respond(self, deck: Deck, response: Response) -> Phase:
         if deck.seen.position[UP] - self._ground < _CLEAR_OF_GROUND:
@@ -196,6 +221,7 @@ class Playing(Phase):
         self.request = ModeRequest(Mode.OFFBOARD, deck.seen, deck.now + _WARM_UP, after)
         self._after_lift_off = after is not None and after.wanted is deck.seen.lifting_mode
         self._camera, self.light, self.score = camera.Camera(), Light(), Score()
+        self.tracking, self.began = Tracking(), deck.now
         self._rest_began = math.inf
         self._stopped = self._finished = False
         self._interrupted: Response | None = None  # the return or landing that a stop has halted
@@ -219,8 +245,9 @@ class Playing(Phase):
         if self.request.confirmed:
             self._advance(deck)
         elif self.request.timed_out(deck.now):
-            deck.raised[Cause.MODE_REFUSED] = "it would not enter Offboard"
+            deck.raised[Cause.MODE_REFUSED] = f"it would not enter Offboard{deck.seen.explanation}"
         deck.send(self.setpoint)
+        self.tracking.note(deck.now, self.setpoint)
         at_rest = self.response is not None and self.sortie.playback.at_rest
         self._rest_began = min(self._rest_began, deck.now) if at_rest else math.inf
         self._stopped = at_rest and (self._stopped or deck.standing_still)
@@ -357,7 +384,7 @@ class Delegated(Phase):
         return engage(deck, self.course, self.request)
 
     def _give_up(self, deck: Deck) -> Phase:
-        detail = f"it would not enter {self.request.wanted.value}"
+        detail = f"it would not enter {self.request.wanted.value}{deck.seen.explanation}"
         if self.request.wanted is Mode.HOLD:
             deck.raised[Cause.HOLD_REFUSED] = detail
             return self

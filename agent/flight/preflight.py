@@ -1,13 +1,18 @@
 """The checks between `start` and the first order to the autopilot."""
 
+import dataclasses
 import math
 
 from agent.flight.aerobatics import fitness
 from agent.flight.course import Course
 from agent.flight.deck import Deck
+from agent.flight.job import outline
 from agent.flight.placement import relative
-from agent.flight.signals import Observation, RefusedError
+from agent.flight.signals import Fix, Observation, RefusedError
 from planners.core.aerobatic.plan import AerobaticPlan
+from planners.core.compiled import Floats
+from planners.core.errors import MissionError
+from planners.core.fence import Geofence
 from planners.core.trajectory import UP
 
 _MAX_SPEED_AT_START = 1.0  # m/s
@@ -40,7 +45,7 @@ def lift_off_height(course: Course) -> float:
     return min(max(entry, lowest), highest)
 
 
-def check_course(course: Course, deck: Deck, *, partial: bool) -> None:
+def check_course(course: Course, deck: Deck, own_fence: Geofence | None, *, partial: bool) -> None:
     """`partial` accepts a mission that is too long for this battery."""
     seen, rules = deck.seen, deck.rules
     if isinstance(course.job.plan, AerobaticPlan):
@@ -51,7 +56,11 @@ def check_course(course: Course, deck: Deck, *, partial: bool) -> None:
     hover = (east, north, up if seen.airborne else up + lift_off_height(course))
     if not seen.airborne:
         course.check_lift_off(seen.position, hover[UP] - up)
-    needed = course.approach_from(hover, seen.yaw).duration
+    approach = course.approach_from(hover, seen.yaw)
+    if own_fence is not None:
+        home = seen.home if seen.airborne and seen.home else course.takeoff
+        _check_own_fence(course, outline(approach).positions, own_fence, home)
+    needed = approach.duration
     last = course.entry_pose if partial else course.job.outline.positions[-1]
     needed += 0 if partial else course.job.plan.duration - course.entry
     last_point = relative(course.placement.point(last.tolist()), course.takeoff.position)
@@ -64,5 +73,27 @@ def check_course(course: Course, deck: Deck, *, partial: bool) -> None:
             "battery",
             f"the flight needs {math.ceil(needed)} s with its return, and the battery, at "
             f"{deck.battery.charge:.0%}, has about {max(spare, 0):.0f} s above its reserve of "
-            f"{rules.battery_reserve:.0%}: change the battery{other}",
+            f"{rules.battery_reserve:.0%}: change the battery{other}"
+            + (deck.battery.doubt and f". Also, {deck.battery.doubt}"),
         )
+
+
+def _check_own_fence(course: Course, approach: Floats, geofence: Geofence, home: Fix) -> None:
+    """The autopilot would let the drone cross it at full speed, and only then act."""
+    try:
+        fence = geofence.resolve(home.origin)
+    except MissionError as error:
+        raise RefusedError("geofence", f"the autopilot's own fence: {error}") from None
+    path = course.job.outline
+    parts = {
+        "the mission": (fence, path.positions[path.times >= course.entry]),
+        "the approach": (dataclasses.replace(fence, floor=None), approach),
+    }
+    for name, (binding, planned) in parts.items():
+        if breach := binding.worst_breach(course.placement.points(planned) - home.position):
+            raise RefusedError(
+                "geofence",
+                f"{name} would be {breach}, measured from home. This is the autopilot's own fence "
+                "(PX4: GF_*, ArduPilot: FENCE_*, and its zones): move the mission inside it, or "
+                "change it in a ground station",
+            )

@@ -65,4 +65,7 @@ class Rules(Model):
         5.0, description="Seconds from a command's `as_of` after which it moves nothing."
     )
     require_as_of: bool = Field(False, description="Refuse motion that has no `as_of`.")
+    mavlink_system: Annotated[int, Field(ge=1, le=255)] | None = Field(
+        None, description="The autopilot's system id, on a link that carries several."
+    )
     light: LightOutput | None = None

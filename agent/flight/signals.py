@@ -72,6 +72,8 @@ class Observation:
 
     heard_at: float = -math.inf
     stalled_at: float = -math.inf  # when the flight loop last woke from a stall
+    doubted_at: float = -math.inf  # when a heartbeat last came that may have been overtaken
+    round_trip: float = 0.0  # s, over the link
     mode: Mode = Mode.OTHER
     mode_name: str = "unknown"
     automatic: bool = False  # the mode needs no pilot
@@ -85,7 +87,11 @@ class Observation:
     armed: bool = False
     armable: bool = False
     off_ground: bool = False
+    checks_off: bool = False  # the pre-arm checks are turned off
     last_words: str = ""  # the autopilot's latest warning
+    last_refusal: str = ""  # the result of the latest command that it did not accept
+    lift_off_accepted: bool | None = None
+    foreign_target_at: float = -math.inf  # when it last had a target that was not our setpoint
 
     located_at: float = -math.inf
     position_valid: bool = False
@@ -99,6 +105,7 @@ class Observation:
     throttle: float | None = None
     fix: Fix | None = None
     fixed_at: float = -math.inf
+    above_home: float = 0.0
     home: Fix | None = None
     # Added to the estimator's position to undo its jumps, and taken off each setpoint.
     shift: Triple = (0.0, 0.0, 0.0)
@@ -106,6 +113,9 @@ class Observation:
 
     battery: float | None = None  # share that is left
     battery_missing: bool = False  # it has been waited for in vain
+    battery_counts_from_full: bool = False
+    voltage: float | None = None
+    full_voltage: float | None = None  # if the autopilot has been told it
     battery_seconds: float | None = None
     wind: Triple | None = None
     gps_fix: int | None = None
@@ -120,6 +130,12 @@ class Observation:
     @property
     def speed(self) -> float:
         return math.hypot(*self.velocity)
+
+    @property
+    def explanation(self) -> str:
+        """The autopilot's own, to follow the words for what it did not do."""
+        words = self.last_words or (self.last_refusal and f"it answered: {self.last_refusal}")
+        return words and f" ({words})"
 
     @property
     def in_failsafe_alone(self) -> bool:
@@ -157,7 +173,7 @@ class Observation:
     def knows_mode(self, now: float) -> bool:
         """Whether a request for a mode can be sent without the risk of undoing a pilot's choice."""
         oldest = _OLDEST_MODE if self.fresh(now) else _OLDEST_MODE_WITHOUT_POSITION
-        return self.heard_at > max(now - oldest, self.stalled_at + _BACKLOG)
+        return self.heard_at > max(now - oldest, self.stalled_at + _BACKLOG, self.doubted_at)
 
     def located(self, now: float) -> bool:
         known = now - self.fixed_at < _OLDEST_FIX and self.attitude is not None

@@ -18,13 +18,16 @@ def telemetry(machine: Machine) -> dict[str, Any]:
     known = math.isfinite(seen.located_at) and deck.takeoff is not None
     position = seen.position_at(deck.now) if seen.fresh(deck.now) else seen.position
     pitch = setpoint.gimbal_pitch if setpoint else None
+    error = math.dist(position, setpoint.position) if setpoint else 0.0
+    if isinstance(phase, Playing):
+        error = phase.tracking.error(seen)
     progress, course = machine.hangar.progress, phase.course
     return {
         "state": machine.state.value,
         "position": _rounded(deck.from_takeoff(position)) if known else None,
         "velocity": _rounded(seen.velocity) if known else None,
         "setpoint": _rounded(deck.from_takeoff(setpoint.position)) if setpoint else None,
-        "tracking_error": round(math.dist(position, setpoint.position), 3) if setpoint else None,
+        "tracking_error": round(error, 3) if setpoint else None,
         "progress": round(progress, 5),
         "scale": round(phase.sortie.playback.scale, 4) if isinstance(phase, Playing) else 0.0,
         "wanted_scale": deck.scale,

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from agent.autopilot import limits, parameters
-from agent.autopilot.checklist import checklist
+from agent.autopilot.checklist import checklist, several_drones
 from agent.autopilot.port import Message
 from agent.autopilot.protocol import Autopilot
 from agent.flight.causes import Cause
@@ -22,6 +22,7 @@ from agent.service.expiry import Expiry
 from agent.service.ports import Archive
 from agent.service.reporter import Publish, Reporter
 from agent.service.shield import ShieldedArchive, shielded
+from planners.core.aerobatic.plan import AerobaticPlan
 from planners.core.vehicle import Vehicle
 
 TICK = 0.02  # s
@@ -48,7 +49,7 @@ class Service:
     ) -> None:
         self.vehicle, self.rules, self.hangar = vehicle, rules, hangar
         self._archive = ShieldedArchive(archive)
-        self.autopilot = Autopilot(send, rules.light)
+        self.autopilot = Autopilot(send, rules.light, rules.mavlink_system)
         self.autopilot.may_steer = vehicle.rate_control is not None
         self.machine = Machine(self.autopilot.seen, rules, vehicle, hangar)
         self.reporter = Reporter(self.machine, publish, self._archive, now)
@@ -224,12 +225,23 @@ class Service:
     def _start(self, command: messages.Start, now: float) -> dict[str, Any]:
         autopilot, job = self.autopilot, self.hangar.job
         dialect = autopilot.dialect
-        advice = parameters.advice(dialect, autopilot.parameters, self.vehicle) if dialect else []
-        if dangers := [each.message for each in advice if each.forbids_flight]:
+        if others := autopilot.other_drones(now):
+            raise RefusedError("not_ready", several_drones(autopilot, others))
+        values, seen = autopilot.parameters, autopilot.seen
+        advice = parameters.advice(dialect, values, self.vehicle, seen) if dialect else []
+        dangers = [each.message for each in advice if each.forbids_flight]
+        if job and isinstance(job.plan, AerobaticPlan):
+            dangers += filter(None, [parameters.danger_to_aerobatics(values)])
+        if dangers:
             raise RefusedError("unsafe_parameter", "; ".join(dangers))
         if job and not self.hangar.running and not self.fits(job):
             raise RefusedError("not_ready", "the plan is being fitted to the drone: try again")
-        warnings = self.machine.start(now, command.progress, partial=command.partial)
+        fence, unknown = autopilot.own_fence.geofence() if autopilot.own_fence else (None, "")
+        warnings = self.machine.start(
+            now, command.progress, partial=command.partial, own_fence=fence
+        )
+        if unknown:
+            warnings.append(f"the autopilot's own fence is not checked in full, as {unknown}")
         self._archive.begin_flight(now)
         self._log_ends_at = now + _LOG_LINGERS
         if course := self.machine.phase.course:
@@ -265,9 +277,10 @@ class Service:
     def _waiting_for(self, now: float) -> str:
         seen, job = self.autopilot.seen, self.hangar.job
         if not seen.connected(now):
-            return "the autopilot"
+            heard = "" if self.autopilot.dialect else self.autopilot.passed_over
+            return f"the autopilot: {heard}" if heard else "the autopilot"
         self._autopilot_found_at = min(self._autopilot_found_at, now)
-        if not self.autopilot.parameters_read:
+        if not self.autopilot.settings_read:
             return "the autopilot's parameters"
         if self.preparing or (job and not self.fits(job)):
             return self.preparing or "the planner"

@@ -8,7 +8,7 @@ from agent.sim import camera, guided
 from agent.sim.autopilot import CRITICAL, NEED_NO_POSITION, WARNING, Autopilot, Mode, Result, Tuning
 from agent.sim.control import Target
 from agent.sim.drone import Drone
-from agent.sim.estimator import Estimator
+from agent.sim.estimator import Estimator, from_ardupilot, to_ardupilot
 from agent.sim.faults import Pilot, RefuseOffboard, Schedule
 from agent.sim.parameters import Parameter, Parameters
 from agent.sim.vectors import UNSET, ZERO, Vector
@@ -17,16 +17,22 @@ from agent.sim.vectors import UNSET, ZERO, Vector
 PARAMETERS = {
     **guided.PARAMETERS,
     **camera.ARDUPILOT_PARAMETERS,
+    "ARMING_CHECK": Parameter(1, 0, 2**21),
     "BATT_FS_LOW_ACT": Parameter(0, 0, 2),
+    "BATT_LOW_MAH": Parameter(0, 0, 0),
+    "BATT_LOW_VOLT": Parameter(14.0, 0, 100),  # For its four cells. The firmware's is 10.5.
     "DISARM_DELAY": Parameter(10, 0, 127),
     "EK3_DRAG_MCOEF": Parameter(0.0, 0, 1),
     "FENCE_ALT_MAX": Parameter(100.0, 1, 1000),
+    "FENCE_ALT_MIN": Parameter(-10.0, -100, 100),
     "FENCE_ENABLE": Parameter(0, 0, 1),
     "FENCE_RADIUS": Parameter(300.0, 1, 10_000),
+    "FENCE_TYPE": Parameter(7, 0, 15),
     "GUID_OPTIONS": Parameter(0, 0, 255),
     "LAND_ALT_LOW": Parameter(1000, 100, 10_000),
     "LAND_SPEED": Parameter(50, 30, 200),
     "LAND_SPEED_HIGH": Parameter(0, 0, 0),
+    "MOT_BAT_VOLT_MAX": Parameter(0.0, 0, 100),
     "RTL_ALT": Parameter(1500, 30, 300_000),
     "RTL_CLIMB_MIN": Parameter(0, 0, 0),
     "RTL_CONE_SLOPE": Parameter(3.0, 0.5, 10),
@@ -44,7 +50,8 @@ _MODES = {
     Mode.LAND: 9,
     Mode.HOLD: 17,
 }
-_LOW_CHARGE = 0.1
+_LOW_CHARGE, _EMPTY_VOLTAGE = 0.1, 12.0
+_IGNORE_YAW_STICK = 4  # in GUID_OPTIONS
 
 
 class ArduPilot(Autopilot):
@@ -65,6 +72,7 @@ class ArduPilot(Autopilot):
         "GPS_RAW_INT": 2,
         "BATTERY_STATUS": 2,
         "WIND": 0,
+        "POSITION_TARGET_LOCAL_NED": 0,
         "RC_CHANNELS": 0,
         "HOME_POSITION": 0,
         "GPS_GLOBAL_ORIGIN": 0,
@@ -75,6 +83,16 @@ class ArduPilot(Autopilot):
         super().__init__(drone, estimator, faults, Parameters(PARAMETERS, bytewise=False))
         self.mode = Mode.MANUAL
         self._outside_fence = self._battery_low = False
+
+    @property
+    def checks_arming(self) -> bool:
+        return bool(self.parameters["ARMING_CHECK"])
+
+    def to_wire(self, local: Vector) -> Vector:
+        return to_ardupilot(local, self.estimator.origin)
+
+    def from_wire(self, position: Vector) -> Vector:
+        return from_ardupilot(position, self.estimator.origin)
 
     def mode_fields(self) -> tuple[int, int]:
         guided = self.mode not in NEED_NO_POSITION
@@ -105,7 +123,7 @@ class ArduPilot(Autopilot):
 
     def take_off(self, altitude: float) -> Result:
         ready = self.armed and not self.in_air and self.mode is Mode.OFFBOARD
-        if not ready or not max(self.height, 0) < altitude < math.inf:
+        if not ready or not self.height < altitude < math.inf:
             return Result.FAILED
         self.setpoint = None
         self._climb_to(self.home[2] - altitude)
@@ -136,10 +154,10 @@ class ArduPilot(Autopilot):
         return min(self.parameters["RTL_ALT"] / 100, self.parameters["RTL_CONE_SLOPE"] * distance)
 
     def _beyond_fence(self, position: Vector) -> bool:
-        return bool(self.parameters["FENCE_ENABLE"]) and (
-            math.dist(position[:2], self.home[:2]) > self.parameters["FENCE_RADIUS"]
-            or self.home[2] - position[2] > self.parameters["FENCE_ALT_MAX"]
-        )
+        value = self.parameters
+        too_high = self.home[2] - position[2] > value["FENCE_ALT_MAX"]
+        too_far = math.dist(position[:2], self.home[:2]) > value["FENCE_RADIUS"]
+        return bool(value["FENCE_ENABLE"] and int(value["FENCE_TYPE"]) & (too_high + 2 * too_far))
 
     def _watch(self) -> None:
         outside = self._beyond_fence(self.estimator.position)
@@ -152,7 +170,8 @@ class ArduPilot(Autopilot):
             self.texts.append((CRITICAL, "Fence breached"))
             self._enter(Mode.RETURN, failsafe=True)
         self._outside_fence = outside
-        if self.drone.charge < _LOW_CHARGE and not self._battery_low:
+        noticed = self.parameters["BATT_LOW_VOLT"] >= _EMPTY_VOLTAGE
+        if noticed and self.drone.charge < _LOW_CHARGE and not self._battery_low:
             self._battery_low = True
             self.texts.append((WARNING, "Battery 1 is low"))
             if action := self.parameters["BATT_FS_LOW_ACT"]:
@@ -166,6 +185,13 @@ class ArduPilot(Autopilot):
         target, self.setpoint = guided.follow(
             self._navigator, self.setpoint, age, self.parameters, dt
         )
+        pilot = self.faults.active(Pilot)
+        if (
+            pilot
+            and pilot.yaw_rate_deg
+            and not int(self.parameters["GUID_OPTIONS"]) & _IGNORE_YAW_STICK
+        ):
+            return target._replace(yaw=math.nan, yaw_rate=math.radians(pilot.yaw_rate_deg))
         return target
 
     def _read_tuning(self) -> Tuning:

@@ -77,7 +77,7 @@ class Autopilot(ABC):
         self.time = 0.0
         self.mode = Mode.HOLD
         self.armed = self.in_air = self.failsafe = self.taking_off = self.landing = False
-        self.has_pilot = False
+        self.has_pilot = self._home_is_set = False
         self.home = estimator.position
         self.setpoint: Target | None = None
         self.spin: Spin | None = None  # in place of the setpoint, if it came later
@@ -160,12 +160,36 @@ class Autopilot(ABC):
             ):
                 return self.ARMING_REFUSAL
             self.armed, self._armed_time, self._touchdown_time = True, self.time, -math.inf
-            self.home = self.estimator.position
+            if not self._home_is_set:
+                self.home = self.estimator.position
         elif not wanted and self.armed:
             if self.in_air and force != _FORCE:
                 return self.ARMING_REFUSAL
             self._disarm()
         return Result.ACCEPTED
+
+    def set_home(self, home: Vector) -> Result:
+        self.home, self._home_is_set = home, True
+        return Result.ACCEPTED
+
+    def go_to(self, goal: Vector) -> Result:
+        """A ground station's destination."""
+        result = self.command_mode(Mode.HOLD if self.IS_PX4 else Mode.OFFBOARD)
+        if result is Result.ACCEPTED and self.in_air:
+            self._navigator.goals = [goal]
+            self.setpoint = self.setpoint if self.IS_PX4 else None
+        return result
+
+    def to_wire(self, local: Vector) -> Vector:
+        """From the estimator's frame to the one that MAVLink's local positions are in."""
+        return local
+
+    def from_wire(self, position: Vector) -> Vector:
+        return position
+
+    @property
+    def checks_arming(self) -> bool:
+        return True
 
     def frame_jumped(self, shift: Vector, moves_origin: bool) -> None:
         """Targets already held move with the frame. The next setpoint is taken as it comes."""

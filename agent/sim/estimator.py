@@ -7,6 +7,7 @@ from typing import NamedTuple
 from agent.sim.vectors import ZERO, Vector, minus, plus
 
 _EARTH_RADIUS = 6_371_000.0  # PX4 projects onto a sphere.
+_ARDUPILOT_DEGREE = 111_318.845  # m
 _DRIFT = 0.02  # m, standard deviation on each axis
 _DRIFT_TIME = 5.0  # s
 
@@ -31,6 +32,32 @@ def place_of(local: Vector, origin: Place) -> Place:
         math.remainder(origin.lon + math.degrees(math.atan2(east, outward)), 360),
         origin.alt - local[2],
     )
+
+
+def local_of(lat: float, lon: float, origin: Place) -> tuple[float, float]:
+    """North and east: the inverse of `place_of`."""
+    start, end, turn = math.radians(origin.lat), math.radians(lat), math.radians(lon - origin.lon)
+    east = math.cos(end) * math.sin(turn)
+    north = math.cos(start) * math.sin(end) - math.sin(start) * math.cos(end) * math.cos(turn)
+    sine = math.hypot(north, east)
+    metres = _EARTH_RADIUS * (math.asin(min(sine, 1.0)) / sine if sine else 1.0)
+    return north * metres, east * metres
+
+
+def to_ardupilot(local: Vector, origin: Place) -> Vector:
+    """ArduPilot's local frame is made of differences in latitude and longitude."""
+    lat, lon, _ = place_of(local, origin)
+    parallel = math.cos(math.radians(lat + origin.lat) / 2)
+    east = math.remainder(lon - origin.lon, 360) * parallel
+    return (lat - origin.lat) * _ARDUPILOT_DEGREE, east * _ARDUPILOT_DEGREE, local[2]
+
+
+def from_ardupilot(local: Vector, origin: Place) -> Vector:
+    if not math.hypot(local[0], local[1]) < 1e6:
+        return local
+    lat = origin.lat + local[0] / _ARDUPILOT_DEGREE
+    lon = origin.lon + local[1] / _ARDUPILOT_DEGREE / math.cos(math.radians(lat + origin.lat) / 2)
+    return (*local_of(lat, lon, origin), local[2])
 
 
 class Wander:

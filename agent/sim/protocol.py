@@ -4,8 +4,10 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from agent.sim import stored_fence
 from agent.sim.autopilot import Autopilot, Mode, Result
 from agent.sim.camera import Camera
+from agent.sim.estimator import local_of
 from agent.sim.faults import BatterySilence, StalePosition
 from agent.sim.gimbal import Gimbal
 from agent.sim.messages import (
@@ -21,11 +23,21 @@ from agent.sim.messages import (
     read_spin,
 )
 from agent.sim.telemetry import BATTERY_MESSAGES, POSITION_MESSAGES, REPORTS, Streams
+from agent.sim.vectors import Vector
 
 _RETURN, _LAND, _TAKEOFF, _SET_MODE, _ARM = 20, 21, 22, 176, 400
 _SET_MESSAGE_INTERVAL, _REQUEST_MESSAGE = 511, 512
+_SET_HOME, _REPOSITION = 179, 192
 _GIMBAL_PITCH_YAW, _GIMBAL_CONFIGURE = 1000, 1001
 _EVERYONE = 0
+# ArduPilot's groups of messages, by the id in REQUEST_DATA_STREAM. 0 is all of them.
+_DATA_STREAMS = {
+    2: ("SYS_STATUS", "GPS_RAW_INT"),
+    3: ("RC_CHANNELS",),
+    6: ("LOCAL_POSITION_NED", "GLOBAL_POSITION_INT"),
+    10: ("ATTITUDE",),
+    12: ("BATTERY_STATUS", "EKF_STATUS_REPORT", "WIND"),
+}
 _NEED_POSITION = ("GLOBAL_POSITION_INT", "HOME_POSITION", "GPS_GLOBAL_ORIGIN")
 
 
@@ -33,6 +45,7 @@ class Protocol:
     def __init__(self, autopilot: Autopilot, gimbal: Gimbal | None, camera: Camera | None) -> None:
         self._autopilot, self._gimbal, self._camera = autopilot, gimbal, camera
         self._streams = Streams({**autopilot.STREAMS, **(gimbal.STREAMS if gimbal else {})})
+        self._fence = stored_fence.StoredFence()
         self._replies: list[Outgoing] = []
         self._last_positions: dict[str, Fields | None] = {}
         self._announced: object = None
@@ -47,12 +60,19 @@ class Protocol:
             return
         elif name == "SET_POSITION_TARGET_LOCAL_NED":
             if setpoint := read_setpoint(fields):
-                self._autopilot.accept_setpoint(setpoint)
+                position = self._autopilot.from_wire(setpoint.position)
+                self._autopilot.accept_setpoint(setpoint._replace(position=position))
         elif name == "SET_ATTITUDE_TARGET":
             if spin := read_spin(fields):
                 self._autopilot.accept_spin(spin)
         elif name == "GIMBAL_MANAGER_SET_ATTITUDE" and self._gimbal:
             self._gimbal.set_attitude(fields, sender)
+        elif name == "REQUEST_DATA_STREAM" and not self._autopilot.IS_PX4:
+            self._set_group_rate(
+                fields["req_stream_id"], fields["req_message_rate"] * fields["start_stop"]
+            )
+        elif name in stored_fence.MESSAGES:
+            self._replies += self._fence.receive(name, fields, sender)
         elif name in ("PARAM_REQUEST_READ", "PARAM_REQUEST_LIST", "PARAM_SET"):
             self._serve_parameters(name, fields)
 
@@ -91,6 +111,10 @@ class Protocol:
             return [autopilot.take_off(params[6])]
         if command in (_RETURN, _LAND):
             return [autopilot.command_mode(Mode.RETURN if command == _RETURN else Mode.LAND)]
+        if command in (_SET_HOME, _REPOSITION):
+            if (place := self._place(*params[4:])) is None:
+                return [Result.DENIED]
+            return [autopilot.set_home(place) if command == _SET_HOME else autopilot.go_to(place)]
         if command in (_SET_MESSAGE_INTERVAL, _REQUEST_MESSAGE):
             name = name_of(params[0])
             if name not in self._streams:
@@ -108,6 +132,19 @@ class Protocol:
         if command in (_GIMBAL_CONFIGURE, _GIMBAL_PITCH_YAW) and autopilot.IS_PX4:
             return []  # They are left to a gimbal manager that is not running.
         return [Result.UNSUPPORTED]
+
+    def _place(self, lat: float, lon: float, amsl: float) -> Vector | None:
+        """COMMAND_INT has its degrees in ten millionths."""
+        lat, lon = (lat / 1e7, lon / 1e7) if abs(lat) + abs(lon) > 1000 else (lat, lon)
+        if not (abs(lat) <= 90 and abs(lon) <= 180 and abs(amsl) < 1e5):
+            return None
+        origin = self._autopilot.estimator.origin
+        return (*local_of(lat, lon, origin), origin.alt - amsl)
+
+    def _set_group_rate(self, group: int, rate: float) -> None:
+        for each, names in _DATA_STREAMS.items():
+            for name in names if group in (0, each) else ():
+                self._streams.set_interval(name, 1e6 / rate if rate else -1)
 
     def _report(self, name: str) -> bool:
         """Queue this message, if there is anything to say in it."""

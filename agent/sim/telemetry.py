@@ -14,6 +14,7 @@ BATTERY_MESSAGES = ("SYS_STATUS", "BATTERY_STATUS")
 
 _GYRO_ACCELEROMETER_COMPASS_BAROMETER, _GPS, _PREARM_CHECK = 15, 32, 1 << 28
 _UNKNOWN = 65535
+_POSITION_ONLY, _WITHOUT_YAW = 0xDF8, 0xC00
 _CELLS, _HOVER_CURRENT = 4, 15.0  # A
 
 
@@ -76,11 +77,12 @@ def _sys_status(pilot: Autopilot) -> Fields:
     sensors = _GYRO_ACCELEROMETER_COMPASS_BAROMETER
     # PX4 shows the pre-arm check among the healthy only.
     present = sensors | _GPS | _PREARM_CHECK * (not pilot.IS_PX4)
+    unchecked = _PREARM_CHECK * (not pilot.checks_arming)
     healthy = sensors | _GPS * pilot.estimator.valid | _PREARM_CHECK * pilot.armable
     return {
         "onboard_control_sensors_present": present,
-        "onboard_control_sensors_enabled": present,
-        "onboard_control_sensors_health": healthy,
+        "onboard_control_sensors_enabled": present & ~unchecked,
+        "onboard_control_sensors_health": healthy & ~unchecked,
         "voltage_battery": _CELLS * _millivolts(pilot),
         "current_battery": _int16(100 * _HOVER_CURRENT * pilot.drone.power),
         "battery_remaining": _percent(pilot),
@@ -110,9 +112,16 @@ def _extended_sys_state(pilot: Autopilot) -> Fields:
 
 
 def _local_position(pilot: Autopilot) -> Fields:
-    (x, y, z), (vx, vy, vz) = pilot.estimator.position, pilot.drone.velocity
+    (x, y, z), (vx, vy, vz) = pilot.to_wire(pilot.estimator.position), pilot.drone.velocity
     time = _milliseconds(pilot)
     return {"time_boot_ms": time, "x": x, "y": y, "z": z, "vx": vx, "vy": vy, "vz": vz}
+
+
+def _position_target(pilot: Autopilot) -> Fields | None:
+    """Of its fields, only which parts count is modelled."""
+    mask = _WITHOUT_YAW if pilot.setpoint else _POSITION_ONLY
+    fields = {"time_boot_ms": _milliseconds(pilot), "coordinate_frame": 1, "type_mask": mask}
+    return fields if pilot.mode is Mode.OFFBOARD else None
 
 
 def _odometry(pilot: Autopilot) -> Fields:
@@ -233,7 +242,7 @@ def _origin(pilot: Autopilot) -> Fields:
 
 def _home(pilot: Autopilot) -> Fields:
     lat, lon, alt = place_of(pilot.home, pilot.estimator.origin)
-    x, y, z = pilot.home
+    x, y, z = pilot.to_wire(pilot.home)
     return {
         "latitude": round(lat * 1e7),
         "longitude": round(lon * 1e7),
@@ -255,6 +264,7 @@ REPORTS: dict[str, Callable[[Autopilot], Fields | None]] = {
     "BATTERY_STATUS": _battery_status,
     "EXTENDED_SYS_STATE": _extended_sys_state,
     "LOCAL_POSITION_NED": _local_position,
+    "POSITION_TARGET_LOCAL_NED": _position_target,
     "ODOMETRY": _odometry,
     "GLOBAL_POSITION_INT": global_position,
     "GPS_RAW_INT": _gps,

@@ -15,6 +15,7 @@ from agent.demo.stage import free_port
 from agent.errors import SetupError
 from agent.flight.signals import Mode, Setpoint
 from planners import load_vehicle
+from tests.processes import wait_for
 
 PX4_HEARTBEAT = {"autopilot": 12, "base_mode": 129, "custom_mode": 393216, "system_status": 4}
 
@@ -106,3 +107,33 @@ def test_a_capture_of_real_px4_reads_as_it_was_flown(reference):
     assert limits.limits(autopilot.dialect, autopilot.parameters).descent_speed == 1.5
     advice = parameters.advice(autopilot.dialect, autopilot.parameters, load_vehicle("x500"))
     assert [each.parameter for each in advice[:2]] == ["COM_OBL_RC_ACT", "COM_RC_OVERRIDE"]
+
+
+def test_it_sends_as_a_part_of_the_drone_and_hears_what_is_addressed_to_that():
+    port = free_port(socket.SOCK_DGRAM)
+    tracker, drone = mavlink.MAVLink(None, 1, 1), mavlink.MAVLink(None, 7, 1)
+    packets = [
+        tracker.heartbeat_encode(5, 3, 0, 4, 3).pack(tracker),
+        drone.heartbeat_encode(2, 3, 0, 4, 3).pack(drone),
+        drone.command_ack_encode(400, 2, 0, 0, 7, 195).pack(drone),
+    ]
+    senders = set()
+    with (
+        socket.socket(type=socket.SOCK_DGRAM) as peer,
+        contextlib.closing(Connection(f"udpin://127.0.0.1:{port}")) as connection,
+    ):
+        autopilot = Autopilot(connection.send)
+
+        def converses():
+            for packet in packets:
+                peer.sendto(packet, ("127.0.0.1", port))
+            connection.deliver(autopilot.receive)
+            autopilot.tick(time.monotonic(), watch_mode=False)
+            with contextlib.suppress(BlockingIOError):
+                while sent := drone.parse_buffer(peer.recv(2048, socket.MSG_DONTWAIT)):
+                    if sent[0].get_type() == "PARAM_REQUEST_READ":
+                        senders.add((sent[0].get_srcSystem(), sent[0].target_system))
+            return senders and autopilot.seen.last_refusal
+
+        assert wait_for(converses) == "denied"
+    assert senders == {(7, 7)}

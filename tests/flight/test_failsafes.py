@@ -149,7 +149,8 @@ def test_a_refusal_to_arm_ends_on_the_ground(autopilot):
     rig.run(1)
     rig.do("start")
     rig.until("ready", 10)
-    assert ("did not arm" in rig.reason, rig.truth.armed) == (True, False)
+    words = {"px4": "(it answered: not now)", "ardupilot": "(Arm: checks failed)"}[autopilot]
+    assert (f"did not arm {words}" in rig.reason, rig.truth.armed) == (True, False)
 
 
 def test_offboard_counts_only_when_the_mode_shows_it():

@@ -141,7 +141,7 @@ def test_odd_input_is_survived_and_every_message_crosses_the_wire(bench, autopil
                     )
                     assert getattr(decoded, key) == sent
     other = (
-        {"EKF_STATUS_REPORT", "WIND"}
+        {"EKF_STATUS_REPORT", "WIND", "POSITION_TARGET_LOCAL_NED"}
         if drone.is_px4
         else {"ESTIMATOR_STATUS", "ODOMETRY", "ATTITUDE_TARGET", "WIND_COV", "MANUAL_CONTROL"}
     )
