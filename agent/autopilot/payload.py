@@ -1,89 +1,128 @@
 """The camera, the gimbal and the light."""
 
-import math
-
+from agent.autopilot import gimbal, shutter, video
+from agent.autopilot.camera_link import CameraLink
 from agent.autopilot.dialects import ARDUPILOT, PX4
 from agent.autopilot.listening import Fields
-from agent.autopilot.port import REQUEST_MESSAGE, Port
+from agent.autopilot.port import AUTOPILOT, Port
+from agent.flight.photo import record
 from agent.flight.rules import LightOutput
-from agent.flight.signals import Act, Event, Observation
+from agent.flight.signals import Act, Event, Observation, Photo
 from agent.link.messages import Check
 from planners.core.vehicle import Vehicle
 
-MESSAGES = ("GIMBAL_MANAGER_INFORMATION",)
-# To be read from the autopilot, which need not have them.
-PARAMETERS: dict[str, tuple[str, ...]] = {PX4.name: (), ARDUPILOT.name: ()}
+MESSAGES = (
+    *gimbal.MESSAGES,
+    *shutter.NOTICES,
+    "COMMAND_ACK",
+    "CAMERA_CAPTURE_STATUS",
+    "AUTOPILOT_VERSION",
+)
+# To be read from the autopilot, which need not have them. Above 0, it drives a camera itself.
+PARAMETERS: dict[str, tuple[str, ...]] = {PX4.name: ("TRIG_MODE",), ARDUPILOT.name: ("CAM1_TYPE",)}
 
 _CAMERAS = range(100, 106)
-_GIMBAL_CONFIGURE, _GIMBAL_MANAGER_INFORMATION = 1001, 280
+_ALWAYS_TRIGGERING = (2, 3)  # values of TRIG_MODE
 _SET_RELAY, _SET_SERVO, _SET_ACTUATOR = 181, 183, 187
-_CAMERA_COMMANDS = {
-    Act.PHOTO: (2000, 0, 0, 1, 0),
-    Act.VIDEO_START: (2500, 0, 0),
-    Act.VIDEO_STOP: (2501, 0),
+_CAMERA_REMEDIES = {
+    PX4.name: "For a MAVLink camera on another port, turn on forwarding for its port and for this "
+    "computer's (MAV_1_FORWARD and the like); for one on a trigger output, set TRIG_MODE to 4",
+    ARDUPILOT.name: "For a camera on a servo, a relay or a gimbal, set CAM1_TYPE",
 }
-_SEARCH_PERIOD = 5.0  # s
-_GIMBAL_PERIOD = 0.039  # s
-_PITCH_AND_ROLL_LOCKED = 4 | 8
+
+
+class _Camera:
+    def __init__(self, port: Port, component: int, seen: Observation, events: list[Event]) -> None:
+        self.px4_trigger = component == AUTOPILOT and port.dialect is PX4
+        self.link = CameraLink(port, component, asked_for_status=not self.px4_trigger)
+        self.shutter = shutter.Shutter(self.link, seen, events, px4_trigger=self.px4_trigger)
+        self.video = video.Video(self.link, events)
+
+    def receive(self, name: str, fields: Fields, component: int, now: float) -> None:
+        self.link.receive(name, fields, component, now)
+        if component == self.link.component:
+            self.shutter.receive(name, fields, now)
+            self.video.receive(name, fields, now)
+
+    def tick(self, now: float, in_control: bool) -> None:
+        self.shutter.tick(now, may_order=in_control)
+        self.video.tick(now, may_order=in_control)
+        self.link.tick(now, urgent=self.shutter.busy(now) or self.video.busy, flying=in_control)
 
 
 class Payload:
+    """The first MAVLink camera that is heard is used, or else the one that the autopilot drives."""
+
     def __init__(self, port: Port, seen: Observation, light: LightOutput | None) -> None:
         self._port, self._seen, self._light = port, seen, light
         self.events: list[Event] = []  # emptied by whoever publishes them
-        self._camera = 0
-        self._gimbal: tuple[int, int] | None = None  # component and device
-        self._search_due = self._aimed_at = -math.inf
+        self._camera: _Camera | None = None
+        self._heard_camera = 0
+        self._gimbal = gimbal.Gimbal(port, seen, self.events)
 
     def receive(self, name: str, fields: Fields, component: int, now: float) -> None:
         """Gets every message of the drone's system."""
-        if name == "GIMBAL_MANAGER_INFORMATION":
-            self._gimbal, self._seen.has_gimbal = (component, fields["gimbal_device_id"]), True
-        elif name == "HEARTBEAT" and component in _CAMERAS:
-            self._camera, self._seen.has_camera = self._camera or component, True
+        if name == "HEARTBEAT" and component in _CAMERAS:
+            self._heard_camera = self._heard_camera or component
+        self._gimbal.receive(name, fields, component, now)
+        if self._camera:
+            self._camera.receive(name, fields, component, now)
 
     def tick(self, now: float, *, in_control: bool) -> None:
         """`in_control` is false once a pilot has taken over, and in a fault."""
-        if self._gimbal is None and not in_control and now >= self._search_due:
-            self._search_due = now + _SEARCH_PERIOD
-            self._port.command(REQUEST_MESSAGE, _GIMBAL_MANAGER_INFORMATION)
+        if self._camera is None or not in_control:
+            self._choose_camera()
+        self._gimbal.tick(now)
+        if self._camera:
+            self._camera.tick(now, in_control)
+
+    def photograph(self, photo: Photo, now: float) -> None:
+        if self._camera:
+            self._camera.shutter.release(photo, now)
+        else:
+            message = f"photo {photo.number} is due, but there is no camera"
+            self.events.append(Event("photo", message, record(photo, self._seen, now)))
 
     def order(self, act: Act, now: float) -> None:
         if act in (Act.LIGHT_ON, Act.LIGHT_OFF):
             self._switch_light(act is Act.LIGHT_ON)
-        elif self._camera:
-            self._port.command(*_CAMERA_COMMANDS[act], component=self._camera)
+        elif self._camera and not self._camera.px4_trigger:
+            self._camera.video.switch(act is Act.VIDEO_START, now)
+        elif self._camera and act is Act.VIDEO_START:
+            self.events.append(video.unconfirmed(True, "PX4's trigger only takes photos"))
 
     def aim(self, pitch: float, now: float) -> None:
         """Called with each setpoint."""
-        if self._gimbal is None or now - self._aimed_at < _GIMBAL_PERIOD:
-            return
-        port, (component, device) = self._port, self._gimbal
-        if now - self._aimed_at > 1:
-            # PX4 takes MAVLink's -2, "the sender", for itself. -1 leaves the second controller be.
-            port.command(
-                _GIMBAL_CONFIGURE, *port.own_ids, -1, -1, 0, 0, device, component=component
-            )
-        self._aimed_at = now
-        port.post(
-            "GIMBAL_MANAGER_SET_ATTITUDE",
-            component,
-            flags=_PITCH_AND_ROLL_LOCKED,
-            gimbal_device_id=device,
-            q=[math.cos(pitch / 2), 0.0, math.sin(pitch / 2), 0.0],
-            **dict.fromkeys(f"angular_velocity_{axis}" for axis in "xyz"),
-        )
+        self._gimbal.aim(pitch, now)
+        if self._camera:
+            self._camera.shutter.gimbal_pitch = pitch
 
     def checks(self, vehicle: Vehicle) -> list[Check]:
         """For `skyrail doctor`."""
         checks = []
-        if vehicle.gimbal and self._gimbal is None:
+        if vehicle.gimbal and not self._seen.has_gimbal:
             message = "the vehicle file has one, but none answers: the camera will not be aimed"
             checks.append(Check(name="gimbal", level="warn", message=message))
-        if not self._seen.has_camera:
-            message = "none is heard: photos and video will not be triggered"
+        if self._camera is None and (dialect := self._port.dialect):
+            message = "none is heard: photos and video will not be triggered. "
+            message += _CAMERA_REMEDIES[dialect.name]
             checks.append(Check(name="camera", level="warn", message=message))
+        elif (mode := self._port.parameters.get("TRIG_MODE")) in _ALWAYS_TRIGGERING:
+            message = f"TRIG_MODE is {mode:g}, so PX4 also takes photos by itself: set it to 4"
+            checks.append(Check(name="camera", level="warn", message=message))
+        elif self._camera and self._camera.link.component == AUTOPILOT:
+            message = "the autopilot triggers it, and cannot tell whether a picture was stored"
+            checks.append(Check(name="camera", level="ok", message=message))
         return checks
+
+    def _choose_camera(self) -> None:
+        port = self._port
+        names = PARAMETERS[port.dialect.name] if port.dialect else ()
+        driven = any(port.parameters.get(name, 0) > 0 for name in names)
+        component = self._heard_camera or (AUTOPILOT if driven else 0)
+        if component != (self._camera.link.component if self._camera else 0):
+            self._camera = _Camera(port, component, self._seen, self.events) if component else None
+        self._seen.has_camera = self._camera is not None
 
     def _switch_light(self, on: bool) -> None:
         if (light := self._light) is None:

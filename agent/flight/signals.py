@@ -207,7 +207,6 @@ class Setpoint(NamedTuple):
 class Act(enum.Enum):
     ARM = enum.auto()
     DISARM = enum.auto()
-    PHOTO = enum.auto()
     VIDEO_START = enum.auto()
     VIDEO_STOP = enum.auto()
     LIGHT_ON = enum.auto()
@@ -220,6 +219,15 @@ class LiftOff(NamedTuple):
     height: float
 
 
+class Photo(NamedTuple):
+    """One is due here and now. `number` counts through the mission."""
+
+    number: int
+    progress: float
+    takeoff: Fix
+    gimbal_pitch: float | None
+
+
 Order = Mode | Act | LiftOff
 
 
@@ -229,7 +237,7 @@ class Event(NamedTuple):
     details: dict[str, Any]
 
 
-Signal = Setpoint | Order | Event
+Signal = Setpoint | Order | Photo | Event
 
 
 class RefusedError(Exception):

@@ -4,11 +4,11 @@ import math
 from typing import Any
 
 from agent import __version__
-from agent.flight.camera import heading_deg
 from agent.flight.course import Course
 from agent.flight.deck import Deck
 from agent.flight.machine import Machine
 from agent.flight.phases import Phase, Playing
+from agent.flight.photo import heading_deg
 from agent.flight.signals import Setpoint
 
 

@@ -8,6 +8,7 @@ from agent.autopilot import limits, parameters
 from agent.autopilot.checklist import checklist, several_drones
 from agent.autopilot.port import Message
 from agent.autopilot.protocol import Autopilot
+from agent.flight import photo
 from agent.flight.causes import Cause
 from agent.flight.errors import log_failure
 from agent.flight.hangar import Hangar
@@ -15,7 +16,7 @@ from agent.flight.job import Fit, Job, same_place
 from agent.flight.machine import Machine
 from agent.flight.phases import Passive
 from agent.flight.rules import Rules
-from agent.flight.signals import Act, Event, LiftOff, RefusedError, Setpoint, Signal
+from agent.flight.signals import Event, LiftOff, Photo, RefusedError, Setpoint, Signal
 from agent.link import messages, requests
 from agent.service import readings
 from agent.service.expiry import Expiry
@@ -265,11 +266,14 @@ class Service:
             self._archive.record("setpoint", now, record)
         elif isinstance(signal, Event):
             self.reporter.event(signal, now)
+        elif isinstance(signal, Photo):
+            # On record first: a photo that the log lacks would be taken twice.
+            record = photo.record(signal, self.autopilot.seen, now)
+            self._archive.record("order", now, {"order": "photo", **record})
+            self.save_progress(now)
+            self._archive.checkpoint()
+            self.autopilot.payload.photograph(signal, now)
         else:
-            if signal is Act.PHOTO:
-                # On record first: a photo that the log lacks would be taken twice.
-                self.save_progress(now)
-                self._archive.checkpoint()
             self.autopilot.order(signal, now)
             name = "lift_off" if isinstance(signal, LiftOff) else signal.name.lower()
             self._archive.record("order", now, {"order": name})

@@ -4,12 +4,14 @@ import math
 from collections.abc import Sequence
 
 from agent.sim.autopilot import Autopilot, Result
+from agent.sim.faults import CameraFault
 from agent.sim.messages import CAMERA, Fields, Outgoing, name_of
 from agent.sim.parameters import Parameter
 from agent.sim.telemetry import Streams, global_position
 
-PX4_PARAMETERS: dict[str, Parameter] = {}
-ARDUPILOT_PARAMETERS: dict[str, Parameter] = {}
+# Above 0, the autopilot triggers the camera, which then does not speak MAVLink.
+PX4_PARAMETERS = {"TRIG_MODE": Parameter(0, 0, 4)}
+ARDUPILOT_PARAMETERS = {"CAM1_TYPE": Parameter(0, 0, 2)}
 
 _EVERYONE = 0
 _REQUEST_MESSAGE, _SET_MODE = 512, 530
@@ -37,10 +39,14 @@ class Camera:
         """Each acknowledgement with its sender. With none, the command is left to the autopilot."""
         if component not in (_EVERYONE, CAMERA):
             return []
+        if self._has_fault("silent"):
+            return []
         result = self._command(command, params)
         return [(CAMERA, result)] if component == CAMERA or result is not Result.UNSUPPORTED else []
 
     def _command(self, command: int, params: Sequence[float]) -> Result:
+        if command in (_START_PHOTOS, _START_VIDEO) and self._has_fault("refuses"):
+            return Result.FAILED
         if command == _START_PHOTOS:
             self._start_photos(interval=params[1], count=params[2], sequence_number=params[3])
         elif command == _STOP_PHOTOS:
@@ -59,16 +65,24 @@ class Camera:
         return Result.ACCEPTED
 
     def step(self, now: float) -> list[Outgoing]:
+        if self._has_fault("silent"):
+            return []
         names, self._requested = self._streams.due(now) + self._requested, []
         sent = [Outgoing(name, self._report(name, now), CAMERA) for name in names]
         if self._photos_wanted > 0 and now >= self._next_photo:
             self._photos_wanted -= 1
             self._next_photo = now + self._interval
-            sent.append(Outgoing("CAMERA_IMAGE_CAPTURED", self._take_photo(), CAMERA))
+            if not self._has_fault("stores_nothing"):
+                sent.append(Outgoing("CAMERA_IMAGE_CAPTURED", self._take_photo(), CAMERA))
         return sent
 
+    def _has_fault(self, kind: str) -> bool:
+        fault = self._autopilot.faults.active(CameraFault)
+        return fault is not None and fault.kind == kind
+
     def _start_photos(self, interval: float, count: float, sequence_number: float) -> None:
-        if sequence_number > 0 and sequence_number == self._sequence_number:
+        repeated = sequence_number > 0 and sequence_number == self._sequence_number
+        if repeated and not self._has_fault("ignores_sequence"):
             return  # A repeat of a command whose acknowledgement was lost.
         self._sequence_number = sequence_number
         self._interval = interval if interval > _SHORTEST_INTERVAL else _SHORTEST_INTERVAL
@@ -103,7 +117,7 @@ class Camera:
             return fields | {
                 "image_status": 2 * (self._photos_wanted > 0),
                 "video_status": int(self.recording),
-                "image_count": self.photos,
+                "image_count": 0 if self._has_fault("no_count") else self.photos,
             }
         return fields | {
             "vendor_name": list(b"Skyrail".ljust(32, b"\0")),

@@ -124,6 +124,19 @@ class ThrustLoss(Lasting):
     fraction: _Share = 0.3
 
 
+class CameraFault(Lasting):
+    """The MAVLink camera fails, or keeps to less of the protocol."""
+
+    name = "camera"
+    kind: Literal["silent", "refuses", "stores_nothing", "ignores_sequence", "no_count"] = "silent"
+
+
+class GimbalJam(Lasting):
+    """The gimbal accepts its orders, and does not move."""
+
+    name = "gimbal_jam"
+
+
 class RefuseArming(Lasting):
     """The pre-arm check fails. If `unannounced` it seems to pass, and only the command fails."""
 
@@ -150,6 +163,8 @@ FAULTS: dict[str, type[Fault]] = {
         BatteryDrop,
         BatterySilence,
         ThrustLoss,
+        CameraFault,
+        GimbalJam,
         RefuseArming,
         RefuseOffboard,
     )

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 from agent.sim import faults
 from agent.sim.ardupilot import ArduPilot
 from agent.sim.autopilot import Autopilot, Mode
-from agent.sim.camera import Camera
 from agent.sim.channel import Channel, Incoming
 from agent.sim.control import Target
 from agent.sim.drone import Drone
@@ -18,6 +17,7 @@ from agent.sim.gimbal import Gimbal
 from agent.sim.messages import Outgoing, Sender
 from agent.sim.protocol import Protocol
 from agent.sim.px4 import Px4
+from agent.sim.trigger import fitted_camera
 from agent.sim.vectors import ZERO, Quaternion, Vector, minus, plus, swap_frame
 from planners.core.model import quoted, suggestion
 from planners.core.vehicle import Vehicle
@@ -108,7 +108,7 @@ class Simulator:
         self._autopilot.retune()
         mounted = vehicle.gimbal if gimbal else None
         self._gimbal = Gimbal(mounted, self._autopilot.IS_PX4) if mounted else None
-        self._camera = Camera(self._autopilot) if camera else None
+        self._camera = fitted_camera(self._autopilot) if camera else None
         self._protocol = Protocol(self._autopilot, self._gimbal, self._camera)
 
     def receive(self, name: str, fields: Mapping[str, Any], sender: Sender = COMPANION) -> None:
@@ -178,7 +178,7 @@ class Simulator:
         self._estimator.wind = air = self._air(dt)
         self._drone.fly(target, air, 1 - weakened.fraction if weakened else 1.0, dt)
         self._estimator.step(self._drone.position, dt)
-        if self._gimbal:
+        if self._gimbal and not self._faults.active(faults.GimbalJam):
             self._gimbal.step(dt)
 
     def _air(self, dt: float) -> Vector:

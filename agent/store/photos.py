@@ -1,5 +1,6 @@
 """Where a flight's photos were taken, in the forms that OpenDroneMap and COLMAP read."""
 
+import itertools
 import json
 import math
 from collections.abc import Sequence
@@ -10,7 +11,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from agent.errors import SetupError
-from agent.store.flight_log import examine
+from agent.store.flight_log import Entry, examine
+from agent.store.log_shapes import fits
 from planners.core.compiled import Floats
 from planners.core.geo import Origin, to_geographic, to_local
 
@@ -19,6 +21,7 @@ _CAMERA = Rotation.from_matrix([[0, 0, 1], [-1, 0, 0], [0, -1, 0]])
 _NED = Rotation.from_matrix([[0, 1, 0], [1, 0, 0], [0, 0, -1]])
 # OpenDroneMap's angles turn an aircraft whose camera looks down, with the picture's top ahead.
 _CARRIER = Rotation.from_matrix([[0, 1, 0], [-1, 0, 0], [0, 0, 1]])
+_NOT_TAKEN = ("photo_missed", "photo_unconfirmed")
 
 
 class Photo(NamedTuple):
@@ -54,9 +57,10 @@ def read_roll(logs: Sequence[Path]) -> Roll:
     flights, images, warnings = [], [-1], []
     try:
         for log in logs:
-            found = examine(log, ("flight", "event"))
-            taken = [each.content for each in found.entries if each.content.get("event") == "photo"]
-            images += [images[-1] + 1 + image for image in _images(taken)]
+            found = examine(log, ("flight", "event", "order"))
+            taken, missed, doubts = _outcomes(found.entries)
+            images += [images[-1] + 1 + image for image in _images(taken, missed)]
+            warnings += [f"{log.name}: {doubt}" for doubt in doubts]
             events += taken
             flights += [each.content for each in found.entries if each.channel == "flight"]
             warnings += [f"{log} {found.damage}"] * bool(found.damage)
@@ -102,14 +106,48 @@ def files(roll: Roll, names: Sequence[str], lens: Lens) -> dict[str, str]:
     return {name: "".join(f"{line}\n" for line in content) for name, content in lines.items()}
 
 
-def _images(photos: list[dict[str, Any]]) -> list[int]:
-    """Within one log the numbers run on, so a jump is a record that is lost."""
+def _outcomes(entries: Sequence[Entry]) -> tuple[list[dict[str, Any]], set[int], list[str]]:
+    """The photos in the order taken, the numbers of those not taken, and what is in doubt."""
+    contents = [entry.content for entry in entries]
+    taken = [each for each in contents if each.get("event") == "photo"]
+    confirmed = {photo["number"] for photo in taken}
+    failures = {
+        each["number"]: each["message"]
+        for each in contents
+        if each.get("cause") in _NOT_TAKEN and "number" in each and each["number"] not in confirmed
+    }
+    orders = [
+        each | {"event": "photo", "message": f"photo {each.get('number')}"}
+        for each in contents
+        if each.get("order") == "photo"
+    ]
+    orders = [order for order in orders if fits("event", order)]
+    # The daemon died before it had the camera's answer, or the record of that is damaged.
+    settled = {*confirmed, *failures}
+    presumed = [order for order in orders if order["number"] not in settled]
+    doubts = [
+        f"photo {each['number']} has no confirmation, and counts as taken" for each in presumed
+    ]
+    if orders and all(map(_is_numbered, taken)):
+        taken = sorted(taken + presumed, key=lambda photo: photo["number"])
+    return taken, set(failures), [*failures.values(), *doubts]
+
+
+def _is_numbered(photo: dict[str, Any]) -> bool:
+    """A message repeats its number, which shows if the damage is in that."""
+    return bool(photo["message"].split()[1:2] == [str(photo["number"])])
+
+
+def _images(photos: list[dict[str, Any]], missed: set[int]) -> list[int]:
+    """Within one log the numbers run on, so a jump is a photo missed or a record that is lost."""
     numbers = [photo["number"] for photo in photos]
-    # A message repeats its number, which shows if the damage is in that.
-    rising = numbers == sorted(set(numbers))
-    if rising and all(photo["message"].split()[1:2] == [str(photo["number"])] for photo in photos):
-        return [number - numbers[0] for number in numbers]
-    return list(range(len(photos)))
+    if not photos or numbers != sorted(numbers) or not all(map(_is_numbered, photos)):
+        return list(range(len(photos)))
+    steps = (
+        max(later - earlier - sum(earlier < number < later for number in missed), 1)
+        for earlier, later in itertools.pairwise(numbers)
+    )
+    return list(itertools.accumulate(steps, initial=0))
 
 
 def _takeoff(photo: dict[str, Any]) -> dict[str, float]:

@@ -100,7 +100,7 @@ class Store:
     def checkpoint(self) -> None:
         """On return, this tick's events and progress outlive the process. It waits for no sync."""
         loss = "a crash could lose the record of a photo"
-        events = [entry for entry in self._entries or () if entry.channel == "event"]
+        events = [entry for entry in self._entries or () if entry.channel in ("event", "order")]
         checkpoint = Checkpoint(self._began, events, dict(self._unsaved))
         self._checkpoints += 1
         path, last = checkpoint_path(self._folder, self._checkpoints), self._last_checkpoint
