@@ -207,7 +207,7 @@ class Listener:
         if 0 < gap < math.inf:
             position = self._without_jump(position, velocity, gap)
         seen.position, seen.velocity, seen.located_at = position, velocity, now
-        self._boot_seconds = boot_seconds
+        self._boot_seconds = seen.position_stamp = boot_seconds
 
     def on_global_position_int(self, fields: Fields, now: float) -> None:
         seen, lat, lon = self.seen, fields["lat"] / 1e7, fields["lon"] / 1e7

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
-from agent.autopilot import limits, own_fence, payload, return_profile
+from agent.autopilot import limits, own_fence, payload, return_profile, setpoint_loss
 from agent.autopilot.dialects import ARDUPILOT, PX4, Dialect
 from agent.flight import battery
 from agent.flight.signals import Observation
@@ -125,7 +125,16 @@ def wanted(dialect: Dialect) -> list[tuple[str, ...]]:
     """Each parameter to be read, by the names that it has in one version or another."""
     tables = (_FURTHER, payload.PARAMETERS, own_fence.PARAMETERS)
     further = [(name,) for table in tables for name in table[dialect.name]]
-    return list(dict.fromkeys([*_essential(dialect), *return_profile.wanted(dialect), *further]))
+    return list(
+        dict.fromkeys(
+            [
+                *_essential(dialect),
+                *return_profile.wanted(dialect),
+                *setpoint_loss.wanted(dialect),
+                *further,
+            ]
+        )
+    )
 
 
 def advice(

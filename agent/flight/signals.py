@@ -94,6 +94,7 @@ class Observation:
     foreign_target_at: float = -math.inf  # when it last had a target that was not our setpoint
 
     located_at: float = -math.inf
+    position_stamp: float = -math.inf  # the time of the position, on the autopilot's clock
     position_valid: bool = False
     position: Triple = (0.0, 0.0, 0.0)
     velocity: Triple = (0.0, 0.0, 0.0)

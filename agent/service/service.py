@@ -8,6 +8,7 @@ from agent.autopilot import limits, parameters
 from agent.autopilot.checklist import checklist, several_drones
 from agent.autopilot.port import Message
 from agent.autopilot.protocol import Autopilot
+from agent.autopilot.setpoint_loss import setpoint_loss
 from agent.flight import photo
 from agent.flight.causes import Cause
 from agent.flight.errors import log_failure
@@ -116,15 +117,18 @@ class Service:
     def fit(self, job: Job | None = None) -> Fit:
         """What a plan should be made for now; `job` if it is one that is loaded already."""
         vehicle, autopilot, takeoff = self.vehicle, self.autopilot, self.machine.next_takeoff
-        if autopilot.dialect:
-            vehicle = vehicle.tightened(limits.limits(autopilot.dialect, autopilot.parameters))
         place = (job and self.hangar.bookmark(job)) or takeoff
-        return Fit(vehicle.limits, place.origin if place else None)
+        origin, dialect = place.origin if place else None, autopilot.dialect
+        if dialect is None:
+            return Fit(vehicle.limits, origin)
+        vehicle = vehicle.tightened(limits.limits(dialect, autopilot.parameters))
+        loss = setpoint_loss(dialect, autopilot.parameters)
+        return Fit(vehicle.limits, origin, dialect.takes_rates, loss)
 
     def fits(self, job: Job) -> bool:
         fit = self.fit(job)
         in_place = not job.pinned or same_place(fit.takeoff, job.fit.takeoff)
-        return fit.limits == job.fit.limits and in_place
+        return fit._replace(takeoff=job.fit.takeoff) == job.fit and in_place
 
     def save_progress(self, now: float) -> None:
         self._bookmark_due = now + _BOOKMARK_PERIOD
