@@ -57,7 +57,7 @@ def _prepare(folder, sources, tests):
             f"tests/flight/test_{name}.py" for name in tests.split()
         ],
         "disable_mutation_types": LEFT_OUT,
-        "timeout_multiplier": 8.0,
+        "timeout_multiplier": 5.0,
     }
     lines = "".join(f"{key} = {value!r}\n" for key, value in settings.items())
     project = (ROOT / "pyproject.toml").read_text()

@@ -1,7 +1,10 @@
 """The broker or the operator's heartbeats fall silent."""
 
+import functools
+
 import pytest
 
+from agent.flight.link_watch import LinkWatch
 from tests.flight.situations import rig_in
 from tests.rig import Rig, line
 
@@ -9,16 +12,22 @@ HEARTBEAT = {"command": "heartbeat"}
 
 
 def _beat_while(rig, condition, period=1.0):
-    due = rig.now
+    due, deadline = rig.now, rig.now + 20
     while condition():
+        assert rig.now < deadline
         if rig.now >= due:
             due += period
             rig.send(HEARTBEAT)
         rig.step()
 
 
+@functools.cache
+def _flying(length, seconds, policy):
+    return Rig().fly(line(length, seconds, on_link_loss=policy), progress=0.1)
+
+
 def _near_the_end(policy="return"):
-    return Rig().fly(line(20, 12, on_link_loss=policy), progress=0.1)
+    return _flying(10, 9, policy).fork()
 
 
 @pytest.mark.parametrize("source", ["broker", "heartbeat"])
@@ -26,7 +35,7 @@ def _near_the_end(policy="return"):
     ("policy", "state"), [("stop", "stopped"), ("continue", "flying"), ("return", "returning")]
 )
 def test_link_loss_follows_the_missions_policy(source, policy, state):
-    rig = Rig().fly(line(length=100, seconds=40, on_link_loss=policy), progress=0.1)
+    rig = _flying(50, 20, policy).fork()
     if source == "broker":
         rig.broker_up = False
     else:
@@ -63,7 +72,7 @@ def test_heartbeats_that_end_with_the_mission_are_no_link_loss(period):
     _beat_while(rig, lambda: rig.state == "flying", period)
     rig.run(0.1)
     rig.broker_up = False
-    rig.run(10)
+    rig.run(6.5)
     assert (rig.truth.mode, rig.causes(), rig.telemetry["heartbeat_watched"]) == ("hold", [], False)
 
 
@@ -72,7 +81,7 @@ def test_only_a_return_outlasts_the_mission(policy):
     rig = _near_the_end(policy)
     rig.until(lambda: rig.telemetry["time_left"] < 2)
     rig.broker_up = False
-    rig.run(10)
+    rig.run(6.5)
     assert (rig.state, rig.causes()) == ("holding", [])
 
 
@@ -82,16 +91,16 @@ def test_an_abort_shows_that_the_operator_is_there():
     rig.run(2)
     rig.do("abort")
     rig.until("holding", 2.9)
-    rig.run(10)
+    rig.run(6.5)
     assert rig.truth.mode == "hold"
 
 
 def test_a_stop_sets_the_return_aside_for_good():
-    rig = Rig().fly(line(100, 40, on_link_loss="return"), progress=0.1)
+    rig = _flying(50, 20, "return").fork()
     rig.send(HEARTBEAT)
     rig.until("stopping", 6)
     assert "set aside until" in rig.do("stop")["warnings"][0]
-    rig.run(30)
+    rig.run(12)
     assert rig.state == "stopped"
 
 
@@ -116,3 +125,28 @@ def test_a_retained_heartbeat_is_none():
     rig.send(HEARTBEAT, retained=True)
     rig.run(0.2)
     assert rig.telemetry["heartbeat_watched"] is False
+
+
+def _lost_after_the_mission(beats, end):
+    watch = LinkWatch()
+    watch.excuse_absent_operator(0.0)
+    for time in beats:
+        watch.heartbeat(time)
+    assert watch.inspect(end, "return", None, flying=True) == {}
+    return bool(watch.inspect(end + 6, None, None, flying=False))
+
+
+@pytest.mark.parametrize(
+    ("beats", "overdue_at"),
+    [
+        ([10], 11.3),
+        ([9.5, 9.75, 10], 11.3),
+        ([9.25, 9.5, 9.75, 10], 10.55),
+        ([4, 6, 8, 10], 12.3),
+        ([-4, 2, 9.25, 9.5, 9.75, 10], 10.55),
+        ([5, 7, 7.5, 8, 8.5, 9, 9.5, 10], 10.8),
+    ],
+)
+def test_a_heartbeat_is_overdue_by_its_senders_own_period(beats, overdue_at):
+    assert _lost_after_the_mission(beats, overdue_at + 0.01)
+    assert not _lost_after_the_mission(beats, overdue_at - 0.01)
