@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
-from agent.autopilot import limits, own_fence, payload, return_profile, setpoint_loss
+from agent.autopilot import lead, limits, own_fence, payload, return_profile, setpoint_loss
 from agent.autopilot.dialects import ARDUPILOT, PX4, Dialect
 from agent.flight import battery
 from agent.flight.signals import Observation
@@ -124,17 +124,11 @@ _EMPTY_CELL = 3.0  # V
 def wanted(dialect: Dialect) -> list[tuple[str, ...]]:
     """Each parameter to be read, by the names that it has in one version or another."""
     tables = (_FURTHER, payload.PARAMETERS, own_fence.PARAMETERS)
-    further = [(name,) for table in tables for name in table[dialect.name]]
-    return list(
-        dict.fromkeys(
-            [
-                *_essential(dialect),
-                *return_profile.wanted(dialect),
-                *setpoint_loss.wanted(dialect),
-                *further,
-            ]
-        )
-    )
+    further: list[tuple[str, ...]] = [(name,) for table in tables for name in table[dialect.name]]
+    modules = (return_profile, setpoint_loss)
+    further += [names for module in modules for names in module.wanted(dialect)]
+    further += [*limits.also_wanted(dialect), *([] if dialect.feeds_drag_forward else lead.WANTED)]
+    return list(dict.fromkeys([*_essential(dialect), *further]))
 
 
 def advice(

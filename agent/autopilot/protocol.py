@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 from agent.autopilot import listening, own_fence, parameters, payload, streams
 from agent.autopilot.dialects import DIALECTS, Dialect
+from agent.autopilot.lead import Lead
 from agent.autopilot.listening import Fields, Listener
 from agent.autopilot.own_fence import OwnFence
 from agent.autopilot.payload import Payload
@@ -61,6 +62,7 @@ class Autopilot:
         self._wanted: list[tuple[str, ...]] = []
         self._due = dict.fromkeys(("parameters", "refresh", "heartbeat"), -math.inf)
         self._epoch: float | None = None
+        self._lead = Lead()
 
     @property
     def dialect(self) -> Dialect | None:
@@ -153,6 +155,8 @@ class Autopilot:
             return
         self._epoch = now if self._epoch is None else self._epoch
         milliseconds = round((now - self._epoch) * 1000) % 2**32
+        if not self.dialect.feeds_drag_forward:
+            setpoint = self._lead.applied(setpoint, self.seen, self.parameters, now)
         if setpoint.steering:
             self._steer(setpoint.steering, milliseconds)
         else:
