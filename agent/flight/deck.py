@@ -18,6 +18,8 @@ from planners.core.vehicle import Vehicle
 
 _STANDSTILL_SPEED = 0.3  # m/s
 _STANDSTILL_SECONDS = 0.4
+# A real hover wanders by more than that speed, at times for many seconds.
+_WANDER_SPEED, _WANDER_SECONDS = 0.45, 1.0
 _CLEAR_OF_GROUND = 1.0  # m, for the lean to tell of the wind
 
 
@@ -49,6 +51,7 @@ class Deck:
     scale: float = 1.0  # as the operator wants it
     restraint: float = 1.0  # the share of it that is flown while the drone is behind
     moved_at: float = -math.inf
+    flew_at: float = -math.inf  # faster than a hover wanders
     signals: list[Signal] = field(default_factory=list)
     raised: Findings = field(default_factory=dict)  # by the phases, for the next tick
 
@@ -58,13 +61,17 @@ class Deck:
 
     @property
     def standing_still(self) -> bool:
-        return self.now - self.moved_at >= _STANDSTILL_SECONDS
+        wanders = self.now - self.flew_at >= _WANDER_SECONDS
+        return wanders or self.now - self.moved_at >= _STANDSTILL_SECONDS
 
     def begin_tick(self, now: float) -> None:
         self.elapsed = now - self.now if math.isfinite(self.now) else 0.0
         self.now = now
-        if self.seen.speed > _STANDSTILL_SPEED or not self.seen.fresh(now):
+        speed = self.seen.speed if self.seen.fresh(now) else math.inf
+        if speed > _STANDSTILL_SPEED:
             self.moved_at = now
+        if speed > _WANDER_SPEED:
+            self.flew_at = now
 
     def update_estimates(self) -> None:
         seen = self.seen

@@ -120,6 +120,15 @@ def test_the_sticks_parameter_of_later_px4_is_read(speed, advised):
     ] == advised
 
 
+@pytest.mark.parametrize(("speed", "state"), [(0.4, "stopped"), (0.5, "stopping")])
+def test_a_hover_that_wanders_is_stopped_and_one_that_moves_is_not(speed, state):
+    rig = rig_in("stopping")
+    rig.altered["LOCAL_POSITION_NED"] = {"vx": speed, "vy": 0, "vz": 0}
+    rig.until(lambda: rig.telemetry["scale"] == 0)
+    rig.run(1.2)
+    assert rig.state == state
+
+
 def _hears(rig, system, kind):
     heartbeat = {"autopilot": 3, "type": kind, "base_mode": 0, "custom_mode": 4, "system_status": 3}
     rig.service.autopilot.receive("HEARTBEAT", heartbeat, system, 1, rig.now)
