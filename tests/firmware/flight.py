@@ -66,23 +66,20 @@ class Flight:
         if self.stack is None:
             return
         output = self.stack.daemon.output
-        if self.stack.daemon.popen.poll() is not None or "Traceback" in output:
+        if "Traceback" in output or not self._end_mission():
             self.close()
-        elif self.phone.state not in _NOT_FLYING:
-            self.phone.ask("abort")
-            with contextlib.suppress(AssertionError):
-                self.phone.until(lambda: self.phone.state in _NOT_FLYING, 20)
-            if self.phone.state not in _NOT_FLYING:
-                self.close()
         assert "Traceback" not in output
 
     def close(self):
         if self.stack:
+            self._end_mission()
             self.stack.close()
         self.stack = self._setup = None
         self.land()
 
     def land(self):
+        if self.stack and not self._end_mission():
+            self.close()
         self.station.land()
         # A home that a scenario has set is not moved by the next arming.
         self.station.set_home()
@@ -193,6 +190,16 @@ class Flight:
         known, reports = self._on_the_plan()
         duration = self.phone.latest["plan"]["summary"]["duration"]
         return np.interp(times, known, [each["progress"] * duration for each in reports])
+
+    def _end_mission(self):
+        """Whether the daemon lives, and has let go."""
+        if self.stack.daemon.popen.poll() is not None:
+            return False
+        if self.phone.state not in _NOT_FLYING:
+            self.phone.post("command", {"command": "abort"})
+            with contextlib.suppress(AssertionError):
+                self.phone.until(lambda: self.phone.state in _NOT_FLYING, 20)
+        return self.phone.state in _NOT_FLYING
 
     def _planned_camera(self):
         times, preview = self._on_the_plan()[0], self.phone.latest["plan"]["preview"]
