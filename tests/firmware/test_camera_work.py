@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import math
+import time
 
 import numpy as np
 import pytest
@@ -83,6 +84,7 @@ def test_a_survey_takes_each_photo_once_and_in_its_place(flight, camera):
     with mavlink_camera(station) if camera == "MAVLink" else contextlib.nullcontext():
         station.photos.clear()
         flight.fly(example("survey"))
+        time.sleep(2)  # for the last photo's confirmation, and for any that is doubled
     columns = (0, (0, 10, 20, 30)), (12, (30, 20, 10, 0)), (24, (0, 10, 20, 30))
     planned = [(east, north, 12) for east, norths in columns for north in norths]
     reported = [each for each in flight.events if each["event"] == "photo"]

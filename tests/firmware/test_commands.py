@@ -9,7 +9,7 @@ import pytest
 from tests.firmware.firmwares import ON_ARDUPILOT, on_both
 from tests.firmware.flight import route
 
-AT_REST = 0.3  # m/s
+AT_REST = 0.5  # m/s: PX4's hover wanders nearly so fast
 
 
 @on_both
@@ -39,11 +39,11 @@ def test_stopped_is_reported_soon_after_the_rest_and_never_before(flight):
         flight.until("stopped")
         reported, track = time.monotonic(), flight.track()
         speeds.append(track.speed[-1])
-        delays.append(reported - track.time[np.argmax(track.speed <= max(AT_REST, speeds[-1]))])
+        delays.append(reported - track.time[track.speed > AT_REST][-1])
         flight.phone.do("resume")
     print(f"`stopped` came {np.round(delays, 1)} s after the rest, at {np.round(speeds, 2)} m/s")
     assert max(delays) <= 1.5
-    assert max(speeds) <= 0.5
+    assert max(speeds) <= AT_REST
 
 
 @on_both
