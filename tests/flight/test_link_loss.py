@@ -150,3 +150,21 @@ def _lost_after_the_mission(beats, end):
 def test_a_heartbeat_is_overdue_by_its_senders_own_period(beats, overdue_at):
     assert _lost_after_the_mission(beats, overdue_at + 0.01)
     assert not _lost_after_the_mission(beats, overdue_at - 0.01)
+
+
+def test_a_heartbeat_shortly_before_the_start_binds_the_mission():
+    rig = rig_in("ready")
+    rig.run(4)
+    rig.send(HEARTBEAT)
+    rig.run(4)
+    assert rig.do("start")["warnings"] == []
+    rig.until(lambda: rig.causes() == ["link_lost_stop"], 1.1)
+
+
+def test_a_silence_that_began_in_the_take_off_or_the_hand_over_counts():
+    for policy, flying in (("return", False), (None, True)):
+        watch = LinkWatch()
+        watch.excuse_absent_operator(0.0)
+        watch.inspect(0.0, "return", 0.0, flying=True)
+        watch.inspect(2.0, policy, 1.0, flying=flying)
+        assert watch.inspect(7.0, None, 1.0, flying=False)

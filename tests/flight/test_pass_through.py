@@ -100,15 +100,15 @@ def test_a_pilot_who_has_just_taken_over_is_left_alone(autopilot):
     assert _code(rig.ask("land")) == "not_in_control"
 
 
-def test_a_lost_request_is_sent_again_but_not_over_a_pilot():
-    for pilot, mode in ((False, "land"), (True, "position")):
-        rig = rig_in(RESTARTED)
-        rig.sim.inject(faults.LinkLoss(direction="to_autopilot", duration=0.1))
-        rig.do("land")
-        if pilot:
-            rig.sim.inject(faults.Pilot(after=0.1))
-        rig.run(2)
-        assert rig.truth.mode == mode
+@pytest.mark.parametrize("pilot", [None, "position", "return"])
+def test_a_lost_request_is_sent_again_but_not_over_a_pilot(pilot):
+    rig = rig_in(RESTARTED)
+    rig.sim.inject(faults.LinkLoss(direction="to_autopilot", duration=0.1))
+    rig.do("land")
+    if pilot:
+        rig.sim.inject(faults.Pilot(mode=pilot, after=0.1))
+    rig.run(2)
+    assert rig.truth.mode == (pilot or "land")
 
 
 def test_a_request_that_the_autopilot_never_takes_is_reported():
@@ -176,6 +176,7 @@ def test_a_take_off_that_a_stall_has_left_to_the_autopilot_can_be_stopped_on_the
     rig.run(0.6, frozen=True)
     rig.track = []
     assert rig.do("stop")["state"] == "fault"
+    rig.until(lambda: rig.truth.mode == "land", 0.5)
     rig.until(lambda: not rig.truth.armed, 15)
     assert max(truth.position[2] for truth in rig.track) == 0
 
