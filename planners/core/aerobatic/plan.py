@@ -105,6 +105,7 @@ class AerobaticPlan(Plan):
                 "usage": round(float(self.survey.peaks[pieces[limit], limit]), 4),
                 "time": round(float(self.survey.times[pieces[limit], limit]), 3),
             }
-            for limit, name in enumerate(LIMIT_NAMES)
+            # Those from the jerk on are the position controller's, and are not checked here.
+            for limit, name in enumerate(LIMIT_NAMES[: LIMIT_NAMES.index("horizontal_jerk")])
             if name in present
         }
