@@ -4,8 +4,9 @@ import math
 from collections import deque
 from typing import NamedTuple
 
+from agent.autopilot.answers import Answer, answer_to
 from agent.autopilot.listening import Fields
-from agent.autopilot.port import REQUEST_MESSAGE, Port
+from agent.autopilot.port import AUTOPILOT, REQUEST_MESSAGE, Port
 
 _STATUS, _VERSION = ("CAMERA_CAPTURE_STATUS", 262), ("AUTOPILOT_VERSION", 148)
 _REQUEST_STATUS = 527  # for cameras from before REQUEST_MESSAGE
@@ -15,9 +16,9 @@ _LONGEST_TRIP = 1.5  # s
 _UNMEASURED_TRIP = 0.5  # s
 _TRIPS = 40
 _DISORDER_MEMORY = 20.0  # s
-_OUTAGE = 0.3  # s without a position
+_OUTAGE = 0.15  # s without a position
 _SHUTTER_LAG = 0.1  # s
-_MARGIN = 1.5
+_BOTH_WAYS = 1.5  # an order and its answer are seldom both overtaken by the most
 
 
 class Status(NamedTuple):
@@ -50,28 +51,25 @@ class CameraLink:
     def answer_time(self) -> float:
         """Seconds after an order from which what we hear was said after its arrival, if any."""
         slowest = max(self._trips, default=_UNMEASURED_TRIP)
-        return (
-            _SHUTTER_LAG
-            + self.round_trip
-            + _MARGIN * max(slowest - self.round_trip, self._disorder)
-        )
+        return _SHUTTER_LAG + max(slowest, self.round_trip + _BOTH_WAYS * self._disorder)
 
-    def unbroken_since(self, time: float, now: float) -> bool:
+    def unbroken(self, since: float, until: float) -> bool:
         """Whether the autopilot was heard all along, so that silence is the camera's own."""
-        return self._outage_at < time and now - self._position_at < _OUTAGE
+        return self._outage_at <= since and self._position_at >= until
 
     def command(self, command: int, *values: float, confirmation: int = 0) -> None:
         self.port.command(command, *values, component=self.component, confirmation=confirmation)
 
-    def receive(self, name: str, fields: Fields, component: int, now: float) -> None:
-        if name == "LOCAL_POSITION_NED":
-            self._note_position(fields["time_boot_ms"] / 1000, now)
-        if name != self._probe[0] or component != self.component:
+    def receive(self, name: str, fields: Fields, now: float) -> None:
+        """Gets the camera's messages. One that has no status at least refuses the request."""
+        request = _REQUEST_STATUS if self._uses_older_request else REQUEST_MESSAGE
+        refused = answer_to(request, name, fields, self.port) is Answer.REFUSED
+        if name != self._probe[0] and not (refused and self.component != AUTOPILOT):
             return
         if self._timing:
             self._trips.append(max(now - self._asked_at, 0.0))
         self._timing, self._answered_at = False, now
-        if self._probe == _STATUS:
+        if name == _STATUS[0]:
             capturing, recording = fields["image_status"] in _CAPTURING, fields["video_status"] == 1
             self.status = Status(now, int(fields.get("image_count", 0)), capturing, recording)
 
@@ -97,7 +95,7 @@ class CameraLink:
         else:
             self.command(REQUEST_MESSAGE, self._probe[1])
 
-    def _note_position(self, stamp: float, now: float) -> None:
+    def note_position(self, stamp: float, now: float) -> None:
         """Positions come often and bear a time, so they show how far packets are overtaken."""
         if now - self._position_at > _OUTAGE:
             self._outage_at = now

@@ -61,6 +61,25 @@ class Gimbal:
             self._sent_at = now
             self._send_pitch(*self._manager)
 
+    def shortcoming(self, lowest: float, highest: float) -> str:
+        """Why it would not reach these pitches, in degrees, which the vehicle file has."""
+        if self._manager is None:
+            return "the vehicle file has one, but none answers: the camera will not be aimed"
+        values = self._port.parameters
+        if "MNT_RANGE_PITCH" in values:
+            least, most = -values["MNT_RANGE_PITCH"] / 2, values["MNT_RANGE_PITCH"] / 2
+            names = "MNT_RANGE_PITCH"
+        else:
+            least = values.get("MNT1_PITCH_MIN", lowest)
+            most = values.get("MNT1_PITCH_MAX", highest)
+            names = "MNT1_PITCH_MIN and MNT1_PITCH_MAX"
+        if least <= lowest and highest <= most:
+            return ""
+        return (
+            f"the autopilot keeps its pitch from {least:g}° to {most:g}°, and the vehicle file has "
+            f"{lowest:g}° to {highest:g}°: make {names} and gimbal.pitch_deg agree"
+        )
+
     def _take_control(self, now: float) -> None:
         port = self._port
         if now - self._began_at > PATIENCE:

@@ -18,9 +18,13 @@ MESSAGES = (
     "CAMERA_CAPTURE_STATUS",
     "AUTOPILOT_VERSION",
 )
-# To be read from the autopilot, which need not have them. Above 0, it drives a camera itself.
-PARAMETERS: dict[str, tuple[str, ...]] = {PX4.name: ("TRIG_MODE",), ARDUPILOT.name: ("CAM1_TYPE",)}
+# To be read from the autopilot, which need not have them.
+PARAMETERS: dict[str, tuple[str, ...]] = {
+    PX4.name: ("TRIG_MODE", "MNT_RANGE_PITCH"),
+    ARDUPILOT.name: ("CAM1_TYPE", "MNT1_PITCH_MIN", "MNT1_PITCH_MAX"),
+}
 
+_DRIVES_A_CAMERA = ("TRIG_MODE", "CAM1_TYPE")  # if above 0
 _CAMERAS = range(100, 106)
 _ALWAYS_TRIGGERING = (2, 3)  # values of TRIG_MODE
 _SET_RELAY, _SET_SERVO, _SET_ACTUATOR = 181, 183, 187
@@ -33,14 +37,14 @@ _CAMERA_REMEDIES = {
 
 class _Camera:
     def __init__(self, port: Port, component: int, seen: Observation, events: list[Event]) -> None:
-        self.px4_trigger = component == AUTOPILOT and port.dialect is PX4
+        self.px4_trigger = component == AUTOPILOT and port.dialect == PX4
         self.link = CameraLink(port, component, asked_for_status=not self.px4_trigger)
         self.shutter = shutter.Shutter(self.link, seen, events, px4_trigger=self.px4_trigger)
         self.video = video.Video(self.link, events)
 
     def receive(self, name: str, fields: Fields, component: int, now: float) -> None:
-        self.link.receive(name, fields, component, now)
         if component == self.link.component:
+            self.link.receive(name, fields, now)
             self.shutter.receive(name, fields, now)
             self.video.receive(name, fields, now)
 
@@ -64,6 +68,10 @@ class Payload:
         """Gets every message of the drone's system."""
         if name == "HEARTBEAT" and component in _CAMERAS:
             self._heard_camera = self._heard_camera or component
+        elif name == "LOCAL_POSITION_NED" and self._camera:
+            self._camera.link.note_position(fields["time_boot_ms"] / 1000, now)
+        if name not in MESSAGES:
+            return
         self._gimbal.receive(name, fields, component, now)
         if self._camera:
             self._camera.receive(name, fields, component, now)
@@ -100,8 +108,7 @@ class Payload:
     def checks(self, vehicle: Vehicle) -> list[Check]:
         """For `skyrail doctor`."""
         checks = []
-        if vehicle.gimbal and not self._seen.has_gimbal:
-            message = "the vehicle file has one, but none answers: the camera will not be aimed"
+        if vehicle.gimbal and (message := self._gimbal.shortcoming(*vehicle.gimbal.pitch_deg)):
             checks.append(Check(name="gimbal", level="warn", message=message))
         if self._camera is None and (dialect := self._port.dialect):
             message = "none is heard: photos and video will not be triggered. "
@@ -117,8 +124,7 @@ class Payload:
 
     def _choose_camera(self) -> None:
         port = self._port
-        names = PARAMETERS[port.dialect.name] if port.dialect else ()
-        driven = any(port.parameters.get(name, 0) > 0 for name in names)
+        driven = any(port.parameters.get(name, 0) > 0 for name in _DRIVES_A_CAMERA)
         component = self._heard_camera or (AUTOPILOT if driven else 0)
         if component != (self._camera.link.component if self._camera else 0):
             self._camera = _Camera(port, component, self._seen, self.events) if component else None

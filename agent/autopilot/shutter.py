@@ -70,7 +70,7 @@ class Shutter:
         return unanswered or now - self._sent_at < self._link.answer_time
 
     def release(self, photo: Photo, now: float) -> None:
-        seen, sequence = self._seen, self._next_sequence(now)
+        seen, sequence = self._seen, self._next_sequence(photo, now)
         exposure = _Exposure(photo, seen.position_at(now), seen.yaw, now, sequence, {})
         self._pending.append(exposure)
         self._send(exposure, now)
@@ -86,8 +86,8 @@ class Shutter:
             self._note_answer(answer, now)
 
     def tick(self, now: float, *, may_order: bool) -> None:
-        if not self._seen.armed:
-            self._latest = None
+        if not (may_order or self._seen.armed):
+            self._latest = None  # Photos between flights are not ours to report.
         for exposure in list(self._pending):
             waited = now - exposure.sent_at
             if waited < self._link.round_trip:
@@ -103,10 +103,11 @@ class Shutter:
                 if exposure.sequence == self._sequence and self._by_status:
                     self._sequence -= 1  # Some cameras take the number for their count.
 
-    def _next_sequence(self, now: float) -> int:
+    def _next_sequence(self, photo: Photo, now: float) -> int:
         """It must differ from the camera's last, also if that came before a restart of ours."""
-        if self._by_status and self._accounted is not None:
-            self._sequence = max(self._sequence, self._accounted + len(self._pending))
+        # In a resumed mission, a count of 0 may be that of a camera that does not count.
+        if self._by_status and (self._accounted or photo.number == 1):
+            self._sequence = max(self._sequence, (self._accounted or 0) + len(self._pending))
         elif not self._sequence:
             self._sequence = int(10 * now)
         self._sequence = self._sequence % _SEQUENCE_NUMBERS + 1
@@ -142,7 +143,7 @@ class Shutter:
         if exposure.answer is not Answer.NONE or now < answered_by:
             return False
         if not self._by_status or status is None:
-            return link.unbroken_since(exposure.sent_at, now)
+            return link.unbroken(exposure.sent_at, answered_by)
         unchanged = status.images in (0, self._accounted) and not status.capturing
         return unchanged and status.heard_at >= answered_by
 
@@ -197,8 +198,8 @@ class Shutter:
         if surplus <= len(self._doubtful) + _MOST_EXTRA:
             for _ in range(surplus):
                 self._report_surplus(now)
-            for _ in range(min(new, len(self._pending))):
-                self._confirm(self._likeliest(self._pending, now))
+        for _ in range(min(new, len(self._pending))):
+            self._confirm(self._likeliest(self._pending, now))
         self._accounted, self._agreed_at, self._doubtful = images, now, []
 
     def _confirm(self, exposure: _Exposure) -> None:

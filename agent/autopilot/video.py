@@ -10,7 +10,8 @@ from agent.autopilot.port import AUTOPILOT
 from agent.flight.signals import Event
 
 _COMMANDS = {True: (2500, 0, 0), False: (2501, 0)}
-_SLOW_REPEAT = 1.0  # s, once the operator has been warned
+# Seconds after an answer was due. Unlike a photo, a start or a stop does no harm twice.
+_REPEAT, _REPEAT_AFTER_WARNING = 0.15, 1.0
 
 
 @dataclass
@@ -28,7 +29,7 @@ class Video:
         self._link, self._events = link, events
         self._orders: list[_Order] = []
         self._free_at = -math.inf
-        self._reports_recording = False
+        self._has_filmed = self._reports_recording = False
 
     @property
     def busy(self) -> bool:
@@ -52,6 +53,7 @@ class Video:
         # A camera that never reports a recording would seem to have stopped without the order.
         if answer is Answer.ACCEPTED or (shows and (order.record or self._reports_recording)):
             self._finish(now)
+            self._has_filmed |= order.record
             message = "recording" if order.record else "not recording"
             self._events.append(Event("video", message, {"on": order.record}))
 
@@ -66,8 +68,11 @@ class Video:
             order.warned = True
             reason = "refused it" if order.refused else "does not answer"
             reason = reason if may_order else "had not answered when Skyrail lost control"
-            self._events.append(unconfirmed(order.record, f"the camera {reason}"))
-        due = now - order.sent_at >= link.answer_time + _SLOW_REPEAT * order.warned
+            # A camera that has never filmed has good reason to refuse a stop.
+            if order.record or self._has_filmed or not order.refused:
+                self._events.append(unconfirmed(order.record, f"the camera {reason}"))
+        pause = _REPEAT_AFTER_WARNING if order.warned else _REPEAT
+        due = now - order.sent_at >= link.round_trip + pause
         if order.warned and (order.refused or not may_order or len(self._orders) > 1):
             self._finish(now)
         elif may_order and due and not order.refused:

@@ -9,9 +9,14 @@ from agent.sim.messages import CAMERA, Fields, Outgoing, name_of
 from agent.sim.parameters import Parameter
 from agent.sim.telemetry import Streams, global_position
 
-# Above 0, the autopilot triggers the camera, which then does not speak MAVLink.
-PX4_PARAMETERS = {"TRIG_MODE": Parameter(0, 0, 4)}
-ARDUPILOT_PARAMETERS = {"CAM1_TYPE": Parameter(0, 0, 2)}
+# With the first of each above 0, the autopilot triggers the camera, which speaks no MAVLink. The
+# gimbal's range is as wide as can be set: the firmwares' defaults are 90, and -90 to 20.
+PX4_PARAMETERS = {"TRIG_MODE": Parameter(0, 0, 4), "MNT_RANGE_PITCH": Parameter(720.0, 1, 720)}
+ARDUPILOT_PARAMETERS = {
+    "CAM1_TYPE": Parameter(0, 0, 2),
+    "MNT1_PITCH_MIN": Parameter(-90, -90, 90),
+    "MNT1_PITCH_MAX": Parameter(90, -90, 90),
+}
 
 _EVERYONE = 0
 _REQUEST_MESSAGE, _SET_MODE = 512, 530
@@ -60,6 +65,8 @@ class Camera:
                 name_of(params[0]) if command == _REQUEST_MESSAGE else _OLDER_REQUESTS.get(command)
             )
             if asked is None or asked not in _OLDER_REQUESTS.values():
+                return Result.UNSUPPORTED
+            if asked == "CAMERA_CAPTURE_STATUS" and self._has_fault("no_status"):
                 return Result.UNSUPPORTED
             self._requested.append(asked)
         return Result.ACCEPTED

@@ -128,7 +128,9 @@ class CameraFault(Lasting):
     """The MAVLink camera fails, or keeps to less of the protocol."""
 
     name = "camera"
-    kind: Literal["silent", "refuses", "stores_nothing", "ignores_sequence", "no_count"] = "silent"
+    kind: Literal[
+        "silent", "refuses", "stores_nothing", "ignores_sequence", "no_count", "no_status"
+    ] = "silent"
 
 
 class GimbalJam(Lasting):

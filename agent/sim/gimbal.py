@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
-from agent.sim.autopilot import Result
+from agent.sim.autopilot import Autopilot, Result
 from agent.sim.messages import AUTOPILOT, SYSTEM, Fields, Sender, number
 from agent.sim.vectors import euler_angles
 from planners.core.vehicle import Gimbal as Specification
@@ -26,10 +26,16 @@ class Gimbal:
         "GIMBAL_DEVICE_ATTITUDE_STATUS": 5,
     }
 
-    def __init__(self, specification: Specification, on_px4: bool) -> None:
-        self._lowest, self._highest = map(math.radians, specification.pitch_deg)
+    def __init__(self, specification: Specification, autopilot: Autopilot) -> None:
+        values = autopilot.parameters
+        if autopilot.IS_PX4:
+            least, most = -values["MNT_RANGE_PITCH"] / 2, values["MNT_RANGE_PITCH"] / 2
+        else:
+            least, most = values["MNT1_PITCH_MIN"], values["MNT1_PITCH_MAX"]
+        self._lowest = math.radians(max(specification.pitch_deg[0], least))
+        self._highest = math.radians(min(specification.pitch_deg[1], most))
         self._max_rate = math.radians(specification.rate_deg or 3600)
-        self._on_px4 = on_px4
+        self._on_px4 = autopilot.IS_PX4
         self._controller = _NOBODY
         self.pitch = self._goal = self._within_range(0.0)
         self._goal_rate = 0.0

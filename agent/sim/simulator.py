@@ -107,7 +107,7 @@ class Simulator:
             self._autopilot.parameters.set(name, value)
         self._autopilot.retune()
         mounted = vehicle.gimbal if gimbal else None
-        self._gimbal = Gimbal(mounted, self._autopilot.IS_PX4) if mounted else None
+        self._gimbal = Gimbal(mounted, self._autopilot) if mounted else None
         self._camera = fitted_camera(self._autopilot) if camera else None
         self._protocol = Protocol(self._autopilot, self._gimbal, self._camera)
 
