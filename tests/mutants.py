@@ -14,18 +14,19 @@ ROOT = Path(__file__).parents[1]
 MUTMUT = Path(sys.executable).with_name("mutmut")
 # The files under agent/, and their tests under tests/flight/.
 GROUPS = {
-    "battery": ("flight/battery flight/failsafes", "battery link_loss"),
+    "battery": ("flight/battery", "battery_estimate"),
+    "policy": ("flight/failsafes flight/causes", "policy"),
     "way-home": ("flight/way_home autopilot/return_profile", "way_home"),
     "wind": ("flight/wind", "wind"),
     "link": ("flight/link_watch service/expiry", "link_loss expiry"),
     "pass-through": ("flight/pass_through", "pass_through"),
     "guards": (
         "flight/guards flight/modes",
-        "failsafes estimator lost_telemetry errors pass_through battery wind",
+        "guards failsafes estimator",
     ),
     "machine": (
         "flight/machine flight/phases flight/preflight",
-        "every_state failsafes commands estimator lost_telemetry errors pass_through",
+        "every_state failsafes commands errors",
     ),
 }
 # Wording, and what only makes a call fail, would bury the changes that matter.
