@@ -111,3 +111,14 @@ def test_that_lack_is_kept_through_the_flight_and_the_landing():
     assert _drain(battery, [(99, 1)]).charge == pytest.approx(0.69)
     assert _drain(battery, [(80, 1)], seen).charge == pytest.approx(0.5)
     assert _drain(battery, [(20, 1)]).charge == 0
+
+
+def test_the_count_down_does_not_depend_on_the_tick():
+    battery = Battery(Rules(endurance=100))
+    for _ in range(500):
+        battery.update(_flying(), 0.0, 0.02)
+    assert battery.charge == pytest.approx(0.89)
+
+
+def test_the_full_voltage_settles_the_number_of_cells():
+    assert estimate.cells(Observation(voltage=21.0, full_voltage=25.2)) == 6

@@ -122,3 +122,7 @@ def test_a_refused_mode_sets_the_return_aside():
     policy = Policy()
     assert policy.after(0, Cause.BATTERY_LOW, Cause.MODE_REFUSED) is Response.HOLD
     assert policy.after(1) is None
+
+
+def test_a_cause_without_particulars_is_its_meaning_alone():
+    assert Cause.BATTERY_LOW.explained("") == "the battery is low"
