@@ -73,12 +73,8 @@ def agility(envelope: Envelope) -> Agility:
     tilt_rate = _BODY_RATE_FOR_RAMPS * min(envelope.body_roll_rate, envelope.body_pitch_rate)
     per_tilt = math.hypot(body.roll_inertia, body.pitch_inertia) * body.thrust_per_tilt_torque
     by_torque = _ROTORS_FOR_TURNS * spare / body.thrust_per_yaw_torque / body.yaw_inertia
-    lift = max(envelope.upward_acceleration, envelope.downward_acceleration)
-    # Only a ramp from steady flight is allowed for. Retiming eases the rarer, harder ones.
-    by_jerk = max(
-        min(MAX_ACCELERATION, envelope.horizontal_acceleration) / envelope.horizontal_jerk,
-        min(MAX_ACCELERATION, lift) / envelope.vertical_jerk,
-    )
+    # Only a level ramp from steady flight is allowed for. Retiming eases the rarer, harder ones.
+    by_jerk = min(MAX_ACCELERATION, envelope.horizontal_acceleration) / envelope.horizontal_jerk
     return Agility(
         yaw_rate=0.98 * min(envelope.yaw_rate, 0.5 * envelope.body_yaw_rate, _MAX_TURN_RATE),
         yaw_acceleration=min(by_torque, _YAW_ACCELERATION_FOR_TURNS * envelope.yaw_acceleration),

@@ -24,11 +24,13 @@ def flight():
     return plan(load_mission(MISSION), x500.model_copy(update={"limits": limits}))
 
 
-def test_the_schedule_agrees_with_scipys_b_splines():
+@pytest.mark.parametrize("spread", [1, 2, 5])
+def test_the_schedule_agrees_with_scipys_b_splines(spread):
     chance = np.random.default_rng(0)
     steps = np.column_stack([np.sort(chance.uniform(0, 2, 6)), chance.uniform(-1, 1, 6)])
-    schedule = scaling.Schedule(3.0, 0.5, steps)
-    for clock in chance.uniform(0, 3, 50):
+    schedule = scaling.Schedule(3.0, 0.5, steps, spread)
+    steps = np.vstack([np.add(steps, (scaling.BEAT * n, 0)) / (1, spread) for n in range(spread)])
+    for clock in chance.uniform(0, 4, 30):
         expected = np.array([3 + 0.5 * clock, 0.5, 0, 0, 0])
         for start, size in steps[steps[:, 0] < clock]:
             knots = start + scaling.BEAT * np.arange(-3, 30)

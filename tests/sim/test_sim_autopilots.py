@@ -147,6 +147,22 @@ def test_ardupilot_coasts_until_its_timeout_and_stays_in_guided(bench):
     assert heartbeat(drone)[0] == 4
 
 
+def test_ardupilots_waypoint_speed_binds_only_the_correction(bench):
+    drone = bench(autopilot="ardupilot", parameters={"WPNAV_SPEED": 200}).hover_offboard()
+    drone.run(20, lambda time: drone.setpoint((5 * time, 0, 10), (5, 0, 0)))
+    assert drone.truth.position[0] == pytest.approx(100, abs=0.3)
+
+
+@pytest.mark.parametrize(("parameters", "fastest"), [({}, 60), ({"ATC_SLEW_YAW": 2000}, 20)])
+def test_ardupilot_turns_no_faster_than_its_slew_rate(bench, parameters, fastest):
+    drone = bench(autopilot="ardupilot", parameters=parameters).hover_offboard()
+    drone.stay(12, (0, 0, 10), yaw=0.0)
+    drone.stay(1.5, (0, 0, 10), yaw=3.0)
+    before = drone.truth.heading_deg
+    drone.stay(1, (0, 0, 10), yaw=3.0)
+    assert drone.truth.heading_deg - before == pytest.approx(fastest, rel=0.05)
+
+
 def test_ardupilot_reshapes_targets_and_refuses_those_beyond_its_fence(bench):
     limits = {"WPNAV_SPEED": 400, "WPNAV_ACCEL": 100, "FENCE_ENABLE": 1, "FENCE_RADIUS": 100}
     drone = bench(autopilot="ardupilot", parameters=limits).hover_offboard()

@@ -1,0 +1,96 @@
+"""Flights on the imitation of ArduCopter, beside what ArduCopter 4.6.2's SITL did."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from agent.autopilot.lead import Lead
+from agent.flight.signals import Observation, Setpoint
+from planners import load_mission, load_vehicle
+from tests.rig import Rig, line
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+SITL = load_vehicle(EXAMPLES / "vehicles" / "arducopter-sitl.toml")
+PAN = line() | {
+    "keyframes": [
+        {"t": 1.25 * index, "position": [0, 0, 5], "look_at": [east, north, 5]}
+        for index, (east, north) in enumerate([(0, 30), (30, 0), (0, -30), (-30, 0)] * 2)
+    ]
+}
+
+
+def copter(vehicle=SITL, wind=(0, 0, 0), **parameters):
+    return Rig(vehicle, real=SITL, autopilot="ardupilot", parameters=parameters, wind=wind)
+
+
+def errors(rig, mission):
+    """The mean distance from the plan in metres, and the largest error of heading in degrees."""
+    if isinstance(mission, str):
+        mission = load_mission(EXAMPLES / mission).model_dump(mode="json", exclude_unset=True)
+    flight = rig.upload(mission).plan
+    rig.do("start")
+    rig.until("flying")
+    began, rig.track = rig.sim.time, []
+    rig.run(flight.duration - 0.1)
+    assert (rig.state, rig.causes()) in [("flying", []), ("flying", ["wind_strong"])]
+    planned = flight.sample([each.time - began for each in rig.track])
+    away = np.linalg.norm([each.position for each in rig.track] - planned.position, axis=1)
+    turned = ([each.heading_deg for each in rig.track] - planned.heading_deg + 180) % 360 - 180
+    return away.mean(), np.abs(turned).max()
+
+
+@pytest.mark.parametrize(
+    ("mission", "firmware"),
+    [("tower-reveal.json", 0.12), ("overhead-pass.json", 0.07), (PAN, 0.03)],
+    ids=["tower-reveal", "overhead-pass", "pan"],
+)
+def test_the_error_is_within_a_factor_of_two_of_the_firmwares(mission, firmware):
+    mean, heading = errors(copter(), mission)
+    assert firmware / 2 < mean < firmware * 2
+    assert heading < 5
+
+
+def test_so_it_is_for_setpoints_that_do_not_lead(monkeypatch):
+    monkeypatch.setattr(Lead, "applied", lambda self, setpoint, *_: setpoint)
+    assert 0.45 / 2 < errors(copter(), "tower-reveal.json")[0] < 0.45 * 2
+
+
+def test_the_lead_suits_other_gains_and_a_wind_and_needs_no_drag_in_the_vehicle_file():
+    rig = copter(SITL.model_copy(update={"drag": 0.0}), (2, 2, 0), PSC_VELXY_P=1.5, PSC_VELXY_I=0.5)
+    assert errors(rig, "tower-reveal.json")[0] < 0.25
+
+
+def test_a_stop_from_full_speed_does_not_overshoot():
+    rig = copter(WPNAV_ACCEL=500, WPNAV_SPEED=1300)
+    rig.fly(line(150, 10), progress=0.5)
+    assert rig.truth.velocity[0] == pytest.approx(9.7, abs=0.2)
+    rig.track = []
+    rig.do("stop")
+    rig.run(12)
+    assert max(each.position[0] for each in rig.track) - rig.truth.position[0] < 0.25
+
+
+def test_a_nudge_still_moves_it():
+    rig = copter().fly(line(60, 30))
+    for _ in range(20):
+        rig.do("nudge", right=1)
+        rig.run(0.3)
+    assert rig.truth.position[1] < 2
+
+
+@pytest.mark.parametrize(
+    "gains", [{}, {"PSC_NE_VEL_I": 0.02}, {"PSC_VELXY_P": 0.1}, {"PSC_POSXY_P": 1e6}]
+)
+def test_the_lead_is_bounded_and_dies_away_whatever_is_reported(gains):
+    lead, leads = Lead(), []
+    seen = Observation(armed=True, off_ground=True, attitude=(0.87, 0.0, 0.49, 0.0))
+    for now in np.arange(0, 400, 0.1):
+        acceleration = 8.0 * (now < 20)
+        seen.located_at = seen.oriented_at = now
+        seen.velocity = (-20 * min(now, 20) ** 2, 0.0, 0.0)
+        setpoint = Setpoint((0, 0, 5), 0.0, (8 * min(now, 20), 0, 0), (acceleration, 0, 0))
+        leads.append(math.dist(lead.applied(setpoint, seen, gains, now).position, (0, 0, 5)))
+    assert max(leads) < 2.2
+    assert leads[-1] < 0.02
