@@ -2,7 +2,6 @@
 
 import base64
 import binascii
-import contextlib
 import dataclasses
 import hashlib
 import json
@@ -12,27 +11,25 @@ from typing import NamedTuple
 
 from pydantic_core import to_json
 
-from agent.autopilot.limits import tighter_limits
 from agent.flight.aerobatics.fitness import obstacle_to_flying
-from agent.flight.course import lay_out
+from agent.flight.course import Course, lay_out
 from agent.flight.job import Bookmark, Fit, Job, is_pinned, outline
 from agent.flight.resumption import path_warning
 from agent.flight.rules import Rules
 from agent.flight.signals import Fix, RefusedError
 from agent.flight.warm_up import warm_up_job
 from agent.link.messages import Upload
-from planners import MissionError, PlanningError, parse_mission, plan
+from agent.planning import dead_daemon
+from agent.planning.fitting import Fitter
+from planners import MissionError, PlanningError, parse_mission
 from planners.core.aerobatic.plan import AerobaticPlan
-from planners.core.geo import GeoPoint, Origin
+from planners.core.geo import GeoPoint
 from planners.core.mission import MissionBase, as_written
 from planners.core.model import validated
-from planners.core.plan import Plan
 from planners.core.text import decode
 from planners.core.vehicle import Vehicle
 from planners.loading import read_mission
 from planners.race.model import Race
-
-_MAY_BE_AEROBATIC = ("race", "freestyle")
 
 
 class Task(NamedTuple):
@@ -85,7 +82,11 @@ def _make_job(mission: MissionBase, task: Task) -> Job:
     if pinned and earlier:
         task = task._replace(fit=task.fit._replace(takeoff=earlier.origin))
     takeoff = task.fit.takeoff if pinned else None
-    flight, fitting = _plan(mission, task, takeoff, earlier.tour if earlier else None)
+    if isinstance(mission, Race):
+        # It may be planned again, and its best flight so far must still be verified and sent.
+        mission = mission.model_copy(update={"deadline": min(mission.deadline, task.deadline / 3)})
+    fitter = Fitter(task.vehicle, task.fit, takeoff, task.rules.fence_margin)
+    flight, fitting = fitter.plan(mission, earlier.tour if earlier else None)
     path = outline(flight.trajectory)
     job = Job(
         key=key,
@@ -104,34 +105,18 @@ def _make_job(mission: MissionBase, task: Task) -> Job:
     # What the daemon will load is compiled here, where a compilation can be refused.
     warm_up_job(job)
     summary = flight.summary()
-    notes = [fitting, _check_place(job, task), path_warning(job, earlier)]
+    course = _course(job, task)
+    notes = [*fitting, course and _check_place(course, task), path_warning(job, earlier)]
+    if loss := task.fit.setpoint_loss:
+        run = dead_daemon.predict(flight, loss)
+        summary["dead_daemon"] = run.needs()
+        notes.append(dead_daemon.warning(run, flight, course, loss))
     if isinstance(flight, AerobaticPlan) and (obstacle := obstacle_to_flying(flight)):
         notes.append(f"it cannot start: {obstacle}")
     if "light_times" in summary and task.rules.light is None:
         notes.append("the painting stays dark: set the daemon's `light` to the light's output")
     summary["warnings"] += filter(None, notes)
     return dataclasses.replace(job, summary=to_json(summary, inf_nan_mode="null"))
-
-
-def _plan(
-    mission: MissionBase, task: Task, takeoff: Origin | None, tour: bytes | None
-) -> tuple[Plan, str]:
-    """The plan, and in words how it was fitted to the autopilot's limits."""
-    if isinstance(mission, Race):
-        # It may be planned twice, and its best flight so far must still be verified and sent.
-        mission = mission.model_copy(update={"deadline": min(mission.deadline, task.deadline / 3)})
-    vehicle = task.vehicle.tightened(task.fit.limits)
-    fitting = tighter_limits(task.vehicle.limits, vehicle.limits)
-    if fitting and mission.kind in _MAY_BE_AEROBATIC:
-        # Those are the limits of its position controller, which aerobatics bypass.
-        flight = plan(mission, task.vehicle, takeoff=takeoff)
-        if isinstance(flight, AerobaticPlan):
-            return flight, ""
-    if tour is not None:
-        # If it cannot be flown today, another is found, and the digest tells of that.
-        with contextlib.suppress(PlanningError):
-            return plan(mission, vehicle, takeoff=takeoff, tour=tour), fitting
-    return plan(mission, vehicle, takeoff=takeoff), fitting
 
 
 def _bounds(mission: MissionBase, rules: Rules) -> dict[str, object]:
@@ -144,18 +129,19 @@ def _bounds(mission: MissionBase, rules: Rules) -> dict[str, object]:
     }
 
 
-def _check_place(job: Job, task: Task) -> str:
-    """Refuses what the settings' fence forbids. Returns a warning if the mission is far away."""
+def _course(job: Job, task: Task) -> Course | None:
     takeoff = task.takeoff or _any_takeoff(job, task.rules)
-    if takeoff is None:
-        return ""
-    course = lay_out(job, task.rules, takeoff, takeoff)
+    return takeoff and lay_out(job, task.rules, takeoff, takeoff)
+
+
+def _check_place(course: Course, task: Task) -> str:
+    """Refuses what the settings' fence forbids. Returns a warning if the mission is far away."""
     # A stored mission may be resumed elsewhere. Each start checks the fence where it then lies.
     if not task.stored:
         course.check_site_fence()
     try:
         if task.takeoff:
-            course.check_distance(takeoff.position, task.rules.max_approach)
+            course.check_distance(task.takeoff.position, task.rules.max_approach)
     except RefusedError as refusal:
         return f"it cannot start from here: {refusal}"
     return ""

@@ -5,8 +5,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from planners.core.aerobatic.mission import AgileMission
 from planners.core.geo import Point
-from planners.core.mission import MissionBase, check_keyframe_times
+from planners.core.mission import check_keyframe_times
 from planners.core.model import Model, Number
 
 MAX_KEYFRAMES = 200
@@ -35,7 +36,7 @@ class Keyframe(Model):
     heading_deg: _Angle | None = None
 
 
-class Freestyle(MissionBase):
+class Freestyle(AgileMission):
     """A flight through timed keyframes, some with an attitude, which may be upside down."""
 
     kind: Literal["freestyle"]

@@ -61,7 +61,8 @@ def design(freestyle: Freestyle, setting: Setting) -> Plan:
     frames, points = freestyle.keyframes, resolve(freestyle.points(), setting.origin)
     check_points([f"keyframes[{index}].position" for index in range(len(frames))], points, setting)
     _check_tilts(freestyle, setting.envelope)
-    space, margin = space_for(points, setting.fence), 0.03 + setting.vehicle.limits.reserve
+    space = space_for(points, setting.fence)
+    margin = 0.03 + freestyle.margin(setting.vehicle.limits.reserve)
     figure = Figure(frames, points, Corridor(space, setting.obstacles, points, margin))
     watch = Watch("Refining the flight", _DEADLINE)
     if stays_upright(setting):

@@ -4,15 +4,16 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from planners.core.aerobatic.mission import AgileMission
 from planners.core.geo import Point
-from planners.core.mission import MissionBase
 from planners.core.model import Number
 
 MAX_WAYPOINTS = 200
 MAX_CPC_WAYPOINTS = 8
+_LEAST_TOLERANCE = 0.03  # m: the solver needs some room
 
 
-class Race(MissionBase):
+class Race(AgileMission):
     """The least time from a hover at `start` through each waypoint in turn."""
 
     kind: Literal["race"]
@@ -30,6 +31,12 @@ class Race(MissionBase):
     deadline: Annotated[Number, Field(gt=0, le=3600)] = Field(
         20.0, description="Seconds of solving after which the best plan so far is taken."
     )
+
+    @property
+    def planned_tolerance(self) -> float:
+        """What the tracking error leaves of the tolerance."""
+        least = min(self.tolerance, _LEAST_TOLERANCE)
+        return max(self.tolerance - (self.tracking_error or 0.0), least)
 
     def points(self) -> list[Point]:
         return [self.start, *self.waypoints]

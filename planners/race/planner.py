@@ -69,8 +69,8 @@ def design(race: Race, setting: Setting) -> Plan:
     # A leg always takes some time, so a point that is given twice is passed once.
     moved = np.diff(points, axis=0).any(axis=1)
     points, space = points[np.append(True, moved)], space_for(points, setting.fence)
-    corridor = Corridor(space, setting.obstacles, points, margin=0.02 + reserve)
-    track = Track(points, race.tolerance, race.finish == "pass", corridor, reserve, upright)
+    corridor = Corridor(space, setting.obstacles, points, margin=0.02 + race.margin(reserve))
+    track = Track(points, race.planned_tolerance, race.finish == "pass", corridor, reserve, upright)
     watch = Watch("Optimising the race", race.deadline)
 
     flight, optimal = (_upright if upright else _unbounded)(race, track, setting, watch)

@@ -15,6 +15,13 @@ from tests.flight.stunts import RACER, distances, launched, loaded, positions, t
 from tests.rig import Rig
 
 RATES, POSITION = "SET_ATTITUDE_TARGET", "SET_POSITION_TARGET_LOCAL_NED"
+FLIP = stunts.mission("power-loop") | {
+    "keyframes": [
+        {"t": 0, "position": [0, 0, 10]},
+        {"t": 0.8, "position": [4, 0, 14], "attitude": {"roll_deg": 180}},
+        {"t": 2.5, "position": [8, 0, 10]},
+    ]
+}
 
 
 def _path(name):
@@ -30,15 +37,34 @@ def _hovers(rig):
     return not truth.crashed and math.hypot(*truth.velocity) < 0.35 and truth.tilt_deg < 15
 
 
-def test_split_s_passes_every_gate_within_60_cm():
+def test_split_s_passes_every_gate_within_its_tolerance():
     rig = launched("split-s")
     misses = stunts.gate_misses("split-s", _flown(rig))
     print(f"Split-S: the worst gate is missed by {max(misses):.2f} m")
-    assert max(misses) < 0.6
+    assert max(misses) < 0.3
     rig.until("holding", 5)
     assert _hovers(rig)
     assert rig.events("finished")
     assert not rig.events("failsafe")
+
+
+def test_an_estimate_whose_velocity_is_off_does_not_lead_the_drone_astray():
+    """As a Kalman filter's does: it is ahead by as much as its correction takes back in 0.75 s."""
+    rig = loaded("power-loop")
+    rig.do("start")
+    rig.until("approaching")
+    receive, began = rig.service.autopilot.receive, rig.now
+
+    def biased(name, fields, *rest):
+        if name == "LOCAL_POSITION_NED":
+            bias = 0.4 * min((rig.now - began) / 3, 1)
+            fields = fields | {"x": fields["x"] + 0.75 * bias, "vx": fields["vx"] + bias}
+        receive(name, fields, *rest)
+
+    rig.service.autopilot.receive = biased
+    rig.until(lambda: rig.service.machine.steers)
+    rig.run(2.5)
+    assert np.abs(positions(_flown(rig))[:, 1]).max() < 0.25
 
 
 def test_the_power_loop_goes_over_the_top_on_rates_at_100_hz():
@@ -209,7 +235,7 @@ def test_it_takes_no_scale_and_no_nudge():
 )
 def test_a_start_is_refused_with_the_reason(changes, options, reason):
     rig = Rig(RACER.model_copy(update=changes), **options)
-    rig.upload(stunts.mission("split-s") | {"waypoints": [[5, 0, 3], [0, 5, 3]]})
+    rig.upload(FLIP)
     since = rig.now - 1e-6
     error = rig.ask("start")["error"]
     assert (error["code"], rig.steering_since(since)) == ("aerobatic", [])

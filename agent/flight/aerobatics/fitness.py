@@ -10,7 +10,7 @@ from planners.core.vehicle import GRAVITY
 
 _LEAST_RESERVE = 0.1
 _LONGEST_PERIOD = 0.025  # s between two attitudes
-_UPRIGHT = "or set limits.tilt_deg to 45 in the mission"
+_UPRIGHT = "or ease the mission's attitudes"
 
 
 def peak_thrust(plan: AerobaticPlan) -> float:

@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from agent.flight.aerobatics import fitness, throttle, tracking
+from agent.flight.aerobatics.drift import Drift
 from agent.flight.aerobatics.predictor import Pose, Predictor
 from agent.flight.aerobatics.timeline import Timeline
 from agent.flight.causes import Cause
@@ -58,6 +59,7 @@ class Manoeuvre:
         self._timeline = Timeline(plan, course.entry)
         self._timeline.find_early_exits(lambda path: not course.breach(path, with_floor=True))
         self._predictor: Predictor
+        self._drift = Drift()
         self._needed_thrust = fitness.peak_thrust(plan)
         self._ground = course.placement.planned(course.takeoff.position)[UP]
         self._clock, self._waited, self._recovering_for = -_LEAD_IN, 0.0, 0.0
@@ -96,6 +98,7 @@ class Manoeuvre:
     def fly(self, deck: Deck, go: bool) -> None:
         if not go:
             self.stop()
+        self._drift.update(deck.seen)
         age = deck.now - min(deck.seen.oriented_at, deck.seen.located_at)
         if self.stage is Stage.SETTLING:
             if age <= _BLIND:
@@ -202,10 +205,9 @@ class Manoeuvre:
 
     def _sensed(self, deck: Deck) -> Pose:
         seen, placement = deck.seen, self._course.placement
-        velocity = np.array(Placement(placement.offset, -placement.turn).direction(seen.velocity))
-        position = placement.planned(seen.position) + velocity * (
-            seen.oriented_at - seen.located_at
-        )
+        place, motion = (each.tolist() for each in self._drift.corrected(seen))
+        velocity = np.array(Placement(placement.offset, -placement.turn).direction(motion))
+        position = placement.planned(place) + velocity * (seen.oriented_at - seen.located_at)
         attitude = multiply(about(np.array([0, 0, -placement.turn])), np.array(seen.attitude))
         time = seen.oriented_at - self._control.link_delay
         return Pose(time, position, velocity, attitude, np.array(seen.body_rate))

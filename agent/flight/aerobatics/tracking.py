@@ -48,7 +48,7 @@ def gains_for(control: RateControl) -> Gains:
     """Each loop is less than half as fast as the one inside it."""
     attitude = min(0.45 / max(control.rate_lag, 0.01), 10.0)
     velocity = 0.42 * attitude
-    return Gains(velocity**2 / 2.6, velocity, attitude * np.array([1.0, 1.0, 0.35]))
+    return Gains(velocity**2 / 2.0, velocity, attitude * np.array([1.0, 1.0, 0.35]))
 
 
 def track(pose: Pose, reference: Reference, push: Floats, body: Airframe, gains: Gains) -> Demand:

@@ -28,14 +28,14 @@ NIMBLE = Vehicle(
 )
 
 # A vehicle that may tilt no further than this is always flown by position setpoints.
-_UPRIGHT_LIMIT_DEG = 75.0
+UPRIGHT_LIMIT_DEG = 75.0
 _LONG_STOP = 8.0  # s
 _ABOVE_GROUND = 0.3  # m
 
 
 def stays_upright(setting: Setting) -> bool:
     vehicle = setting.vehicle
-    return (vehicle.limits.tilt_deg or 180) <= _UPRIGHT_LIMIT_DEG and vehicle.rate_control is None
+    return (vehicle.limits.tilt_deg or 180) <= UPRIGHT_LIMIT_DEG and vehicle.rate_control is None
 
 
 def space_for(points: Floats, fence: Fence | None) -> Fence:

@@ -1,0 +1,111 @@
+"""Plans a mission for the autopilot that will fly it: its limits, and how closely it follows."""
+
+import contextlib
+from dataclasses import dataclass
+
+from agent.autopilot.limits import tighter_limits
+from agent.flight.job import Fit
+from agent.planning import tracking_error
+from agent.planning.tracking_error import WANDER, Room
+from planners import PlanningError, plan
+from planners.core.aerobatic.mission import AgileMission
+from planners.core.aerobatic.pipeline import UPRIGHT_LIMIT_DEG, stays_upright
+from planners.core.aerobatic.plan import AerobaticPlan
+from planners.core.geo import Origin
+from planners.core.mission import MissionBase
+from planners.core.pipeline import prepare
+from planners.core.plan import Plan
+from planners.core.vehicle import Limits, Vehicle
+from planners.race.model import Race
+from planners.race.slowing import stretched
+
+_MARGIN_BY_POSITION = 1.0  # m
+_SLOWINGS = (1.1, 1.2, 1.35, 1.5, 1.75, 2.0, 2.5)
+_WORTH_SLOWING = 0.2  # m of error; no slowing removes the wander
+
+
+@dataclass(frozen=True)
+class Fitter:
+    own: Vehicle  # as in its file
+    fit: Fit
+    takeoff: Origin | None
+    fence_margin: float
+
+    def plan(self, mission: MissionBase, tour: bytes | None) -> tuple[Plan, list[str]]:
+        """The plan, and in words how it was fitted. A note may be empty."""
+        held = self.own.tightened(self.fit.limits)
+        fitting = tighter_limits(self.own.limits, held.limits)
+        if isinstance(mission, AgileMission):
+            flight, slowed = self._agile(mission, held)
+            bypassed = isinstance(flight, AerobaticPlan)
+            return flight, ["" if bypassed else fitting, slowed, self._too_near(mission, flight)]
+        if tour is not None:
+            # If it cannot be flown today, another is found, and the digest tells of that.
+            with contextlib.suppress(PlanningError):
+                return plan(mission, held, takeoff=self.takeoff, tour=tour), [fitting]
+        return plan(mission, held, takeoff=self.takeoff), [fitting]
+
+    def _agile(self, mission: AgileMission, held: Vehicle) -> tuple[Plan, str]:
+        """`held` has the limits of the autopilot's position controller, which aerobatics bypass."""
+        own = self.own
+        if own.rate_control and self.fit.takes_rates:
+            flight = self._with_margin(mission, own, WANDER)
+            if isinstance(flight, AerobaticPlan):
+                return flight, ""
+        upright = held.tightened(Limits(tilt_deg=UPRIGHT_LIMIT_DEG))
+        upright = upright.model_copy(update={"rate_control": None})
+        try:
+            flight = self._with_margin(mission, upright, _MARGIN_BY_POSITION)
+        except PlanningError:
+            if stays_upright(prepare(mission, own, self.takeoff)):
+                raise
+            # A figure that only body rates can fly is shown, with the reason why it will not start.
+            if isinstance(flight := plan(mission, own, takeoff=self.takeoff), AerobaticPlan):
+                return flight, ""
+            raise
+        return self._slowed(mission, flight)
+
+    def _with_margin(self, mission: AgileMission, vehicle: Vehicle, margin: float) -> Plan:
+        if mission.tracking_error is None:
+            wary = mission.model_copy(update={"tracking_error": margin})
+            try:
+                return plan(wary, vehicle, takeoff=self.takeoff)
+            except PlanningError:
+                if not (mission.geofence or mission.obstacles):
+                    raise
+        return plan(mission, vehicle, takeoff=self.takeoff)
+
+    def _slowed(self, mission: AgileMission, flight: Plan) -> tuple[Plan, str]:
+        """A race whose gates leave no room for its error is flown more slowly."""
+        if not isinstance(mission, Race) or mission.tracking_error is not None:
+            return flight, ""
+        slower, note = flight, ""
+        setting = prepare(mission, flight.vehicle, self.takeoff)
+        with contextlib.suppress(PlanningError):
+            for factor in _SLOWINGS:
+                room = tracking_error.room(slower)
+                if self._is_enough(room) or room.planned - room.flown < _WORTH_SLOWING:
+                    break
+                slower = stretched(mission, flight, setting, factor)
+                note = (
+                    f"slowed to {flight.duration / slower.duration:.0%}, as {_passes(room)}: "
+                    "leave more room, or set tracking_error"
+                )
+        return slower, note
+
+    def _too_near(self, mission: AgileMission, flight: Plan) -> str:
+        if mission.tracking_error is not None:
+            return ""
+        if self._is_enough(room := tracking_error.room(flight)):
+            return ""
+        return (
+            f"{_passes(room)}, and the drone may stray by {room.error:.1f} m: leave more room, "
+            "or set tracking_error if yours strays less"
+        )
+
+    def _is_enough(self, room: Room) -> bool:
+        return room.flown + self.fence_margin >= WANDER
+
+
+def _passes(room: Room) -> str:
+    return f"it passes {room.planned:.1f} m from the fence or an obstacle's clearance"
