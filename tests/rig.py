@@ -4,6 +4,8 @@ import copy
 import itertools
 import json
 
+import numpy as np
+
 from agent.flight.hangar import Hangar
 from agent.flight.rules import Rules
 from agent.planning.tasks import Task, perform
@@ -183,6 +185,21 @@ class Rig:
         self.do("start", **start)
         self.until(lambda: self.state == "flying" and self.telemetry["progress"] >= progress)
         return self
+
+    def true_errors(self, mission):
+        """Flies it all: the mean distance from the plan, and the heading's largest error."""
+        plan, truths, times = self.upload(mission).plan, [], []
+        self.do("start")
+        self.until("flying")
+        while self.state == "flying":
+            truths.append(self.truth)
+            times.append(self.service.hangar.progress * plan.duration)
+            self.step()
+        assert times[-1] > plan.duration - 0.1, self.reason
+        planned = plan.sample(times)
+        away = np.linalg.norm([each.position for each in truths] - planned.position, axis=1)
+        turned = ([each.heading_deg for each in truths] - planned.heading_deg + 180) % 360 - 180
+        return away.mean(), np.abs(turned).max()
 
     def step(self, frozen=False):
         # Telemetry for steering comes faster than the ordinary tick.

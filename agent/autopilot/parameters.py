@@ -3,7 +3,15 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
-from agent.autopilot import lead, limits, own_fence, payload, return_profile, setpoint_loss
+from agent.autopilot import (
+    lead,
+    limits,
+    own_fence,
+    payload,
+    return_profile,
+    setpoint_loss,
+    yaw_lead,
+)
 from agent.autopilot.dialects import ARDUPILOT, PX4, Dialect
 from agent.flight import battery
 from agent.flight.signals import Observation
@@ -127,7 +135,8 @@ def wanted(dialect: Dialect) -> list[tuple[str, ...]]:
     further: list[tuple[str, ...]] = [(name,) for table in tables for name in table[dialect.name]]
     modules = (return_profile, setpoint_loss)
     further += [names for module in modules for names in module.wanted(dialect)]
-    further += [*limits.also_wanted(dialect), *([] if dialect.feeds_drag_forward else lead.WANTED)]
+    further += limits.also_wanted(dialect)
+    further += yaw_lead.WANTED if dialect.feeds_drag_forward else lead.WANTED
     return list(dict.fromkeys([*_essential(dialect), *further]))
 
 

@@ -17,9 +17,11 @@ from agent.autopilot.payload import Payload
 from agent.autopilot.port import AUTOPILOT, COMPANION, REQUEST_MESSAGE, Message, Port
 from agent.autopilot.return_profile import return_profile
 from agent.autopilot.streams import Streams
+from agent.autopilot.yaw_lead import YawLead
 from agent.flight.placement import relative
 from agent.flight.rules import LightOutput
 from agent.flight.signals import Act, LiftOff, Mode, Observation, Order, Setpoint, Steering
+from planners.core.vehicle import Vehicle
 
 MESSAGES = tuple(
     dict.fromkeys(
@@ -46,6 +48,7 @@ class Autopilot:
         send: Callable[[Message], None],
         light: LightOutput | None = None,
         system: int | None = None,
+        vehicle: Vehicle | None = None,
     ) -> None:
         self._wanted_system = system
         self.streams: Streams | None = None
@@ -56,13 +59,14 @@ class Autopilot:
         self.port = Port(send)
         self.payload = Payload(self.port, self.seen, light)
         self.parameters = self.port.parameters
-        self.may_steer = False  # by body rates, which takes faster telemetry
+        # By body rates, which takes faster telemetry.
+        self._may_steer = vehicle is not None and vehicle.rate_control is not None
         self._listener: Listener | None = None
         self._parameter_rounds = 0
         self._wanted: list[tuple[str, ...]] = []
         self._due = dict.fromkeys(("parameters", "refresh", "heartbeat"), -math.inf)
         self._epoch: float | None = None
-        self._lead = Lead()
+        self._lead, self._yaw_lead = Lead(), YawLead(vehicle) if vehicle else None
 
     @property
     def dialect(self) -> Dialect | None:
@@ -157,6 +161,8 @@ class Autopilot:
         milliseconds = round((now - self._epoch) * 1000) % 2**32
         if not self.dialect.feeds_drag_forward:
             setpoint = self._lead.applied(setpoint, self.seen, self.parameters, now)
+        elif self._yaw_lead:
+            setpoint = self._yaw_lead.applied(setpoint, self.parameters, now)
         if setpoint.steering:
             self._steer(setpoint.steering, milliseconds)
         else:
@@ -217,7 +223,7 @@ class Autopilot:
             port.dialect, port.system, port.own_ids = dialect, system, (system, COMPANION)
             self._wanted = parameters.wanted(dialect)
             self._listener, self.own_fence = Listener(self.seen, dialect), OwnFence(port, dialect)
-            self.streams = Streams(port, dialect, self.seen, steering=self.may_steer)
+            self.streams = Streams(port, dialect, self.seen, steering=self._may_steer)
 
     def _unread(self) -> list[str]:
         groups = (names for names in self._wanted if self.parameters.keys().isdisjoint(names))

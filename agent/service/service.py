@@ -51,8 +51,7 @@ class Service:
     ) -> None:
         self.vehicle, self.rules, self.hangar = vehicle, rules, hangar
         self._archive = ShieldedArchive(archive)
-        self.autopilot = Autopilot(send, rules.light, rules.mavlink_system)
-        self.autopilot.may_steer = vehicle.rate_control is not None
+        self.autopilot = Autopilot(send, rules.light, rules.mavlink_system, vehicle)
         self.machine = Machine(self.autopilot.seen, rules, vehicle, hangar)
         self.reporter = Reporter(self.machine, publish, self._archive, now)
         self.preparing = "the planner"  # cleared by whoever plans, once missions can be flown

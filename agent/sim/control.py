@@ -16,6 +16,7 @@ from planners.core.compiled import kernel
 
 # Angular acceleration per rate error, 1/s. It stands for a rate loop tuned to its airframe.
 _RATE_GAIN = (20.0, 20.0, 10.0)
+_MOST_YAW_INTEGRAL = 0.3  # MC_YR_INT_LIM
 _HORIZONTAL_THRUST_MARGIN = 0.3  # The share of full thrust that a climb leaves for steering.
 
 
@@ -55,6 +56,9 @@ class Gains(NamedTuple):
     min_throttle: float
     max_throttle: float
     tilt_ignores_climb: float
+    # Shares of a rotor's full thrust. Without them the yaw rate loop is tuned to its airframe.
+    yaw_rate_p: float = 0.0
+    yaw_rate_i: float = 0.0
 
 
 CONTROLLER = np.dtype(
@@ -64,6 +68,7 @@ CONTROLLER = np.dtype(
         ("max_rotor", float),
         ("horizontal_integral", complex),
         ("vertical_integral", float),
+        ("yaw_integral", float),
     ]
 )
 
@@ -153,12 +158,17 @@ def demand_rates(
 
 
 @kernel
-def command_rotors(gains: Record, body: Record, thrust: Vector, rates: Vector) -> None:
+def command_rotors(gains: Record, body: Record, thrust: Vector, rates: Vector, dt: float) -> None:
     """Share thrust and torque among the rotors. Yaw gets what the others leave."""
     roll = body.inertia[0] * _RATE_GAIN[0] * (rates[0] - body.rates[0]) / (4 * body.lever)
     pitch = body.inertia[1] * _RATE_GAIN[1] * (rates[1] - body.rates[1]) / (4 * body.lever)
     yaw = body.inertia[2] * _RATE_GAIN[2] * (rates[2] - body.rates[2]) / (4 * body.yaw_lever)
     low, high = gains.min_rotor, gains.max_rotor
+    if gains.yaw_rate_p > 0:
+        error = rates[2] - body.rates[2]
+        integral = gains.yaw_integral + gains.yaw_rate_i * error * dt
+        gains.yaw_integral = clamp(integral, -_MOST_YAW_INTEGRAL, _MOST_YAW_INTEGRAL)
+        yaw = high * (gains.yaw_rate_p * error + gains.yaw_integral)
     spread = min(abs(roll) + abs(pitch), (high - low) / 2)
     share = body.mass * math.sqrt(thrust[0] ** 2 + thrust[1] ** 2 + thrust[2] ** 2) / 4
     share = clamp(share, low + spread, high - spread)

@@ -114,13 +114,15 @@ def _fly(
             # The vertical integral stands for PX4's estimate of hover thrust, which is kept.
             gains.horizontal_integral = 0.0
             command_rotors(
-                gains, body, (0.0, 0.0, 4 * gains.max_rotor * throttle / body.mass), rates
+                gains, body, (0.0, 0.0, 4 * gains.max_rotor * throttle / body.mass), rates, dt
             )
         elif powered:
             thrust = demand_thrust(gains, body, position, velocity, acceleration, dt)
-            command_rotors(gains, body, thrust, demand_rates(gains, body, thrust, yaw, yaw_rate))
+            command_rotors(
+                gains, body, thrust, demand_rates(gains, body, thrust, yaw, yaw_rate), dt
+            )
         else:
-            gains.horizontal_integral = gains.vertical_integral = 0.0
+            gains.horizontal_integral = gains.vertical_integral = gains.yaw_integral = 0.0
             command[0] = command[1] = command[2] = command[3] = 0.0
         advance(body, wind, dt)
     return (

@@ -10,6 +10,7 @@ _EARTH_RADIUS = 6_371_000.0  # PX4 projects onto a sphere.
 _ARDUPILOT_DEGREE = 111_318.845  # m
 _DRIFT = 0.02  # m, standard deviation on each axis
 _DRIFT_TIME = 5.0  # s
+_SMOOTHING = 2.5  # s, of a larger drift, which would otherwise pass for jumps
 
 
 class Place(NamedTuple):
@@ -87,6 +88,7 @@ class Estimator:
         height = chance.uniform(2, 4) * chance.choice((-1, 1))
         self._start: Vector = (distance * math.cos(bearing), distance * math.sin(bearing), height)
         self._drift = Wander(chance, _DRIFT_TIME)
+        self._larger_drift = ZERO
         self.origin = place_of(minus(ZERO, self._start), start)
         self.offset = self._start  # Local minus true.
         self.position = self._start
@@ -94,9 +96,18 @@ class Estimator:
         self.resets = 0
         self.wind = ZERO
 
-    def step(self, true_position: Vector, dt: float) -> None:
-        x, y, z = self._drift.step(dt)
+    def step(self, true_position: Vector, dt: float, spread: Vector = ZERO) -> None:
+        """`spread` is the standard deviation of a further drift."""
+        x, y, z = drift = self._drift.step(dt)
+        if spread != ZERO or self._larger_drift != ZERO:
+            restored = math.sqrt(1 + _SMOOTHING / _DRIFT_TIME)  # the size that smoothing takes
+            north, east, down = (
+                was + (restored * size * now - was) * dt / _SMOOTHING
+                for was, size, now in zip(self._larger_drift, spread, drift, strict=True)
+            )
+            self._larger_drift = north, east, down
         self.offset = plus(self._start, (x * _DRIFT, y * _DRIFT, z * _DRIFT))
+        self.offset = plus(self.offset, self._larger_drift)
         self.position = plus(true_position, self.offset)
 
     def jump(self, shift: Vector, moves_origin: bool) -> None:

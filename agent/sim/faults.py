@@ -95,6 +95,14 @@ class EstimatorJump(Fault):
     moves_origin: bool = False
 
 
+class EstimatorDrift(Lasting):
+    """The estimate wanders slowly about the truth, with these standard deviations in metres."""
+
+    name = "estimator_drift"
+    horizontal: Annotated[Number, Field(ge=0, le=10)] = 0.3
+    vertical: Annotated[Number, Field(ge=0, le=10)] = 0.4
+
+
 class Gusts(Lasting):
     """`wind` on top of the steady wind, and turbulence with this standard deviation, in m/s."""
 
@@ -161,6 +169,7 @@ FAULTS: dict[str, type[Fault]] = {
         StalePosition,
         InvalidPosition,
         EstimatorJump,
+        EstimatorDrift,
         Gusts,
         BatteryDrop,
         BatterySilence,

@@ -38,7 +38,10 @@ PARAMETERS = {
     "MC_PITCH_P": Parameter(6.5, 0, 12),
     "MC_ROLLRATE_MAX": Parameter(220.0, 1, 1800),
     "MC_ROLL_P": Parameter(6.5, 0, 12),
+    "MC_YAWRATE_I": Parameter(0.1, 0, 1),
+    "MC_YAWRATE_K": Parameter(1.0, 0.01, 5),
     "MC_YAWRATE_MAX": Parameter(200.0, 1, 1800),
+    "MC_YAWRATE_P": Parameter(0.0, 0, 0.6),  # 0 stands for a tuned loop; PX4's default is 0.2
     "MC_YAW_P": Parameter(2.8, 0, 5),
     "MIS_TAKEOFF_ALT": Parameter(2.5, 0, 1000),
     "MPC_ACC_DECOUPLE": Parameter(1, 0, 1),
@@ -273,6 +276,8 @@ class Px4(Autopilot):
             min_throttle=value["MPC_THR_MIN"],
             max_throttle=value["MPC_THR_MAX"],
             tilt_ignores_climb=value["MPC_ACC_DECOUPLE"],
+            yaw_rate_p=value["MC_YAWRATE_K"] * value["MC_YAWRATE_P"],
+            yaw_rate_i=value["MC_YAWRATE_K"] * value["MC_YAWRATE_I"],
         )
         pace = Pace(
             speed=min(value["MPC_XY_CRUISE"], gains.max_speed),

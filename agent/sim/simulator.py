@@ -177,7 +177,9 @@ class Simulator:
         weakened = self._faults.active(faults.ThrustLoss)
         self._estimator.wind = air = self._air(dt)
         self._drone.fly(target, air, 1 - weakened.fraction if weakened else 1.0, dt)
-        self._estimator.step(self._drone.position, dt)
+        drift = self._faults.active(faults.EstimatorDrift)
+        spread = (drift.horizontal, drift.horizontal, drift.vertical) if drift else ZERO
+        self._estimator.step(self._drone.position, dt, spread)
         if self._gimbal and not self._faults.active(faults.GimbalJam):
             self._gimbal.step(dt)
 

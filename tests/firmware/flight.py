@@ -5,22 +5,14 @@ mission gets its origin under the drone. The daemon is replaced only for other s
 """
 
 import contextlib
-import json
 import time
-from pathlib import Path
 
 import numpy as np
 
 from tests.firmware.truth import Site, Track, turn_deg
 from tests.processes import Stack
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
 _NOT_FLYING = ("idle", "ready", "holding", "pilot")
-
-
-def example(name):
-    mission = json.loads((EXAMPLES / f"{name}.json").read_text())
-    return mission | {"on_finish": "hold"}
 
 
 def route(speed, *points, **extra):
@@ -38,7 +30,7 @@ class Flight:
     def __init__(self, station, vehicle, new_folder):
         self.station, self.firmware, self.vehicle = station, station.firmware, vehicle
         self._new_folder, self._ground = new_folder, station.truth.amsl
-        self.stack = self._setup = self.site = None
+        self.stack = self._setup = self.site = self.vehicle_file = None
         self._began, self._reports, self.events = time.monotonic(), [], []
 
     @property
@@ -51,7 +43,8 @@ class Flight:
         if setup != self._setup:
             self.close()
             folder = self._new_folder()
-            (file := folder / "vehicle.toml").write_text(setup[0])
+            self.vehicle_file = file = folder / "vehicle.toml"
+            file.write_text(setup[0])
             self.stack = Stack(
                 folder, "--vehicle", file, mavlink=self.station.relay.url, **settings
             )

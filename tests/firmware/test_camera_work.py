@@ -1,8 +1,7 @@
-"""Shots and surveys: the path, the heading, the gimbal and the photos."""
+"""Shots and surveys: the demo, the gimbal and the photos."""
 
 import asyncio
 import contextlib
-import math
 import time
 
 import numpy as np
@@ -13,23 +12,12 @@ from agent.demo.show import Show
 from agent.link.broker import Broker
 from agent.link.client import Client
 from tests.firmware.camera import mavlink_camera
+from tests.firmware.examples import example
 from tests.firmware.firmwares import ON_BOTH
-from tests.firmware.flight import example
 from tests.firmware.truth import Site
 from tests.processes import DRONE
 
 pytestmark = ON_BOTH
-
-# A whole turn at 72° a second.
-PAN = {
-    "version": 1,
-    "id": "pan",
-    "kind": "shot",
-    "keyframes": [
-        {"t": n / 2, "position": [0, 0, 6], "look_at": [30 * math.sin(a), 30 * math.cos(a), 6]}
-        for n, a in enumerate(np.radians(range(0, 361, 36)).tolist())
-    ],
-}
 
 
 def test_the_demo_changes_speed_stops_and_resumes(flight):
@@ -46,19 +34,6 @@ def test_the_demo_changes_speed_stops_and_resumes(flight):
     print(f"Full stop from {stop_speed:.1f} m/s within {stop_distance:.1f} m")
     assert np.mean(estimated_errors) <= 0.7
     assert not flight.failsafes()
-
-
-@pytest.mark.parametrize(
-    "mission", [PAN, example("overhead-pass"), example("tower-reveal")], ids=lambda each: each["id"]
-)
-def test_a_shot_keeps_its_path_and_its_heading(allowed_error, flight, mission):
-    flight.fly(mission)
-    errors, headings = flight.errors(), flight.heading_errors()
-    print(flight.error_figures())
-    print(f"Heading: mean error {headings.mean():.1f}°, largest {headings.max():.1f}°")
-    assert errors.mean() <= allowed_error
-    assert headings.max() <= 5
-    assert "heading_off" not in flight.causes()
 
 
 def test_the_gimbal_follows_a_shot(flight):

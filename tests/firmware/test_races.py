@@ -4,8 +4,8 @@ import time
 
 import pytest
 
+from tests.firmware.examples import example
 from tests.firmware.firmwares import ON_PX4
-from tests.firmware.flight import example
 from tests.flight.stunts import distances
 
 pytestmark = ON_PX4

@@ -1,4 +1,4 @@
-"""Flights on the imitation of ArduCopter, beside what ArduCopter 4.6.2's SITL did."""
+"""Flights on the imitations, beside what ArduCopter 4.6.2's SITL and PX4 1.16's SIH did."""
 
 import math
 from pathlib import Path
@@ -7,12 +7,16 @@ import numpy as np
 import pytest
 
 from agent.autopilot.lead import Lead
+from agent.autopilot.yaw_lead import YawLead
 from agent.flight.signals import Observation, Setpoint
+from agent.sim import faults
 from planners import load_mission, load_vehicle
+from planners.core.mission import as_written
 from tests.rig import Rig, line
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 SITL = load_vehicle(EXAMPLES / "vehicles" / "arducopter-sitl.toml")
+SIH = load_vehicle(EXAMPLES / "vehicles" / "px4-sih.toml")
 PAN = line() | {
     "keyframes": [
         {"t": 1.25 * index, "position": [0, 0, 5], "look_at": [east, north, 5]}
@@ -26,19 +30,11 @@ def copter(vehicle=SITL, wind=(0, 0, 0), **parameters):
 
 
 def errors(rig, mission):
-    """The mean distance from the plan in metres, and the largest error of heading in degrees."""
     if isinstance(mission, str):
-        mission = load_mission(EXAMPLES / mission).model_dump(mode="json", exclude_unset=True)
-    flight = rig.upload(mission).plan
-    rig.do("start")
-    rig.until("flying")
-    began, rig.track = rig.sim.time, []
-    rig.run(flight.duration - 0.1)
-    assert (rig.state, rig.causes()) in [("flying", []), ("flying", ["wind_strong"])]
-    planned = flight.sample([each.time - began for each in rig.track])
-    away = np.linalg.norm([each.position for each in rig.track] - planned.position, axis=1)
-    turned = ([each.heading_deg for each in rig.track] - planned.heading_deg + 180) % 360 - 180
-    return away.mean(), np.abs(turned).max()
+        mission = as_written(load_mission(EXAMPLES / mission))
+    found = rig.true_errors(mission)
+    assert rig.causes() in ([], ["wind_strong"])
+    return found
 
 
 @pytest.mark.parametrize(
@@ -94,3 +90,27 @@ def test_the_lead_is_bounded_and_dies_away_whatever_is_reported(gains):
         leads.append(math.dist(lead.applied(setpoint, seen, gains, now).position, (0, 0, 5)))
     assert max(leads) < 2.2
     assert leads[-1] < 0.02
+
+
+def px4(vehicle=SIH, **parameters):
+    return Rig(vehicle, real=SIH, parameters={"MC_YAWRATE_P": 0.2} | parameters)
+
+
+@pytest.mark.parametrize("gains", [{}, {"MC_YAWRATE_P": 0.3, "MC_YAWRATE_K": 1.5}])
+def test_px4_keeps_the_heading_where_a_pan_begins_and_ends(gains):
+    assert errors(px4(**gains), PAN)[1] < 3
+
+
+def test_without_the_lead_px4s_heading_is_as_far_off_as_the_firmwares(monkeypatch):
+    monkeypatch.setattr(YawLead, "applied", lambda self, setpoint, *_: setpoint)
+    assert 16 / 2 < errors(px4(), PAN)[1] < 16 * 2
+
+
+def test_an_inertia_that_is_far_too_large_does_not_lead_the_heading_astray():
+    assert errors(px4(SIH.model_copy(update={"inertia": (0.1, 0.1, 0.12)})), PAN)[1] < 5
+
+
+def test_an_estimate_that_drifts_like_px4s_makes_its_error_and_is_no_jump():
+    rig = px4()
+    rig.sim.inject(faults.EstimatorDrift())
+    assert 0.57 / 2 < errors(rig, line(1, 60))[0] < 0.57 * 2
