@@ -8,7 +8,7 @@ from agent.autopilot.answers import Answer, answer_to
 from agent.autopilot.listening import Fields
 from agent.autopilot.port import AUTOPILOT, REQUEST_MESSAGE, Port
 
-_STATUS, _VERSION = ("CAMERA_CAPTURE_STATUS", 262), ("AUTOPILOT_VERSION", 148)
+_STATUS, _STATUS_ID = "CAMERA_CAPTURE_STATUS", 262
 _REQUEST_STATUS = 527  # for cameras from before REQUEST_MESSAGE
 _CAPTURING = (1, 3)
 _URGENT_PERIOD, _FLYING_PERIOD, _IDLE_PERIOD = 0.05, 0.3, 1.0  # s between requests
@@ -29,12 +29,12 @@ class Status(NamedTuple):
 
 
 class CameraLink:
-    """PX4's trigger is not `asked_for_status`: it has none, so its version times the link."""
+    """PX4's trigger is not `asked_for_status`: it has none, and answers as the autopilot does."""
 
     def __init__(self, port: Port, component: int, *, asked_for_status: bool) -> None:
         self.port, self.component = port, component
         self.status: Status | None = None
-        self._probe = _STATUS if asked_for_status else _VERSION
+        self._asked_for_status = asked_for_status
         self._requests = 0
         self._uses_older_request = False
         self._asked_at = self._answered_at = self._position_at = self._outage_at = -math.inf
@@ -64,16 +64,18 @@ class CameraLink:
         """Gets the camera's messages. One that has no status at least refuses the request."""
         request = _REQUEST_STATUS if self._uses_older_request else REQUEST_MESSAGE
         refused = answer_to(request, name, fields, self.port) is Answer.REFUSED
-        if name != self._probe[0] and not (refused and self.component != AUTOPILOT):
+        if name != _STATUS and not (refused and self.component != AUTOPILOT):
             return
         if self._timing:
             self._trips.append(max(now - self._asked_at, 0.0))
         self._timing, self._answered_at = False, now
-        if name == _STATUS[0]:
+        if name == _STATUS:
             capturing, recording = fields["image_status"] in _CAPTURING, fields["video_status"] == 1
             self.status = Status(now, int(fields.get("image_count", 0)), capturing, recording)
 
     def tick(self, now: float, *, urgent: bool, flying: bool) -> None:
+        if not self._asked_for_status:
+            return
         waited = now - self._asked_at
         if urgent and self.status:
             if waited >= _URGENT_PERIOD:
@@ -87,13 +89,17 @@ class CameraLink:
 
     def _ask(self, now: float, *, timing: bool) -> None:
         self._asked_at, self._timing = now, timing
-        if self._probe == _STATUS and self.status is None:
+        if self.status is None:
             self._requests += 1
             self._uses_older_request = self._requests % 4 == 0
         if self._uses_older_request:
             self.command(_REQUEST_STATUS, 1)
         else:
-            self.command(REQUEST_MESSAGE, self._probe[1])
+            self.command(REQUEST_MESSAGE, _STATUS_ID)
+
+    def note_autopilots_round_trip(self, seconds: float) -> None:
+        if not self._asked_for_status:
+            self._trips.append(seconds)
 
     def note_position(self, stamp: float, now: float) -> None:
         """Positions come often and bear a time, so they show how far packets are overtaken."""

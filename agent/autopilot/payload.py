@@ -11,13 +11,7 @@ from agent.flight.signals import Act, Event, Observation, Photo
 from agent.link.messages import Check
 from planners.core.vehicle import Vehicle
 
-MESSAGES = (
-    *gimbal.MESSAGES,
-    *shutter.NOTICES,
-    "COMMAND_ACK",
-    "CAMERA_CAPTURE_STATUS",
-    "AUTOPILOT_VERSION",
-)
+MESSAGES = (*gimbal.MESSAGES, *shutter.NOTICES, "COMMAND_ACK", "CAMERA_CAPTURE_STATUS")
 # To be read from the autopilot, which need not have them.
 PARAMETERS: dict[str, tuple[str, ...]] = {
     PX4.name: ("TRIG_MODE", "MNT_RANGE_PITCH"),
@@ -75,6 +69,10 @@ class Payload:
         self._gimbal.receive(name, fields, component, now)
         if self._camera:
             self._camera.receive(name, fields, component, now)
+
+    def note_round_trip(self, seconds: float) -> None:
+        if self._camera:
+            self._camera.link.note_autopilots_round_trip(seconds)
 
     def tick(self, now: float, *, in_control: bool) -> None:
         """`in_control` is false once a pilot has taken over, and in a fault."""

@@ -98,7 +98,8 @@ class Autopilot:
             self.payload.receive(name, fields, component, now)
             if component != AUTOPILOT:
                 return
-            self.streams.note(name, now)
+            if (round_trip := self.streams.note(name, now)) is not None:
+                self.payload.note_round_trip(round_trip)
             if name == "PARAM_VALUE":
                 self._note_parameter(fields)
             elif name in own_fence.MESSAGES:
@@ -124,6 +125,7 @@ class Autopilot:
             if self._is_due("parameters", now, _PARAMETER_PERIOD + seen.round_trip):
                 self._parameter_rounds += 1
                 self._read_parameters(self._unread())
+                self.port.command(REQUEST_MESSAGE, _HOME_POSITION)
         elif not self.own_fence.tried:
             self.own_fence.read(now)
         elif self._is_due("refresh", now, _REFRESH_PERIOD):

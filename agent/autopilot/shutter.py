@@ -63,6 +63,7 @@ class Shutter:
         self._by_status = False  # whether that is the count in its status, or in its notices
         self._agreed_at = -math.inf
         self._sequence = 0
+        self._answers_due: list[float] = []  # by when, for photos that were confirmed without one
 
     def busy(self, now: float) -> bool:
         """Whether the camera's count is wanted at once."""
@@ -167,7 +168,10 @@ class Shutter:
         )
 
     def _note_answer(self, answer: Answer, now: float) -> None:
-        if unanswered := [each for each in self._pending if each.answer is Answer.NONE]:
+        self._answers_due = [each for each in self._answers_due if each >= now]
+        if self._answers_due and answer is Answer.ACCEPTED:
+            self._answers_due.pop(0)
+        elif unanswered := [each for each in self._pending if each.answer is Answer.NONE]:
             exposure = self._likeliest(unanswered, now)
             exposure.answer = answer
             if answer is Answer.ACCEPTED and not self._counts():
@@ -204,6 +208,8 @@ class Shutter:
 
     def _confirm(self, exposure: _Exposure) -> None:
         self._pending.remove(exposure)
+        if exposure.answer is Answer.NONE:
+            self._answers_due.append(max(exposure.sent_at, self._sent_at) + self._link.answer_time)
         if self._accounted is not None:
             self._accounted += 1
         self._report(exposure)

@@ -71,12 +71,15 @@ class Streams:
         self._echo_asked_at: float | None = None
         self._echo_due = -math.inf
 
-    def note(self, name: str, now: float) -> None:
+    def note(self, name: str, now: float) -> float | None:
+        """Returns the seconds of a round trip, if this message ends one."""
         self._counts[name] += 1
-        if name == ECHO and self._echo_asked_at is not None and now >= self._echo_asked_at:
-            self._round_trips.append(now - self._echo_asked_at)
-            self._echo_asked_at, self._echo_due = None, now + _ECHO_PERIOD
-            self._seen.round_trip = statistics.median_low(self._round_trips)
+        if name != ECHO or self._echo_asked_at is None or now < self._echo_asked_at:
+            return None
+        self._round_trips.append(now - self._echo_asked_at)
+        self._echo_asked_at, self._echo_due = None, now + _ECHO_PERIOD
+        self._seen.round_trip = statistics.median_low(self._round_trips)
+        return self._round_trips[-1]
 
     def ask_again(self) -> None:
         self._amiss, self._attempts, self._attempt_due = True, 0, -math.inf

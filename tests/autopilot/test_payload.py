@@ -105,11 +105,29 @@ def test_a_photo_that_the_link_doubles_is_reported(camera):
 
 def test_photos_that_follow_faster_than_their_answers_are_taken_or_named():
     bench = Bench(SLOW, FORGETFUL)
+    bench.loses = lambda name, fields: fields in bench.orders(2000)[9:10]
     bench.shoot(*range(1, 31), every=0.4)
     bench.run(3)
     taken, numbers, causes = bench.outcome()
     assert (taken, set(causes)) == (len(numbers), {"photo_missed"})
     assert sorted(numbers + bench.details("warning", "number")) == list(range(1, 31))
+
+
+def test_a_photos_notice_and_its_acknowledgement_do_not_confirm_two_orders():
+    bench = Bench()
+    bench.loses = lambda name, fields: name in ("CAMERA_CAPTURE_STATUS", "COMMAND_ACK")
+    bench.restart()
+    bench.shoot(1)
+    bench.loses = lambda name, fields: (
+        name == "CAMERA_CAPTURE_STATUS" or (fields.get("command") == 2000)
+    )
+    bench.shoot(2, every=0.1)
+    bench.loses = lambda name, fields: name in ("CAMERA_CAPTURE_STATUS", "COMMAND_ACK")
+    bench.shoot(3, every=0.2)
+    bench.autopilot.receive("COMMAND_ACK", {"command": 2000, "result": 0}, 1, 100, bench.now)
+    bench.run(4)
+    taken, numbers, causes = bench.outcome()
+    assert (taken, len(numbers), len(causes)) == (2, 2, 1)
 
 
 def test_lost_answers_bring_no_second_order():
