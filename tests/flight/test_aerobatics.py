@@ -242,12 +242,11 @@ def test_a_start_is_refused_with_the_reason(changes, options, reason):
     assert reason in error["message"]
 
 
-def test_a_slow_link_is_refused():
-    rig = loaded("power-loop")
-    rig.run(5)
-    rig.sim.receive("COMMAND_LONG", {"command": 511, "param1": 31, "param2": 50_000})
-    rig.run(5)
-    assert "20 times a second" in rig.ask("start")["error"]["message"]
+@pytest.mark.parametrize(("baud", "words"), [(57_600, "times a second"), (115_200, "round trip")])
+def test_a_slow_link_is_refused(baud, words):
+    rig = loaded("power-loop", baud=baud)
+    rig.run(15)
+    assert words in rig.ask("start")["error"]["message"]
 
 
 def test_a_gentle_race_flies_by_position_within_the_autopilots_limits():

@@ -10,6 +10,7 @@ from planners.core.vehicle import GRAVITY
 
 _LEAST_RESERVE = 0.1
 _LONGEST_PERIOD = 0.025  # s between two attitudes
+_ROUND_TRIP_SLACK = 0.08  # s: a measured one includes the wait for a tick at either end
 _UPRIGHT = "or ease the mission's attitudes"
 
 
@@ -45,4 +46,11 @@ def check(plan: AerobaticPlan, seen: Observation) -> None:
             "aerobatic",
             f"the attitude arrives {1 / seen.attitude_period:.0f} times a second, and rate control "
             f"needs {1 / _LONGEST_PERIOD:.0f}: raise the link's baud rate and its MAV_n_RATE",
+        )
+    control = plan.vehicle.rate_control
+    if control and seen.round_trip > 2 * control.link_delay + _ROUND_TRIP_SLACK:
+        raise RefusedError(
+            "aerobatic",
+            f"a round trip to the autopilot takes {seen.round_trip:.2f} s, and the vehicle file's "
+            f"link_delay allows for {2 * control.link_delay:g} s: raise the link's baud rate",
         )
