@@ -133,10 +133,10 @@ class Simulator:
 
     def to_world(self, local: Vector) -> Vector:
         """Where a point of the autopilot's north, east, down frame now lies, in the truth's."""
-        return swap_frame(minus(local, self._estimator.offset))
+        return swap_frame(minus(self._autopilot.from_wire(local), self._estimator.offset))
 
     def to_local(self, world: Vector) -> Vector:
-        return plus(swap_frame(world), self._estimator.offset)
+        return self._autopilot.to_wire(plus(swap_frame(world), self._estimator.offset))
 
     @property
     def truth(self) -> Truth:

@@ -50,7 +50,7 @@ def test_the_gimbal_follows_a_shot(flight):
 
 
 @pytest.mark.parametrize("camera", ["driven by the autopilot", "MAVLink"])
-def test_a_survey_takes_each_photo_once_and_in_its_place(flight, camera):
+def test_a_survey_takes_each_photo_once_and_in_its_place(allowed_error, flight, camera):
     station, own = flight.station, flight.firmware.camera
     if camera != "MAVLink":
         station.require(own)
@@ -68,4 +68,4 @@ def test_a_survey_takes_each_photo_once_and_in_its_place(flight, camera):
     taken = [flight.site.local(each) for each in station.photos]
     misses = np.linalg.norm(np.subtract(taken, planned), axis=1)
     print(f"The furthest is {misses.max():.2f} m from its place")
-    assert misses.max() <= 1.5
+    assert misses.max() <= 2 * allowed_error

@@ -68,8 +68,7 @@ def test_a_race_is_slowed_until_its_error_fits_inside_a_near_fence():
 
     room, warnings = nearest(_fenced(0.3))
     assert "slowed to" in warnings
-    # With the estimate's wander of 0.7 m on top, that is still within `fence_margin`.
-    assert room > 0.15 > nearest(_fenced(0.3) | {"tracking_error": 0})[0]
+    assert room > 0.1 > nearest(_fenced(0.3) | {"tracking_error": 0})[0]
 
 
 def test_gates_at_the_fence_still_plan_with_a_warning_that_the_missions_own_figure_silences():

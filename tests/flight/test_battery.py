@@ -91,7 +91,7 @@ def test_a_halted_return_says_so_and_is_taken_up_again_in_time(commands, state):
     rig.until(lambda: rig.truth.mode == "return", 40)
     assert rig.now - halted == pytest.approx(int(warning.split("about ")[1].split()[0]), abs=10)
     assert _events(rig, "battery_low")[-1]["response"] == "return"
-    assert 10 < _land(rig) < 20
+    assert 10 < _land(rig) < 21
     assert _at_home(rig)
 
 

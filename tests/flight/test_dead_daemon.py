@@ -53,8 +53,10 @@ def _run_on(rig, seconds=9):
     ],
 )
 def test_the_room_is_enough_and_not_much_more(autopilot, parameters):
-    rig = Rig(autopilot=autopilot, parameters=parameters).fly(CRUISE, progress=0.45)
-    room, _ = _run_on(rig)
+    rig = Rig(autopilot=autopilot, parameters=parameters).fly(CRUISE, progress=0)
+    # ArduPilot goes furthest if it is left accelerating.
+    rig.until(lambda: rig.truth.velocity[0] > 7)
+    room, _ = _run_on(rig, 13)
     assert 0.7 < room / _summary(rig.service.hangar.job)["dead_daemon"]["room"] < 1.05
     assert not _warnings(rig.service.hangar.job)
 
@@ -66,7 +68,7 @@ def test_a_descent_that_would_go_on_into_the_ground_is_warned_of():
     assert "hit the ground" in warning
     assert "set GUID_TIMEOUT to 1" in warning
     rig.do("start")
-    rig.until(lambda: rig.state == "flying" and rig.truth.position[2] < 8)
+    rig.until(lambda: rig.state == "flying" and rig.truth.velocity[2] < -0.9)
     assert 0.6 < _run_on(rig)[1] / _summary(job)["dead_daemon"]["height"] < 1.05
     assert not _warnings(Rig().plan(DESCENT))
 

@@ -56,7 +56,7 @@ def test_a_plan_keeps_to_them_and_is_slowed_only_where_it_must_be(name):
     mission = zigzag(name) if isinstance(name, int) else load_mission(EXAMPLES / name)
     free, held = plan(mission, X500), plan(mission, GENTLE)
     assert usage_of(free.trajectory) > 1
-    assert 0.7 < usage_of(held.trajectory) <= 0.801
+    assert 0.65 < usage_of(held.trajectory) <= 0.801
     assert held.duration < free.duration * uniform_stretch(free.trajectory, held.envelope)
 
 

@@ -25,14 +25,16 @@ def test_local_and_global_positions_agree_and_the_origin_is_not_home(bench, auto
     from_origin = to_local(
         Origin(lat=origin["latitude"] / 1e7, lon=origin["longitude"] / 1e7), lat, lon
     )
-    assert from_origin == pytest.approx((local["y"], local["x"]), abs=0.05)
+    # ArduPilot's Earth is larger.
+    scale = 6_371_000 / 6_378_100 if autopilot == "ardupilot" else 1
+    assert from_origin == pytest.approx((local["y"] * scale, local["x"] * scale), abs=0.05)
     assert (origin["altitude"] - place["alt"]) / 1000 == pytest.approx(local["z"], abs=0.05)
     assert to_local(Origin(lat=home[0], lon=home[1]), lat, lon) == pytest.approx(
         (200, -100), abs=0.15
     )
     assert place["alt"] / 1000 == pytest.approx(home[2] + 20, abs=0.15)
     assert place["relative_alt"] / 1000 == pytest.approx(20, abs=0.15)
-    assert local["x"] - at_home["x"] == pytest.approx(-100, abs=0.15)
+    assert (local["x"] - at_home["x"]) * scale == pytest.approx(-100, abs=0.15)
     assert math.hypot(at_home["x"], at_home["y"]) > 9
     assert abs(at_home["z"]) > 1
 
