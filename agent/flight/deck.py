@@ -10,16 +10,13 @@ from agent.flight.causes import Findings
 from agent.flight.placement import relative
 from agent.flight.rules import Rules
 from agent.flight.signals import Event, Fix, Observation, Signal
+from agent.flight.standstill import Standstill
 from agent.flight.way_home import WayHome
 from agent.flight.wind import WindEstimator
 from planners.core.flatness import Triple
 from planners.core.trajectory import UP
 from planners.core.vehicle import Vehicle
 
-_STANDSTILL_SPEED = 0.3  # m/s
-_STANDSTILL_SECONDS = 0.4
-# A real hover wanders by more than that speed, at times for many seconds.
-_WANDER_SPEED, _WANDER_SECONDS = 0.45, 1.0
 _CLEAR_OF_GROUND = 1.0  # m, for the lean to tell of the wind
 
 
@@ -50,8 +47,7 @@ class Deck:
     reason: str = ""
     scale: float = 1.0  # as the operator wants it
     restraint: float = 1.0  # the share of it that is flown while the drone is behind
-    moved_at: float = -math.inf
-    flew_at: float = -math.inf  # faster than a hover wanders
+    standstill: Standstill = field(default_factory=Standstill)
     signals: list[Signal] = field(default_factory=list)
     raised: Findings = field(default_factory=dict)  # by the phases, for the next tick
 
@@ -59,19 +55,10 @@ class Deck:
         self.battery = Battery(self.rules)
         self.wind = WindEstimator(self.vehicle.drag)
 
-    @property
-    def standing_still(self) -> bool:
-        wanders = self.now - self.flew_at >= _WANDER_SECONDS
-        return wanders or self.now - self.moved_at >= _STANDSTILL_SECONDS
-
     def begin_tick(self, now: float) -> None:
         self.elapsed = now - self.now if math.isfinite(self.now) else 0.0
         self.now = now
-        speed = self.seen.speed if self.seen.fresh(now) else math.inf
-        if speed > _STANDSTILL_SPEED:
-            self.moved_at = now
-        if speed > _WANDER_SPEED:
-            self.flew_at = now
+        self.standstill.note(self.seen, now)
 
     def update_estimates(self) -> None:
         seen = self.seen

@@ -250,7 +250,7 @@ class Playing(Phase):
         self.tracking.note(deck.now, self.setpoint)
         at_rest = self.response is not None and self.sortie.playback.at_rest
         self._rest_began = min(self._rest_began, deck.now) if at_rest else math.inf
-        self._stopped = at_rest and (self._stopped or deck.standing_still)
+        self._stopped = at_rest and (self._stopped or deck.standstill.reached)
         if self.response in _HAND_OVERS and (
             self._stopped or deck.now - self._rest_began > _SETTLING
         ):
@@ -358,7 +358,7 @@ class Delegated(Phase):
             deck.reason = f"landed ({deck.reason})"
             return Passive()
         request.pursue(seen, deck.now, lambda: deck.send(request.wanted))
-        self._stopped = request.confirmed and (self._stopped or deck.standing_still)
+        self._stopped = request.confirmed and (self._stopped or deck.standstill.reached)
         if request.confirmed:
             self.setpoint = None
         elif request.timed_out(deck.now):

@@ -8,6 +8,8 @@ import pytest
 from agent.autopilot import parameters
 from agent.autopilot.dialects import PX4
 from agent.autopilot.projection import Projection
+from agent.flight.signals import Observation
+from agent.flight.standstill import Standstill
 from agent.sim.estimator import Place, to_ardupilot
 from agent.sim.simulator import HOME
 from planners import load_vehicle
@@ -120,13 +122,23 @@ def test_the_sticks_parameter_of_later_px4_is_read(speed, advised):
     ] == advised
 
 
-@pytest.mark.parametrize(("speed", "state"), [(0.4, "stopped"), (0.5, "stopping")])
-def test_a_hover_that_wanders_is_stopped_and_one_that_moves_is_not(speed, state):
+@pytest.mark.parametrize(("speed", "state"), [(0.7, "stopped"), (1.1, "stopping")])
+def test_a_hover_is_stopped_though_its_estimated_velocity_is_as_wrong_as_px4s(speed, state):
     rig = rig_in("stopping")
     rig.altered["LOCAL_POSITION_NED"] = {"vx": speed, "vy": 0, "vz": 0}
     rig.until(lambda: rig.telemetry["scale"] == 0)
     rig.run(1.2)
     assert rig.state == state
+
+
+@pytest.mark.parametrize(("speed", "still"), [(0.3, True), (0.5, False)])
+def test_a_drone_that_drifts_is_not_stopped_whatever_its_estimated_velocity(speed, still):
+    standstill, verdicts = Standstill(), []
+    for tick in range(100):
+        now = 0.02 * tick
+        standstill.note(Observation(located_at=now, position=(speed * now, 0, 5)), now)
+        verdicts.append(standstill.reached)
+    assert any(verdicts) == still
 
 
 def _hears(rig, system, kind):

@@ -125,7 +125,7 @@ class Manoeuvre:
         if seen.throttle is not None:
             share = throttle.share_at(seen.throttle, control)
             self._hovering += (share - self._hovering) * min(5 * deck.elapsed, 1.0)
-        still = min(self._waited, deck.now - deck.moved_at) >= _SETTLING
+        still = min(self._waited, deck.now - deck.standstill.moved_at) >= _SETTLING
         if not (still or (self._waited > _PATIENCE and seen.speed < _DRIFT)):
             return
         hover = self._sensed(deck)
