@@ -19,7 +19,7 @@ BENCHMARKS := shots routes agile sketch scan simulator dashboard
 CHECKS := check-install check-aarch64 check-packages
 
 .PHONY: demo install kernels test-tools schemas lint test test-corpus test-stops campaign mutants
-.PHONY: test-px4 test-ardupilot bench bench-daemon $(BENCHMARKS:%=bench-%) $(CHECKS)
+.PHONY: replay test-px4 test-ardupilot bench bench-daemon $(BENCHMARKS:%=bench-%) $(CHECKS)
 
 demo: install
 	$(BIN)/skyrail demo $(ARGS)
@@ -70,6 +70,10 @@ test-px4 test-ardupilot: test-%: install test-tools
 
 campaign: install
 	$(BIN)/python -m tests.campaign $(ARGS)
+
+# Before a change that should alter nothing: ARGS=record. After it: ARGS=compare.
+replay: install
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.replay $(ARGS)
 
 mutants: kernels
 	$(PIP) --editable '.[mutants]'

@@ -38,7 +38,8 @@ class Verdict(NamedTuple):
     tally: Counter
 
 
-def fly(seed, folder):
+def flown(seed):
+    """The crew once its drone is down, what went wrong on the way, and a count of what happened."""
     chance = random.Random(seed)
     disturbed = seed % 4 > 0
     crew, tally = _launch(seed, chance), Counter(flights=1, undisturbed=int(not disturbed))
@@ -62,7 +63,13 @@ def fly(seed, folder):
     )
     tally[f"last state {rig.state}"] = 1
     crew.bring_down()
-    offences += judge_truth(record)
+    return crew, offences, tally
+
+
+def fly(seed, folder):
+    crew, offences, tally = flown(seed)
+    rig, disturbed = crew.rig, not tally["undisturbed"]
+    offences += judge_truth(crew.record)
     for number, entries in enumerate(rig.archive.flights):
         path = folder / f"{seed}-{number}.mcap"
         writer = LogWriter(path)
