@@ -78,7 +78,7 @@ CASES = {
 
 def lines(case):
     tokens = (f"{number:016x}" for number in itertools.count())
-    with mock.patch("secrets.token_hex", lambda _: next(tokens)):
+    with mock.patch("secrets.token_hex", side_effect=tokens):
         return [json.dumps(each, default=str) for each in CASES[case]()]
 
 
