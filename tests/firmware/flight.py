@@ -9,6 +9,7 @@ import time
 
 import numpy as np
 
+from agent.store import flight_log
 from tests.firmware.truth import Site, Track, turn_deg
 from tests.processes import Stack
 
@@ -169,9 +170,21 @@ class Flight:
         )
 
     def heading_errors(self):
-        times, (east, north, _) = self._planned_camera()
-        errors = turn_deg(self.track().heading_at(times) - np.degrees(np.arctan2(east, north)))
-        return errors[np.hypot(east, north) > 0.05]  # looking straight down shows no heading
+        """The plan's heading is the log's, as a preview is sparse and may look straight down."""
+        times, reports = self._on_the_plan()
+        entries = list(flight_log.read(max(self.vehicle_file.parent.glob("state/flights/*.mcap"))))
+        report = next(each for each in entries if each.channel == "telemetry")
+        ahead = report.content["time"] - report.time + times[0] - reports[0]["time"]
+        logged, yaws = np.transpose(
+            [
+                (each.time + ahead, each.content["yaw"])
+                for each in entries
+                if each.channel == "setpoint"
+            ]
+        )
+        times = [each for each in times if each <= logged[-1]]
+        planned = 90 - np.degrees(np.interp(times, logged, np.unwrap(yaws)))
+        return turn_deg(self.track().heading_at(times) - planned)
 
     def gimbal_errors(self):
         times, (east, north, up) = self._planned_camera()
