@@ -32,13 +32,12 @@ class Standstill:
         self._positions.append((now, seen.position))
         while now - self._positions[0][0] > _DOUBTFUL_SECONDS:
             self._positions.popleft()
-        self.reached = self._stayed(self.moved_at, _CALM_SECONDS) or self._stayed(
-            self._flew_at, _DOUBTFUL_SECONDS
-        )
+        calm = now - self.moved_at >= _CALM_SECONDS
+        doubtful = now - self._flew_at >= _DOUBTFUL_SECONDS and self._stayed(_DOUBTFUL_SECONDS)
+        # The short look tells a drone that has overshot and is on its way back.
+        self.reached = (calm or doubtful) and self._stayed(_CALM_SECONDS)
 
-    def _stayed(self, since: float, seconds: float) -> bool:
+    def _stayed(self, seconds: float) -> bool:
         now, here = self._positions[-1]
-        if now - since < seconds:
-            return False
         earlier = next(position for at, position in self._positions if now - at <= seconds)
         return math.dist(here, earlier) <= _FASTEST_DRIFT * seconds
