@@ -103,7 +103,8 @@ def test_a_capture_of_real_px4_reads_as_it_was_flown(reference):
     capture.close()
     assert modes[:3] == ["Takeoff", "Hold", "Offboard"]
     assert max(heights) == pytest.approx(10.5, abs=1.5)
-    assert seen.jumps == []
+    # PX4 takes up its GPS 2.5 s after booting, and its reset counter tells of no later reset.
+    assert seen.jumps == pytest.approx([0.19], abs=0.01)
     assert limits.limits(autopilot.dialect, autopilot.parameters).descent_speed == 1.5
     advice = parameters.advice(autopilot.dialect, autopilot.parameters, load_vehicle("x500"))
     assert [each.parameter for each in advice[:2]] == ["COM_OBL_RC_ACT", "COM_RC_OVERRIDE"]
