@@ -10,13 +10,13 @@ from pydantic import ConfigDict, Field
 from pydantic_settings import EnvSettingsSource, SettingsError
 
 from agent.errors import SetupError
-from agent.flight.rules import Rules
-from agent.link.broker import Broker
-from agent.link.credentials import Credentials
-from agent.link.topics import DEFAULT_BROKER, DEFAULT_ID, check_id
-from planners.core.errors import MissionError
-from planners.core.model import validated
-from planners.core.text import read_text, tidied
+from agent.flight.types.settings import Rules
+from agent.mqtt.broker import Broker
+from agent.mqtt.credentials import Credentials
+from agent.mqtt.topics import DEFAULT_BROKER, DEFAULT_ID, check_id
+from planners.base.errors import MissionError
+from planners.base.model import validated
+from planners.base.text import read_text, tidied
 
 _PATHS = ("state_dir", "broker_password_file", "broker_ca", "broker_certificate", "broker_key")
 

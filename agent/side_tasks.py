@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 from collections.abc import Awaitable, Callable, Iterator
 
-from agent.flight.errors import log_failure
+from agent.flight.error_log import log_failure
 
 _RESTART_PAUSE = 0.5  # s
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from benchmarks.table import Row, against, at_least, markdown, seconds
 from planners import Mission, Plan, PlanningError, Vehicle, parse_mission, plan
-from planners.core import primitives
-from planners.core.compiled import Floats
-from planners.core.limits import envelope
+from planners.base.compiled import Floats
 from planners.kinds import warm_up
-from tests import agile_cases as cases
-from tests import oracle_rigid as oracle
-from tests.agile_cases import RACER, STD
+from planners.optimal_control import primitives
+from planners.vehicle.limits import envelope
+from testbed import agile_cases as cases
+from testbed import oracle_rigid as oracle
+from testbed.agile_cases import RACER, STD
 
 TRACKS = FIGURES = 100
 VEHICLES = 30

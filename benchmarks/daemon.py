@@ -18,8 +18,8 @@ import psutil
 from agent.processes import end_with_parent
 from planners import load_mission
 from planners.kinds import warm_up
-from tests.processes import Stack, flood
-from tests.rig import line
+from testbed.processes import Stack, flood
+from testbed.rig import line
 
 Row = tuple[str, str, str]
 

@@ -14,10 +14,10 @@ from pathlib import Path
 
 import psutil
 
-from agent.demo.show import MISSION
-from tests.browser import Dashboard, Operator, chromium
-from tests.processes import Phone, Stack, wait_for
-from tests.web.crowd import Crowd
+from agent.demo.flight import MISSION
+from testbed.browser import Dashboard, Operator, chromium
+from testbed.fleet import Crowd
+from testbed.processes import Phone, Stack, wait_for
 
 _DRONES = 50
 _WATCH_SECONDS = 10

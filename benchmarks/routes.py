@@ -14,9 +14,9 @@ from functools import partial
 
 from benchmarks.table import seconds
 from planners import Origin, load_vehicle, plan
-from planners.core.geo import to_geographic
 from planners.kinds import warm_up
 from planners.loading import read_mission
+from planners.world.geo import to_geographic
 
 SMALL, LARGE = 2_000, 20_000
 TARGET_SECONDS = 1.0  # to plan SMALL waypoints

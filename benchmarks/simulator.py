@@ -5,7 +5,7 @@ import statistics
 import time
 
 from agent.sim.simulator import WARM_UP_TIME, Simulator
-from planners.core.vehicle import load_vehicle
+from planners.vehicle.description import load_vehicle
 
 TICK, FLIGHT_TIME, RUNS = 0.02, 120, 5
 

@@ -6,8 +6,8 @@ Gebhardt et al. 2016, equations 3 to 8. It stops at the optimum: nothing is reti
 import cvxpy
 import numpy as np
 
-from planners.core.limits import envelope
 from planners.sketch.dynamics import LinearModel
+from planners.vehicle.limits import envelope
 
 STEP = 0.1  # s
 SNAP, AIM, TURNING = 1e-5, 1.0, 1e-3  # weights for each step, beside 1 for a keyframe

@@ -17,7 +17,7 @@ from benchmarks.sketch_paper import TimeSteps
 from benchmarks.table import Row, against, at_least, markdown, seconds
 from planners import PlanningError, plan
 from planners.kinds import warm_up
-from tests.sketch.fields import X500, filmed_tour, obstacle_field, sketch, spare_room, wander
+from testbed.sketch_cases import X500, filmed_tour, obstacle_field, sketch, spare_room, wander
 
 SEEDS = range(10)
 MOST_GROWTH = 1.5  # of the time for each second of flight, from one minute to ten

@@ -16,15 +16,15 @@ from pathlib import Path
 
 from numba.core.caching import UserProvidedCacheLocator
 
-from agent.autopilot.connection import Connection
-from agent.autopilot.protocol import Autopilot
 from agent.cli.compile import compile_kernels
 from agent.errors import SetupError
+from agent.mavlink.autopilot import Autopilot
+from agent.mavlink.connection import Connection
 from agent.settings import Settings, load_settings
-from agent.store.database import Database
-from agent.store.store import DATABASE
+from agent.storage.database import Database
+from agent.storage.store import DATABASE
 from planners import MissionError, load_vehicle
-from planners.core.text import read_text
+from planners.base.text import read_text
 
 IN_USE = 3  # the exit status
 _LISTEN = 5.0  # s for two heartbeats: MAVSDK keeps the first to itself
@@ -57,7 +57,7 @@ def changed_files(config: Path, vehicle: str | None, **values: str | None) -> di
     if vehicle or not copy.exists():
         vehicle = vehicle or "x500"
         load_vehicle(vehicle)
-        built_in = resources.files("planners.core") / "vehicles" / f"{vehicle}.toml"
+        built_in = resources.files("planners.vehicle") / "built_in" / f"{vehicle}.toml"
         files[copy] = built_in.read_text() if built_in.is_file() else read_text(vehicle)
     return files
 

@@ -1,12 +1,12 @@
 """Missions in, verified plans out."""
 
-from planners.core.errors import MissionError, PlanningError
-from planners.core.geo import Origin
-from planners.core.plan import Plan
-from planners.core.vehicle import Vehicle, load_vehicle
+from planners.base.errors import MissionError, PlanningError
 from planners.kinds import Mission, parse_mission, plan
 from planners.loading import load_mission
+from planners.pipeline.plan import Plan
 from planners.shot.stock import dolly, orbit, reveal, spiral
+from planners.vehicle.description import Vehicle, load_vehicle
+from planners.world.geo import Origin
 
 __all__ = [
     "Mission",

@@ -10,20 +10,20 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field, TypeAdapter
 
-from planners.core.errors import MissionError
-from planners.core.geo import Origin
-from planners.core.mission import MissionBase
-from planners.core.model import quoted, suggestion, validated
-from planners.core.pipeline import prepare, realise
-from planners.core.plan import Plan
-from planners.core.vehicle import Vehicle, load_vehicle
+from planners.base.errors import MissionError
+from planners.base.model import quoted, suggestion, validated
 from planners.freestyle import model as freestyle_model
+from planners.pipeline.mission import MissionBase
+from planners.pipeline.plan import Plan
+from planners.pipeline.steps import prepare, realise
 from planners.polynomial import model as polynomial_model
 from planners.race import model as race_model
 from planners.route import model as route_model
 from planners.scan import model as scan_model
 from planners.shot import model as shot_model
 from planners.sketch import model as sketch_model
+from planners.vehicle.description import Vehicle, load_vehicle
+from planners.world.geo import Origin
 
 Mission = MissionBase
 

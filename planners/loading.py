@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
-from planners.core.errors import MissionError
-from planners.core.text import check_size, read_bytes
+from planners.base.errors import MissionError
+from planners.base.text import check_size, read_bytes
 from planners.formats.draft import Options
 from planners.formats.recognition import read
 from planners.kinds import Mission, parse_mission

@@ -7,8 +7,8 @@ from typing import Any
 import yaml
 
 from agent.cli.schema import schemas
-from agent.link.outbox import Letter
-from agent.link.topics import DEFAULT_ID, ID_PATTERN, topic
+from agent.mqtt.outbox import Letter
+from agent.mqtt.topics import DEFAULT_ID, ID_PATTERN, topic
 
 DOCS = Path(__file__).parents[1] / "docs"
 

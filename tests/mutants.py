@@ -12,21 +12,29 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 MUTMUT = Path(sys.executable).with_name("mutmut")
-# The files under agent/, and their tests under tests/flight/.
+# The files under agent/, and their tests under tests/.
 GROUPS = {
-    "battery": ("flight/battery", "battery_estimate"),
-    "policy": ("flight/failsafes flight/causes", "policy"),
-    "way-home": ("flight/way_home autopilot/return_profile", "way_home"),
-    "wind": ("flight/wind", "wind"),
-    "link": ("flight/link_watch service/expiry", "link_loss expiry"),
-    "pass-through": ("flight/pass_through", "pass_through"),
-    "guards": (
-        "flight/guards flight/modes",
-        "guards failsafes estimator",
+    "battery": ("flight/estimation/battery", "flight/estimation/test_battery"),
+    "policy": ("flight/failsafe/policy flight/failsafe/causes", "flight/failsafe/test_policy"),
+    "way-home": (
+        "flight/estimation/way_home mavlink/parameters/return_profile",
+        "flight/estimation/test_way_home",
     ),
-    "machine": (
-        "flight/machine flight/phases flight/preflight",
-        "every_state failsafes commands errors",
+    "wind": ("flight/estimation/wind", "flight/estimation/test_wind"),
+    "link": (
+        "flight/failsafe/link_watch service/expiry",
+        "flight/failsafe/test_link_loss service/test_expiry",
+    ),
+    "pass-through": ("flight/commander/pass_through", "flight/commander/test_pass_through"),
+    "health-checks": (
+        "flight/failsafe/health_checks flight/phases/mode_request",
+        "flight/failsafe/test_health_checks flight/failsafe/test_failsafes "
+        "flight/failsafe/test_estimator",
+    ),
+    "commander": (
+        "flight/commander/state_machine flight/phases/control flight/phases/preflight",
+        "flight/commander/test_every_state flight/failsafe/test_failsafes "
+        "flight/commander/test_commands service/test_errors",
     ),
 }
 # Wording, and what only makes a call fail, would bury the changes that matter.
@@ -48,15 +56,13 @@ def mutate(group, survivors_only):
 
 
 def _prepare(folder, sources, tests):
-    for name in ("agent", "planners", "tests", "examples", "docs"):
+    for name in ("agent", "planners", "testbed", "tests", "examples", "docs"):
         shutil.copytree(ROOT / name, folder / name, dirs_exist_ok=True)
     settings = {
         "source_paths": ["agent"],
         "only_mutate": [f"agent/{name}.py" for name in sources.split()],
-        "also_copy": ["planners", "examples", "docs"],
-        "pytest_add_cli_args_test_selection": [
-            f"tests/flight/test_{name}.py" for name in tests.split()
-        ],
+        "also_copy": ["planners", "testbed", "examples", "docs"],
+        "pytest_add_cli_args_test_selection": [f"tests/{name}.py" for name in tests.split()],
         "disable_mutation_types": LEFT_OUT,
         "timeout_multiplier": 5.0,
     }

@@ -16,10 +16,10 @@ from unittest import mock
 import numpy as np
 
 from planners import load_mission, load_vehicle, plan
+from testbed.rig import Rig
 from tests.campaign.flights import flown
 from tests.firmware.examples import EXAMPLES, NAMES, example
-from tests.flight import stunts
-from tests.rig import Rig
+from tests.flight import aerobatics
 
 SEEDS = range(24)
 
@@ -57,7 +57,7 @@ def _example_flight(name, vehicle="x500", **options):
 
 def _plan(name):
     mission = load_mission(EXAMPLES / name)
-    vehicle = stunts.RACER if mission.kind in ("race", "freestyle") else load_vehicle("x500")
+    vehicle = aerobatics.RACER if mission.kind in ("race", "freestyle") else load_vehicle("x500")
     flight = plan(mission, vehicle)
     at = flight.sample(np.linspace(0, flight.duration, 2000))
     yield "summary", _without_timings(flight.summary())
@@ -71,7 +71,9 @@ CASES = {
     "survey-ardupilot": functools.partial(
         _example_flight, "survey", autopilot="ardupilot", parameters={"CAM1_TYPE": 1}
     ),
-    "power-loop": functools.partial(_example_flight, "power-loop", stunts.RACER, link_delay=0.02),
+    "power-loop": functools.partial(
+        _example_flight, "power-loop", aerobatics.RACER, link_delay=0.02
+    ),
     **{f"plan-{name}": functools.partial(_plan, name) for name in NAMES},
 }
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from agent.link.topics import DEFAULT_BROKER
+from agent.mqtt.topics import DEFAULT_BROKER
 
 _LOGIN = {
     "user": (str, "The login's name."),
@@ -24,8 +24,8 @@ def with_broker(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def connected(broker: str, **arguments: Any) -> None:
-        from agent.link.broker import Broker
-        from agent.link.credentials import Credentials
+        from agent.mqtt.broker import Broker
+        from agent.mqtt.credentials import Credentials
 
         credentials = Credentials(**{key: arguments.pop(f"broker_{key}") for key in _LOGIN})
         command(broker=Broker.parse(broker, credentials), **arguments)

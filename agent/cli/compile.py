@@ -13,8 +13,8 @@ def compile_kernels(
     ] = None,
 ) -> None:
     """Compile the planners for this computer now, so that no mission has to wait for it."""
-    from agent.flight.warm_up import warm_up_flight
-    from planners.core.model import quoted, suggestion
+    from agent.flight.execution.warm_up import warm_up_flight
+    from planners.base.model import quoted, suggestion
     from planners.kinds import KINDS, warm_up
 
     for kind in kinds or ():

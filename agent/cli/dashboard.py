@@ -12,7 +12,7 @@ import typer
 from agent.cli.failure import CommandError, passing_on_refusals
 
 if TYPE_CHECKING:
-    from agent.link.broker import Broker
+    from agent.mqtt.broker import Broker
 
 _PASSWORD = "SKYRAIL_DASHBOARD_PASSWORD"
 _SHORTEST_PASSWORD = 8

@@ -13,7 +13,7 @@ def demo(
     ] = False,
 ) -> None:
     """Fly an example on this computer: a broker, a simulated drone, the daemon, the dashboard."""
-    from agent.demo.stage import run_demo
+    from agent.demo.launcher import run_demo
 
     with contextlib.suppress(KeyboardInterrupt, asyncio.CancelledError):
         asyncio.run(run_demo(headless=headless))

@@ -18,7 +18,7 @@ def doctor(
     as_json: options.JsonOption = False,
 ) -> None:
     """Check the set-up before a flight. It changes nothing, and takes the options of `run`."""
-    from agent.examination import examine
+    from agent.doctor import examine
     from agent.settings import load_settings
 
     settings = load_settings(

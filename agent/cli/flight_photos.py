@@ -6,7 +6,7 @@ from pathlib import Path
 from agent.cli.failure import CommandError
 from agent.cli.outputs import write_text
 from agent.cli.terminal import printable, warn
-from agent.store.photos import Lens, files, read_roll
+from agent.storage.photos import Lens, files, read_roll
 
 _IMAGE_ENDINGS = (".jpg", ".jpeg", ".png", ".tif", ".tiff")
 _USUAL_SIZE = (4000, 3000)

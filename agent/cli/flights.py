@@ -46,8 +46,8 @@ def flights(
 ) -> None:
     """List the recorded flights, or show one."""
     from agent.settings import load_settings
-    from agent.store.flight_log import logs_in
-    from agent.store.store import FLIGHTS
+    from agent.storage.flight_log import logs_in
+    from agent.storage.store import FLIGHTS
 
     folder = load_settings(config, id=drone, state_dir=state_dir).state_folder / FLIGHTS
     logs = logs_in(folder)
@@ -69,7 +69,7 @@ def flights(
     check_outputs([path], plot=plot)
     found = _review(path)
     if plot is not None:
-        from agent.cli.flight_plot import write_plot
+        from agent.plots.flight import write_plot
 
         write_plot(path, found, plot)
     print(json.dumps(found, indent=2) if as_json else printable(_describe(found)))
@@ -107,7 +107,7 @@ def _choose(flight: str, logs: dict[int, Path], folder: Path) -> Path:
 
 
 def _review(path: Path) -> dict[str, Any]:
-    from agent.store.review import review
+    from agent.storage.review import review
 
     try:
         found = review(path)

@@ -24,11 +24,11 @@ from agent.cli.options import (
 from agent.cli.plan_text import describe
 from agent.cli.status_text import StatusPrinter
 from agent.cli.terminal import printable, warn
-from agent.link.topics import DEFAULT_ID, MAX_UPLOAD_BYTES
+from agent.mqtt.topics import DEFAULT_ID, MAX_UPLOAD_BYTES
 
 if TYPE_CHECKING:
-    from agent.link.broker import Broker
-    from agent.link.client import Client
+    from agent.mqtt.broker import Broker
+    from agent.mqtt.client import Client
 
 Reply = dict[str, Any]
 
@@ -73,8 +73,8 @@ def _with_files(file: Path, data: bytes) -> dict[str, Any] | None:
     if not any(word in data.replace(b"\0", b"").lower() for word in (b"mesh", b"svg")):
         return None
     from planners import MissionError
-    from planners.core.mission import as_written
     from planners.loading import read_mission
+    from planners.pipeline.mission import as_written
 
     try:
         mission = read_mission(data, file.name)
@@ -186,7 +186,7 @@ def _ask(
     request: Callable[["Client"], Awaitable[Reply]],
     *listeners: Callable[[str, Any], None],
 ) -> Reply:
-    from agent.link.client import Client
+    from agent.mqtt.client import Client
 
     async def converse() -> Reply:
         client = Client(broker, drone)

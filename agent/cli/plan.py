@@ -47,7 +47,7 @@ def plan(
     """Plan a mission without a drone, and say what had to be slowed."""
     import planners
     from agent.cli.plan_files import write_csv, write_exports
-    from planners.core.text import read_bytes
+    from planners.base.text import read_bytes
     from planners.loading import read_mission
 
     exports = {"kml": kml, "geojson": geojson, "qgc": qgc}
@@ -70,7 +70,7 @@ def plan(
             if csv is not None:
                 write_csv(flight, csv)
             if plot is not None:
-                from agent.cli.plan_plot import draw
+                from agent.plots.plan import draw
 
                 write_figure(draw(flight), plot)
     print(json.dumps(summary, indent=2) if as_json else printable(describe(summary)))

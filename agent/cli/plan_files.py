@@ -10,10 +10,10 @@ from agent.cli.failure import CommandError
 from agent.cli.outputs import replacing, write_text
 from agent.cli.terminal import warn
 from planners import Mission, Plan
-from planners.core.geo import to_geographic
 from planners.formats.export_geojson import to_geojson
 from planners.formats.export_kml import to_kml
 from planners.formats.export_qgc import to_qgc_plan
+from planners.world.geo import to_geographic
 
 CSV_RATE = 50  # rows a second
 CSV_COLUMNS = (

@@ -10,7 +10,7 @@ _KERNELS_PER_DOT = 2
 @contextlib.contextmanager
 def progress_bar() -> Iterator[None]:
     """Appears on a terminal at a planner's first report, and leaves nothing behind."""
-    from planners.core.progress import on_progress
+    from planners.base.reporting import on_progress
 
     if not sys.stderr.isatty():
         yield
@@ -37,7 +37,7 @@ def progress_bar() -> Iterator[None]:
 @contextlib.contextmanager
 def compile_progress() -> Iterator[None]:
     """Explain on standard error why a first run takes long, and show that it is getting on."""
-    from planners.core.compiled import on_compile
+    from planners.base.compiled import on_compile
 
     compiled = 0
 

@@ -19,8 +19,8 @@ def run(
     """Run the daemon: take missions and commands over MQTT, and fly them."""
     # The matrices are small, and a pool of threads would spin at the loop's real-time priority.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    from agent.console_log import console_log
-    from agent.daemon import run_daemon
+    from agent.daemon.console_log import console_log
+    from agent.daemon.main import run_daemon
     from agent.settings import load_settings
 
     settings = load_settings(

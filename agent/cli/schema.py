@@ -26,7 +26,7 @@ def schema(
 def schemas() -> dict[str, Callable[[], dict[str, Any]]]:
     from pydantic import TypeAdapter
 
-    from agent.link import messages
+    from agent.mqtt import messages
     from agent.settings import Settings
     from planners.kinds import mission_schema, vehicle_schema
 

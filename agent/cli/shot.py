@@ -93,7 +93,7 @@ def reveal(
 
 def _write(name: str, origin: str | None, output: Path | None, **options: Any) -> None:
     import planners
-    from planners.core.model import validated
+    from planners.base.model import validated
 
     for key, text in options.items():
         if isinstance(text, str):

@@ -63,8 +63,8 @@ def sim(
     from agent.sim.recorder import Recorder
     from agent.sim.server import Server
     from agent.sim.simulator import HOME, Simulator
-    from planners.core.errors import MissionError
-    from planners.core.vehicle import load_vehicle
+    from planners.base.errors import MissionError
+    from planners.vehicle.description import load_vehicle
 
     try:
         simulator = Simulator(

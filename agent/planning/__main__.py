@@ -21,11 +21,11 @@ _EVERYDAY_KINDS = ("shot", "route")
 
 
 def _serve(tasks: BinaryIO, answers: BinaryIO, memory: int) -> None:
-    from agent.flight.signals import RefusedError
-    from agent.flight.warm_up import warm_up_flight
+    from agent.flight.execution.warm_up import warm_up_flight
+    from agent.flight.types.refusal import RefusedError
     from agent.planning.tasks import perform
-    from planners.core.compiled import on_compile
-    from planners.core.progress import on_progress
+    from planners.base.compiled import on_compile
+    from planners.base.reporting import on_progress
     from planners.kinds import warm_up
 
     def answer(content: object) -> None:

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agent.flight.course import Course
-from agent.flight.job import SetpointLoss
+from agent.flight.mission.placed import Course
+from agent.flight.types.planning_inputs import SetpointLoss
 from agent.planning import run_on
-from planners.core.aerobatic.plan import AerobaticPlan
-from planners.core.compiled import Floats
-from planners.core.plan import Plan
-from planners.core.trajectory import UP
+from planners.base.compiled import Floats
+from planners.pipeline.aerobatic.plan import AerobaticPlan
+from planners.pipeline.plan import Plan
+from planners.trajectory.piecewise import UP
 
 _PERIOD, _MOST_MOMENTS = 0.1, 3000  # s between the moments that are tried, and their number
 _TOUCHING = 0.3  # m from the drone's centre

@@ -3,21 +3,21 @@
 import contextlib
 from dataclasses import dataclass
 
-from agent.autopilot.limits import tighter_limits
-from agent.flight.job import Fit
+from agent.flight.types.planning_inputs import Fit
+from agent.mavlink.parameters.limits import tighter_limits
 from agent.planning import tracking_error
 from agent.planning.tracking_error import WANDER, Room
 from planners import PlanningError, plan
-from planners.core.aerobatic.mission import AgileMission
-from planners.core.aerobatic.pipeline import UPRIGHT_LIMIT_DEG, stays_upright
-from planners.core.aerobatic.plan import AerobaticPlan
-from planners.core.geo import Origin
-from planners.core.mission import MissionBase
-from planners.core.pipeline import prepare
-from planners.core.plan import Plan
-from planners.core.vehicle import Limits, Vehicle
+from planners.pipeline.aerobatic.mission import AgileMission
+from planners.pipeline.aerobatic.plan import AerobaticPlan
+from planners.pipeline.aerobatic.steps import UPRIGHT_LIMIT_DEG, stays_upright
+from planners.pipeline.mission import MissionBase
+from planners.pipeline.plan import Plan
+from planners.pipeline.steps import prepare
 from planners.race.model import Race
 from planners.race.slowing import stretched
+from planners.vehicle.description import Limits, Vehicle
+from planners.world.geo import Origin
 
 _MARGIN_BY_POSITION = 1.0  # m
 _SLOWINGS = (1.1, 1.2, 1.35, 1.5, 1.75, 2.0, 2.5)

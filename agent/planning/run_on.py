@@ -7,13 +7,13 @@ import math
 
 import numpy as np
 
-from agent.flight.aerobatics import throttle
-from agent.flight.job import SetpointLoss
-from planners.core.compiled import Floats
-from planners.core.plan import Samples
-from planners.core.rotation import about, axes, multiply
-from planners.core.trajectory import UP
-from planners.core.vehicle import GRAVITY, Vehicle
+from agent.flight.rate_control import throttle
+from agent.flight.types.planning_inputs import SetpointLoss
+from planners.base.compiled import Floats
+from planners.pipeline.plan import Samples
+from planners.trajectory.piecewise import UP
+from planners.vehicle.description import GRAVITY, Vehicle
+from planners.vehicle.rotation import about, axes, multiply
 
 _MARKS = 4  # points on the way until the timeout
 _STEP = 0.01  # s

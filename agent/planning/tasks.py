@@ -11,25 +11,28 @@ from typing import NamedTuple
 
 from pydantic_core import to_json
 
-from agent.flight.aerobatics.fitness import obstacle_to_flying
-from agent.flight.course import Course, lay_out
-from agent.flight.job import Bookmark, Fit, Job, is_pinned, outline
-from agent.flight.resumption import path_warning
-from agent.flight.rules import Rules
-from agent.flight.signals import Fix, RefusedError
-from agent.flight.warm_up import warm_up_job
-from agent.link.messages import Upload
+from agent.flight.execution.warm_up import warm_up_job
+from agent.flight.mission.placed import Course, lay_out
+from agent.flight.mission.planned import Job, is_pinned, outline
+from agent.flight.mission.resume_point import Bookmark
+from agent.flight.mission.resuming import path_warning
+from agent.flight.rate_control.preflight import obstacle_to_flying
+from agent.flight.types.drone_state import Fix
+from agent.flight.types.planning_inputs import Fit
+from agent.flight.types.refusal import RefusedError
+from agent.flight.types.settings import Rules
+from agent.mqtt.messages import Upload
 from agent.planning import dead_daemon
 from agent.planning.fitting import Fitter
 from planners import MissionError, PlanningError, parse_mission
-from planners.core.aerobatic.plan import AerobaticPlan
-from planners.core.geo import GeoPoint
-from planners.core.mission import MissionBase, as_written
-from planners.core.model import validated
-from planners.core.text import decode
-from planners.core.vehicle import Vehicle
+from planners.base.model import validated
+from planners.base.text import decode
 from planners.loading import read_mission
+from planners.pipeline.aerobatic.plan import AerobaticPlan
+from planners.pipeline.mission import MissionBase, as_written
 from planners.race.model import Race
+from planners.vehicle.description import Vehicle
+from planners.world.geo import GeoPoint
 
 
 class Task(NamedTuple):

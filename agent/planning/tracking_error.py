@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.planning.run_on import ATTITUDE_LAG, GAINS
-from planners.core.aerobatic.plan import AerobaticPlan
-from planners.core.compiled import Floats
-from planners.core.plan import Plan, Samples
-from planners.core.trajectory import EAST, NORTH, UP
-from planners.core.vehicle import GRAVITY
+from planners.base.compiled import Floats
+from planners.pipeline.aerobatic.plan import AerobaticPlan
+from planners.pipeline.plan import Plan, Samples
+from planners.trajectory.piecewise import EAST, NORTH, UP
+from planners.vehicle.description import GRAVITY
 
 WANDER = 0.7  # m at most, on real PX4 with GPS
 _STEP = 0.02  # s

@@ -4,7 +4,7 @@ import contextlib
 import json
 from dataclasses import dataclass
 
-from agent.link import requests
+from agent.mqtt import requests
 
 _PARSED_BYTES = 16_000  # parsing more would hold up the flight loop
 

@@ -14,12 +14,12 @@ from typing import Any
 
 import structlog
 
-from agent.flight.job import Job
-from agent.flight.signals import RefusedError
+from agent.flight.mission.planned import Job
+from agent.flight.types.refusal import RefusedError
 from agent.planning.__main__ import OUT_OF_MEMORY
 from agent.planning.tasks import Task
 from agent.processes import resident_megabytes
-from planners.core.progress import Listener
+from planners.base.reporting import Listener
 
 _STAYS_WARM = 30.0  # s after a task, for the next edit of the same mission
 _BLOAT = 30.0  # MB

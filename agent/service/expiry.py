@@ -7,8 +7,8 @@ import contextlib
 import math
 from collections.abc import Iterator
 
-from agent.flight.rules import Rules
-from agent.flight.signals import RefusedError
+from agent.flight.types.refusal import RefusedError
+from agent.flight.types.settings import Rules
 
 _MOVING = ("start", "resume", "speed", "nudge", "return", "land")
 _USUAL_AGE = 0.25  # s, taken for a command that does not say

@@ -4,12 +4,12 @@ import math
 from typing import Any
 
 from agent import __version__
-from agent.flight.course import Course
-from agent.flight.deck import Deck
-from agent.flight.machine import Machine
-from agent.flight.phases import Phase, Playing
-from agent.flight.photo import heading_deg
-from agent.flight.signals import Setpoint
+from agent.flight.commander.state_machine import Machine
+from agent.flight.context import Deck
+from agent.flight.mission.placed import Course
+from agent.flight.phases.control import Phase, Playing
+from agent.flight.types.outputs import Setpoint
+from agent.flight.types.photo_record import heading_deg
 
 
 def telemetry(machine: Machine) -> dict[str, Any]:

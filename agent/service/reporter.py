@@ -9,12 +9,13 @@ from typing import Any
 
 from pydantic_core import to_json
 
-from agent.flight.job import Job
-from agent.flight.machine import Machine
-from agent.flight.signals import Event, RefusedError
-from agent.link.requests import Id
-from agent.service.ports import Archive
+from agent.flight.commander.state_machine import Machine
+from agent.flight.mission.planned import Job
+from agent.flight.types.outputs import Event
+from agent.flight.types.refusal import RefusedError
+from agent.mqtt.requests import Id
 from agent.service.shield import shielded
+from agent.service.storage_port import Archive
 
 Publish = Callable[[str, bytes], None]
 

@@ -4,28 +4,30 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from agent.autopilot import limits, parameters
-from agent.autopilot.checklist import checklist, several_drones
-from agent.autopilot.port import Message
-from agent.autopilot.protocol import Autopilot
-from agent.autopilot.setpoint_loss import setpoint_loss
-from agent.flight import photo
-from agent.flight.causes import Cause
-from agent.flight.errors import log_failure
-from agent.flight.hangar import Hangar
-from agent.flight.job import Fit, Job, same_place
-from agent.flight.machine import Machine
-from agent.flight.phases import Passive
-from agent.flight.rules import Rules
-from agent.flight.signals import Event, LiftOff, Photo, RefusedError, Setpoint, Signal
-from agent.link import messages, requests
+from agent.flight.commander.mission_queue import Hangar
+from agent.flight.commander.state_machine import Machine
+from agent.flight.error_log import log_failure
+from agent.flight.failsafe.causes import Cause
+from agent.flight.mission.planned import Job, same_place
+from agent.flight.phases.control import Passive
+from agent.flight.types import photo_record
+from agent.flight.types.outputs import Event, LiftOff, Photo, Setpoint, Signal
+from agent.flight.types.planning_inputs import Fit
+from agent.flight.types.refusal import RefusedError
+from agent.flight.types.settings import Rules
+from agent.mavlink.autopilot import Autopilot
+from agent.mavlink.checklist import checklist, several_drones
+from agent.mavlink.parameters import limits, review
+from agent.mavlink.parameters.setpoint_loss import setpoint_loss
+from agent.mavlink.port import Message
+from agent.mqtt import messages, requests
 from agent.service import readings
 from agent.service.expiry import Expiry
-from agent.service.ports import Archive
 from agent.service.reporter import Publish, Reporter
 from agent.service.shield import ShieldedArchive, shielded
-from planners.core.aerobatic.plan import AerobaticPlan
-from planners.core.vehicle import Vehicle
+from agent.service.storage_port import Archive
+from planners.pipeline.aerobatic.plan import AerobaticPlan
+from planners.vehicle.description import Vehicle
 
 TICK = 0.02  # s
 STEERING_TICK = 0.01
@@ -232,10 +234,10 @@ class Service:
         if others := autopilot.other_drones(now):
             raise RefusedError("not_ready", several_drones(autopilot, others))
         values, seen = autopilot.parameters, autopilot.seen
-        advice = parameters.advice(dialect, values, self.vehicle, seen) if dialect else []
+        advice = review.advice(dialect, values, self.vehicle, seen) if dialect else []
         dangers = [each.message for each in advice if each.forbids_flight]
         if job and isinstance(job.plan, AerobaticPlan):
-            dangers += filter(None, [parameters.danger_to_aerobatics(values)])
+            dangers += filter(None, [review.danger_to_aerobatics(values)])
         if dangers:
             raise RefusedError("unsafe_parameter", "; ".join(dangers))
         if job and not self.hangar.running and not self.fits(job):
@@ -271,7 +273,7 @@ class Service:
             self.reporter.event(signal, now)
         elif isinstance(signal, Photo):
             # On record first: a photo that the log lacks would be taken twice.
-            record = photo.record(signal, self.autopilot.seen, now)
+            record = photo_record.record(signal, self.autopilot.seen, now)
             self._archive.record("order", now, {"order": "photo", **record})
             self.save_progress(now)
             self._archive.checkpoint()

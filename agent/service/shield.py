@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-from agent.flight.errors import log_failure
-from agent.flight.job import Bookmark
-from agent.service.ports import Archive
+from agent.flight.error_log import log_failure
+from agent.flight.mission.resume_point import Bookmark
+from agent.service.storage_port import Archive
 
 
 def shielded(call: Callable[..., None], *arguments: object) -> None:

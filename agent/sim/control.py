@@ -12,7 +12,7 @@ import numpy as np
 
 from agent.sim.physics import GRAVITY, PITCH, ROLL, YAW, attitude_of
 from agent.sim.vectors import Record, Vector, clamp, cross, inverse, normalised, rotate
-from planners.core.compiled import kernel
+from planners.base.compiled import kernel
 
 # Angular acceleration per rate error, 1/s. It stands for a rate loop tuned to its airframe.
 _RATE_GAIN = (20.0, 20.0, 10.0)

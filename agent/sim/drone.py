@@ -17,8 +17,8 @@ from agent.sim.control import (
 )
 from agent.sim.physics import BODY, GRAVITY, advance
 from agent.sim.vectors import UNSET, ZERO, Quaternion, Vector, euler_angles
-from planners.core.compiled import kernel
-from planners.core.vehicle import Vehicle
+from planners.base.compiled import kernel
+from planners.vehicle.description import Vehicle
 
 _PHYSICS_STEP = 0.004  # s: the 250 Hz of PX4's own simulator.
 _CRASH_SPEED = 3.0  # m/s

@@ -6,8 +6,8 @@ from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
 from pydantic import Field
 
-from planners.core.errors import MissionError
-from planners.core.model import Model, Number, quoted, suggestion, validated
+from planners.base.errors import MissionError
+from planners.base.model import Model, Number, quoted, suggestion, validated
 
 MAX_FAULT_TEXT = 4096
 

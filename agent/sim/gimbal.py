@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 from agent.sim.autopilot import Autopilot, Result
 from agent.sim.messages import AUTOPILOT, SYSTEM, Fields, Sender, number
 from agent.sim.vectors import euler_angles
-from planners.core.vehicle import Gimbal as Specification
+from planners.vehicle.description import Gimbal as Specification
 
 _DEVICE = 1
 _NOBODY = (0, 0)

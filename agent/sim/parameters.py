@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from agent.sim.faults import SimulatorError
-from planners.core.model import quoted, suggestion
+from planners.base.model import quoted, suggestion
 
 _INT32, _REAL32 = 6, 9
 

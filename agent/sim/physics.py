@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from agent.sim.vectors import Quaternion, Record, Vector, compose, cross, normalised, rotate
-from planners.core.compiled import kernel
+from planners.base.compiled import kernel
 
 GRAVITY = 9.81
 MOTOR_LAG = 0.03  # s

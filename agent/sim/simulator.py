@@ -19,8 +19,8 @@ from agent.sim.protocol import Protocol
 from agent.sim.px4 import Px4
 from agent.sim.trigger import fitted_camera
 from agent.sim.vectors import ZERO, Quaternion, Vector, minus, plus, swap_frame
-from planners.core.model import quoted, suggestion
-from planners.core.vehicle import Vehicle
+from planners.base.model import quoted, suggestion
+from planners.vehicle.description import Vehicle
 
 AUTOPILOTS: dict[str, Callable[[Drone, Estimator, faults.Schedule], Autopilot]] = {
     "px4": Px4,

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from planners.core.compiled import kernel
+from planners.base.compiled import kernel
 
 Vector = tuple[float, float, float]
 Quaternion = tuple[float, float, float, float]

@@ -8,11 +8,11 @@ from pathlib import Path
 from aiohttp import web
 
 from agent.errors import SetupError
-from agent.link.topics import MAX_UPLOAD_BYTES
-from agent.web import shelf
+from agent.mqtt.topics import MAX_UPLOAD_BYTES
+from agent.web import library
 from agent.web.fleet import Fleet
 from agent.web.options import STATIC, Options
-from agent.web.workshop import WorkError, Workshop
+from agent.web.planner_process import WorkError, Workshop
 
 MAX_FILE_BYTES = 100_000_000
 
@@ -75,23 +75,23 @@ class Api:
         return await self._free_workshop.do("open", await _body(request), _name(request), heights)
 
     async def _missions(self, _: web.Request) -> object:
-        return list(await asyncio.to_thread(shelf.saved_missions, self._options.missions))
+        return list(await asyncio.to_thread(library.saved_missions, self._options.missions))
 
     async def _mission(self, request: web.Request) -> object:
-        saved = await asyncio.to_thread(shelf.saved_missions, self._options.missions)
+        saved = await asyncio.to_thread(library.saved_missions, self._options.missions)
         if _name(request) not in saved:
             raise WorkError("no saved mission has this name")
         # As it is, and unchecked: a design that does not plan yet must reopen too.
         return await _read(saved[_name(request)])
 
     async def _save(self, request: web.Request) -> object:
-        folder, name = self._options.missions, shelf.shelf_name(_name(request))
+        folder, name = self._options.missions, library.shelf_name(_name(request))
         content = await _body(request)
-        saved = await asyncio.to_thread(shelf.saved_missions, folder)
+        saved = await asyncio.to_thread(library.saved_missions, folder)
         if name in saved and request.query.get("replace") not in (name, "*"):
             return {"taken": name}
         try:
-            await asyncio.to_thread(shelf.save_mission, folder, name, content)
+            await asyncio.to_thread(library.save_mission, folder, name, content)
         except OSError as error:
             raise WorkError(f"cannot save in {folder}: {error.strerror}; use Download") from None
         return {"saved": name}
@@ -106,11 +106,11 @@ class Api:
         return _binary(await self.reader.do("mesh", await _body(request), _name(request)))
 
     async def _flights(self, _: web.Request) -> object:
-        return await asyncio.to_thread(shelf.recorded_flights, self._options.state_dir)
+        return await asyncio.to_thread(library.recorded_flights, self._options.state_dir)
 
     async def _flight(self, request: web.Request) -> object:
         folder, name = self._options.state_dir, _name(request)
-        flights = await asyncio.to_thread(shelf.recorded_flights, folder)
+        flights = await asyncio.to_thread(library.recorded_flights, folder)
         if all(flight["name"] != name for flight in flights):
             raise WorkError("no recorded flight has this name")
         return await self.reader.do("flight", folder / name)

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import aiomqtt
 
 from agent.errors import SetupError
-from agent.link.broker import Broker, connect
-from agent.link.topics import check_id, topic
+from agent.mqtt.broker import Broker, connect
+from agent.mqtt.topics import check_id, topic
 from agent.web.reports import checked
 
 MAX_DRONES = 500

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from agent.errors import SetupError
-from agent.link.broker import Broker
-from planners.core.vehicle import Vehicle
+from agent.mqtt.broker import Broker
+from planners.vehicle.description import Vehicle
 
 STATIC = Path(__file__).parent / "static"
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from agent.errors import SetupError
-from agent.store.flight_log import Entry, read
-from agent.store.review import review
+from agent.storage.flight_log import Entry, read
+from agent.storage.review import review
 
 _MOST_SAMPLES = 6000
 _DRAWN = (

@@ -4,10 +4,10 @@ from typing import Any
 
 from pydantic import BaseModel, StrictBool, TypeAdapter, ValidationError, create_model
 
-from agent.link import messages
-from agent.link.messages import Vector
-from planners.core.fence import Geofence
-from planners.core.geo import Origin
+from agent.mqtt import messages
+from agent.mqtt.messages import Vector
+from planners.world.fence import Geofence
+from planners.world.geo import Origin
 
 
 class _Stretch(BaseModel):

@@ -10,14 +10,14 @@ from collections.abc import Callable
 
 from aiohttp import web
 
+from agent.daemon.systemd import Supervisor
 from agent.errors import SetupError
-from agent.supervisor import Supervisor
 from agent.web.access import Gate
 from agent.web.api import Api
 from agent.web.fleet import Fleet
 from agent.web.options import STATIC, Options
-from agent.web.viewer import Viewer
-from agent.web.workshop import WorkError
+from agent.web.page_socket import Viewer
+from agent.web.planner_process import WorkError
 
 _MAX_MESSAGE_BYTES = 100_000
 _REPORT_PERIOD = 0.5  # s

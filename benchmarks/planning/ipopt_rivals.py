@@ -12,12 +12,12 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from planners.core.compiled import Floats
-from planners.core.flatness import states
-from planners.core.limits import Envelope
-from planners.core.retiming import stretched
-from planners.core.trajectory import CHANNELS, ORDERS, PITCH, UP, YAW, Trajectory, flats_at
-from planners.core.vehicle import GRAVITY
+from planners.base.compiled import Floats
+from planners.retiming import stretched
+from planners.trajectory.piecewise import CHANNELS, ORDERS, PITCH, UP, YAW, Trajectory, flats_at
+from planners.vehicle.description import GRAVITY
+from planners.vehicle.flatness import states
+from planners.vehicle.limits import Envelope
 
 SAMPLES = 100
 TIME_LIMIT = 5.0  # s; a solve that reaches it counts as having taken that long

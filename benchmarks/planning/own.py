@@ -15,13 +15,13 @@ import numpy as np
 from benchmarks.planning import shots
 from benchmarks.table import Row, against, seconds
 from planners import PlanningError, Vehicle, plan
-from planners.core.limits import Envelope
-from planners.core.pipeline import prepare
-from planners.core.retiming import uniform_stretch
-from planners.core.trajectory import Trajectory
+from planners.pipeline.steps import prepare
+from planners.retiming import uniform_stretch
 from planners.shot.model import Shot
 from planners.shot.planner import design
-from tests.oracle import peak_usage
+from planners.trajectory.piecewise import Trajectory
+from planners.vehicle.limits import Envelope
+from testbed.oracle import peak_usage
 
 _SIZES = (10, 100, 1000, 10_000)
 

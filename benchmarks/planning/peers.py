@@ -12,10 +12,10 @@ from scipy.interpolate import PPoly, make_interp_spline
 from benchmarks.planning.ipopt_rivals import SAMPLES, Progress, Spacetime
 from benchmarks.planning.own import Rushed
 from benchmarks.table import Row, against, at_least, seconds
-from planners.core.compiled import Floats
-from planners.core.retiming import retime
-from planners.core.splines import minimum_snap
-from planners.core.trajectory import UP, Trajectory, flats_at, plan_times, wished_times
+from planners.base.compiled import Floats
+from planners.retiming import retime
+from planners.trajectory.piecewise import UP, Trajectory, flats_at, plan_times, wished_times
+from planners.trajectory.splines import minimum_snap
 
 _PIECES = 100
 _JERK_STEP = 0.02  # s: one setpoint to the next

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from scipy.sparse.csgraph import depth_first_order, dijkstra, minimum_spanning_tree
 
-from planners.core.compiled import Floats
+from planners.base.compiled import Floats
 from planners.scan.coverage import Tally, best_aim, count_in
 from planners.scan.directions import aims_along
 from planners.scan.explore import ellipse

@@ -15,7 +15,7 @@ from benchmarks.scan.baselines import Photos, Planners, overhead
 from benchmarks.scan.scenes import BUDGET, SPACING
 from benchmarks.table import Row, against
 from planners import load_vehicle, plan
-from planners.core.pipeline import prepare
+from planners.pipeline.steps import prepare
 from planners.scan.coverage import DIRECTIONS, photo_coverage
 from planners.scan.exploit import poses_of
 from planners.scan.graph import Tour

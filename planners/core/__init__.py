@@ -1,1 +1,1 @@
-"""What every kind of mission shares: vehicle, trajectory, limits, retiming, verifier."""
+"""An import path that a released manual used."""

@@ -5,9 +5,9 @@ import zipfile
 import zlib
 from typing import NoReturn
 
-from planners.core.errors import MissionError
-from planners.core.model import quoted
-from planners.core.text import MAX_FILE_BYTES
+from planners.base.errors import MissionError
+from planners.base.model import quoted
+from planners.base.text import MAX_FILE_BYTES
 
 MAX_ARCHIVE_FILES = 2_000
 

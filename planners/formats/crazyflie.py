@@ -2,8 +2,8 @@
 
 import math
 
-from planners.core.errors import MissionError
-from planners.core.model import quoted
+from planners.base.errors import MissionError
+from planners.base.model import quoted
 from planners.formats.draft import Draft, Fields, within
 from planners.formats.table import SECONDS, Table
 from planners.polynomial.model import MAX_PIECE_DURATION, MAX_POWERS, MIN_PIECE_DURATION

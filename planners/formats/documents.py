@@ -4,9 +4,9 @@ import json
 import re
 from typing import Any, NoReturn
 
-from planners.core.errors import MissionError
-from planners.core.model import quoted
-from planners.core.text import MAX_DEPTH, MAX_VALUES, check_depth, tidied
+from planners.base.errors import MissionError
+from planners.base.model import quoted
+from planners.base.text import MAX_DEPTH, MAX_VALUES, check_depth, tidied
 
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 # Another code page, read as the western one, leaves these in names and comments.

@@ -6,12 +6,12 @@ from enum import Enum
 from pathlib import PurePosixPath
 from typing import Any, NamedTuple
 
-from planners.core.errors import MissionError
-from planners.core.geo import Origin, to_local
-from planners.core.ground import LOW_IN_FILE
-from planners.core.mission import MAX_ID_LENGTH
-from planners.core.model import quoted
+from planners.base.errors import MissionError
+from planners.base.model import quoted
+from planners.pipeline.mission import MAX_ID_LENGTH
 from planners.route.model import MAX_ACTIONS, MAX_HOLD, MAX_SPEED, MAX_WAYPOINTS, MIN_SPEED
+from planners.world.geo import Origin, to_local
+from planners.world.ground import LOW_IN_FILE
 
 DEFAULT_SPEED = 5.0
 MAX_HEIGHT = 5_000.0  # m above or below the take-off point

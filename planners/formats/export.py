@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planners.core.compiled import Floats
-from planners.core.errors import MissionError
-from planners.core.geo import Origin, to_geographic
-from planners.core.plan import Plan
-from planners.core.trajectory import plan_times
+from planners.base.compiled import Floats
+from planners.base.errors import MissionError
+from planners.pipeline.plan import Plan
+from planners.trajectory.piecewise import plan_times
+from planners.world.geo import Origin, to_geographic
 
 PATH_TOLERANCE = 0.05  # m
 

@@ -3,8 +3,8 @@
 import json
 from typing import Any
 
-from planners.core.plan import Plan
 from planners.formats.export import Exported, on_earth, outline, photo_times
+from planners.pipeline.plan import Plan
 
 
 def to_geojson(flight: Plan) -> Exported:

@@ -12,14 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from planners.core.compiled import Floats
-from planners.core.fence import Geofence
-from planners.core.geo import Point, resolve
-from planners.core.mission import MissionBase
-from planners.core.plan import Plan, Samples
+from planners.base.compiled import Floats
 from planners.formats.export import Exported, on_earth, origin_of, sample_times, thinned
 from planners.formats.mavlink_items import ABOVE_HOME, MOUNT_FOLLOWS_ITEM, NO_POSITION, Command
+from planners.pipeline.mission import MissionBase
+from planners.pipeline.plan import Plan, Samples
 from planners.route.model import CameraAction, Route, Waypoint
+from planners.world.fence import Geofence
+from planners.world.geo import Point, resolve
 
 _TOLERANCE = 0.25  # m
 _CREEP = 0.1  # m/s: the least speed that is written; what is slower is a wait

@@ -2,8 +2,8 @@
 
 from datetime import UTC, datetime
 
-from planners.core.errors import MissionError
-from planners.core.model import quoted
+from planners.base.errors import MissionError
+from planners.base.model import quoted
 from planners.formats.draft import Draft, Fields
 from planners.formats.kml_heights import datum_of, placed
 from planners.formats.kml_tour import read_tour

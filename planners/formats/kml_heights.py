@@ -1,7 +1,7 @@
 """What the heights in a KML file mean."""
 
-from planners.core.errors import MissionError
-from planners.core.model import quoted
+from planners.base.errors import MissionError
+from planners.base.model import quoted
 from planners.formats.draft import Datum, Draft, Fields
 from planners.formats.markup import Element
 

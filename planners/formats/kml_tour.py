@@ -4,14 +4,14 @@ import math
 from itertools import pairwise
 from typing import NamedTuple
 
-from planners.core.errors import MissionError
-from planners.core.geo import MAX_DISTANCE
-from planners.core.mission import MAX_DURATION
+from planners.base.errors import MissionError
 from planners.formats.draft import DEFAULT_SPEED, Datum, Draft, Fields, spot, within
 from planners.formats.kml_heights import datum_of, placed
 from planners.formats.markup import Element
 from planners.formats.places import distance_between, moved
+from planners.pipeline.mission import MAX_DURATION
 from planners.shot.model import MAX_KEYFRAMES
+from planners.world.geo import MAX_DISTANCE
 
 _PAUSE = 0.1  # s: the stop at each end of a bounce, and the least time between two views
 # A camera has a direction and no target. One far enough away turns it evenly from view to view.

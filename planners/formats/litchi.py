@@ -6,14 +6,14 @@ file, curved turns, DEFAULT_SPEED, and a hover at the end.
 
 import math
 
-from planners.core.errors import MissionError
-from planners.core.geo import MAX_DISTANCE
-from planners.core.model import quoted
+from planners.base.errors import MissionError
+from planners.base.model import quoted
 from planners.formats.draft import Datum, Draft, Fields, checked_speed, within
 from planners.formats.places import bearing_deg
 from planners.formats.plain_csv import leave_out
 from planners.formats.table import DEGREES, METRES, METRES_A_SECOND, Column, Row, Table
 from planners.route.model import MIN_PHOTO_STEP
+from planners.world.geo import MAX_DISTANCE
 
 _OWN_COLUMNS = {"curvesize", "gimbalmode", "actiontype1", "rotationdir", "altitudemode"}
 _MAX_ACTIONS = 15

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
-from planners.core.errors import MissionError
-from planners.core.model import quoted
-from planners.core.text import check_depth, number
+from planners.base.errors import MissionError
+from planners.base.model import quoted
+from planners.base.text import check_depth, number
 
 MAX_ELEMENTS = 1_000_000
 _LONGEST_WORD = 500

@@ -8,12 +8,12 @@ import math
 from collections.abc import Callable, Sequence
 from enum import Enum, auto
 
-from planners.core.geo import MAX_DISTANCE
 from planners.formats import mavlink_camera
 from planners.formats.draft import DEFAULT_SPEED, Draft, Fields, checked_speed, spot, within
 from planners.formats.mavlink_items import HARMLESS, Command, Item, unrolled
 from planners.formats.places import bearing_deg, distance_between, moved, offset
 from planners.route.model import MAX_TURNS, MIN_SPEED
+from planners.world.geo import MAX_DISTANCE
 
 _PLACES = (
     *(Command.WAYPOINT, Command.SPLINE_WAYPOINT, Command.TAKEOFF, Command.LAND),

@@ -1,6 +1,5 @@
 """The MAVLink items that work the camera and its gimbal."""
 
-from planners.core.geo import MAX_DISTANCE
 from planners.formats.draft import Draft, within
 from planners.formats.mavlink_items import (
     MOUNT_FOLLOWS_ITEM,
@@ -8,6 +7,7 @@ from planners.formats.mavlink_items import (
     Item,
 )
 from planners.route.model import MIN_PHOTO_STEP
+from planners.world.geo import MAX_DISTANCE
 
 _PLAIN: dict[int, str] = {
     Command.DO_DIGICAM_CONTROL: "photo",

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
-from planners.core.errors import MissionError
+from planners.base.errors import MissionError
 from planners.formats.draft import Datum
 
 MAX_ITEMS = 100_000  # in a file, and again with its jumps unrolled

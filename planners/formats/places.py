@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from planners.core.geo import Origin, to_geographic, to_local
+from planners.world.geo import Origin, to_geographic, to_local
 
 _Place = dict[str, Any]
 

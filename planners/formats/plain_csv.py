@@ -3,11 +3,11 @@
 import re
 from typing import Any
 
-from planners.core.errors import MissionError
-from planners.core.geo import MAX_DISTANCE
-from planners.core.model import quoted
+from planners.base.errors import MissionError
+from planners.base.model import quoted
 from planners.formats.draft import Datum, Draft, Fields, checked_speed, spot, within
 from planners.formats.table import DEGREES, METRES, METRES_A_SECOND, SECONDS, Column, Row, Table
+from planners.world.geo import MAX_DISTANCE
 
 _LATITUDE, _LONGITUDE = ("lat", "latitude"), ("lon", "lng", "long", "longitude")
 _HEIGHT_WORDS = ("alt", "altitude", "height", "up", "z")

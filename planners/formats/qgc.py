@@ -5,8 +5,8 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, Field
 
-from planners.core.errors import MissionError
-from planners.core.model import quoted, validated
+from planners.base.errors import MissionError
+from planners.base.model import quoted, validated
 from planners.formats.draft import Datum, Draft, Fields, Home, checked_speed, spot
 from planners.formats.mavlink import Dialect, fly_items
 from planners.formats.mavlink_items import (

@@ -4,9 +4,9 @@ import contextlib
 import re
 from typing import Any
 
-from planners.core.errors import MissionError
-from planners.core.model import quoted
-from planners.core.text import decode
+from planners.base.errors import MissionError
+from planners.base.model import quoted
+from planners.base.text import decode
 from planners.formats import crazyflie, kml, litchi, plain_csv, qgc, wpl, wpml
 from planners.formats.archive import Archive
 from planners.formats.documents import parse_json, parse_yaml

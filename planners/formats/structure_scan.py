@@ -7,16 +7,16 @@ from typing import Annotated
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from planners.core.compiled import Floats
-from planners.core.errors import MissionError
-from planners.core.fence import MAX_CORNERS
-from planners.core.geo import Latitude, Longitude, Origin, to_geographic, to_local
+from planners.base.compiled import Floats
+from planners.base.errors import MissionError
 from planners.formats.mavlink_items import (
     ABOVE_HOME,
     MAX_ITEMS,
     Command,
     Item,
 )
+from planners.world.fence import MAX_CORNERS
+from planners.world.geo import Latitude, Longitude, Origin, to_geographic, to_local
 
 _Size = Annotated[float, Field(ge=0.1, le=10_000)]
 _SHORTER_WAY = 0.0

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from planners.core.errors import MissionError
-from planners.core.model import quoted
-from planners.core.text import THOUSANDS, number
+from planners.base.errors import MissionError
+from planners.base.model import quoted
+from planners.base.text import THOUSANDS, number
 from planners.route.model import MAX_WAYPOINTS
 
 MAX_COLUMNS = 200

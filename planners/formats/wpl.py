@@ -2,7 +2,7 @@
 
 import re
 
-from planners.core.errors import MissionError
+from planners.base.errors import MissionError
 from planners.formats.draft import Datum, Draft, Fields, Home
 from planners.formats.mavlink import Dialect, fly_items
 from planners.formats.mavlink_items import MAX_ITEMS, Command, Item

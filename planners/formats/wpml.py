@@ -4,13 +4,13 @@ import math
 from itertools import pairwise
 from typing import TypeVar
 
-from planners.core.errors import MissionError
-from planners.core.geo import MAX_DISTANCE
-from planners.core.model import quoted
+from planners.base.errors import MissionError
+from planners.base.model import quoted
 from planners.formats.draft import Datum, Draft, Fields, Home, checked_speed, spot, within
 from planners.formats.markup import Element, numbers
 from planners.formats.wpml_actions import Actions
 from planners.route.model import MAX_WAYPOINTS
+from planners.world.geo import MAX_DISTANCE
 
 _DATUMS = {
     "relativeToStartPoint": Datum.TAKEOFF,

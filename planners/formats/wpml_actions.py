@@ -5,12 +5,12 @@ from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 
-from planners.core.errors import MissionError
-from planners.core.geo import MAX_DISTANCE
-from planners.core.model import quoted
+from planners.base.errors import MissionError
+from planners.base.model import quoted
 from planners.formats.draft import Draft, within
 from planners.formats.markup import Element
 from planners.route.model import MIN_PHOTO_STEP
+from planners.world.geo import MAX_DISTANCE
 
 MAX_ACTIONS = 200_000  # with each group counted for every waypoint that it spans
 

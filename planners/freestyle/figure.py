@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planners.core.compiled import Flags, Floats, Integers
-from planners.core.limits import Envelope
-from planners.core.rigid.corridor import Corridor
-from planners.core.rigid.dynamics import (
+from planners.base.compiled import Flags, Floats, Integers
+from planners.freestyle.model import MIN_INTERVAL, Keyframe
+from planners.freestyle.straying import Lines
+from planners.optimal_control.corridor import Corridor
+from planners.optimal_control.dynamics import (
     ACCELERATION,
     ATTITUDE,
     LEFT,
@@ -20,15 +21,14 @@ from planners.core.rigid.dynamics import (
     STRETCH,
     VELOCITY,
 )
-from planners.core.rigid.guess import from_point_mass, grid, node_times, set_rates
-from planners.core.rigid.problem import Problem, turn_rates
-from planners.core.rigid.search import Flight
-from planners.core.rigid.terms import terms
-from planners.core.rotation import about, axes, conjugate, multiply
-from planners.core.splines import Spline
-from planners.core.vehicle import GRAVITY
-from planners.freestyle.model import MIN_INTERVAL, Keyframe
-from planners.freestyle.straying import Lines
+from planners.optimal_control.guess import from_point_mass, grid, node_times, set_rates
+from planners.optimal_control.problem import Problem, turn_rates
+from planners.optimal_control.search import Flight
+from planners.optimal_control.terms import terms
+from planners.trajectory.splines import Spline
+from planners.vehicle.description import GRAVITY
+from planners.vehicle.limits import Envelope
+from planners.vehicle.rotation import about, axes, conjugate, multiply
 
 # Costs per second. Lateness outweighs all else, so a leg is lengthened only if it must be. Tilting
 # and changes of thrust together are the jerk, which the primitives minimise too.

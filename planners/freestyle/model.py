@@ -5,10 +5,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from planners.core.aerobatic.mission import AgileMission
-from planners.core.geo import Point
-from planners.core.mission import check_keyframe_times
-from planners.core.model import Model, Number
+from planners.base.model import Model, Number
+from planners.pipeline.aerobatic.mission import AgileMission
+from planners.pipeline.mission import check_keyframe_times
+from planners.world.geo import Point
 
 MAX_KEYFRAMES = 200
 MAX_SECONDS = 600.0

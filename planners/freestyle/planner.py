@@ -6,34 +6,34 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from planners.core.aerobatic.motion import Motion
-from planners.core.aerobatic.pipeline import (
+from planners.base.compiled import Floats, Integers
+from planners.base.errors import PlanningError
+from planners.freestyle import searches
+from planners.freestyle.figure import Figure
+from planners.freestyle.model import Freestyle
+from planners.freestyle.slow_legs import are_slow, divide
+from planners.optimal_control.corridor import Corridor
+from planners.optimal_control.deadline import Watch
+from planners.optimal_control.guess import natural_step
+from planners.optimal_control.point_mass import leg_times
+from planners.optimal_control.primitives import inputs_of
+from planners.optimal_control.problem import turn_rates
+from planners.optimal_control.search import MAX_NODES, Barriers, Found, Search
+from planners.pipeline.aerobatic.steps import (
     NIMBLE,
     aerobatic_plan,
     check_points,
     space_for,
     stays_upright,
 )
-from planners.core.aerobatic.upright import GENTLE_TILT, LEAD, draft_envelopes, upright_plan
-from planners.core.aerobatic.verifier import UnverifiedError
-from planners.core.compiled import Floats, Integers
-from planners.core.errors import PlanningError
-from planners.core.geo import resolve
-from planners.core.limits import Envelope
-from planners.core.pipeline import Setting
-from planners.core.plan import Plan
-from planners.core.primitives import inputs_of
-from planners.core.rigid.corridor import Corridor
-from planners.core.rigid.guess import natural_step
-from planners.core.rigid.point_mass import leg_times
-from planners.core.rigid.problem import turn_rates
-from planners.core.rigid.search import MAX_NODES, Barriers, Found, Search
-from planners.core.rigid.watch import Watch
-from planners.core.splines import Spline
-from planners.freestyle import searches
-from planners.freestyle.figure import Figure
-from planners.freestyle.model import Freestyle
-from planners.freestyle.slow_legs import are_slow, divide
+from planners.pipeline.aerobatic.upright import GENTLE_TILT, LEAD, draft_envelopes, upright_plan
+from planners.pipeline.plan import Plan
+from planners.pipeline.steps import Setting
+from planners.trajectory.splines import Spline
+from planners.vehicle.limits import Envelope
+from planners.vehicle.rigid_motion import Motion
+from planners.verify.aerobatic import UnverifiedError
+from planners.world.geo import resolve
 
 EXERCISE = {
     "keyframes": [

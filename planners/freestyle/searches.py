@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planners.core.compiled import Flags, Floats, kernel
-from planners.core.primitives import (
+from planners.base.compiled import Flags, Floats, kernel
+from planners.optimal_control.primitives import (
     ACCELERATION,
     POSITION,
     VELOCITY,
@@ -21,8 +21,8 @@ from planners.core.primitives import (
     primitives,
     state_at,
 )
-from planners.core.splines import Spline
-from planners.core.vehicle import GRAVITY
+from planners.trajectory.splines import Spline
+from planners.vehicle.description import GRAVITY
 
 _ANGLES = np.linspace(0, 2 * math.pi, 24, endpoint=False)
 _SPEEDS = np.linspace(0, 2, 11)[1:]  # times the faster of the two legs' mean speeds

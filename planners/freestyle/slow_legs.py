@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planners.core.compiled import Flags, Floats, Integers
-from planners.core.rigid.point_mass import curve
-from planners.core.splines import POWERS, Spline, through_jets
-from planners.core.trajectory import ORDERS
+from planners.base.compiled import Flags, Floats, Integers
+from planners.optimal_control.point_mass import curve
+from planners.trajectory.piecewise import ORDERS
+from planners.trajectory.splines import POWERS, Spline, through_jets
 
 # A leg is slow if this acceleration would cover it from rest, or if it is long whatever its speed.
 _GENTLE = 1.0  # m/s²

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from planners.core.compiled import Flags, Floats, Integers
-from planners.core.plan import Plan
-from planners.core.rigid.corridor import Corridor
-from planners.core.rigid.dynamics import POSITION
-from planners.core.rigid.problem import Problem
-from planners.core.rigid.terms import terms
+from planners.base.compiled import Flags, Floats, Integers
 from planners.freestyle.slow_legs import RUN_UP, are_gentle, are_slow, divide
+from planners.optimal_control.corridor import Corridor
+from planners.optimal_control.dynamics import POSITION
+from planners.optimal_control.problem import Problem
+from planners.optimal_control.terms import terms
+from planners.pipeline.plan import Plan
 
 # Seen from above, a figure keeps near the plain way. Else it would swing out of its plane to spare
 # itself some tilting. On fast legs, straying is measured in lengths of the longest leg.

@@ -4,9 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from planners.core.geo import Point
-from planners.core.mission import MissionBase
-from planners.core.model import Model, Number
+from planners.base.model import Model, Number
+from planners.pipeline.mission import MissionBase
+from planners.world.geo import Point
 
 MAX_PIECES = 25_000
 MAX_POWERS = 10

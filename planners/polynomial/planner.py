@@ -6,15 +6,15 @@ the two sides of each joint are averaged, the ends are put to rest, and the piec
 
 import numpy as np
 
-from planners.core.camera import level_pitch
-from planners.core.compiled import Floats
-from planners.core.errors import MissionError
-from planners.core.fitting import wrapped
-from planners.core.geo import MAX_DISTANCE
-from planners.core.pipeline import Setting, Wish
-from planners.core.splines import POWERS, Spline, through_jets
-from planners.core.trajectory import CHANNELS, PITCH, UP, YAW, as_wished
+from planners.base.compiled import Floats
+from planners.base.errors import MissionError
+from planners.pipeline.steps import Setting, Wish
 from planners.polynomial.model import Polynomial
+from planners.trajectory.fitting import wrapped
+from planners.trajectory.piecewise import CHANNELS, PITCH, UP, YAW, as_wished
+from planners.trajectory.splines import POWERS, Spline, through_jets
+from planners.vehicle.camera_aim import level_pitch
+from planners.world.geo import MAX_DISTANCE
 
 EXERCISE = {"pieces": [{"duration": 2, "east": [0, 0, 3, -1], "north": [0], "up": [5]}]}
 

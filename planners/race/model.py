@@ -4,9 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from planners.core.aerobatic.mission import AgileMission
-from planners.core.geo import Point
-from planners.core.model import Number
+from planners.base.model import Number
+from planners.pipeline.aerobatic.mission import AgileMission
+from planners.world.geo import Point
 
 MAX_WAYPOINTS = 200
 MAX_CPC_WAYPOINTS = 8

@@ -6,35 +6,35 @@ import math
 
 import numpy as np
 
-from planners.core.aerobatic.pipeline import (
+from planners.base.errors import MissionError, PlanningError
+from planners.optimal_control.corridor import Corridor
+from planners.optimal_control.deadline import Watch
+from planners.optimal_control.guess import natural_step
+from planners.optimal_control.point_mass import curve, leg_times
+from planners.optimal_control.search import MAX_NODES, Barriers, Found, Search
+from planners.pipeline.aerobatic.steps import (
     NIMBLE,
     aerobatic_plan,
     check_points,
     space_for,
     stays_upright,
 )
-from planners.core.aerobatic.upright import (
+from planners.pipeline.aerobatic.upright import (
     GENTLE_TILT,
     LEAD,
     draft_envelopes,
     upright_plan,
     with_yaw,
 )
-from planners.core.errors import MissionError, PlanningError
-from planners.core.geo import resolve
-from planners.core.limits import Envelope
-from planners.core.pipeline import Setting, Wish, realise
-from planners.core.plan import Plan
-from planners.core.rigid.corridor import Corridor
-from planners.core.rigid.guess import natural_step
-from planners.core.rigid.point_mass import curve, leg_times
-from planners.core.rigid.search import MAX_NODES, Barriers, Found, Search
-from planners.core.rigid.watch import Watch
-from planners.core.splines import Spline, through_jets
-from planners.core.trajectory import ORDERS
+from planners.pipeline.plan import Plan
+from planners.pipeline.steps import Setting, Wish, realise
 from planners.race.model import Race
-from planners.race.progress import assign_gates
+from planners.race.progress_constraints import assign_gates
 from planners.race.track import Track
+from planners.trajectory.piecewise import ORDERS
+from planners.trajectory.splines import Spline, through_jets
+from planners.vehicle.limits import Envelope
+from planners.world.geo import resolve
 
 EXERCISE = {
     "start": [0, 0, 5],

@@ -4,10 +4,10 @@ import dataclasses
 
 import numpy as np
 
-from planners.core.pipeline import Setting, Wish, realise
-from planners.core.plan import Plan
-from planners.core.trajectory import as_wished, wished_times
+from planners.pipeline.plan import Plan
+from planners.pipeline.steps import Setting, Wish, realise
 from planners.race.model import Race
+from planners.trajectory.piecewise import as_wished, wished_times
 
 
 def stretched(race: Race, flight: Plan, setting: Setting, factor: float) -> Plan:

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planners.core.compiled import Floats, Integers
-from planners.core.limits import Envelope
-from planners.core.rigid.corridor import Corridor
-from planners.core.rigid.dynamics import POSITION, STRETCH
-from planners.core.rigid.guess import from_point_mass, grid, node_times, spare_acceleration
-from planners.core.rigid.point_mass import curve, leg_times
-from planners.core.rigid.problem import Problem
-from planners.core.rigid.search import Flight
-from planners.core.rigid.terms import terms
+from planners.base.compiled import Floats, Integers
+from planners.optimal_control.corridor import Corridor
+from planners.optimal_control.dynamics import POSITION, STRETCH
+from planners.optimal_control.guess import from_point_mass, grid, node_times, spare_acceleration
+from planners.optimal_control.point_mass import curve, leg_times
+from planners.optimal_control.problem import Problem
+from planners.optimal_control.search import Flight
+from planners.optimal_control.terms import terms
+from planners.vehicle.limits import Envelope
 
 _EXACT = 2e-3  # m: a smaller tolerance is none
 _INSIDE = 1e-5  # m

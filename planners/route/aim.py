@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planners.core.compiled import Flags, Floats, kernel
-from planners.core.fitting import wrapped
-from planners.core.limits import Envelope
-from planners.core.splines import POWERS, Spline, through_jets
-from planners.core.trajectory import ORDERS, UP
+from planners.base.compiled import Flags, Floats, kernel
 from planners.route.legs import Legs
 from planners.route.stations import Stations
+from planners.trajectory.fitting import wrapped
+from planners.trajectory.piecewise import ORDERS, UP
+from planners.trajectory.splines import POWERS, Spline, through_jets
+from planners.vehicle.limits import Envelope
 
 # A leg that is shorter or steeper than this, or hardly turns, keeps the heading of the one before.
 _SHORTEST_LEG = 0.5

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planners.core.compiled import Flags, Floats
-from planners.core.splines import POWERS, Spline, hermite_basis, through_jets
-from planners.core.trajectory import ORDERS
+from planners.base.compiled import Flags, Floats
 from planners.route.legs import Legs
 from planners.route.stations import Stations
+from planners.trajectory.piecewise import ORDERS
+from planners.trajectory.splines import POWERS, Spline, hermite_basis, through_jets
 
 # How near a drone comes to a waypoint without a radius, where it does not stop on it.
 PASS_DISTANCE = 0.015

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planners.core.compiled import Flags, Floats, Integers
-from planners.core.curve import parameter_jets
-from planners.core.splines import POWERS, Spline, through_jets
-from planners.core.trajectory import ORDERS, UP
+from planners.base.compiled import Flags, Floats, Integers
 from planners.route.stations import Stations
+from planners.trajectory.curve import parameter_jets
+from planners.trajectory.piecewise import ORDERS, UP
+from planners.trajectory.splines import POWERS, Spline, through_jets
 
 # A leg that goes nowhere still takes up distance, so that its two stations can be told apart.
 STILL_LENGTH = 0.01

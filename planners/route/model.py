@@ -4,9 +4,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from planners.core.geo import MAX_DISTANCE, Point
-from planners.core.mission import MissionBase
-from planners.core.model import Model, Number
+from planners.base.model import Model, Number
+from planners.pipeline.mission import MissionBase
+from planners.world.geo import MAX_DISTANCE, Point
 
 MAX_WAYPOINTS = 25_000
 MAX_ACTIONS = 100  # at one waypoint

@@ -9,12 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planners.core.compiled import Floats, inlined, kernel
-from planners.core.limits import LIMIT_NAMES, LIMITS, Envelope, limit_usage, usages
-from planners.core.splines import Spline
-from planners.core.trajectory import CHANNELS, ORDERS, PITCH, YAW, flat_in_piece, piece_at, rescale
-from planners.core.vehicle import GRAVITY
-from planners.route.progress import ACCELERATION, BRAKING, SPEED
+from planners.base.compiled import Floats, inlined, kernel
+from planners.route.speed_profile import ACCELERATION, BRAKING, SPEED
+from planners.trajectory.piecewise import (
+    CHANNELS,
+    ORDERS,
+    PITCH,
+    YAW,
+    flat_in_piece,
+    piece_at,
+    rescale,
+)
+from planners.trajectory.splines import Spline
+from planners.vehicle.description import GRAVITY
+from planners.vehicle.limits import LIMIT_NAMES, LIMITS, Envelope, limit_usage, usages
 
 # The most that a route asks, however agile the vehicle.
 MAX_ACCELERATION = 5.0

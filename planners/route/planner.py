@@ -10,26 +10,26 @@ from itertools import pairwise
 
 import numpy as np
 
-from planners.core.compiled import Flags, Floats, Integers
-from planners.core.errors import PlanningError
-from planners.core.fitting import fit
-from planners.core.ground import LowPoint
-from planners.core.limits import Envelope
-from planners.core.mission import MAX_DURATION
-from planners.core.pipeline import Setting, Wish
-from planners.core.splines import Spline
-from planners.core.trajectory import PITCH, UP, YAW, Trajectory, as_wished
+from planners.base.compiled import Flags, Floats, Integers
+from planners.base.errors import PlanningError
+from planners.pipeline.mission import MAX_DURATION
+from planners.pipeline.steps import Setting, Wish
 from planners.route.aim import Aim, Angle, take_aim
 from planners.route.corners import Course, round_corners
 from planners.route.legs import shape_legs
 from planners.route.model import Route
 from planners.route.pace import MAX_ACCELERATION, Agility, agility, pace
-from planners.route.progress import SPEED, schedule
+from planners.route.points_of_interest import Watch, tracking_speeds, watch
 from planners.route.shutter import camera_actions
+from planners.route.speed_profile import SPEED, schedule
 from planners.route.stations import Stations, stations
 from planners.route.timetable import Timetable
-from planners.route.tracking import Watch, tracking_speeds, watch
 from planners.route.turns import Bridged, Turns, bridge, plan_turns, switch_times
+from planners.trajectory.fitting import fit
+from planners.trajectory.piecewise import PITCH, UP, YAW, Trajectory, as_wished
+from planners.trajectory.splines import Spline
+from planners.vehicle.limits import Envelope
+from planners.world.ground import LowPoint
 
 EXERCISE = {
     "speed": 5,

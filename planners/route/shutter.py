@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from planners.core.compiled import Floats
-from planners.core.errors import MissionError
-from planners.core.plan import Action
-from planners.core.splines import Spline
+from planners.base.compiled import Floats
+from planners.base.errors import MissionError
+from planners.pipeline.plan import Action
 from planners.route.model import CameraAction, Route
 from planners.route.timetable import Timetable
+from planners.trajectory.splines import Spline
 
 MAX_PHOTOS = 200_000
 

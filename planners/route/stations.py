@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planners.core.compiled import Flags, Floats, Integers
-from planners.core.curve import SAME_POINT
-from planners.core.errors import MissionError
-from planners.core.geo import Origin, Point, resolve
+from planners.base.compiled import Flags, Floats, Integers
+from planners.base.errors import MissionError
 from planners.route.model import Route
+from planners.trajectory.curve import SAME_POINT
+from planners.world.geo import Origin, Point, resolve
 
 MIN_CIRCLE_RADIUS = 0.1
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planners.core.compiled import Flags, Floats, Integers
-from planners.core.splines import Spline
-from planners.route.progress import Progress
+from planners.base.compiled import Flags, Floats, Integers
+from planners.route.speed_profile import Progress
+from planners.trajectory.splines import Spline
 
 
 class Timetable(NamedTuple):

@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planners.core.compiled import Floats, Integers
-from planners.core.fitting import wrapped
-from planners.core.splines import Spline, through_jets
-from planners.core.trajectory import ORDERS
+from planners.base.compiled import Floats, Integers
 from planners.route.aim import Aim, Angle
 from planners.route.legs import Legs
 from planners.route.pace import Agility
 from planners.route.stations import Stations
+from planners.trajectory.fitting import wrapped
+from planners.trajectory.piecewise import ORDERS
+from planners.trajectory.splines import Spline, through_jets
 
 # From times and the legs to which they count, to the jets (n, ORDERS, 1) of an angle.
 Jets = Callable[[Floats, Integers], Floats]

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planners.core.compiled import Flags, Floats
-from planners.core.errors import PlanningError
-from planners.core.fence import Fence
-from planners.core.obstacles import TOLERANCE, Obstacles, least_between
+from planners.base.compiled import Flags, Floats
+from planners.base.errors import PlanningError
 from planners.scan.directions import aims_along, cosine_weighted, frustums, in_picture, middles
-from planners.scan.scene import Scene
 from planners.scan.surface import FAR
+from planners.scan.triangle_tree import Scene
+from planners.world.fence import Fence
+from planners.world.obstacles import TOLERANCE, Obstacles, least_between
 
 _SKY = cosine_weighted(64)
 # A mesh need not be closed to have an inside: that is wherever less of the sky is open than this.

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planners.core.compiled import Floats, Integers, inlined, kernel
+from planners.base.compiled import Floats, Integers, inlined, kernel
 from planners.scan.coverage import Tally, Views, best_aim, count_in
 from planners.scan.graph import Graph
 

@@ -15,10 +15,10 @@ from numba import int64
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from planners.core.compiled import Floats, Integers, inlined, kernel
+from planners.base.compiled import Floats, Integers, inlined, kernel
 from planners.scan.directions import cosine_weighted, frustums
-from planners.scan.scene import Scene
 from planners.scan.surface import LIFT, Surface
+from planners.scan.triangle_tree import Scene
 
 DIRECTIONS = 256
 MAX_AIMS = 64

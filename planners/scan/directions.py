@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from planners.core.compiled import Flags, Floats
+from planners.base.compiled import Flags, Floats
 
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 

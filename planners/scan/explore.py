@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from planners.core.compiled import Flags, Floats
-from planners.core.errors import MissionError
-from planners.core.limits import Envelope
-from planners.core.trajectory import UP, flats_at
+from planners.base.compiled import Flags, Floats
+from planners.base.errors import MissionError
 from planners.scan.directions import aims_along
 from planners.scan.path import Path, smooth
+from planners.trajectory.piecewise import UP, flats_at
+from planners.vehicle.limits import Envelope
 
 _FEWEST_PHOTOS = 24  # one every 15°
 _NARROWEST = 2.0  # m

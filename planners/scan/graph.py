@@ -7,8 +7,8 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
-from planners.core.compiled import Floats, Integers
-from planners.core.errors import MissionError
+from planners.base.compiled import Floats, Integers
+from planners.base.errors import MissionError
 from planners.scan.airspace import Airspace
 
 ROOT = 0

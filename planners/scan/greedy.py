@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planners.core.compiled import Integers
+from planners.base.compiled import Integers
 from planners.scan.coverage import Tally, Views, best_aim, count_in
 
 

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from planners.core.compiled import Floats
-from planners.core.errors import MissionError
-from planners.core.geo import MAX_DISTANCE, Origin, resolve, to_local
-from planners.core.model import quoted
+from planners.base.compiled import Floats
+from planners.base.errors import MissionError
+from planners.base.model import quoted
 from planners.scan.model import MAX_TRIANGLES, Mesh
 from planners.scan.wavefront import plain_obj
+from planners.world.geo import MAX_DISTANCE, Origin, resolve, to_local
 
 FORMATS = ("obj", "ply", "stl", "glb")
 

@@ -7,12 +7,12 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from planners.core.compiled import Floats
-from planners.core.errors import MissionError
-from planners.core.geo import Origin, Point, resolve
-from planners.core.mission import MissionBase
-from planners.core.model import Model, Number
-from planners.core.text import MAX_FILE_BYTES, read_bytes
+from planners.base.compiled import Floats
+from planners.base.errors import MissionError
+from planners.base.model import Model, Number
+from planners.base.text import MAX_FILE_BYTES, read_bytes
+from planners.pipeline.mission import MissionBase
+from planners.world.geo import Origin, Point, resolve
 
 MAX_TRIANGLES = 500_000
 MAX_CAMERAS = 2000

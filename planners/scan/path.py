@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import polynomial
 
-from planners.core.compiled import Flags, Floats, Integers
-from planners.core.fitting import unwrapped
-from planners.core.trajectory import CHANNELS, UP, YAW, Trajectory, as_wished
+from planners.base.compiled import Flags, Floats, Integers
+from planners.trajectory.fitting import unwrapped
+from planners.trajectory.piecewise import CHANNELS, UP, YAW, Trajectory, as_wished
 
 # The integral of a step from 0 to 1 whose first three derivatives vanish at both ends.
 _RAMP = np.array([0.0, 0.0, 0.0, 0.0, 0.0, 7.0, -14.0, 10.0, -2.5])

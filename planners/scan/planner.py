@@ -4,12 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from planners.core.compiled import Floats
-from planners.core.errors import MissionError, PlanningError
-from planners.core.geo import resolve
-from planners.core.pipeline import Setting, Wish
-from planners.core.plan import Action
-from planners.core.trajectory import UP, YAW, flats_at
+from planners.base.compiled import Floats
+from planners.base.errors import MissionError, PlanningError
+from planners.pipeline.plan import Action
+from planners.pipeline.steps import Setting, Wish
 from planners.scan.coverage import photo_coverage
 from planners.scan.exploit import budget_used, exploit, metres_allowed, repeat, stored
 from planners.scan.explore import ellipse, orbit
@@ -19,6 +17,8 @@ from planners.scan.rejoining import lanes_to
 from planners.scan.scenery import drawn_mesh
 from planners.scan.site import survey_site
 from planners.scan.surface import within
+from planners.trajectory.piecewise import UP, YAW, flats_at
+from planners.world.geo import resolve
 
 EXERCISE = {
     "mesh": {"vertices": [[-4, -4, 0], [4, -4, 0], [0, 4, 0]], "faces": [[0, 1, 2]]},

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import coo_array
 
-from planners.core.compiled import Integers
+from planners.base.compiled import Integers
 from planners.scan.graph import ROOT, Graph
 
 

@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planners.core.compiled import Flags, Floats, Integers
-from planners.core.fitting import wrapped
+from planners.base.compiled import Flags, Floats, Integers
 from planners.scan.coverage import Views, best_aim, count_in, find_views, tally_of
 from planners.scan.path import passing
 from planners.scan.site import SURFACE_POINTS, Site
 from planners.scan.surface import Surface, sample_surface
+from planners.trajectory.fitting import wrapped
 
 _PLACES, _AIMS = 6, 16  # tried at a time, the present ones first
 _REACH = (0.5, 0.08)  # of a step, in the first and last sweep

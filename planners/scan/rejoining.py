@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from planners.core.compiled import Floats
-from planners.core.lanes import Lanes
+from planners.base.compiled import Floats
 from planners.scan.airspace import Airspace
+from planners.world.roadmap import Lanes
 
 _HALT = 8.0  # m that could be flown in the time that a halt at a corner takes
 _TRIED = 100  # lines from each hub, to the nearest corners that it might bring closer

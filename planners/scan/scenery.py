@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from planners.core.compiled import Floats, Integers
+from planners.base.compiled import Floats, Integers
 from planners.scan.surface import Surface, subdivided, within
 
 MAX_FACES = 8000

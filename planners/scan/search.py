@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from planners.core.compiled import Integers
+from planners.base.compiled import Integers
 from planners.scan.annealing import LEAST_PRICE, anneal, state_of
 from planners.scan.coverage import Tally, Views, tally_of
 from planners.scan.graph import ROOT, Graph, Tour, way_back

@@ -4,12 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planners.core import progress
-from planners.core.compiled import Floats
-from planners.core.errors import MissionError, PlanningError
-from planners.core.geo import resolve
-from planners.core.obstacles import Obstacles
-from planners.core.pipeline import Setting
+from planners.base import reporting
+from planners.base.compiled import Floats
+from planners.base.errors import MissionError, PlanningError
+from planners.pipeline.steps import Setting
 from planners.scan.airspace import Airspace, Carving
 from planners.scan.coverage import find_views
 from planners.scan.directions import aims_within, looking_down
@@ -17,9 +15,11 @@ from planners.scan.graph import Graph, free_graph, grid_in
 from planners.scan.greedy import lazy_greedy
 from planners.scan.mesh import check_size, read_triangles
 from planners.scan.model import Scan
-from planners.scan.scene import Scene
 from planners.scan.search import Problem
 from planners.scan.surface import Surface, sample_surface
+from planners.scan.triangle_tree import Scene
+from planners.world.geo import resolve
+from planners.world.obstacles import Obstacles
 
 SURFACE_POINTS = 2000
 AIMS = 50
@@ -51,7 +51,7 @@ def survey_site(scan: Scan, setting: Setting, budget: float) -> Site:
     start, view = resolve([scan.start], setting.origin)[0], np.radians(scan.field_of_view_deg)
     grid = grid_in(flight_box, scan.spacing)
 
-    progress.report("reading the mesh", 0.0)
+    reporting.report("reading the mesh", 0.0)
     triangles = read_triangles(scan.mesh, setting.origin)
     warnings = check_size(scan.mesh, triangles, scan_box, flight_box)
     scene = Scene.of(triangles, scan.clearance + _HORIZON)
@@ -65,7 +65,7 @@ def survey_site(scan: Scan, setting: Setting, budget: float) -> Site:
     if scan.mesh.unit is None and not warnings:
         warnings += _doubts(triangles, both, scan_box, flight_box)
 
-    progress.report("finding free space", 0.05)
+    reporting.report("finding free space", 0.05)
     carving = None
     if scan.explored_from is not None:
         cameras = resolve(scan.explored_from, setting.origin)
@@ -79,7 +79,7 @@ def survey_site(scan: Scan, setting: Setting, budget: float) -> Site:
     pitches = looking_down(setting.envelope.lowest_pitch, setting.envelope.highest_pitch)
     aims = aims_within(*pitches, AIMS)
     views = find_views(
-        scene, surface, graph.places, aims, view, progress.stage("casting rays", 0.08, 0.18)
+        scene, surface, graph.places, aims, view, reporting.stage("casting rays", 0.08, 0.18)
     )
     seen = np.zeros(len(surface.points), dtype=np.bool_)
     seen[views.surface_points()] = True
@@ -93,7 +93,7 @@ def survey_site(scan: Scan, setting: Setting, budget: float) -> Site:
             raise PlanningError(f"scan_box: is unreachable: {unseen}; {remedy}")
         warnings.append(f"{unseen}: {remedy}")
 
-    progress.report("choosing aims", 0.18)
+    reporting.report("choosing aims", 0.18)
     problem = Problem(graph, views, len(seen), lazy_greedy(views, len(seen)))
     return Site(
         airspace,

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planners.core.compiled import Flags, Floats
+from planners.base.compiled import Flags, Floats
 from planners.scan.directions import middles, spiral
-from planners.scan.scene import Scene
+from planners.scan.triangle_tree import Scene
 
 LIFT = 0.02  # m off the surface, where its own triangle blocks no ray
 FAR = 1e4  # m: a ray this long has left the mesh

@@ -4,7 +4,7 @@ trimesh counts a face's negative indices from the end of the file, not from the 
 move parts of a building. It also guesses at encodings, and looks for materials.
 """
 
-from planners.core.text import decode
+from planners.base.text import decode
 
 
 def plain_obj(data: bytes) -> bytes:

@@ -5,9 +5,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from planners.core.geo import Point
-from planners.core.mission import MAX_DURATION, MissionBase, check_keyframe_times
-from planners.core.model import Model, Number
+from planners.base.model import Model, Number
+from planners.pipeline.mission import MAX_DURATION, MissionBase, check_keyframe_times
+from planners.world.geo import Point
 
 MAX_KEYFRAMES = 10_000
 MIN_INTERVAL = 0.01  # s between keyframes and easing points

@@ -4,19 +4,19 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from planners.core.camera import film
-from planners.core.compiled import Floats
-from planners.core.curve import Curve, through_points
-from planners.core.easing import ease
-from planners.core.errors import MissionError
-from planners.core.fitting import merged
-from planners.core.geo import resolve
-from planners.core.ground import LowPoint
-from planners.core.pipeline import Setting, Wish
-from planners.core.plan import Action
-from planners.core.splines import Spline
-from planners.core.trajectory import UP, as_wished
+from planners.base.compiled import Floats
+from planners.base.errors import MissionError
+from planners.pipeline.plan import Action
+from planners.pipeline.steps import Setting, Wish
 from planners.shot.model import MIN_INTERVAL, Shot
+from planners.trajectory.curve import Curve, through_points
+from planners.trajectory.easing import ease
+from planners.trajectory.fitting import merged
+from planners.trajectory.piecewise import UP, as_wished
+from planners.trajectory.splines import Spline
+from planners.vehicle.camera_aim import film
+from planners.world.geo import resolve
+from planners.world.ground import LowPoint
 
 EXERCISE = {
     "keyframes": [

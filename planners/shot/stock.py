@@ -11,11 +11,11 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from planners.core.compiled import Floats
-from planners.core.geo import MAX_DISTANCE, Coordinate, Origin
-from planners.core.mission import MAX_DURATION
-from planners.core.model import Model, Number, validated
+from planners.base.compiled import Floats
+from planners.base.model import Model, Number, validated
+from planners.pipeline.mission import MAX_DURATION
 from planners.shot.model import Shot
+from planners.world.geo import MAX_DISTANCE, Coordinate, Origin
 
 _LEGS_PER_TURN = 16
 _EASED_SHARE = 0.3  # of a straight shot's time, at each end

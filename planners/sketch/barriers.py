@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planners.core.compiled import Floats, Integers, inlined, kernel
-from planners.core.fence import Fence, Polygon
-from planners.core.shapes import COLUMNS, shape_row, surface
+from planners.base.compiled import Floats, Integers, inlined, kernel
 from planners.sketch.basis import SUPPORT, Taps
 from planners.sketch.program import Bounds
+from planners.world.fence import Fence, Polygon
+from planners.world.shapes import COLUMNS, shape_row, surface
 
 _TALL = 4e6  # m: half the height of a wall
 _MAX_CIRCLE_WALLS = 720

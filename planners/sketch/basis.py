@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planners.core.compiled import Floats, Integers
+from planners.base.compiled import Floats, Integers
 
 SUPPORT = 6
 MIN_SPANS = 12

@@ -6,13 +6,13 @@ its chord, which is smooth also straight above the target.
 
 import numpy as np
 
-from planners.core.compiled import Floats
-from planners.core.fitting import unwrapped
-from planners.core.limits import Envelope
-from planners.core.trajectory import CHANNELS, PITCH, UP, YAW
+from planners.base.compiled import Floats
 from planners.sketch.basis import Basis
-from planners.sketch.brief import POSITION, Brief, smoothness
+from planners.sketch.problem import POSITION, Brief, smoothness
 from planners.sketch.program import Squares, least_squares
+from planners.trajectory.fitting import unwrapped
+from planners.trajectory.piecewise import CHANNELS, PITCH, UP, YAW
+from planners.vehicle.limits import Envelope
 
 ANGLES = slice(YAW, PITCH + 1)
 

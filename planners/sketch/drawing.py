@@ -8,9 +8,9 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from planners.core.compiled import Floats
-from planners.core.errors import MissionError
-from planners.core.model import quoted
+from planners.base.compiled import Floats
+from planners.base.errors import MissionError
+from planners.base.model import quoted
 from planners.sketch import font
 from planners.sketch.model import Painting
 

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planners.core.compiled import Floats
-from planners.core.limits import MAX_LIFT_SHED, Envelope
-from planners.core.trajectory import PITCH, UP, YAW
-from planners.core.vehicle import GRAVITY, Vehicle
+from planners.base.compiled import Floats
 from planners.sketch.basis import Basis, Taps
 from planners.sketch.program import Bounds
+from planners.trajectory.piecewise import PITCH, UP, YAW
+from planners.vehicle.description import GRAVITY, Vehicle
+from planners.vehicle.limits import MAX_LIFT_SHED, Envelope
 
 # The appendix's β: the share of the largest yaw moment that is always at hand.
 MOMENT_SHARE = 0.2

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planners.core.compiled import Flags, Floats
-from planners.core.errors import PlanningError
-from planners.core.limits import Envelope
-from planners.core.trajectory import UP
+from planners.base.compiled import Flags, Floats
+from planners.base.errors import PlanningError
 from planners.sketch.drawing import axes_of
 from planners.sketch.dynamics import LinearModel
 from planners.sketch.model import MAX_SECONDS, Painting
+from planners.trajectory.piecewise import UP
+from planners.vehicle.limits import Envelope
 
 BEAT = 0.8  # s
 _INTERVAL = 0.1  # s between keyframes

@@ -5,11 +5,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from planners.core.errors import MissionError
-from planners.core.geo import Point
-from planners.core.mission import MissionBase
-from planners.core.model import Model, Number, validated
-from planners.core.text import read_text
+from planners.base.errors import MissionError
+from planners.base.model import Model, Number, validated
+from planners.base.text import read_text
+from planners.pipeline.mission import MissionBase
+from planners.world.geo import Point
 
 MAX_KEYFRAMES = 2000
 MAX_SECONDS = 3600.0

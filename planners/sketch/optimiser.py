@@ -10,16 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planners.core.compiled import Floats, Integers
-from planners.core.errors import PlanningError
-from planners.core.pipeline import Setting
-from planners.core.trajectory import CHANNELS, PITCH, UP
+from planners.base.compiled import Floats, Integers
+from planners.base.errors import PlanningError
+from planners.pipeline.steps import Setting
 from planners.sketch import dynamics
 from planners.sketch.basis import Basis, divided
-from planners.sketch.brief import HARD_MISS, POSITION, Brief
 from planners.sketch.camera import Camera
+from planners.sketch.free_space import Scene
+from planners.sketch.problem import HARD_MISS, POSITION, Brief
 from planners.sketch.program import Bounds, Program, Quadratic, least_squares
-from planners.sketch.scene import Scene
+from planners.trajectory.piecewise import CHANNELS, PITCH, UP
 
 _MAX_ITERATIONS = 20
 _SETTLED = 0.01  # of the cost, gained by one iteration

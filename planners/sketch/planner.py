@@ -5,22 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from planners.core.camera import level_pitch
-from planners.core.compiled import Floats
-from planners.core.errors import PlanningError
-from planners.core.geo import resolve
-from planners.core.ground import LowPoint
-from planners.core.pipeline import Setting, Wish
-from planners.core.plan import Action
-from planners.core.trajectory import CHANNELS, PITCH, UP, YAW, Trajectory, as_wished
-from planners.sketch.brief import HARD, HARD_MISS, POSITION, Brief, Marks
+from planners.base.compiled import Floats
+from planners.base.errors import PlanningError
+from planners.pipeline.plan import Action
+from planners.pipeline.steps import Setting, Wish
 from planners.sketch.camera import angles_between, optical_axes
 from planners.sketch.drawing import lines_of
 from planners.sketch.dynamics import LinearModel
 from planners.sketch.exposure import BEAT, expose
 from planners.sketch.model import MAX_SECONDS, Painting, Sketch
 from planners.sketch.optimiser import Solution, optimise
+from planners.sketch.problem import HARD, HARD_MISS, POSITION, Brief, Marks
 from planners.sketch.timing import easy_legs, filled_in
+from planners.trajectory.piecewise import CHANNELS, PITCH, UP, YAW, Trajectory, as_wished
+from planners.vehicle.camera_aim import level_pitch
+from planners.world.geo import resolve
+from planners.world.ground import LowPoint
 
 _SHORTEST_BEAT = 1.0  # s: a multirotor follows little that is quicker
 _NOTICED_MISS = 0.15  # of the longer leg beside the keyframe

@@ -15,8 +15,8 @@ import osqp
 from scipy import sparse
 from scipy.linalg import lapack
 
-from planners.core.compiled import Flags, Floats, Integers, kernel
-from planners.core.errors import PlanningError
+from planners.base.compiled import Flags, Floats, Integers, kernel
+from planners.base.errors import PlanningError
 from planners.sketch.basis import SUPPORT, Taps
 
 _NEAR = 20.0  # tolerances from its bound at which a row joins the program

@@ -8,14 +8,14 @@ import math
 
 import numpy as np
 
-from planners.core.compiled import Floats
-from planners.core.limits import Envelope
-from planners.core.trajectory import UP
+from planners.base.compiled import Floats
 from planners.sketch.basis import MIN_SPANS, Basis
-from planners.sketch.brief import POSITION, Marks, smoothness
 from planners.sketch.dynamics import LinearModel
 from planners.sketch.model import MIN_INTERVAL
+from planners.sketch.problem import POSITION, Marks, smoothness
 from planners.sketch.program import Squares, least_squares
+from planners.trajectory.piecewise import UP
+from planners.vehicle.limits import Envelope
 
 _CRUISE = 0.5  # of each limit
 _TOP_SPEED = 12.0  # m/s, for a vehicle that has none

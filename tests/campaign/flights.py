@@ -5,15 +5,15 @@ import random
 from collections import Counter
 from typing import NamedTuple
 
-from agent.flight.signals import RefusedError
-from agent.store.flight_log import LogWriter
+from agent.flight.types.refusal import RefusedError
+from agent.storage.flight_log import LogWriter
 from planners import load_vehicle
-from planners.core.vehicle import Limits
+from planners.vehicle.description import Limits
+from testbed.rig import Rig
 from tests.campaign.crew import Crew
 from tests.campaign.judge import finished, judge, read_log
 from tests.campaign.troubles import disturb
 from tests.campaign.truth_judge import Record, judge_truth
-from tests.rig import Rig
 
 _X500 = load_vehicle("x500")
 VEHICLES = (

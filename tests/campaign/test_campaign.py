@@ -2,12 +2,12 @@ import copy
 
 import pytest
 
-from agent.store.flight_log import LogWriter
+from agent.storage.flight_log import LogWriter
+from testbed.rig import Rig, line
 from tests.campaign.crew import Crew
 from tests.campaign.flights import fly
 from tests.campaign.judge import judge, read_log
 from tests.campaign.truth_judge import Record, judge_truth
-from tests.rig import Rig, line
 
 
 @pytest.mark.parametrize("seed", range(16))

@@ -8,11 +8,11 @@ from typer.testing import CliRunner
 
 from agent.cli.main import app
 from agent.cli.terminal import printable
-from agent.demo.stage import free_port
+from agent.demo.launcher import free_port
 from agent.errors import SetupError
-from agent.link.broker import Broker
+from agent.mqtt.broker import Broker
 from agent.settings import load_settings
-from tests.processes import Mosquitto, Sim, skyrail
+from testbed.processes import Mosquitto, Sim, skyrail
 
 TOML = 'id = "filed"\nvehicle = "mine.toml"\nmax_approach = 70\n[geofence]\nceiling = 30\n'
 

@@ -1,5 +1,5 @@
 from agent import __version__
-from tests.processes import skyrail
+from testbed.processes import skyrail
 
 
 def test_version():

@@ -7,7 +7,7 @@ Each begins and ends with the drone in the air, and judges by what the autopilot
 import signal
 import time
 
-from tests.rig import line
+from testbed.rig import line
 
 MISSION = line(length=150, seconds=75, height=4)
 

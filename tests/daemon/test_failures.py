@@ -1,8 +1,8 @@
 from mcap.reader import make_reader
 
-from agent.store.flight_log import logs_in
+from agent.storage.flight_log import logs_in
+from testbed.processes import Stack
 from tests.daemon import failures
-from tests.processes import Stack
 
 
 def test_one_flight_survives_a_freeze_a_kill_a_lost_broker_a_pilot_and_sigterm(tmp_path):

@@ -8,9 +8,9 @@ import time
 import numpy as np
 from mcap.reader import make_reader
 
-from agent.demo.show import MISSION
-from tests.processes import Stack, skyrail
-from tests.rig import line
+from agent.demo.flight import MISSION
+from testbed.processes import Stack, skyrail
+from testbed.rig import line
 
 
 def test_a_shot_is_retimed_flown_slowed_stopped_resumed_and_recorded(tmp_path):

@@ -7,12 +7,12 @@ import subprocess
 import psutil
 import pytest
 
-from agent.link import messages
-from agent.link.topics import MAX_UPLOAD_BYTES
+from agent.mqtt import messages
+from agent.mqtt.topics import MAX_UPLOAD_BYTES
 from planners import load_mission
-from tests.flight.stunts import EXAMPLES
-from tests.processes import DRONE, Stack, skyrail, wait_for
-from tests.rig import line
+from testbed.processes import DRONE, Stack, skyrail, wait_for
+from testbed.rig import line
+from tests.flight.aerobatics import EXAMPLES
 
 
 @pytest.fixture(scope="module")

@@ -12,9 +12,9 @@ from pathlib import Path
 
 import paho.mqtt.client as mqtt
 
-from agent.demo.stage import free_port
-from agent.link.credentials import Credentials
-from tests.processes import Process, wait_for
+from agent.demo.launcher import free_port
+from agent.mqtt.credentials import Credentials
+from testbed.processes import Process, wait_for
 
 ROOT = Path(__file__).parents[2]
 LISTENERS = {

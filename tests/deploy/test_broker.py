@@ -11,13 +11,13 @@ import time
 import pytest
 
 from agent.errors import SetupError
-from agent.link.broker import Broker
-from agent.link.client import Client
-from agent.link.credentials import PASSWORD_VARIABLE, Credentials
-from agent.link.station import Station
+from agent.mqtt.broker import Broker
+from agent.mqtt.client import Client
+from agent.mqtt.credentials import PASSWORD_VARIABLE, Credentials
+from agent.mqtt.daemon_link import Station
 from agent.web.fleet import Fleet
+from testbed.processes import wait_for
 from tests.deploy.brokers import LISTENERS, ShippedBroker, User, manage
-from tests.processes import wait_for
 
 LOGINS = {"a": "drone", "b": "drone", "pilot": "operator", "pupil": "operator a", "guest": "viewer"}
 REQUESTS = ("command", "mission")
@@ -95,7 +95,7 @@ def test_no_listener_admits_a_client_without_the_password(broker, stranger, way)
 
 
 def test_a_client_certificate_must_be_there_and_be_the_brokers_own(broker, stranger, monkeypatch):
-    monkeypatch.setattr("agent.link.broker.TIMEOUT", 0.5)
+    monkeypatch.setattr("agent.mqtt.broker.TIMEOUT", 0.5)
     foreign = dataclasses.replace(stranger.credentials("certificate", "pilot"), ca=broker.ca)
     for credentials in (broker.credentials("tls", "pilot"), foreign):
         assert "broker_certificate" in refusal(broker.url("certificate"), credentials)

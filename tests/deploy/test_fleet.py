@@ -14,10 +14,10 @@ import types
 import pytest
 from pymavlink import mavutil
 
-from agent.demo.stage import free_port
+from agent.demo.launcher import free_port
+from testbed.processes import FIRST_START, Process, Sim, skyrail, wait_for
+from testbed.rig import line
 from tests.deploy.brokers import ROOT, Radio, ShippedBroker, User
-from tests.processes import FIRST_START, Process, Sim, skyrail, wait_for
-from tests.rig import line
 
 # So that a real daemon meets both.
 WAYS = {"a": "certificate", "b": "websockets"}

@@ -10,10 +10,10 @@ import sys
 
 import pytest
 
-from agent.daemon import _LAST_WORDS, _SHUTDOWN_DEADLINE
+from agent.daemon.main import _LAST_WORDS, _SHUTDOWN_DEADLINE
 from agent.errors import SetupError
 from agent.settings import load_settings
-from agent.store.database import Database
+from agent.storage.database import Database
 from deploy import tasks
 from planners import MissionError, load_vehicle
 from tests.deploy.brokers import ROOT

@@ -1,9 +1,9 @@
 """The example missions, in local points, so that each can be flown wherever the drone is."""
 
 from planners import load_mission
-from planners.core.geo import first_geographic, to_local
-from planners.core.mission import as_written
-from tests.agile_cases import EXAMPLES
+from planners.pipeline.mission import as_written
+from planners.world.geo import first_geographic, to_local
+from testbed.agile_cases import EXAMPLES
 
 NAMES = sorted(
     each.name for each in EXAMPLES.iterdir() if each.suffix in (".json", ".yaml", ".plan", ".csv")

@@ -9,9 +9,9 @@ import time
 
 import numpy as np
 
-from agent.store import flight_log
+from agent.storage import flight_log
+from testbed.processes import Stack
 from tests.firmware.truth import Site, Track, turn_deg
-from tests.processes import Stack
 
 _NOT_FLYING = ("idle", "ready", "holding", "pilot")
 

@@ -11,9 +11,9 @@ from types import SimpleNamespace
 import pytest
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
+from testbed.processes import wait_for
 from tests.firmware.firmwares import ARDUPILOT, PX4
 from tests.firmware.truth import Truth
-from tests.processes import wait_for
 
 _TRUTH_PERIOD = 0.02  # s
 _ESTIMATOR_REPORTS = {PX4.name: 230, ARDUPILOT.name: 193}

@@ -8,14 +8,14 @@ import numpy as np
 import pytest
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
-from agent.demo.show import Show
-from agent.link.broker import Broker
-from agent.link.client import Client
+from agent.demo.flight import Show
+from agent.mqtt.broker import Broker
+from agent.mqtt.client import Client
+from testbed.processes import DRONE
 from tests.firmware.camera import mavlink_camera
 from tests.firmware.examples import example
 from tests.firmware.firmwares import ON_BOTH
 from tests.firmware.truth import Site
-from tests.processes import DRONE
 
 pytestmark = ON_BOTH
 

@@ -7,9 +7,9 @@ import pytest
 
 from agent.sim import faults
 from planners import load_vehicle
+from testbed.rig import Rig, line
 from tests.firmware.examples import NAMES, example
 from tests.firmware.firmwares import ON_BOTH, PX4
-from tests.rig import Rig, line
 
 pytestmark = [*ON_BOTH, pytest.mark.timeout(900)]
 

@@ -6,7 +6,7 @@ import pytest
 
 from tests.firmware.examples import example
 from tests.firmware.firmwares import ON_PX4
-from tests.flight.stunts import distances
+from tests.flight.aerobatics import distances
 
 pytestmark = ON_PX4
 

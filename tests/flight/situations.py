@@ -5,7 +5,7 @@ import functools
 import pytest
 
 from agent.sim import faults
-from tests.rig import Rig, line
+from testbed.rig import Rig, line
 
 BOTH = pytest.mark.parametrize("autopilot", ["px4", "ardupilot"])
 

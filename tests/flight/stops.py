@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from agent.flight.playback import Playback
+from agent.flight.guidance.player import Playback
 from tests.campaign.judge import LONGEST_STOP, broken_limits
 
 TICK = 0.025

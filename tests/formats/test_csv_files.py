@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from planners import MissionError, load_vehicle, plan
+from testbed.oracle import assert_flyable
 from tests.formats.files import A, B, C, actions, crazyflie, litchi, places, read, step, warned
-from tests.oracle import assert_flyable
 
 X500 = load_vehicle("x500")
 POI = {"poi_latitude": 47.102, "poi_longitude": 8.2, "poi_altitude": 10}

@@ -8,9 +8,9 @@ import pytest
 import shapely
 
 from planners import MissionError, PlanningError, load_mission, load_vehicle, plan
-from planners.core.geo import resolve
+from planners.world.geo import resolve
+from testbed.oracle import assert_flyable
 from tests.formats.files import places, read, zipped
-from tests.oracle import assert_flyable
 
 pytestmark = pytest.mark.corpus
 

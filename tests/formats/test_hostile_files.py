@@ -9,7 +9,7 @@ import zipfile
 import pytest
 
 from planners import MissionError, PlanningError, load_vehicle, plan
-from planners.core.text import MAX_FILE_BYTES
+from planners.base.text import MAX_FILE_BYTES
 from tests.formats.files import SAMPLES, kml, line, read, zipped
 
 pytestmark = pytest.mark.timeout(120)

@@ -6,7 +6,7 @@ import pytest
 import shapely
 
 from planners import MissionError, Origin, PlanningError, load_vehicle, plan
-from planners.core.geo import to_local
+from planners.world.geo import to_local
 from tests.formats.files import (
     HOME,
     STRUCTURE,

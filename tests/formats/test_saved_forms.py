@@ -7,8 +7,8 @@ import re
 import pytest
 
 from planners import MissionError, load_mission, load_vehicle, parse_mission, plan
+from testbed.oracle import assert_flyable
 from tests.formats.files import SAMPLES, read
-from tests.oracle import assert_flyable
 
 TABLES = [name for name in SAMPLES if name.endswith(".csv")]
 

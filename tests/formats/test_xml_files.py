@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from planners import MissionError, load_vehicle, plan
-from planners.core.geo import to_local
+from planners.world.geo import to_local
 from tests.formats.files import (
     A,
     B,

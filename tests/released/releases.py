@@ -6,7 +6,7 @@ import gzip
 import json
 from pathlib import Path
 
-from agent.store.store import Store
+from agent.storage.store import Store
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/state.db"))
 FIRST = Path(__file__).parent / "dcd0e92"

@@ -11,11 +11,11 @@ import pytest
 from agent.cli.flights import flights
 from agent.planning.tasks import Task, perform
 from agent.settings import load_settings
+from agent.web.library import saved_missions, shelf_name
 from agent.web.replay import replay
-from agent.web.shelf import saved_missions, shelf_name
 from planners import load_mission, load_vehicle, plan
+from testbed.rig import Rig
 from tests.released.releases import FIRST, document, flight_log, use_store
-from tests.rig import Rig
 
 
 def _query(folder, sql):

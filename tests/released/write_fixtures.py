@@ -12,11 +12,11 @@ from pathlib import Path
 from interface import commands, exports
 
 from agent.cli.schema import schemas
-from agent.store.flight_log import logs_in
-from agent.store.review import review
-from agent.store.store import Store
-from tests.browser import Dashboard, Operator, chromium
-from tests.rig import Rig
+from agent.storage.flight_log import logs_in
+from agent.storage.review import review
+from agent.storage.store import Store
+from testbed.browser import Dashboard, Operator, chromium
+from testbed.rig import Rig
 from tests.scan.scenes import hut_scan
 
 HOME = (47.397742, 8.545594, 488.0)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from planners import MissionError, load_vehicle, parse_mission, plan
-from tests.oracle import assert_flyable
+from testbed.oracle import assert_flyable
 from tests.route.routes import at, fly, route, sampled
 
 

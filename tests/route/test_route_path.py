@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from planners import MissionError, PlanningError, load_vehicle
-from tests.oracle import assert_flyable
+from testbed.oracle import assert_flyable
 from tests.route.routes import at, fly, off_the_legs, route, sampled
 
 SQUARE = [[0, 0, 10], [60, 0, 10], [60, 60, 20], [0, 60, 10]]

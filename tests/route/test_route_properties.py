@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from planners import load_vehicle
-from planners.route.progress import schedule
-from tests.oracle import assert_flyable
+from planners.route.speed_profile import schedule
+from testbed.oracle import assert_flyable
 from tests.route.routes import fly, off_the_legs, random_waypoints
 
 X500 = load_vehicle("x500")

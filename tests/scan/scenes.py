@@ -4,7 +4,7 @@ import numpy as np
 import trimesh
 
 from planners import load_vehicle, parse_mission, plan
-from planners.core.pipeline import prepare
+from planners.pipeline.steps import prepare
 from planners.scan.site import survey_site
 
 GROUND = (

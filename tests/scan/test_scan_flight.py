@@ -12,8 +12,8 @@ from scipy.spatial.transform import Rotation
 from agent.cli.failure import CommandError
 from agent.cli.flights import flights
 from agent.sim import faults
-from agent.store.flight_log import LogWriter
-from tests.rig import Rig
+from agent.storage.flight_log import LogWriter
+from testbed.rig import Rig
 from tests.scan.scenes import HUT, exact_distances, hut_scan
 
 

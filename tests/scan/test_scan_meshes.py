@@ -10,10 +10,10 @@ import trimesh
 from agent.cli.failure import CommandError
 from agent.cli.ground import _with_files
 from planners import MissionError, Origin, load_mission, load_vehicle, parse_mission, plan
-from planners.core.geo import to_local
 from planners.loading import read_mission
 from planners.scan.mesh import read_triangles
-from tests.oracle import assert_flyable
+from planners.world.geo import to_local
+from testbed.oracle import assert_flyable
 from tests.scan.scenes import GROUND, HUT, box, hut_scan, inline, site_of, track
 
 BOUNDS = np.array([[10, -4, 0], [18, 4, 7]])

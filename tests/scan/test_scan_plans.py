@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 
 from planners import MissionError, PlanningError, load_vehicle, parse_mission, plan
-from planners.core.progress import on_progress
-from planners.core.trajectory import flats_at
+from planners.base.reporting import on_progress
 from planners.scan.coverage import photo_coverage
 from planners.scan.directions import aims_along
 from planners.scan.path import passing, smooth
 from planners.scan.scenery import MAX_FACES, drawn_mesh
 from planners.scan.search import first_tour, search
 from planners.scan.surface import Surface, subdivided
-from tests.oracle import assert_flyable
+from planners.trajectory.piecewise import flats_at
+from testbed.oracle import assert_flyable
 from tests.scan.scenes import (
     GROUND,
     HUT,

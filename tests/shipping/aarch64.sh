@@ -4,7 +4,7 @@
 # shellcheck source=tests/shipping/common.sh
 . "$(dirname "$(readlink -f "$0")")/common.sh"
 ARM=$WORK/arm64
-SAMPLE=(tests/core/test_fence.py tests/deploy/test_manual.py -k "test_fence or tower-reveal")
+SAMPLE=(tests/world/test_fence.py tests/deploy/test_manual.py -k "test_fence or tower-reveal")
 
 for version in 3.11 3.13; do
     rm -rf "$WORK/wheels-$version"

@@ -1,7 +1,7 @@
 """Shots that people really make, and that trouble naive planners."""
 
 from planners import load_vehicle, parse_mission
-from planners.core.vehicle import Limits
+from planners.vehicle.description import Limits
 
 _X500 = load_vehicle("x500")
 VEHICLES = {

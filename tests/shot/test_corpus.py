@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from planners import load_mission, load_vehicle, plan
-from planners.core.pipeline import prepare
-from planners.core.retiming import uniform_stretch
+from planners.pipeline.steps import prepare
+from planners.retiming import uniform_stretch
 from planners.shot.planner import design
-from tests.oracle import assert_flyable, keyframe_errors, observe
+from testbed.oracle import assert_flyable, keyframe_errors, observe
 
 pytestmark = pytest.mark.corpus
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from planners import MissionError, Origin, PlanningError, load_mission, load_vehicle, plan
-from tests.oracle import assert_flyable, keyframe_errors, peak_usage
+from testbed.oracle import assert_flyable, keyframe_errors, peak_usage
 from tests.shot.cases import ASIDE, AWKWARD, VEHICLES, shot
 
 X500 = load_vehicle("x500")

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from agent.sim.simulator import WARM_UP_TIME, Simulator
-from planners.core.vehicle import load_vehicle
+from planners.vehicle.description import load_vehicle
 
 TICK = 0.02
 

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from agent.sim import faults
 from agent.sim.physics import BODY, MOTOR_LAG, advance
-from planners.core.vehicle import Vehicle, load_vehicle
+from planners.vehicle.description import Vehicle, load_vehicle
 
 POSITION, POSITION_VELOCITY, ALL_THREE = 2552, 2496, 2048
 

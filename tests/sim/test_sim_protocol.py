@@ -8,7 +8,7 @@ import pytest
 from agent.sim.faults import Pilot, SimulatorError
 from agent.sim.messages import NAMES
 from agent.sim.server import Codec
-from planners.core.geo import Origin, to_local
+from planners.world.geo import Origin, to_local
 
 BOTH = pytest.mark.parametrize("autopilot", ["px4", "ardupilot"])
 

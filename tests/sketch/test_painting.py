@@ -3,12 +3,12 @@ import pytest
 import shapely
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-from agent.cli.plan_plot import draw
+from agent.plots.plan import draw
 from planners import MissionError, PlanningError, load_mission, plan
 from planners.sketch import font
 from planners.sketch.drawing import lines_of
-from tests.oracle import assert_flyable
-from tests.sketch.fields import X500, planned, sketch
+from testbed.oracle import assert_flyable
+from testbed.sketch_cases import X500, planned, sketch
 
 # HI, as a person would draw it, 10 units tall.
 WORD = [[(0, 0), (0, 10)], [(0, 5), (6.5, 5)], [(6.5, 0), (6.5, 10)], [(9, 0), (9, 10)]]

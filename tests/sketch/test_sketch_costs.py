@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from planners import MissionError, load_mission, load_vehicle, plan
-from planners.core.trajectory import flats_at
-from tests.oracle import assert_flyable, keyframe_errors
-from tests.sketch.fields import X500, keyframes, planned, sketch, track
+from planners.trajectory.piecewise import flats_at
+from testbed.oracle import assert_flyable, keyframe_errors
+from testbed.sketch_cases import X500, keyframes, planned, sketch, track
 
 LOOP = np.array([[0, 0, 1], [1, 0.2, 1.2], [1.2, 1, 1.5], [0.1, 1.2, 1]])
 ARC = keyframes([0, 8, 16], [[-10, 0, 12], [0, -10, 12], [10, 0, 12]], [0, 0, 3])

@@ -5,14 +5,14 @@ import itertools
 import numpy as np
 import pytest
 
-from agent.flight.rules import Rules
+from agent.flight.types.settings import Rules
 from agent.sim import faults
 from planners import MissionError
-from planners.core.model import validated
+from planners.base.model import validated
+from testbed.oracle_shapes import least_distance
+from testbed.rig import Rig, line
+from testbed.sketch_cases import X500, keyframes
 from tests.campaign.judge import broken_limits
-from tests.oracle_shapes import least_distance
-from tests.rig import Rig, line
-from tests.sketch.fields import X500, keyframes
 
 PAINTING = {
     "version": 1,

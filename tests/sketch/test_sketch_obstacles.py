@@ -4,11 +4,11 @@ import shapely
 from scipy.spatial import KDTree
 
 from planners import PlanningError, parse_mission, plan
-from planners.core.geo import Origin, to_geographic
-from tests.agile_cases import RACER, example
-from tests.oracle import assert_flyable
-from tests.oracle_shapes import least_distance
-from tests.sketch.fields import X500, keyframes, obstacle_field, planned, spare_room, track
+from planners.world.geo import Origin, to_geographic
+from testbed.agile_cases import RACER, example
+from testbed.oracle import assert_flyable
+from testbed.oracle_shapes import least_distance
+from testbed.sketch_cases import X500, keyframes, obstacle_field, planned, spare_room, track
 
 LINE = keyframes([0, 10], [[-10, 0, 5], [10, 0, 5]])
 BALL = {"center": [0, 0, 5], "radius": 3}

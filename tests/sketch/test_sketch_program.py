@@ -6,15 +6,15 @@ import pytest
 from scipy.interpolate import BSpline, PPoly
 
 from planners import load_vehicle
-from planners.core.limits import envelope
-from planners.core.shapes import shape_row
 from planners.sketch import dynamics
 from planners.sketch.barriers import Barriers
 from planners.sketch.basis import Basis
-from planners.sketch.brief import HARD, Brief, Marks
 from planners.sketch.camera import Camera
+from planners.sketch.problem import HARD, Brief, Marks
 from planners.sketch.program import Bounds, Program, Quadratic
-from tests.sketch.fields import X500, wander
+from planners.vehicle.limits import envelope
+from planners.world.shapes import shape_row
+from testbed.sketch_cases import X500, wander
 
 LIMITS = envelope(X500, 0.2)
 

@@ -7,9 +7,9 @@ import threading
 import pytest
 from matplotlib.image import imsave
 
-from tests.browser import Dashboard, Operator, chromium
-from tests.processes import Mosquitto
-from tests.web.crowd import Crowd
+from testbed.browser import Dashboard, Operator, chromium
+from testbed.fleet import Crowd
+from testbed.processes import Mosquitto
 
 
 @pytest.fixture(scope="session")

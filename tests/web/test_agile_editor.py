@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from tests.agile_cases import EXAMPLES, example
-from tests.processes import wait_for
+from testbed.agile_cases import EXAMPLES, example
+from testbed.processes import wait_for
 
 
 @pytest.fixture

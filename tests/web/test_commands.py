@@ -8,9 +8,9 @@ import pytest
 from playwright.sync_api import expect
 
 from agent.errors import SetupError
-from agent.link.broker import Broker
+from agent.mqtt.broker import Broker
 from agent.web.fleet import Fleet
-from tests.processes import wait_for
+from testbed.processes import wait_for
 
 TWO_TRIES = 1200  # ms
 

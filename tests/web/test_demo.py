@@ -12,7 +12,7 @@ import sys
 import psutil
 import pytest
 
-from tests.processes import FIRST_START, Phone, Process, wait_for
+from testbed.processes import FIRST_START, Phone, Process, wait_for
 
 
 @contextlib.contextmanager

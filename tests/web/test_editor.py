@@ -7,12 +7,12 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect
 
+from agent.demo.flight import MISSION
 from agent.demo.scenery import scenery
-from agent.demo.show import MISSION
 from agent.web.options import STATIC
 from planners import load_vehicle, parse_mission, plan
-from planners.core.geo import Origin, to_local
-from tests.processes import wait_for
+from planners.world.geo import Origin, to_local
+from testbed.processes import wait_for
 
 SHOT = json.loads(MISSION.read_bytes())
 EXAMPLES = Path(__file__).parents[2] / "examples"

@@ -2,7 +2,7 @@
 
 from playwright.sync_api import expect
 
-from tests.processes import wait_for
+from testbed.processes import wait_for
 
 
 def test_one_drone_or_all_are_stopped_and_a_deaf_one_is_asked_again(operator, crowd):

@@ -6,8 +6,8 @@ import re
 
 from playwright.sync_api import expect
 
-from tests.browser import Dashboard
-from tests.processes import Stack, wait_for
+from testbed.browser import Dashboard
+from testbed.processes import Stack, wait_for
 
 MARKUP = '<img src=x onerror="alert(1)">'
 MISSION = {

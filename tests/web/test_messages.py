@@ -2,7 +2,7 @@
 
 from playwright.sync_api import expect
 
-from tests.web.crowd import PLAN
+from testbed.fleet import PLAN
 
 SIZES = [(320, 568), (390, 760), (760, 360), (820, 1100), (1440, 860)]
 LONG = "the battery will last for 61% of the mission, and the drone then returns by itself " * 3

@@ -9,7 +9,7 @@ import trimesh
 from PIL import Image
 
 from planners import load_vehicle, parse_mission, plan
-from tests.processes import wait_for
+from testbed.processes import wait_for
 from tests.scan.scenes import block
 
 

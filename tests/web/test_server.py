@@ -9,12 +9,12 @@ import numpy as np
 import psutil
 import pytest
 
-from agent.demo.show import MISSION
-from agent.web.drafting import draft
-from agent.web.shelf import shelf_name
+from agent.demo.flight import MISSION
+from agent.web.editor_plan import draft
+from agent.web.library import shelf_name
 from planners import load_vehicle, parse_mission
-from tests.browser import Dashboard
-from tests.processes import skyrail, wait_for
+from testbed.browser import Dashboard
+from testbed.processes import skyrail, wait_for
 
 SHOT = json.loads(MISSION.read_bytes())
 WEBSOCKET = {

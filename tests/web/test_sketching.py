@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser import Dashboard
-from tests.oracle_shapes import least_distance
-from tests.processes import Stack
-from tests.sketch.fields import keyframes
+from testbed.browser import Dashboard
+from testbed.oracle_shapes import least_distance
+from testbed.processes import Stack
+from testbed.sketch_cases import keyframes
 
 SVG = '<svg xmlns="http://www.w3.org/2000/svg"><rect width="20" height="10"/></svg>'
 MAST = {"base": [12, 0, 0], "radius": 1, "height": 8}

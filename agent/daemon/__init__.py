@@ -1,0 +1,1 @@
+"""`skyrail run`: the process that joins the service to the outside world."""

@@ -1,0 +1,88 @@
+"""The checks of `skyrail doctor`. A running daemon has the autopilot's port, so it is asked."""
+
+import asyncio
+import contextlib
+import math
+import os
+import shutil
+import time
+from pathlib import Path
+
+import structlog
+
+from agent.errors import SetupError
+from agent.mavlink.autopilot import Autopilot
+from agent.mavlink.checklist import checklist
+from agent.mavlink.connection import Connection
+from agent.mqtt.client import Client
+from agent.mqtt.messages import Check
+from agent.settings import Settings
+from planners import MissionError, load_vehicle
+from planners.vehicle.description import Vehicle
+
+_SEARCH = 5.0  # s for a heartbeat
+_LISTEN = (2.5, 6.0)  # s, at least and at most, for all else
+_LOW_DISK = 200e6  # bytes: some three hours of flight log
+
+
+async def examine(settings: Settings) -> list[Check]:
+    structlog.configure(logger_factory=structlog.ReturnLoggerFactory())
+    checks = [_check_disk(settings.state_folder)]
+    try:
+        vehicle = load_vehicle(settings.vehicle)
+        checks.append(Check(name="vehicle", level="ok", message=settings.vehicle))
+    except MissionError as error:
+        return [*checks, Check(name="vehicle", level="fail", message=str(error))]
+    try:
+        async with Client(settings.parse_broker(), settings.id).connected() as client:
+            checks.append(Check(name="broker", level="ok", message=str(client.broker)))
+            if await client.is_online():
+                try:
+                    await client.require_one_daemon()
+                except SetupError as error:
+                    return [*checks, Check(name="daemon", level="fail", message=str(error))]
+                reply = await client.command("check")
+                checks.append(
+                    Check(name="daemon", level="ok", message=f"running: {reply['state']}")
+                )
+                return checks + [Check.model_validate(each) for each in reply["checks"]]
+    except SetupError as error:
+        checks.append(Check(name="broker", level="fail", message=str(error)))
+    try:
+        return checks + await _ask_autopilot(settings, vehicle)
+    except SetupError as error:
+        return [*checks, Check(name="autopilot", level="fail", message=str(error))]
+
+
+async def _ask_autopilot(settings: Settings, vehicle: Vehicle) -> list[Check]:
+    with contextlib.closing(
+        Connection(settings.mavlink, system=settings.mavlink_system or 1)
+    ) as connection:
+        autopilot = Autopilot(connection.send, system=settings.mavlink_system)
+        seen, (least, most) = autopilot.seen, _LISTEN
+        found_at, deadline = math.inf, time.monotonic() + _SEARCH
+        while time.monotonic() < deadline:
+            await asyncio.sleep(0.05)
+            connection.deliver(autopilot.receive)
+            autopilot.tick(now := time.monotonic(), watch_mode=False)
+            if autopilot.dialect is not None:
+                found_at = min(found_at, now)
+                known = autopilot.parameters_read and seen.located(now) and not seen.unarmable
+                deadline = found_at + (least if known else most)
+        return checklist(autopilot, vehicle, settings.rules, time.monotonic())
+
+
+def _check_disk(folder: Path) -> Check:
+    existing = next(each for each in (folder, *folder.absolute().parents) if os.path.lexists(each))
+    if not (existing.is_dir() and os.access(existing, os.W_OK | os.X_OK)):
+        message = (
+            f"{folder} cannot be written, so nothing would be stored: choose another --state-dir"
+        )
+        return Check(name="disk", level="warn", message=message)
+    free = shutil.disk_usage(existing).free
+    message = f"{free / 1e6:,.0f} MB free in {folder}"
+    if free < _LOW_DISK:
+        return Check(
+            name="disk", level="warn", message=f"only {message}: make room for flight logs"
+        )
+    return Check(name="disk", level="ok", message=message)

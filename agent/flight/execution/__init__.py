@@ -1,0 +1,1 @@
+"""Flies a placed mission: one setpoint for each tick."""

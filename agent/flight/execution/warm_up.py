@@ -1,0 +1,40 @@
+"""Runs every kernel that the flight loop calls, so that none is compiled or loaded in the air."""
+
+from importlib import import_module
+
+import numpy as np
+
+from agent.flight.execution import nudge
+from agent.flight.guidance.approach import approach
+from agent.flight.guidance.player import Playback
+from agent.flight.mission.planned import Job, outline
+from planners.pipeline.aerobatic.plan import AerobaticPlan
+from planners.trajectory.piecewise import CHANNELS
+from planners.vehicle.description import load_vehicle
+from planners.vehicle.limits import envelope
+
+
+def load_libraries() -> None:
+    """Those of detours and polygons. Loading machine code holds up every thread, the loop's too."""
+    for name in ("scipy.sparse.csgraph", "scipy.spatial", "shapely"):
+        import_module(name)
+
+
+def warm_up_flight() -> None:
+    vehicle = load_vehicle("x500")
+    trajectory = approach(np.zeros(CHANNELS), np.full(CHANNELS, 0.5), envelope(vehicle, 0.0))
+    outline(trajectory)
+    nudge.warm_up(trajectory, envelope(vehicle, 0.0))
+    playback = Playback(trajectory, vehicle, (0.0, 0.0, 0.0))
+    for scale in (1.0, 0.5, 0.0, -1.0):
+        playback.advance(0.5, scale)
+
+
+def warm_up_job(job: Job) -> None:
+    """What only some plans need: for aerobatics, and for the way round obstacles."""
+    if isinstance(job.plan, AerobaticPlan):
+        job.plan.sample([0.0])
+        if len(job.plan.entries.joins):
+            job.plan.exits_from_entry(0)
+    if job.plan.obstacles is not None:
+        job.plan.obstacles.room(job.outline.positions[:1])

@@ -1,0 +1,1 @@
+"""Smooth, verified motion: the time scale, the approach, and an offset from the path."""

@@ -1,0 +1,1 @@
+"""A mission as it is planned, placed on the ground, and resumed."""

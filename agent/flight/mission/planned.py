@@ -1,0 +1,97 @@
+"""A mission that is planned and ready to fly."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from agent.flight.mission.path_digest import PathDigest
+from agent.flight.types.planning_inputs import Fit
+from planners.base.compiled import Floats
+from planners.pipeline.mission import MissionBase
+from planners.pipeline.plan import Plan
+from planners.trajectory.piecewise import UP, Trajectory, flats_at, plan_times
+from planners.vehicle.description import Vehicle
+from planners.vehicle.flatness import Triple
+from planners.world.fence import Geofence
+from planners.world.geo import GeoPoint, Origin, to_local
+
+GPS_DRIFT = 2.0  # m
+_OUTLINE_SAG = 0.01  # m between the path and the polyline that stands for it
+
+
+class Outline(NamedTuple):
+    """A path as a polyline."""
+
+    times: Floats  # (n,) plan time
+    positions: Floats  # (n, 3)
+    travelled: Floats  # (n,) m
+
+    def position_at(self, time: float) -> Triple:
+        after = max(int(self.times.searchsorted(time)), 1)
+        near = slice(after - 1, after + 1)
+        east, north, up = (
+            np.interp(time, self.times[near], each) for each in self.positions[near].T
+        )
+        return float(east), float(north), float(up)
+
+    def digest(self, plan: Plan) -> PathDigest:
+        along = np.interp([action.time for action in plan.actions], self.times, self.travelled)
+        return PathDigest.of(self.positions, self.travelled, along)
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    key: str  # the same for equal missions
+    plan: Plan
+    outline: Outline
+    digest: PathDigest
+    fit: Fit
+    geofence: Geofence | None
+    on_link_loss: str
+    on_finish: str
+    # It has local points and geographic ones but no origin, so its shape depends on the take-off.
+    pinned: bool
+    # JSON, encoded ahead so that the flight loop never has to.
+    document: bytes
+    summary: bytes
+    preview: bytes
+
+    @property
+    def held_vehicle(self) -> Vehicle:
+        """The vehicle under the autopilot's position controller. Aerobatics bypass its limits."""
+        return self.plan.vehicle.tightened(self.fit.limits)
+
+
+def metres_between(one: Origin, other: Origin) -> float:
+    return math.hypot(*to_local(one, other.lat, other.lon))
+
+
+def same_place(one: Origin | None, other: Origin | None) -> bool:
+    if one is None or other is None:
+        return one is other
+    return metres_between(one, other) <= GPS_DRIFT
+
+
+def is_pinned(mission: MissionBase) -> bool:
+    points = mission.all_points()
+    return mission.origin is None and len({isinstance(point, GeoPoint) for point in points}) == 2
+
+
+def outline(trajectory: Trajectory) -> Outline:
+    edges = plan_times(trajectory, trajectory.breaks)
+    widths = np.diff(edges)
+    probes = _derivative(trajectory, edges[:-1, None] + np.outer(widths, np.linspace(0, 1, 9)), 2)
+    bend = np.linalg.norm(probes, axis=1).reshape(len(widths), -1).max(axis=1)
+    counts = np.ceil(widths * np.sqrt(bend / (8 * _OUTLINE_SAG))).clip(1, 2000)
+    marks = np.append(0, np.cumsum(counts))
+    times = np.interp(np.arange(marks[-1] + 1), marks, edges)
+    positions = _derivative(trajectory, times, 0)
+    steps = np.linalg.norm(np.diff(positions, axis=0), axis=1)
+    return Outline(times, positions, np.append(0, np.cumsum(steps)))
+
+
+def _derivative(trajectory: Trajectory, times: Floats, order: int) -> Floats:
+    batches = np.array_split(times.ravel(), times.size // 20_000 + 1)
+    return np.vstack([flats_at(trajectory, batch)[:, order, : UP + 1].copy() for batch in batches])

@@ -1,0 +1,145 @@
+"""What an unfinished flight means for the next: where the mission lies, and where it is joined."""
+
+import math
+from typing import NamedTuple
+
+from agent.flight.mission.planned import GPS_DRIFT, Job, metres_between, same_place
+from agent.flight.mission.resume_point import Bookmark
+from agent.flight.types.drone_state import Fix
+from agent.flight.types.refusal import RefusedError
+from agent.flight.types.settings import Rules
+from planners.trajectory.piecewise import UP
+from planners.world.geo import GeoPoint, Origin
+
+_SAME_PROGRESS = 1e-4  # telemetry rounds progress to this
+_NOTICED_HEIGHT = 0.5  # m
+_FARTHEST_ENTRY = 5.0  # m from where the flight was left, on a path that has changed
+
+
+class Entry(NamedTuple):
+    time: float  # plan time
+    actions_done: int
+
+
+def entry_at(job: Job, progress: float | None, earlier: Bookmark | None) -> Entry:
+    """The saved progress stands for the place where the flight was left. Raises RefusedError."""
+    if progress is None or not earlier or abs(progress - earlier.progress) > _SAME_PROGRESS:
+        return _entry(job, (progress or 0.0) * job.plan.duration)
+    entry, actions = _entry(job, earlier.time_in(job)), job.plan.actions
+    if not (change := earlier.path_change(job)):
+        # A camera action that is still due is not passed, also where the drone turns on the spot.
+        due = actions[earlier.actions_done :][:1]
+        return Entry(min([entry.time, *(action.time for action in due)]), earlier.actions_done)
+    away = math.dist(job.outline.position_at(entry.time), earlier.position or ())
+    if away > _FARTHEST_ENTRY:
+        raise RefusedError(
+            "path_changed",
+            f"the path is not the one that was flown ({change}), and passes {away:,.1f} m from "
+            "where the flight was left: start without `from`, or look at the plan and choose "
+            "another progress",
+        )
+    # A photo that was taken just there is not taken again.
+    alike = earlier.path and earlier.path.actions == len(actions)
+    if alike and abs(entry.actions_done - earlier.actions_done) <= 1:
+        return Entry(entry.time, earlier.actions_done)
+    return entry
+
+
+def path_warning(job: Job, earlier: Bookmark | None) -> str:
+    """Nothing, if the saved progress lies on this job's path."""
+    if earlier is None:
+        return ""
+    if change := earlier.path_change(job):
+        return (
+            f"the path is not the one that the saved progress was flown on: {change}. A resumed "
+            "flight joins it nearest to where it was left, and photos may be missed or repeated"
+        )
+    if earlier.path is None and not earlier.agrees_with(job):
+        return (
+            "the saved progress has no record of its path, and the plan has changed: it lasts "
+            f"{job.plan.duration:,.1f} s, and lasted {earlier.duration:,.1f} s. A resumed flight "
+            f"joins it after the same {earlier.travelled:,.1f} m: check that on the plan"
+        )
+    return ""
+
+
+def level(job: Job, takeoff: Fix, earlier: Bookmark) -> float:
+    """The altitude, as it reads today, from which a resumed mission's heights count."""
+    spot, amsl = _earlier_takeoff(job, earlier)
+    if same_place(spot, takeoff.origin):
+        # The ground is the same, so it is the reading that has changed.
+        return takeoff.amsl + earlier.amsl - amsl
+    # Ground and reading cannot be told apart. This is never lower than planned above either.
+    return max(earlier.amsl, takeoff.amsl)
+
+
+def check_ceiling(job: Job, rules: Rules, entry: Entry, lift: float) -> None:
+    """Refuses a flight that is `lift` metres above its planned heights, and so above its fence."""
+    fence, path = job.plan.fence, job.outline
+    if fence is None or fence.ceiling is None or lift < _NOTICED_HEIGHT:
+        return
+    ahead = path.positions[path.times > entry.time, UP]
+    top = lift + ahead.max(initial=path.position_at(entry.time)[UP])
+    if top > fence.ceiling + rules.fence_margin:
+        raise RefusedError(
+            "geofence",
+            f"the take-off point reads {lift:.1f} m lower than that of the unfinished flight, so "
+            f"the mission would reach {top:.1f} m above it, and the geofence's ceiling is "
+            f"{fence.ceiling:g} m: take off from the earlier spot, or start without `from`",
+        )
+
+
+def move_warnings(
+    job: Job, rules: Rules, takeoff: Fix, earlier: Bookmark, *, resumed: bool
+) -> list[str]:
+    """How the mission and the fences have moved since the unfinished flight."""
+    spot, amsl = _earlier_takeoff(job, earlier)
+    here, warnings = same_place(spot, takeoff.origin), []
+    aside, rise = metres_between(spot, takeoff.origin) if spot else 0.0, takeoff.amsl - amsl
+    bounds = {"geofence": job.plan.fence, "obstacles": job.plan.obstacles}
+    what = " and its ".join(["the mission", *(name for name, has in bounds.items() if has)])
+    bounded, is_local = any(bounds.values()), job.plan.origin is None
+
+    def warn(figure: str, result: str) -> None:
+        warnings.append(f"the take-off point {figure} that of the unfinished flight: {result}")
+
+    if resumed and here and abs(rise) >= _NOTICED_HEIGHT:
+        warn(_reads(rise), "it is the same spot, so the reading is taken to have drifted")
+    matters = resumed or bounded
+    ground = level(job, takeoff, earlier) if resumed else takeoff.amsl
+    if (lift := ground - takeoff.amsl) >= _NOTICED_HEIGHT:
+        warnings.append(
+            f"the take-off point reads {lift:.1f} m lower than the level from which the unfinished "
+            f"flight's heights count: above this ground, that raises {what} by as much"
+        )
+    elif abs(moved := ground - earlier.amsl) >= _NOTICED_HEIGHT and not here and matters:
+        warn(_reads(moved), f"heights count from here, which moves {what} by as much")
+    if bounded and is_local and resumed and aside > GPS_DRIFT:
+        warn(f"is {aside:,.0f} m from", f"that leaves {what} about the earlier one")
+    away = metres_between(earlier.origin, takeoff.origin)
+    if bounded and is_local and not resumed and away > GPS_DRIFT:
+        warn(f"is {away:,.0f} m from", f"without `from`, that moves {what} by as much")
+
+    if (fence := rules.geofence) and not here:
+        follows = "the fence in the daemon's settings moves with it"
+        if aside > GPS_DRIFT and not all(isinstance(each, GeoPoint) for each in fence.points()):
+            warn(f"is {aside:,.0f} m from", follows)
+        if abs(rise) >= _NOTICED_HEIGHT and (fence.floor, fence.ceiling) != (None, None):
+            warn(_reads(rise), follows)
+    return warnings
+
+
+def _entry(job: Job, time: float) -> Entry:
+    return Entry(time, sum(action.time < time for action in job.plan.actions))
+
+
+def _earlier_takeoff(job: Job, earlier: Bookmark) -> tuple[Origin | None, float]:
+    """Its place, if that is known, and its altitude."""
+    if earlier.takeoff is not None:
+        lat, lon, amsl = earlier.takeoff
+        return Origin(lat=lat, lon=lon), amsl
+    return earlier.origin if job.plan.origin is None or job.pinned else None, earlier.amsl
+
+
+def _reads(rise: float) -> str:
+    return f"reads {abs(rise):.1f} m {'higher' if rise > 0 else 'lower'} than"

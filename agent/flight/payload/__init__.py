@@ -1,0 +1,1 @@
+"""When the camera and the light are to act."""

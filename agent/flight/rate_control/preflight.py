@@ -1,0 +1,57 @@
+"""Whether a drone may fly a plan by body rates."""
+
+import numpy as np
+
+from agent.flight.rate_control import throttle
+from agent.flight.types.drone_state import Observation
+from agent.flight.types.refusal import RefusedError
+from planners.pipeline.aerobatic.plan import AerobaticPlan
+from planners.vehicle.description import GRAVITY
+from planners.vehicle.rigid_motion import ROTORS
+
+_LEAST_RESERVE = 0.1
+_LONGEST_PERIOD = 0.025  # s between two attitudes
+_ROUND_TRIP_SLACK = 0.08  # s: a measured one includes the wait for a tick at either end
+_UPRIGHT = "or ease the mission's attitudes"
+
+
+def peak_thrust(plan: AerobaticPlan) -> float:
+    """In m/s²."""
+    rotors = plan.motion.at(plan.motion.times, plan.envelope.body)[:, ROTORS]
+    return float(np.max(rotors.sum(axis=1))) / plan.vehicle.mass
+
+
+def obstacle_to_flying(plan: AerobaticPlan) -> str:
+    """What in the plan and its vehicle file forbids the flight, with the remedy; else empty."""
+    if plan.vehicle.rate_control is None:
+        return (
+            "the plan is beyond what the autopilot's position controller can follow, and the "
+            f"vehicle file does not opt in to rate control: add [rate_control] to it, {_UPRIGHT}"
+        )
+    used = (peak_thrust(plan) - GRAVITY) / (throttle.full_thrust(plan.vehicle) - GRAVITY)
+    if used > 1.002 - _LEAST_RESERVE:
+        return (
+            f"the plan takes {used:.0%} of the thrust above hovering, which leaves too little to "
+            f"steer with: set limits.reserve to 0.2, and at least {_LEAST_RESERVE}"
+        )
+    return ""
+
+
+def check(plan: AerobaticPlan, seen: Observation) -> None:
+    if reason := obstacle_to_flying(plan):
+        raise RefusedError("aerobatic", reason)
+    if not seen.takes_rates:
+        raise RefusedError("aerobatic", f"rate control needs PX4: use that, {_UPRIGHT}")
+    if seen.attitude_period > _LONGEST_PERIOD:
+        raise RefusedError(
+            "aerobatic",
+            f"the attitude arrives {1 / seen.attitude_period:.0f} times a second, and rate control "
+            f"needs {1 / _LONGEST_PERIOD:.0f}: raise the link's baud rate and its MAV_n_RATE",
+        )
+    control = plan.vehicle.rate_control
+    if control and seen.round_trip > 2 * control.link_delay + _ROUND_TRIP_SLACK:
+        raise RefusedError(
+            "aerobatic",
+            f"a round trip to the autopilot takes {seen.round_trip:.2f} s, and the vehicle file's "
+            f"link_delay allows for {2 * control.link_delay:g} s: raise the link's baud rate",
+        )

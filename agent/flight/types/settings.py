@@ -1,0 +1,71 @@
+"""The operator's standing rules, which bind every mission."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from planners.base.model import Model
+from planners.world.fence import Geofence
+
+_Positive = Annotated[float, Field(gt=0)]
+# The numbers that there are; the least and the greatest value; the usual ones for off and on.
+_OUTPUTS = {
+    "actuator": (range(1, 7), (-1, 1), (-1.0, 1.0)),
+    "servo": (range(1, 33), (500, 2500), (1000.0, 2000.0)),
+    "relay": (range(16), (0, 1), (0.0, 1.0)),
+}
+
+
+class LightOutput(Model):
+    """The autopilot's output that a painting's light is wired to."""
+
+    output: Literal["actuator", "servo", "relay"] = Field(
+        "actuator", description="PX4 has actuators; ArduPilot has servos and relays."
+    )
+    number: int
+    on: float | None = None
+    off: float | None = None
+
+    def value(self, on: bool) -> float:
+        chosen = self.on if on else self.off
+        return _OUTPUTS[self.output][2][on] if chosen is None else chosen
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        numbers, (least, most), _ = _OUTPUTS[self.output]
+        if self.number not in numbers:
+            raise ValueError(f"number should be from {numbers[0]} to {numbers[-1]}")
+        if not all(least <= self.value(on) <= most for on in (True, False)):
+            raise ValueError(f"on and off should be from {least} to {most}")
+        return self
+
+
+class Rules(Model):
+    geofence: Geofence | None = Field(
+        None, description="Local points and heights count from the take-off point."
+    )
+    max_approach: _Positive = Field(
+        1000.0, description="Metres from the drone beyond which a mission is refused."
+    )
+    battery_reserve: Annotated[float, Field(ge=0, le=0.9)] = Field(
+        0.2, description="The share of the battery that is left after the return."
+    )
+    endurance: _Positive | None = Field(
+        None, description="Seconds of flight on a full battery. Else the autopilot's estimate."
+    )
+    slow_beyond: _Positive = Field(1.5, description="Metres of error at which progress slows.")
+    hold_beyond: _Positive = Field(5.0, description="Metres of error at which the flight ends.")
+    fence_margin: Annotated[float, Field(ge=0)] = Field(
+        0.5, description="Metres by which the measured position may cross a fence."
+    )
+    nudge_corridor: Annotated[float, Field(ge=0, le=5)] = Field(
+        1.5, description="Metres to either side that `nudge` may reach; 0 turns it off."
+    )
+    command_lifetime: _Positive = Field(
+        5.0, description="Seconds from a command's `as_of` after which it moves nothing."
+    )
+    require_as_of: bool = Field(False, description="Refuse motion that has no `as_of`.")
+    mavlink_system: Annotated[int, Field(ge=1, le=255)] | None = Field(
+        None, description="The autopilot's system id, on a link that carries several."
+    )
+    light: LightOutput | None = None

@@ -1,0 +1,83 @@
+"""The autopilot's fitness for a flight, item by item, for `skyrail doctor`."""
+
+from agent.flight.estimation import battery
+from agent.flight.types.settings import Rules
+from agent.mavlink.autopilot import Autopilot
+from agent.mavlink.parameters import limits, review
+from agent.mavlink.streams import SLOW_ROUND_TRIP
+from agent.mqtt.messages import Check
+from planners.vehicle.description import Vehicle
+
+_LEAST_POSITION_RATE = 20  # Hz
+
+
+def checklist(autopilot: Autopilot, vehicle: Vehicle, rules: Rules, now: float) -> list[Check]:
+    seen, dialect = autopilot.seen, autopilot.dialect
+    if dialect is None or not seen.connected(now):
+        message = "no PX4 or ArduPilot is heard: check the mavlink setting, the cable and the port"
+        if autopilot.passed_over:
+            message = f"{autopilot.passed_over}, and no other is heard: check the settings"
+        return [Check(name="autopilot", level="fail", message=message)]
+
+    def judge(name: str, passed: bool, good: str, bad: str) -> Check:
+        return Check(name=name, level="ok" if passed else "fail", message=good if passed else bad)
+
+    said = f" ({seen.last_words})" if seen.last_words else ""
+    checks = [
+        Check(name="autopilot", level="ok", message=f"{dialect.name}, in {seen.mode_name}"),
+        judge(
+            "position",
+            seen.located(now),
+            f"valid, with {seen.satellites or 0} satellites",
+            "not valid: wait for GPS under open sky",
+        ),
+    ]
+    if others := autopilot.other_drones(now):
+        checks.append(Check(name="system", level="fail", message=several_drones(autopilot, others)))
+    checks += _link(autopilot)
+    if seen.armed or seen.armable or seen.unarmable:
+        bad = f"the pre-arm checks fail{said}: a ground station lists them"
+        checks.append(judge("arming", not seen.unarmable, "the pre-arm checks pass", bad))
+    else:
+        message = f"not possible in {seen.mode_name}: `start` selects Hold and checks again"
+        checks.append(Check(name="arming", level="warn", message=message))
+    if seen.battery is None:
+        message = "not reported, so it is only estimated by time: set up the battery monitor"
+        checks.append(Check(name="battery", level="warn", message=message))
+    elif doubt := battery.shortfall_in_words(battery.shortfall(seen)):
+        checks.append(Check(name="battery", level="warn", message=doubt))
+    else:
+        left, reserve = f"{seen.battery:.0%}", rules.battery_reserve
+        bad = f"{left}, within the reserve of {reserve:.0%}: change it"
+        checks.append(judge("battery", seen.battery > reserve, left, bad))
+    checks += [
+        Check(name="parameter", level="fail" if forbids else "warn", message=message)
+        for _, message, forbids in review.advice(dialect, autopilot.parameters, vehicle, seen)
+    ]
+    if vehicle.rate_control and (danger := review.danger_to_aerobatics(autopilot.parameters)):
+        checks.append(Check(name="parameter", level="warn", message=danger))
+    fitted = vehicle.tightened(limits.limits(dialect, autopilot.parameters))
+    tighter = limits.tighter_limits(vehicle.limits, fitted.limits)
+    checks.append(Check(name="limits", level="ok", message=tighter or "the vehicle file's hold"))
+    return checks + autopilot.payload.checks(vehicle)
+
+
+def several_drones(autopilot: Autopilot, others: list[int]) -> str:
+    systems = ", ".join(map(str, sorted([autopilot.port.system, *others])))
+    return (
+        f"the link carries several drones, as systems {systems}: set mavlink_system to this one's"
+    )
+
+
+def _link(autopilot: Autopilot) -> list[Check]:
+    streams, round_trip = autopilot.streams, autopilot.seen.round_trip
+    if streams is None or not streams.position_rate:
+        return []
+    figures = (
+        f"{streams.position_rate:.0f} positions a second, {1000 * round_trip:.0f} ms there and back"
+    )
+    slow = round_trip > SLOW_ROUND_TRIP or streams.position_rate < _LEAST_POSITION_RATE
+    if not slow and streams.thinned_at is None:
+        return [Check(name="link", level="ok", message=figures)]
+    remedy = "use 921,600 baud and a cable, and give a ground station a port of its own"
+    return [Check(name="link", level="warn", message=f"too slow, with {figures}: {remedy}")]

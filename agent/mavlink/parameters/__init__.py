@@ -1,0 +1,1 @@
+"""What the autopilot's parameters mean for a flight. They are only ever read."""

@@ -1,0 +1,1 @@
+"""Confirmed commands to the camera, the gimbal and the light."""

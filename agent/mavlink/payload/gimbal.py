@@ -1,0 +1,145 @@
+"""Finds the gimbal's manager, takes control of it, streams the pitch, and watches the outcome."""
+
+import math
+
+from agent.flight.types.drone_state import Observation
+from agent.flight.types.outputs import Event
+from agent.mavlink.payload.answers import PATIENCE, Answer, answer_to, warning
+from agent.mavlink.port import REQUEST_MESSAGE, Port
+from agent.mavlink.telemetry import Fields
+
+MESSAGES = ("GIMBAL_MANAGER_INFORMATION", "GIMBAL_MANAGER_STATUS", "GIMBAL_DEVICE_ATTITUDE_STATUS")
+
+_CONFIGURE, _MANAGER_INFORMATION, _ATTITUDE_STATUS = 1001, 280, 285
+_PITCH_AND_ROLL_LOCKED = 4 | 8
+_NOBODY = (0, 0)
+_AIM_PERIOD, _REPEAT_PERIOD, _SEARCH_PERIOD, _WATCH_PERIOD = 0.039, 0.25, 2.0, 1.0  # s
+_PAUSE = 1.0  # s without aiming, after which control is taken anew
+_OLDEST_STATUS = 1.5  # s: one from before we had control may be that late
+_FURTHEST_OFF = math.radians(20)
+# ArduPilot turns the attitude into Euler angles, whose roll and yaw are arbitrary at the vertical.
+_OFF_VERTICAL = math.radians(0.1)
+
+
+class Gimbal:
+    def __init__(self, port: Port, seen: Observation, events: list[Event]) -> None:
+        self._port, self._seen, self._events = port, seen, events
+        self._manager: tuple[int, int] | None = None  # component and device
+        self._pitch = 0.0
+        self._began_at = self._aimed_at = self._sent_at = self._asked_at = -math.inf
+        self._controlled_since: float | None = None
+        self._astray_since = math.inf
+        self._warned = False
+
+    def receive(self, name: str, fields: Fields, component: int, now: float) -> None:
+        if name in ("GIMBAL_MANAGER_INFORMATION", "GIMBAL_MANAGER_STATUS") and not self._manager:
+            self._manager, self._seen.has_gimbal = (component, fields["gimbal_device_id"]), True
+        if self._manager is None or now - self._aimed_at > _PAUSE:
+            return
+        if name == "GIMBAL_DEVICE_ATTITUDE_STATUS":
+            self._watch(_pitch_of(fields["q"]), now)
+        elif name == "GIMBAL_MANAGER_STATUS":
+            if (component, fields["gimbal_device_id"]) == self._manager:
+                holder = (fields["primary_control_sysid"], fields["primary_control_compid"])
+                self._note_holder(holder, now)
+        elif answer_to(_CONFIGURE, name, fields, self._port) is Answer.ACCEPTED:
+            self._note_holder(self._port.own_ids, now)
+
+    def tick(self, now: float) -> None:
+        if self._manager is None and self._is_time_to_ask(now, _SEARCH_PERIOD):
+            self._port.command(REQUEST_MESSAGE, _MANAGER_INFORMATION)
+
+    def aim(self, pitch: float, now: float) -> None:
+        if now - self._aimed_at > _PAUSE:
+            self._began_at, self._controlled_since, self._warned = now, None, False
+            self._astray_since, self._asked_at = math.inf, -math.inf
+        self._pitch, self._aimed_at = pitch, now
+        if self._controlled_since is None:
+            self._take_control(now)
+        elif self._is_time_to_ask(now, _WATCH_PERIOD) and self._manager:
+            self._port.command(REQUEST_MESSAGE, _ATTITUDE_STATUS, component=self._manager[0])
+        if self._manager and now - self._sent_at >= _AIM_PERIOD:
+            self._sent_at = now
+            self._send_pitch(*self._manager)
+
+    def shortcoming(self, lowest: float, highest: float) -> str:
+        """Why it would not reach these pitches, in degrees, which the vehicle file has."""
+        if self._manager is None:
+            return "the vehicle file has one, but none answers: the camera will not be aimed"
+        values = self._port.parameters
+        if "MNT_RANGE_PITCH" in values:
+            least, most = -values["MNT_RANGE_PITCH"] / 2, values["MNT_RANGE_PITCH"] / 2
+            names = "MNT_RANGE_PITCH"
+        else:
+            least = values.get("MNT1_PITCH_MIN", lowest)
+            most = values.get("MNT1_PITCH_MAX", highest)
+            names = "MNT1_PITCH_MIN and MNT1_PITCH_MAX"
+        if least <= lowest and highest <= most:
+            return ""
+        return (
+            f"the autopilot keeps its pitch from {least:g}° to {most:g}°, and the vehicle file has "
+            f"{lowest:g}° to {highest:g}°: make {names} and gimbal.pitch_deg agree"
+        )
+
+    def _take_control(self, now: float) -> None:
+        port = self._port
+        if now - self._began_at > PATIENCE:
+            self._warn("it does not give Skyrail control" if self._manager else "none answers")
+        if not self._is_time_to_ask(now, _SEARCH_PERIOD if self._warned else _REPEAT_PERIOD):
+            return
+        if self._manager is None:
+            port.command(REQUEST_MESSAGE, _MANAGER_INFORMATION)
+        else:
+            component, device = self._manager
+            # PX4 takes MAVLink's -2, "the sender", for itself. -1 leaves the second controller be.
+            port.command(_CONFIGURE, *port.own_ids, -1, -1, 0, 0, device, component=component)
+
+    def _send_pitch(self, component: int, device: int) -> None:
+        pitch = self._pitch
+        if abs(abs(pitch) - math.pi / 2) < _OFF_VERTICAL:
+            pitch = math.copysign(math.pi / 2 - _OFF_VERTICAL, pitch)
+        self._port.post(
+            "GIMBAL_MANAGER_SET_ATTITUDE",
+            component,
+            flags=_PITCH_AND_ROLL_LOCKED,
+            gimbal_device_id=device,
+            q=[math.cos(pitch / 2), 0.0, math.sin(pitch / 2), 0.0],
+            **dict.fromkeys(f"angular_velocity_{axis}" for axis in "xyz"),
+        )
+
+    def _note_holder(self, holder: tuple[int, int], now: float) -> None:
+        if self._controlled_since is None:
+            self._controlled_since = now if holder == self._port.own_ids else None
+        elif holder != self._port.own_ids and now - self._controlled_since > _OLDEST_STATUS:
+            if holder == _NOBODY:
+                self._began_at, self._controlled_since = now, None
+            else:  # It may be the pilot, who is not fought for the gimbal either.
+                self._warn(f"system {holder[0]}, component {holder[1]} has taken control of it")
+
+    def _watch(self, pitch: float, now: float) -> None:
+        # ArduPilot reports a servo gimbal's angle from the airframe, not from the horizon.
+        _, x, y, _ = self._seen.attitude or (1.0, 0.0, 0.0, 0.0)
+        tilt = 2 * math.asin(min(math.hypot(x, y), 1.0))
+        if not abs(math.remainder(pitch - self._pitch, math.tau)) > _FURTHEST_OFF + tilt:
+            self._astray_since = math.inf
+            return
+        self._astray_since = min(self._astray_since, now)
+        if now - self._astray_since > PATIENCE:
+            found, wanted = math.degrees(pitch), math.degrees(self._pitch)
+            self._warn(f"its pitch is {found:.0f}°, where {wanted:.0f}° is ordered")
+
+    def _warn(self, reason: str) -> None:
+        if not self._warned:
+            self._warned = True
+            self._events.append(warning("gimbal_unconfirmed", f"the gimbal is not aimed: {reason}"))
+
+    def _is_time_to_ask(self, now: float, period: float) -> bool:
+        due = now - self._asked_at >= period
+        self._asked_at = now if due else self._asked_at
+        return due
+
+
+def _pitch_of(attitude: list[float]) -> float:
+    """Of a gimbal that does not roll. It may be beyond the vertical."""
+    w, x, y, z = map(float, attitude)
+    return math.atan2(2 * (w * y - z * x), 1 - 2 * (x * x + y * y))

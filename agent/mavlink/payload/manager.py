@@ -1,0 +1,141 @@
+"""The camera, the gimbal and the light."""
+
+from agent.flight.types.drone_state import Observation
+from agent.flight.types.outputs import Act, Event, Photo
+from agent.flight.types.photo_record import record
+from agent.flight.types.settings import LightOutput
+from agent.mavlink.firmwares import ARDUPILOT, PX4
+from agent.mavlink.payload import gimbal, shutter, video
+from agent.mavlink.payload.camera_link import CameraLink
+from agent.mavlink.port import AUTOPILOT, Port
+from agent.mavlink.telemetry import Fields
+from agent.mqtt.messages import Check
+from planners.vehicle.description import Vehicle
+
+MESSAGES = (*gimbal.MESSAGES, *shutter.NOTICES, "COMMAND_ACK", "CAMERA_CAPTURE_STATUS")
+# To be read from the autopilot, which need not have them.
+PARAMETERS: dict[str, tuple[str, ...]] = {
+    PX4.name: ("TRIG_MODE", "MNT_RANGE_PITCH"),
+    ARDUPILOT.name: ("CAM1_TYPE", "MNT1_PITCH_MIN", "MNT1_PITCH_MAX"),
+}
+
+_DRIVES_A_CAMERA = ("TRIG_MODE", "CAM1_TYPE")  # if above 0
+_CAMERAS = range(100, 106)
+_ALWAYS_TRIGGERING = (2, 3)  # values of TRIG_MODE
+_SET_RELAY, _SET_SERVO, _SET_ACTUATOR = 181, 183, 187
+_CAMERA_REMEDIES = {
+    PX4.name: "For a MAVLink camera on another port, turn on forwarding for its port and for this "
+    "computer's (MAV_1_FORWARD and the like); for one on a trigger output, set TRIG_MODE to 4",
+    ARDUPILOT.name: "For a camera on a servo, a relay or a gimbal, set CAM1_TYPE",
+}
+
+
+class _Camera:
+    def __init__(self, port: Port, component: int, seen: Observation, events: list[Event]) -> None:
+        self.px4_trigger = component == AUTOPILOT and port.dialect == PX4
+        self.link = CameraLink(port, component, asked_for_status=not self.px4_trigger)
+        self.shutter = shutter.Shutter(self.link, seen, events, px4_trigger=self.px4_trigger)
+        self.video = video.Video(self.link, events)
+
+    def receive(self, name: str, fields: Fields, component: int, now: float) -> None:
+        if component == self.link.component:
+            self.link.receive(name, fields, now)
+            self.shutter.receive(name, fields, now)
+            self.video.receive(name, fields, now)
+
+    def tick(self, now: float, in_control: bool) -> None:
+        self.shutter.tick(now, may_order=in_control)
+        self.video.tick(now, may_order=in_control)
+        self.link.tick(now, urgent=self.shutter.busy(now) or self.video.busy, flying=in_control)
+
+
+class Payload:
+    """The first MAVLink camera that is heard is used, or else the one that the autopilot drives."""
+
+    def __init__(self, port: Port, seen: Observation, light: LightOutput | None) -> None:
+        self._port, self._seen, self._light = port, seen, light
+        self.events: list[Event] = []  # emptied by whoever publishes them
+        self._camera: _Camera | None = None
+        self._heard_camera = 0
+        self._gimbal = gimbal.Gimbal(port, seen, self.events)
+
+    def receive(self, name: str, fields: Fields, component: int, now: float) -> None:
+        """Gets every message of the drone's system."""
+        if name == "HEARTBEAT" and component in _CAMERAS:
+            self._heard_camera = self._heard_camera or component
+        elif name == "LOCAL_POSITION_NED" and self._camera:
+            self._camera.link.note_position(fields["time_boot_ms"] / 1000, now)
+        if name not in MESSAGES:
+            return
+        self._gimbal.receive(name, fields, component, now)
+        if self._camera:
+            self._camera.receive(name, fields, component, now)
+
+    def note_round_trip(self, seconds: float) -> None:
+        if self._camera:
+            self._camera.link.note_autopilots_round_trip(seconds)
+
+    def tick(self, now: float, *, in_control: bool) -> None:
+        """`in_control` is false once a pilot has taken over, and in a fault."""
+        if self._camera is None or not in_control:
+            self._choose_camera()
+        self._gimbal.tick(now)
+        if self._camera:
+            self._camera.tick(now, in_control)
+
+    def photograph(self, photo: Photo, now: float) -> None:
+        if self._camera:
+            self._camera.shutter.release(photo, now)
+        else:
+            message = f"photo {photo.number} is due, but there is no camera"
+            self.events.append(Event("photo", message, record(photo, self._seen, now)))
+
+    def order(self, act: Act, now: float) -> None:
+        if act in (Act.LIGHT_ON, Act.LIGHT_OFF):
+            self._switch_light(act is Act.LIGHT_ON)
+        elif self._camera and not self._camera.px4_trigger:
+            self._camera.video.switch(act is Act.VIDEO_START, now)
+        elif self._camera and act is Act.VIDEO_START:
+            self.events.append(video.unconfirmed(True, "PX4's trigger only takes photos"))
+
+    def aim(self, pitch: float, now: float) -> None:
+        """Called with each setpoint."""
+        self._gimbal.aim(pitch, now)
+        if self._camera:
+            self._camera.shutter.gimbal_pitch = pitch
+
+    def checks(self, vehicle: Vehicle) -> list[Check]:
+        """For `skyrail doctor`."""
+        checks = []
+        if vehicle.gimbal and (message := self._gimbal.shortcoming(*vehicle.gimbal.pitch_deg)):
+            checks.append(Check(name="gimbal", level="warn", message=message))
+        if self._camera is None and (dialect := self._port.dialect):
+            message = "none is heard: photos and video will not be triggered. "
+            message += _CAMERA_REMEDIES[dialect.name]
+            checks.append(Check(name="camera", level="warn", message=message))
+        elif (mode := self._port.parameters.get("TRIG_MODE")) in _ALWAYS_TRIGGERING:
+            message = f"TRIG_MODE is {mode:g}, so PX4 also takes photos by itself: set it to 4"
+            checks.append(Check(name="camera", level="warn", message=message))
+        elif self._camera and self._camera.link.component == AUTOPILOT:
+            message = "the autopilot triggers it, and cannot tell whether a picture was stored"
+            checks.append(Check(name="camera", level="ok", message=message))
+        return checks
+
+    def _choose_camera(self) -> None:
+        port = self._port
+        driven = any(port.parameters.get(name, 0) > 0 for name in _DRIVES_A_CAMERA)
+        component = self._heard_camera or (AUTOPILOT if driven else 0)
+        if component != (self._camera.link.component if self._camera else 0):
+            self._camera = _Camera(port, component, self._seen, self.events) if component else None
+        self._seen.has_camera = self._camera is not None
+
+    def _switch_light(self, on: bool) -> None:
+        if (light := self._light) is None:
+            return
+        if light.output == "actuator":
+            # None goes out as NaN, which leaves the other five as they are.
+            values = (light.value(on) if n == light.number else None for n in range(1, 7))
+            self._port.command(_SET_ACTUATOR, *values, 0)
+        else:
+            command = _SET_SERVO if light.output == "servo" else _SET_RELAY
+            self._port.command(command, light.number, light.value(on))

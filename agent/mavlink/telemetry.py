@@ -1,0 +1,302 @@
+"""MAVLink messages, as dictionaries of their fields, into an Observation.
+
+MAVSDK gives NaN as None. A message that holds one where a number is needed counts as not received.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from agent.flight.types.drone_state import Fix, Mode, Observation
+from agent.flight.types.plan_frame import place, relative
+from agent.mavlink.firmwares import Dialect
+from agent.mavlink.projection import Projection
+from planners.vehicle.flatness import Triple
+from planners.world.geo import Origin
+
+Fields = Mapping[str, Any]
+
+_ARMED = 128
+_PREARM_CHECK = 1 << 28
+_ON_GROUND, _ACTIVE, _CRITICAL = 1, 4, 5
+_ABSOLUTE_POSITION, _RELATIVE_POSITION = 16, 8
+_WARNING = 4
+_UNKNOWN_VOLTAGE = 65535
+_VELOCITY_IGNORED = 8
+_TAKEOFF = 22
+_FLIGHT_COMMANDS = (21, _TAKEOFF, 176, 400)
+_REFUSALS = {1: "not now", 2: "denied", 3: "unsupported", 4: "failed"}
+_OVERTAKING = 0.6  # s by which a heartbeat may come after a later one
+_SMALLEST_JUMP = 0.1  # m
+_STAMP_JITTER = 0.015  # s by which a position may be older than its time stamp says
+_UNSEEN_ACCELERATION = 3.0  # m/s²: what the mean of two velocities may miss over a long gap
+_REBOOT = 2.0  # s by which the autopilot's clock must go back
+_LONGEST_SILENCE = 0.25  # s that a pause of the whole link adds to the age of each reading
+# Seconds for which a reading counts: a few periods of its slowest usual rate.
+_LIFETIMES = {
+    "battery": 4.0,
+    "battery_seconds": 10.0,
+    "gps": 5.0,
+    "estimator": 5.0,
+    "landed_state": 5.0,
+    "attitude": 2.0,
+    "throttle": 2.0,
+    "wind": 5.0,
+    "sticks": 2.0,
+}
+
+
+class Listener:
+    """Each `on_<message>` method takes the message's fields and the time of its arrival."""
+
+    def __init__(self, seen: Observation, dialect: Dialect) -> None:
+        self.seen, self._dialect = seen, dialect
+        self.rebooted = False
+        self.projection: Projection | None = None
+        # When each earlier pair of mode and arming was left. Heartbeats bear no time.
+        self._left_at: dict[tuple[int, bool], float] = {}
+        self._mode_and_arming: tuple[int, bool] | None = None
+        self._invalid_since = math.inf
+        self._heard_at: float | None = None
+        self._link_seconds = 0.0  # for which anything at all has been heard
+        self._expiries = {reading: _LIFETIMES[reading] for reading in ("sticks", "battery")}
+        self._boot_seconds = -math.inf
+        self._attitude_milliseconds = -1
+        self._estimator_valid: bool | None = None
+        self._home: Fields | None = None
+        seen.arming_mode, seen.lifting_mode = dialect.arming_mode, dialect.lifting_mode
+        seen.takes_rates, seen.battery_counts_from_full = (
+            dialect.takes_rates,
+            dialect.counts_from_full,
+        )
+
+    def age(self, now: float) -> None:
+        """Called for each message. Readings age while the link is up, and not while it is down.
+
+        So one that has ceased is told from a lost link, which is a cause of its own.
+        """
+        if self._heard_at is not None:
+            self._link_seconds += min(max(now - self._heard_at, 0.0), _LONGEST_SILENCE)
+        self._heard_at = now
+        for reading in [name for name, at in self._expiries.items() if at < self._link_seconds]:
+            del self._expiries[reading]
+            self._forget(reading)
+
+    def on_heartbeat(self, fields: Fields, now: float) -> None:
+        seen, dialect = self.seen, self._dialect
+        number, armed = fields["custom_mode"], bool(fields["base_mode"] & _ARMED)
+        if self._may_be_overtaken((number, armed), now):
+            seen.doubted_at = now
+            return
+        seen.heard_at, seen.armed = now, armed
+        seen.mode_name, seen.mode = dialect.mode(number)
+        seen.automatic = dialect.is_automatic(number)
+        seen.coming_down = (
+            seen.mode in (Mode.RETURN, Mode.LAND) or number in dialect.other_ways_down
+        )
+        seen.failsafe = fields["system_status"] == _CRITICAL
+        self._judge_position()
+        if "landed_state" not in self._expiries:
+            seen.off_ground = fields["system_status"] >= _ACTIVE
+
+    def on_extended_sys_state(self, fields: Fields, now: float) -> None:
+        if fields["landed_state"]:
+            self._renew("landed_state")
+            self.seen.off_ground = fields["landed_state"] != _ON_GROUND
+
+    def on_sys_status(self, fields: Fields, now: float) -> None:
+        present, enabled, healthy = (
+            bool(fields.get(f"onboard_control_sensors_{kind}", 0) & _PREARM_CHECK)
+            for kind in ("present", "enabled", "health")
+        )
+        self.seen.checks_off = present and not enabled
+        self.seen.armable = healthy or self.seen.checks_off
+        millivolts = fields.get("voltage_battery", 0)
+        self.seen.voltage = millivolts / 1000 if 0 < millivolts < _UNKNOWN_VOLTAGE else None
+        left = fields["battery_remaining"]
+        self.seen.battery = left / 100 if 0 <= left <= 100 else None
+        self.seen.battery_missing = self.seen.battery is None
+        self._renew("battery")
+
+    def on_battery_status(self, fields: Fields, now: float) -> None:
+        if fields.get("id", 0) == 0:
+            self.seen.battery_seconds = max(fields.get("time_remaining", 0), 0) or None
+            self._renew("battery_seconds")
+
+    def on_gps_raw_int(self, fields: Fields, now: float) -> None:
+        self.seen.gps_fix, self.seen.satellites = fields["fix_type"], fields["satellites_visible"]
+        self._renew("gps")
+        self._judge_position()
+
+    def on_estimator_status(self, fields: Fields, now: float) -> None:
+        needed = _ABSOLUTE_POSITION | _RELATIVE_POSITION
+        self._estimator_valid = fields["flags"] & needed == needed
+        self._invalid_since = (
+            math.inf if self._estimator_valid else min(self._invalid_since, self._link_seconds)
+        )
+        self._renew("estimator")
+        self._judge_position()
+
+    on_ekf_status_report = on_estimator_status
+
+    def on_statustext(self, fields: Fields, now: float) -> None:
+        if fields["severity"] <= _WARNING:
+            self.seen.last_words = "".join(filter(str.isprintable, str(fields["text"]))).strip()
+
+    def on_command_ack(self, fields: Fields, now: float) -> None:
+        seen, refusal = self.seen, _REFUSALS.get(fields["result"], "")
+        if fields["command"] in _FLIGHT_COMMANDS:
+            seen.last_refusal = refusal or seen.last_refusal
+        # A repeat of a take-off that has begun is refused.
+        if fields["command"] == _TAKEOFF and not seen.lift_off_accepted:
+            seen.lift_off_accepted = not refusal
+
+    def on_position_target_local_ned(self, fields: Fields, now: float) -> None:
+        if self._dialect.shares_offboard and fields["type_mask"] & _VELOCITY_IGNORED:
+            self.seen.foreign_target_at = now
+
+    def on_attitude_quaternion(self, fields: Fields, now: float) -> None:
+        w, x, y, z = _numbers(fields, "q1", "q2", "q3", "q4")
+        roll, pitch, yaw = _numbers(fields, "rollspeed", "pitchspeed", "yawspeed")
+        if fields["time_boot_ms"] == self._attitude_milliseconds:
+            return
+        self._attitude_milliseconds, seen = fields["time_boot_ms"], self.seen
+        seen.attitude_period += 0.05 * (min(now - seen.oriented_at, 1.0) - seen.attitude_period)
+        seen.body_rate, seen.oriented_at = (roll, -pitch, -yaw), now
+        heading = math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
+        seen.yaw = math.remainder(math.pi / 2 - heading, math.tau)
+        # From forward-right-down in north-east-down to forward-left-up in east-north-up.
+        half = math.sqrt(0.5)
+        seen.attitude = (half * (w + z), half * (x + y), half * (x - y), half * (w - z))
+        self._renew("attitude")
+
+    def on_attitude_target(self, fields: Fields, now: float) -> None:
+        (throttle,) = _numbers(fields, "thrust")
+        self.seen.throttle = throttle if 0 < throttle <= 1 else None
+        self._renew("throttle")
+
+    def on_wind_cov(self, fields: Fields, now: float) -> None:
+        north, east = _numbers(fields, "wind_x", "wind_y")
+        self._note_wind(east, north)
+
+    def on_wind(self, fields: Fields, now: float) -> None:
+        blows_from, speed = _numbers(fields, "direction", "speed")
+        bearing = math.radians(blows_from)
+        self._note_wind(-speed * math.sin(bearing), -speed * math.cos(bearing))
+
+    def on_manual_control(self, fields: Fields, now: float) -> None:
+        self.seen.sticks = True
+        self._renew("sticks")
+
+    def on_rc_channels(self, fields: Fields, now: float) -> None:
+        if fields["chancount"]:
+            self.on_manual_control(fields, now)
+
+    def on_local_position_ned(self, fields: Fields, now: float) -> None:
+        seen, boot_seconds = self.seen, fields["time_boot_ms"] / 1000
+        north, east, down, *ned_velocity = _numbers(fields, "x", "y", "z", "vx", "vy", "vz")
+        gap = boot_seconds - self._boot_seconds
+        if -_REBOOT < gap <= 0:
+            return  # a repeated or overtaken message is no news
+        self.rebooted |= gap < 0
+        velocity = (ned_velocity[1], ned_velocity[0], -ned_velocity[2])
+        if self.projection:
+            east, north = self.projection.to_ours(east, north)
+        position = (east + seen.shift[0], north + seen.shift[1], seen.shift[2] - down)
+        # Also on the ground, where a mission may have been laid out already.
+        if 0 < gap < math.inf:
+            position = self._without_jump(position, velocity, gap)
+        seen.position, seen.velocity, seen.located_at = position, velocity, now
+        self._boot_seconds = seen.position_stamp = boot_seconds
+
+    def on_global_position_int(self, fields: Fields, now: float) -> None:
+        seen, lat, lon = self.seen, fields["lat"] / 1e7, fields["lon"] / 1e7
+        lead = fields["time_boot_ms"] / 1000 - self._boot_seconds
+        if not (lat or lon) or abs(lat) > 90 or abs(lon) > 180 or not abs(lead) < 0.5:
+            return
+        if self.projection is None:
+            self._begin_projecting(lat)
+        east, north, up = (p + lead * v for p, v in zip(seen.position, seen.velocity, strict=True))
+        seen.fix = fix = Fix(lat, lon, fields["alt"] / 1000, (east, north, up))
+        seen.fixed_at, seen.above_home = now, fields["relative_alt"] / 1000
+        if self._home is not None:
+            home, self._home = self._home, None
+            origin = Origin(lat=home["latitude"] / 1e7, lon=home["longitude"] / 1e7)
+            position = place(origin, fix, up - seen.above_home).offset
+            seen.home = Fix(origin.lat, origin.lon, fix.amsl - seen.above_home, position)
+
+    def on_home_position(self, fields: Fields, now: float) -> None:
+        self._home = fields
+
+    def _may_be_overtaken(self, state: tuple[int, bool], now: float) -> bool:
+        if state == self._mode_and_arming:
+            return False
+        self._left_at = {each: at for each, at in self._left_at.items() if now - at < _OVERTAKING}
+        if state in self._left_at:
+            return True
+        if self._mode_and_arming is not None:
+            self._left_at[self._mode_and_arming] = now
+        self._mode_and_arming = state
+        return False
+
+    def _begin_projecting(self, latitude: float) -> None:
+        seen, self.projection = self.seen, self._dialect.projection(latitude)
+        east, north, _ = relative(seen.position, seen.shift)
+        east, north = self.projection.to_ours(east, north)
+        seen.position = (east + seen.shift[0], north + seen.shift[1], seen.position[2])
+
+    def _note_wind(self, east: float, north: float) -> None:
+        # ArduPilot reports exactly no wind when it has no estimate.
+        self.seen.wind = (east, north, 0.0) if east or north else None
+        self._renew("wind")
+
+    def _renew(self, reading: str) -> None:
+        self._expiries[reading] = self._link_seconds + _LIFETIMES[reading]
+
+    def _forget(self, reading: str) -> None:
+        seen = self.seen
+        if reading == "battery":
+            seen.battery, seen.battery_missing, seen.armable = None, True, False
+        elif reading == "gps":
+            seen.gps_fix = seen.satellites = None
+        elif reading == "estimator":
+            self._estimator_valid = None
+        elif reading == "sticks":
+            seen.sticks = False
+        elif reading != "landed_state":
+            setattr(seen, reading, None)
+        self._judge_position()
+
+    def _judge_position(self) -> None:
+        seen = self.seen
+        if self._estimator_valid is None:
+            seen.position_valid = (seen.gps_fix or 0) >= 3
+            return
+        brief = self._link_seconds - self._invalid_since < self._dialect.invalid_for
+        excused = brief and seen.position_valid and not seen.failsafe
+        seen.position_valid = self._estimator_valid or excused
+
+    def _without_jump(self, position: Triple, velocity: Triple, gap: float) -> Triple:
+        """A move that the velocity does not explain is the estimator's, and not the drone's."""
+        seen = self.seen
+        east, north, up = (
+            before + gap * (was + is_now) / 2
+            for before, was, is_now in zip(seen.position, seen.velocity, velocity, strict=True)
+        )
+        jump = relative(position, (east, north, up))
+        noise = _SMALLEST_JUMP + _STAMP_JITTER * seen.speed + _UNSEEN_ACCELERATION * gap * gap
+        if math.hypot(*jump) < noise:
+            return position
+        seen.jumps.append(math.hypot(*jump))
+        seen.shift = relative(seen.shift, jump)
+        return east, north, up
+
+
+def _numbers(fields: Fields, *names: str) -> list[float]:
+    numbers = [float(fields[name]) for name in names]
+    if not math.isfinite(sum(numbers)):
+        raise ValueError("not a number")
+    return numbers
+
+
+MESSAGES = tuple(name[3:].upper() for name in vars(Listener) if name.startswith("on_"))

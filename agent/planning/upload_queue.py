@@ -1,0 +1,238 @@
+"""Takes uploads in turn, stores what is accepted, and keeps the loaded plan fitted to the drone."""
+
+import asyncio
+import contextlib
+import time
+from collections import deque
+from collections.abc import Awaitable
+from typing import Any
+
+import structlog
+
+from agent.flight.execution.warm_up import load_libraries, warm_up_flight, warm_up_job
+from agent.flight.mission.planned import Job
+from agent.flight.mission.resuming import path_warning
+from agent.flight.types.outputs import Event
+from agent.flight.types.refusal import RefusedError
+from agent.mqtt.requests import Id, missing_id
+from agent.mqtt.topics import MAX_UPLOAD_BYTES
+from agent.planning.tasks import Task
+from agent.planning.uploads import Request
+from agent.planning.worker import Worker
+from agent.service.service import RETAINED, Service
+from agent.storage.store import Store
+from planners.base.reporting import Listener
+
+MAX_WAITING = 8
+_IDLE_PERIOD = 0.1  # s between looks at the fit and the worker
+_RESPAWN_PAUSE = 2.0  # s
+_PROGRESS_PERIOD = 1.0  # s
+_CANCELLED = RefusedError("cancelled", "the upload was cancelled")
+
+log = structlog.get_logger()
+
+
+class Intake:
+    def __init__(self, service: Service, worker: Worker, store: Store) -> None:
+        self._service, self._worker, self._store = service, worker, store
+        self._waiting: deque[Request] = deque()
+        self._taken: Request | None = None  # until it is answered
+        self._planning: asyncio.Task[Job] | None = None
+        self._arrived = asyncio.Event()
+        self._loading_kernels: asyncio.Future[None] | None = None
+        service.cancel_uploads = self._cancel
+
+    def on_upload(self, payload: bytes, retained: bool) -> None:
+        try:
+            self._receive(Request.of(payload), retained)
+        except Exception as error:
+            self._note_failure(error)
+
+    async def run(self, stored: bytes | None) -> None:
+        """`stored` is the mission that was loaded when the daemon last ran. It never raises."""
+        while not await self._survive(self._prepare()):
+            pass
+        if stored is not None:
+            await self._survive(self._plan_again(stored, None, "restored the stored mission"))
+        self._service.preparing = ""
+        log.info("ready for missions")
+        while True:
+            await self._survive(self._do_next())
+
+    def _receive(self, request: Request, retained: bool) -> None:
+        reporter, size = self._service.reporter, len(request.payload)
+        pending = [*self._waiting, *filter(None, [self._taken])]
+        if earlier := reporter.earlier_answer(request.id, request.digest):
+            reporter.repeat(earlier)
+        elif first := next(filter(request.is_repeat_of, pending), None):
+            first.repeats += 1
+        elif retained:
+            # Under another digest, as the remedy is the same upload, unretained.
+            reporter.reply(request.id, RETAINED, digest=b"retained")
+        elif size > MAX_UPLOAD_BYTES:
+            sizes = f"{size / 1e6:.1f} MB, and the limit is {MAX_UPLOAD_BYTES / 1e6:g} MB"
+            refusal = RefusedError("too_large", f"the upload is {sizes}: split the mission")
+            self._answer(request, refusal)
+        elif request.id is None:
+            shape = 'an upload is JSON, like {"id": "1", "mission": {...}}'
+            self._answer(request, RefusedError("bad_request", f"{shape}; {missing_id()}"))
+        elif len(pending) >= MAX_WAITING:
+            message = f"{MAX_WAITING} uploads are waiting: send it again later, with a new id"
+            self._answer(request, RefusedError("busy", message))
+        else:
+            self._waiting.append(request)
+            self._arrived.set()
+
+    def _answer(
+        self, request: Request, outcome: dict[str, Any] | RefusedError, summary: bytes | None = None
+    ) -> None:
+        if request is self._taken:
+            self._taken = None
+        for count in range(1 + request.repeats):
+            self._service.reporter.reply(
+                request.id, outcome, summary=summary, digest=request.digest, repeated=count > 0
+            )
+
+    async def _survive(self, work: Awaitable[None]) -> bool:
+        """Whether the work succeeded. If not, the uploads that it held up get their refusal."""
+        try:
+            await work
+        except Exception as error:
+            failure, taken = self._note_failure(error), self._taken
+            unanswered = [taken] if taken else list(self._waiting)
+            if not taken:
+                self._waiting.clear()
+            for request in unanswered:
+                with contextlib.suppress(Exception):
+                    self._answer(request, failure)
+            await asyncio.sleep(0 if taken else _RESPAWN_PAUSE)
+            return False
+        return True
+
+    def _note_failure(self, error: Exception) -> RefusedError:
+        if isinstance(error, RefusedError):
+            failure, message = error, f"the planner does not start ({error})"
+        else:
+            log.error("taking missions failed", exc_info=error)
+            message = f"an error in Skyrail ({type(error).__name__}): see the daemon's log"
+            failure = RefusedError("planner_failed", message)
+        with contextlib.suppress(Exception):  # reporting may be just what failed
+            self._service.warn("planner", message, time.monotonic())
+        return failure
+
+    async def _prepare(self) -> None:
+        warming = self._worker.warm_up(self._note_warm_up)
+        outcomes = await asyncio.gather(
+            warming, asyncio.to_thread(load_libraries), return_exceptions=True
+        )
+        for failure in filter(None, outcomes):
+            raise failure
+        loading, self._loading_kernels = self._loading_kernels, None
+        await (loading or asyncio.to_thread(warm_up_flight))
+
+    async def _do_next(self) -> None:
+        service, job = self._service, self._service.hangar.job
+        if self._waiting:
+            self._taken = self._waiting.popleft()
+            await self._take(self._taken)
+        elif job and not service.hangar.running and not service.fits(job):
+            await self._plan_again(job.document, job, "fitted the plan to the drone")
+        else:
+            self._worker.retire_if_bloated()
+            await self._worker.warm_up(self._note_warm_up)
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(0 if self._waiting else _IDLE_PERIOD):
+                    await self._arrived.wait()
+            self._arrived.clear()
+
+    def _cancel(self, upload: Id | None) -> int:
+        waiting = [each for each in self._waiting if upload in (None, each.id)]
+        for each in waiting:
+            self._waiting.remove(each)
+            self._answer(each, _CANCELLED)
+        taken, planning = self._taken, self._planning
+        named = taken and upload in (None, taken.id)
+        return len(waiting) + bool(named and planning and planning.cancel())
+
+    def _note_warm_up(self, news: str | bool) -> None:
+        if isinstance(news, str):
+            log.info("compiling, once", kernel=news)
+            if self._service.preparing:
+                self._service.preparing = "the planner's first compilation"
+        elif self._loading_kernels is None and self._service.preparing:
+            self._loading_kernels = asyncio.ensure_future(asyncio.to_thread(warm_up_flight))
+
+    async def _take(self, request: Request) -> None:
+        service = self._service
+        self._planning = planning = asyncio.create_task(
+            self._plan(request.payload, None, self._progress_of(request.id))
+        )
+        await asyncio.wait([planning])
+        self._planning = None
+        if planning.cancelled():
+            self._answer(request, _CANCELLED)
+            return
+        try:
+            job = planning.result()
+        except RefusedError as refusal:
+            log.info("mission refused", error=refusal.message)
+            self._answer(request, refusal)
+            return
+        while True:
+            drops = service.hangar.drops
+            problem = await self._store.save_mission(job.key, job.document)
+            if drops == service.hangar.drops:  # else an abort has unloaded it on the disk
+                break
+        if job.pinned and not service.hangar.running:
+            service.hangar.forget_progress(job)
+        service.load(job, time.monotonic(), "upload")
+        outcome = {"queued": service.hangar.running, "warnings": [problem] if problem else []}
+        self._answer(request, outcome, job.summary)
+        self._warn_of_path(job)
+
+    async def _plan_again(self, document: bytes, old: Job | None, reason: str) -> None:
+        service, job = self._service, None
+        drops = service.hangar.drops if old else 0
+        try:
+            job = await self._plan(document, old, lambda doing, share: None, stored=True)
+        except RefusedError as refusal:
+            reason = f"the stored mission does not plan for this drone: {refusal}"
+            service.warn("stored_mission", reason, time.monotonic())
+        # An abort may have dropped the mission meanwhile.
+        if service.hangar.drops == drops:
+            service.load(job, time.monotonic(), reason)
+            if job is not None:
+                self._warn_of_path(job)
+
+    def _warn_of_path(self, job: Job) -> None:
+        if warning := path_warning(job, self._service.hangar.bookmark(job)):
+            self._service.warn("path_changed", warning, time.monotonic())
+
+    def _progress_of(self, request: Id | None) -> Listener:
+        due = time.monotonic() + _PROGRESS_PERIOD
+
+        def report(doing: str, share: float) -> None:
+            nonlocal due
+            if (now := time.monotonic()) >= due:
+                due, details = now + _PROGRESS_PERIOD, {"upload": request, "share": round(share, 3)}
+                self._service.reporter.event(Event("planning", doing, details), now)
+
+        return report
+
+    async def _plan(
+        self, content: bytes, old: Job | None, progress: Listener, *, stored: bool = False
+    ) -> Job:
+        service = self._service
+        takeoff = service.machine.next_takeoff
+        fit, deadline = service.fit(old), self._worker.deadline
+        bookmarks = service.hangar.bookmarks
+        task = Task(
+            content, stored, service.vehicle, fit, service.rules, takeoff, deadline, bookmarks
+        )
+        job = await self._worker.plan(task, lambda: service.hangar.running, progress)
+        try:
+            await asyncio.to_thread(warm_up_job, job)
+        except Exception as error:  # whatever a library or a cache raises, the flight must go on
+            log.exception("loading failed")
+            raise RefusedError("planner_failed", f"loading the plan failed: {error!r}") from None
+        return job

@@ -1,0 +1,1 @@
+"""Plans and recorded flights as pictures."""

@@ -1,0 +1,178 @@
+"""Missions and their progress, in SQLite."""
+
+import sqlite3
+from pathlib import Path
+
+from agent.errors import SetupError
+from agent.flight.mission.resume_point import Bookmark
+from agent.storage.rows import Salvage, bookmark_text, by_digest, is_whole, read_bookmark
+
+KEPT_MISSIONS = 20
+
+# Entry n takes a database from version n to n + 1. A released entry never changes.
+_MIGRATIONS = (
+    """
+    CREATE TABLE missions (
+        key TEXT PRIMARY KEY,
+        document BLOB NOT NULL,
+        accepted INTEGER NOT NULL,  -- counts up; a companion computer's clock cannot be trusted
+        loaded INTEGER NOT NULL
+    );
+    -- Apart, because updating a row rewrites all of it, and a document can have megabytes.
+    CREATE TABLE bookmarks (key TEXT PRIMARY KEY, bookmark TEXT NOT NULL);
+    """,
+)
+# Beside the numbered schema, so that the first release still opens the file after a rollback.
+_TOURS = "CREATE TABLE IF NOT EXISTS tours (key TEXT PRIMARY KEY, tour BLOB NOT NULL)"
+_COLUMNS = {
+    "missions": "key TEXT 0 1, document BLOB 1 0, accepted INTEGER 1 0, loaded INTEGER 1 0",
+    "bookmarks": "key TEXT 0 1, bookmark TEXT 1 0",
+    "tours": "key TEXT 0 1, tour BLOB 1 0",
+}
+_PLAUSIBLE_VERSIONS = range(100)
+# Errors of the disk or the computer, for which the file is not to blame.
+_SURROUNDINGS = tuple(
+    f"SQLITE_{name}"
+    for name in ("CANTOPEN", "FULL", "IOERR", "READONLY", "BUSY", "LOCKED", "PERM", "NOMEM")
+)
+
+
+def is_damage(error: Exception) -> bool:
+    """Whether an error of a `Database` comes from what is in its file."""
+    # A message of SQLite's that quotes a damaged schema fails to decode, with a ValueError.
+    name = getattr(error, "sqlite_errorname", None) or ""
+    return isinstance(error, sqlite3.Error | ValueError) and not name.startswith(_SURROUNDINGS)
+
+
+class Database:
+    """Each change is on the disk when its method returns. Methods raise sqlite3.Error.
+
+    Opening checks all of the file, and writes nothing to one that is damaged.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self._sql = sqlite3.connect(path, check_same_thread=False)
+        try:
+            self._migrate(path)
+        except Exception:
+            self.close()
+            raise
+
+    def loaded_mission(self) -> bytes | None:
+        row = self._sql.execute("SELECT document FROM missions WHERE loaded").fetchone()
+        return bytes(row[0]) if row else None
+
+    def bookmarks(self) -> dict[str, Bookmark]:
+        tours, bookmarks = {}, {}
+        if self._sql.execute("PRAGMA table_info(tours)").fetchall():
+            tours = by_digest(tour for (tour,) in self._sql.execute("SELECT tour FROM tours"))
+        for key, text in self._sql.execute("SELECT key, bookmark FROM bookmarks").fetchall():
+            try:
+                bookmarks[key], lacks_tour = read_bookmark(text, tours)
+            except (ValueError, TypeError, RecursionError) as error:
+                raise sqlite3.DatabaseError("a saved progress is malformed") from error
+            _require(not lacks_tour, "a scan's tour is malformed")
+        return bookmarks
+
+    def restore(self, saved: Salvage) -> None:
+        """Into a database that is new."""
+        with self._sql as sql:
+            for number, (key, document, _, loaded) in enumerate(saved.missions, 1):
+                row = key, document, number, loaded and number == len(saved.missions)
+                sql.execute("INSERT INTO missions VALUES (?, ?, ?, ?)", row)
+        for key, bookmark in saved.bookmarks.items():
+            self.save_bookmark(key, bookmark)
+
+    def save_mission(self, key: str, document: bytes) -> None:
+        with self._sql as sql:
+            sql.execute(_TOURS)
+            sql.execute("UPDATE missions SET loaded = 0 WHERE loaded")
+            sql.execute(
+                """
+                INSERT INTO missions (key, document, accepted, loaded)
+                VALUES (?, ?, (SELECT coalesce(max(accepted), 0) + 1 FROM missions), 1)
+                ON CONFLICT (key) DO UPDATE SET accepted = excluded.accepted, loaded = 1
+                """,
+                (key, document),
+            )
+            # Unfinished missions are the last to go.
+            sql.execute(
+                """
+                DELETE FROM missions WHERE key NOT IN (
+                    SELECT key FROM missions LEFT JOIN bookmarks USING (key)
+                    ORDER BY loaded DESC, bookmark IS NULL, accepted DESC LIMIT ?
+                )
+                """,
+                (KEPT_MISSIONS,),
+            )
+            sql.execute("DELETE FROM bookmarks WHERE key NOT IN (SELECT key FROM missions)")
+            sql.execute("DELETE FROM tours WHERE key NOT IN (SELECT key FROM bookmarks)")
+
+    def unload_mission(self) -> None:
+        with self._sql as sql:
+            sql.execute("UPDATE missions SET loaded = 0 WHERE loaded")
+
+    def save_bookmark(self, key: str, bookmark: Bookmark | None) -> None:
+        with self._sql as sql:
+            if bookmark is None:
+                sql.execute("DELETE FROM bookmarks WHERE key = ?", (key,))
+                return
+            sql.execute("REPLACE INTO bookmarks VALUES (?, ?)", (key, bookmark_text(bookmark)))
+            if bookmark.tour is not None:
+                sql.execute(_TOURS)
+                sql.execute(
+                    """
+                    INSERT INTO tours VALUES (?, ?)
+                    ON CONFLICT (key) DO UPDATE SET tour = excluded.tour WHERE tour != excluded.tour
+                    """,
+                    (key, bookmark.tour),
+                )
+
+    def close(self) -> None:
+        self._sql.close()
+
+    def _migrate(self, path: Path) -> None:
+        (version,) = self._sql.execute("PRAGMA user_version").fetchone()
+        _require(version in _PLAUSIBLE_VERSIONS, "its version is no Skyrail's")
+        if version > len(_MIGRATIONS):
+            raise SetupError(
+                f"{path} was written by a later Skyrail (schema {version}): upgrade, or choose "
+                "another --state-dir"
+            )
+        if version:
+            self._check(path)
+        # A deleted row that stayed on its page would come back if the file had to be salvaged.
+        self._sql.execute("PRAGMA secure_delete = ON")
+        # EXTRA also syncs the folder, without which a power cut can undo the latest commit.
+        self._sql.execute("PRAGMA synchronous = EXTRA")
+        for number, script in enumerate(_MIGRATIONS[version:], version + 1):
+            self._sql.executescript(f"BEGIN; {script} PRAGMA user_version = {number}; COMMIT;")
+
+    def _check(self, path: Path) -> None:
+        sql = self._sql
+        with path.open("rb") as file:
+            _require(set(file.read(20)[18:]) <= {1, 2}, "its header is malformed")
+        _require(
+            sql.execute("PRAGMA integrity_check(1)").fetchall() == [("ok",)], "it is malformed"
+        )
+        tables = sql.execute("SELECT name, sql FROM sqlite_master WHERE type = 'table'").fetchall()
+        for table, expected in _COLUMNS.items():
+            columns = sql.execute(f"PRAGMA table_info({table})").fetchall()
+            found = ", ".join(f"{each[1]} {each[2]} {each[3]} {each[5]}" for each in columns)
+            absent = table == "tours" and len(tables) < len(_COLUMNS)
+            _require(found == expected or absent, f"its table {table} is malformed")
+        for key, document in sql.execute("SELECT key, document FROM missions"):
+            _require(is_whole(key, document), "a mission is malformed")
+        misnumbered = sql.execute(
+            """
+            SELECT 1 FROM missions WHERE typeof(accepted) != 'integer' OR loaded NOT IN (0, 1)
+                OR (loaded AND accepted < (SELECT max(accepted) FROM missions))
+            """
+        )
+        _require(not misnumbered.fetchall(), "its missions are out of order")
+        self.bookmarks()
+
+
+def _require(condition: bool, problem: str) -> None:
+    if not condition:
+        raise sqlite3.DatabaseError(problem)

@@ -1,0 +1,183 @@
+"""Where a flight's photos were taken, in the forms that OpenDroneMap and COLMAP read."""
+
+import itertools
+import json
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from agent.errors import SetupError
+from agent.storage.flight_log import Entry, examine
+from agent.storage.log_shapes import fits
+from planners.base.compiled import Floats
+from planners.world.geo import Origin, to_geographic, to_local
+
+# The camera's right, down and forward axes as columns, in a body's forward, left and up.
+_CAMERA = Rotation.from_matrix([[0, 0, 1], [-1, 0, 0], [0, -1, 0]])
+_NED = Rotation.from_matrix([[0, 1, 0], [1, 0, 0], [0, 0, -1]])
+# OpenDroneMap's angles turn an aircraft whose camera looks down, with the picture's top ahead.
+_CARRIER = Rotation.from_matrix([[0, 1, 0], [-1, 0, 0], [0, 0, 1]])
+_NOT_TAKEN = ("photo_missed", "photo_unconfirmed")
+
+
+class Photo(NamedTuple):
+    lat: float
+    lon: float
+    amsl: float
+    camera: Any  # the Rotation from the camera's right, down, forward to east, north, up
+
+
+class Roll(NamedTuple):
+    """The photos of some flights in the order taken, and the first flight's frame."""
+
+    photos: list[Photo]
+    origin: Origin
+    takeoff_amsl: float
+    # Which of the camera's images each photo is. A damaged log leaves some without a record.
+    images: list[int]
+    warnings: list[str]
+
+    def places(self) -> Floats:
+        lat, lon, amsl = np.array([photo[:3] for photo in self.photos]).T
+        return np.column_stack([*to_local(self.origin, lat, lon), amsl - self.takeoff_amsl])
+
+
+class Lens(NamedTuple):
+    width: int
+    height: int
+    field_of_view_deg: float  # horizontal
+
+
+def read_roll(logs: Sequence[Path]) -> Roll:
+    events: list[dict[str, Any]] = []
+    flights, images, warnings = [], [-1], []
+    try:
+        for log in logs:
+            found = examine(log, ("flight", "event", "order"))
+            taken, missed, doubts = _outcomes(found.entries)
+            images += [images[-1] + 1 + image for image in _images(taken, missed)]
+            warnings += [f"{log.name}: {doubt}" for doubt in doubts]
+            events += taken
+            flights += [each.content for each in found.entries if each.channel == "flight"]
+            warnings += [f"{log} {found.damage}"] * bool(found.damage)
+        if not events:
+            raise SetupError(f"there are no photos in {', '.join(log.name for log in logs)}")
+        if lost := images[-1] + 1 - len(events):
+            warnings.append(f"the record of {lost} of the photos is lost: they get no position")
+        if not flights:
+            warnings.append("the mission's origin is lost: positions count from the take-off point")
+        flight: Any = flights[0] if flights else {"origin": None, "takeoff": _takeoff(events[0])}
+        place, amsl = flight["origin"] or flight["takeoff"], flight["takeoff"]["amsl"]
+        origin = Origin(lat=place["lat"], lon=place["lon"])
+        return Roll(list(map(_photo, events)), origin, amsl, images[1:], warnings)
+    except (KeyError, TypeError, ValueError):
+        raise SetupError(f"{', '.join(map(str, logs))}: not Skyrail's flight logs") from None
+
+
+def files(roll: Roll, names: Sequence[str], lens: Lens) -> dict[str, str]:
+    """The text of each file, by its name. `names` are those of the images, without spaces."""
+    places, focal = (
+        roll.places(),
+        lens.width / 2 / math.tan(math.radians(lens.field_of_view_deg) / 2),
+    )
+    geo, positions, poses = ["EPSG:4326"], [], []
+    for number, (name, photo, place) in enumerate(zip(names, roll.photos, places, strict=True), 1):
+        angles = _row(_yaw_pitch_roll(photo.camera), 2)
+        geo.append(f"{name} {photo.lon:.8f} {photo.lat:.8f} {photo.amsl:.3f} {angles}")
+        positions.append(f"{name} {_row(place, 3)}")
+        to_camera = photo.camera.inv()
+        turn, shift = to_camera.as_quat(scalar_first=True), -to_camera.apply(place)
+        # The blank line is the image's list of features.
+        poses += [f"{number} {_row(turn, 8)} {_row(shift, 4)} 1 {name}", ""]
+    size = f"{lens.width} {lens.height} {focal:.1f} {lens.width / 2} {lens.height / 2}"
+    fields = {"origin": roll.origin.model_dump(), "explored_from": places.round(2).tolist()}
+    lines = {
+        "geo.txt": geo,
+        "colmap/positions.txt": positions,
+        "colmap/model/cameras.txt": [f"1 SIMPLE_RADIAL {size} 0"],
+        "colmap/model/images.txt": poses,
+        "colmap/model/points3D.txt": [],
+        "explored.json": [json.dumps(fields)],
+    }
+    return {name: "".join(f"{line}\n" for line in content) for name, content in lines.items()}
+
+
+def _outcomes(entries: Sequence[Entry]) -> tuple[list[dict[str, Any]], set[int], list[str]]:
+    """The photos in the order taken, the numbers of those not taken, and what is in doubt."""
+    contents = [entry.content for entry in entries]
+    taken = [each for each in contents if each.get("event") == "photo"]
+    confirmed = {photo["number"] for photo in taken}
+    failures = {
+        each["number"]: each["message"]
+        for each in contents
+        if each.get("cause") in _NOT_TAKEN and "number" in each and each["number"] not in confirmed
+    }
+    orders = [
+        each | {"event": "photo", "message": f"photo {each.get('number')}"}
+        for each in contents
+        if each.get("order") == "photo"
+    ]
+    orders = [order for order in orders if fits("event", order)]
+    # The daemon died before it had the camera's answer, or the record of that is damaged.
+    settled = {*confirmed, *failures}
+    presumed = [order for order in orders if order["number"] not in settled]
+    doubts = [
+        f"photo {each['number']} has no confirmation, and counts as taken" for each in presumed
+    ]
+    if orders and all(map(_is_numbered, taken)):
+        taken = sorted(taken + presumed, key=lambda photo: photo["number"])
+    return taken, set(failures), [*failures.values(), *doubts]
+
+
+def _is_numbered(photo: dict[str, Any]) -> bool:
+    """A message repeats its number, which shows if the damage is in that."""
+    return bool(photo["message"].split()[1:2] == [str(photo["number"])])
+
+
+def _images(photos: list[dict[str, Any]], missed: set[int]) -> list[int]:
+    """Within one log the numbers run on, so a jump is a photo missed or a record that is lost."""
+    numbers = [photo["number"] for photo in photos]
+    if not photos or numbers != sorted(numbers) or not all(map(_is_numbered, photos)):
+        return list(range(len(photos)))
+    steps = (
+        max(later - earlier - sum(earlier < number < later for number in missed), 1)
+        for earlier, later in itertools.pairwise(numbers)
+    )
+    return list(itertools.accumulate(steps, initial=0))
+
+
+def _takeoff(photo: dict[str, Any]) -> dict[str, float]:
+    east, north, up = photo["position"]
+    lat, lon = to_geographic(Origin(lat=photo["lat"], lon=photo["lon"]), -east, -north)
+    return {"lat": lat, "lon": lon, "amsl": photo["amsl"] - up}
+
+
+def _photo(event: dict[str, Any]) -> Photo:
+    if event["gimbal_pitch_deg"] is None:
+        mount = Rotation.from_quat(event["attitude"], scalar_first=True)
+    else:
+        angles = [90 - event["heading_deg"], -event["gimbal_pitch_deg"]]
+        mount = Rotation.from_euler("ZY", angles, degrees=True)
+    return Photo(float(event["lat"]), float(event["lon"]), float(event["amsl"]), mount * _CAMERA)
+
+
+def _yaw_pitch_roll(camera: Any) -> Floats:
+    """In degrees. For a level camera yaw and roll are one turn, which is given as yaw."""
+    matrix = (_NED * camera * _CARRIER).as_matrix()
+    if math.hypot(matrix[2, 1], matrix[2, 2]) < 1e-6:
+        yaw, roll = math.atan2(-matrix[0, 1], matrix[1, 1]), 0.0
+    else:
+        # Of the two ways to write a turn, the one with little roll: pitch may pass 90°.
+        side = math.copysign(1, matrix[2, 2])
+        yaw = math.atan2(side * matrix[1, 0], side * matrix[0, 0])
+        roll = math.atan2(side * matrix[2, 1], side * matrix[2, 2])
+    pitch = math.atan2(-matrix[2, 0], matrix[0, 0] * math.cos(yaw) + matrix[1, 0] * math.sin(yaw))
+    return np.degrees([yaw % math.tau, pitch, roll])
+
+
+def _row(values: Floats, digits: int) -> str:
+    return " ".join(f"{value:.{digits}f}" for value in values.round(digits) + 0.0)

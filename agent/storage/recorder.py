@@ -1,0 +1,77 @@
+"""A folder of flight logs, kept under a quota. Methods block, and raise OSError."""
+
+import contextlib
+import errno
+import time
+from pathlib import Path
+
+from agent.storage.flight_log import Entry, LogWriter, is_closed, logs_in, repair
+
+# Room is made ahead, so that the folder stays under its quota between two writes.
+_HEADROOM = 0.05
+
+
+class Recorder:
+    def __init__(self, folder: Path, quota: int) -> None:
+        self._folder, self._quota = folder, quota
+        self._log: LogWriter | None = None
+        self._older: dict[Path, int] = {}
+
+    def repair(self) -> list[str]:
+        """Closes the logs that a crash left open. Returns the damage in those, and in the last."""
+        paths, damage = list(logs_in(self._folder).values()), []
+        for path in paths:
+            with contextlib.suppress(OSError):
+                # To read every old log would hold up the first upload for minutes.
+                if path == paths[-1] or not is_closed(path):
+                    damage.append(repair(path))
+        return list(filter(None, damage))
+
+    def complete(self, began: float, late: list[Entry]) -> None:
+        """Adds to the log of an earlier run's flight what had not reached it."""
+        logs = [path for path in logs_in(self._folder).values() if _stamp(began) in path.name]
+        if logs and logs[-1].stat().st_size:
+            repair(logs[-1], late)
+        else:
+            self.begin(began)
+            self.write(late)
+            self.end()
+
+    def begin(self, when: float) -> None:
+        with contextlib.suppress(OSError):
+            self.end()
+        self._folder.mkdir(parents=True, exist_ok=True)
+        logs = logs_in(self._folder)
+        self._older = {path: path.stat().st_size for path in logs.values()}
+        self._make_room(0)
+        self._log = LogWriter(self._folder / f"{max(logs, default=0) + 1:04d}-{_stamp(when)}.mcap")
+
+    def write(self, entries: list[Entry]) -> None:
+        """After a failure the log is closed, with all that was written before it."""
+        if (log := self._log) is None:
+            return
+        try:
+            if not self._make_room(log.size):
+                raise OSError(errno.EDQUOT, "this flight alone fills log_quota")
+            log.write(entries)
+        except OSError:
+            with contextlib.suppress(OSError):
+                self.end()
+            raise
+
+    def end(self) -> None:
+        log, self._log = self._log, None
+        if log is not None:
+            log.close()
+
+    def _make_room(self, size: int) -> bool:
+        room = (1 - _HEADROOM) * self._quota - size
+        while self._older and sum(self._older.values()) > room:
+            oldest = next(iter(self._older))
+            oldest.unlink(missing_ok=True)
+            del self._older[oldest]
+        return room > 0
+
+
+def _stamp(when: float) -> str:
+    return time.strftime("%Y%m%dT%H%M%SZ", time.gmtime(when))

@@ -1,0 +1,280 @@
+"""The state directory as the daemon uses it: no call blocks the loop, and no failure ends it."""
+
+import asyncio
+import contextlib
+import errno
+import fcntl
+import functools
+import os
+import sqlite3
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from operator import methodcaller
+from pathlib import Path
+from typing import Any
+
+import structlog
+
+from agent.errors import SetupError
+from agent.flight.mission.resume_point import Bookmark
+from agent.storage import recovery
+from agent.storage.checkpoints import Checkpoint, checkpoint_number, checkpoint_path, left_in
+from agent.storage.database import Database, is_damage
+from agent.storage.flight_log import Entry
+from agent.storage.recorder import Recorder
+from agent.storage.rows import by_digest, salvage
+
+DATABASE, FLIGHTS = "state.db", "flights"
+
+_FLUSH_PERIOD = 0.25  # s of the flight log that a crash can cost
+_MAX_BACKLOG = 1000  # writes, beyond which a disk that hangs loses the newest
+_ROOM_TO_FINISH = 30  # writes that follow a checkpoint, of which its removal must not be lost
+_FULL = (errno.ENOSPC, errno.EDQUOT, "SQLITE_FULL")
+_SAVE_TIMEOUT = 10.0  # s
+_WARNING_PERIOD = 30.0  # s
+_CHECKPOINT_TIMEOUT = 0.1  # s that a disk that hangs can take from the loop, once
+
+log = structlog.get_logger()
+
+
+class Store:
+    """`mission` and `bookmarks` are as the last run left them. Failures go to `warn`."""
+
+    def __init__(self, folder: Path, log_quota: int) -> None:
+        self.warn: Callable[[str], None] = lambda message: None
+        self.opening_problems: list[str] = []
+        self.mission: bytes | None = None
+        self.bookmarks: dict[str, Bookmark] = {}
+        self._folder = folder
+        self._loop = asyncio.get_running_loop()
+        self._thread = ThreadPoolExecutor(1, "store")
+        # Apart from the other, which spends its time waiting for syncs.
+        self._checkpoint_thread = ThreadPoolExecutor(1, "checkpoint")
+        self._last_checkpoint: Future[str | None] | None = None
+        self._checkpoints = 0
+        self._backlog: set[Future[Any]] = set()
+        self._warned_at: dict[str, float] = {}
+        self._database: Database | None = None
+        self._recorder = Recorder(folder / FLIGHTS, log_quota)
+        self._entries: list[Entry] | None = None
+        self._unsaved: dict[str, Bookmark | None] = {}
+        self._epoch = self._began = self._flushed_at = 0.0
+        self._lock = self._take_lock()
+        self._read()
+        self._submit("a flight log is not repaired", self._repair_logs)
+
+    async def save_mission(self, key: str, document: bytes) -> str | None:
+        """Returns once the mission is on the disk, or else with a warning."""
+        loss = "the mission is not saved, so a restart would lose it"
+        self._save_bookmarks()
+        saving = self._change(loss, lambda database: database.save_mission(key, document))
+        with contextlib.suppress(TimeoutError):
+            if saving is not None:
+                waiting = asyncio.shield(asyncio.wrap_future(saving))
+                return await asyncio.wait_for(waiting, _SAVE_TIMEOUT)
+        return f"{loss}: the disk does not answer"
+
+    def unload_mission(self) -> None:
+        self._change("the dropped mission stays stored", Database.unload_mission)
+
+    def save_bookmark(self, key: str, bookmark: Bookmark | None) -> None:
+        # Like the log, only after this tick: a checkpoint may follow, and has to be first.
+        self._unsaved[key] = bookmark
+        self._loop.call_soon(self._save_bookmarks)
+
+    def begin_flight(self, now: float) -> None:
+        self._flush()
+        # One reading of the wall clock, so that a clock set in flight leaves the log in order.
+        self._entries, self._epoch = [], time.time() - time.monotonic()
+        self._began = began = self._epoch + now
+        self._submit("the flight is not recorded", lambda: self._recorder.begin(began))
+
+    def record(self, channel: str, now: float, content: dict[str, Any]) -> None:
+        if self._entries is not None:
+            self._entries.append(Entry(channel, self._epoch + now, content))
+            if now - self._flushed_at >= _FLUSH_PERIOD:
+                self._flushed_at = now
+                self._loop.call_soon(self._flush)
+
+    def checkpoint(self) -> None:
+        """On return, this tick's events and progress outlive the process. It waits for no sync."""
+        loss = "a crash could lose the record of a photo"
+        events = [entry for entry in self._entries or () if entry.channel in ("event", "order")]
+        checkpoint = Checkpoint(self._began, events, dict(self._unsaved))
+        self._checkpoints += 1
+        path, last = checkpoint_path(self._folder, self._checkpoints), self._last_checkpoint
+        writing = None
+        if (last and not last.done()) or len(self._backlog) >= _MAX_BACKLOG - _ROOM_TO_FINISH:
+            self._tell(f"{loss}: the disk does not answer")
+        elif writing := self._submit(loss, lambda: checkpoint.write(path), self._checkpoint_thread):
+            self._last_checkpoint = writing
+            wait([writing], _CHECKPOINT_TIMEOUT)
+        self._flush()
+        self._save_bookmarks()
+        if writing is not None:
+            self._submit("a checkpoint stays", functools.partial(_remove, path, writing))
+
+    def end_flight(self) -> None:
+        self._flush()
+        self._entries = None
+        self._submit("the flight log is not closed", self._recorder.end)
+
+    def close(self) -> None:
+        self._save_bookmarks()
+        self.end_flight()
+        self._thread.shutdown()
+        self._checkpoint_thread.shutdown()
+        self._close_database()
+        if self._lock is not None:
+            os.close(self._lock)
+
+    def _flush(self) -> None:
+        if entries := self._entries:
+            self._entries = []
+            self._submit("the flight is no longer recorded", lambda: self._recorder.write(entries))
+
+    def _save_bookmarks(self) -> None:
+        unsaved, self._unsaved = self._unsaved, {}
+        for key, bookmark in unsaved.items():
+            self._change("progress is not saved", methodcaller("save_bookmark", key, bookmark))
+
+    def _change(self, loss: str, change: Callable[[Database], None]) -> Future[str | None] | None:
+        def work() -> None:
+            try:
+                change(self._open())
+            except Exception as error:
+                if not is_damage(error):
+                    raise
+                # Damaged since it was opened. Opening it again saves what is whole.
+                self._close_database()
+                change(self._open())
+
+        return self._submit(loss, work)
+
+    def _submit(
+        self, loss: str, work: Callable[[], None], thread: ThreadPoolExecutor | None = None
+    ) -> Future[str | None] | None:
+        def attempt() -> str | None:
+            try:
+                work()
+            except Exception as error:
+                self._tell(message := self._explain(loss, error))
+                return message
+            return None
+
+        if len(self._backlog) >= _MAX_BACKLOG:
+            self._tell(f"{loss}: the disk does not answer")
+            return None
+        try:
+            future = (thread or self._thread).submit(attempt)
+        except RuntimeError as error:  # no thread can be started
+            self._tell(f"{loss}: {error}")
+            return None
+        self._backlog.add(future)
+        future.add_done_callback(self._backlog.discard)
+        return future
+
+    def _tell(self, message: str) -> None:
+        """From any thread. Never within a tick, as a warning is itself recorded."""
+        with contextlib.suppress(RuntimeError):  # the loop has ended
+            self._loop.call_soon_threadsafe(self._warn_now_and_then, message)
+
+    def _warn_now_and_then(self, message: str) -> None:
+        now = time.monotonic()
+        if message not in self._warned_at or now - self._warned_at[message] > _WARNING_PERIOD:
+            self._warned_at[message] = now
+            self.warn(message)
+
+    def _explain(self, loss: str, error: Exception) -> str:
+        if not isinstance(error, OSError | sqlite3.Error | SetupError):
+            log.error(loss, exc_info=error)
+            return f"{loss}: an error in Skyrail ({type(error).__name__}); see the daemon's log"
+        cause = getattr(error, "strerror", None) or error
+        code = getattr(error, "errno", None) or getattr(error, "sqlite_errorname", None)
+        remedy = "make room in" if code in _FULL else "check the disk and the permissions of"
+        return f"{loss}: {cause}; {remedy} {self._folder}, or choose another --state-dir"
+
+    def _open(self, tell: Callable[[str], None] | None = None) -> Database:
+        """Tried anew at each write, so that a disk that has been cleared is used again."""
+        if self._database is None:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            path = self._folder / DATABASE
+            try:
+                self._database = Database(path)
+            except Exception as error:
+                if not is_damage(error):
+                    raise
+                saved = salvage(path.read_bytes())
+                if tell is not None:  # at the start: these count also if no new file can be made
+                    self.mission, self.bookmarks = saved.loaded_mission, saved.bookmarks
+                try:
+                    kept = recovery.replace(path, saved)
+                except (OSError, sqlite3.Error) as failure:
+                    loss = "the state database is damaged, and is not replaced"
+                    (tell or self._tell)(self._explain(loss, failure))
+                    raise
+                problem = f"the state database is damaged; it is kept as {kept}"
+                (tell or self._tell)(f"{problem}; {recovery.account(saved)}")
+                self._database = Database(path)
+        return self._database
+
+    def _close_database(self) -> None:
+        database, self._database = self._database, None
+        if database is not None:
+            database.close()
+
+    def _read(self) -> None:
+        try:
+            database = self._open(self.opening_problems.append)
+            self.mission, self.bookmarks = database.loaded_mission(), database.bookmarks()
+        except SetupError:
+            raise
+        except Exception as error:
+            self.opening_problems.append(self._explain("missions are not stored", error))
+        try:
+            self._take_up_checkpoints()
+        except Exception as error:
+            self.opening_problems.append(self._explain("the last photo may be repeated", error))
+
+    def _take_up_checkpoints(self) -> None:
+        left = left_in(self._folder, by_digest(each.tour for each in self.bookmarks.values()))
+        flights: dict[float, list[Entry]] = {}
+        for checkpoint in left.values():
+            self._unsaved |= checkpoint.bookmarks
+            if checkpoint.entries:
+                flights.setdefault(checkpoint.began, []).extend(checkpoint.entries)
+        self.bookmarks = {k: each for k, each in (self.bookmarks | self._unsaved).items() if each}
+        self._save_bookmarks()
+        for began, entries in flights.items():
+            complete = functools.partial(self._recorder.complete, began, entries)
+            self._submit("the last photo is not in its log", complete)
+        for path in left:
+            self._submit("a checkpoint stays", path.unlink)
+        self._checkpoints = max(map(checkpoint_number, left), default=0)
+
+    def _repair_logs(self) -> None:
+        for damage in self._recorder.repair():
+            self._tell(f"the flight log {damage}. It is left as it is")
+
+    def _take_lock(self) -> int | None:
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            lock = os.open(self._folder, os.O_RDONLY)
+        except OSError:
+            return None
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            os.close(lock)
+            raise SetupError(
+                f"another daemon uses {self._folder}: stop it, or choose another --state-dir"
+            ) from None
+        except OSError:
+            pass  # some file systems have no locks
+        return lock
+
+
+def _remove(checkpoint: Path, writing: Future[Any]) -> None:
+    writing.result()
+    checkpoint.unlink(missing_ok=True)

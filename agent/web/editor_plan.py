@@ -1,0 +1,105 @@
+"""A plan as the editor draws it.
+
+Every list has one entry for each of `time`. What was designed is given at the same *place* on the
+path as what is planned, so the two can share an axis although their clocks differ.
+"""
+
+from typing import Any, Literal
+
+import numpy as np
+
+from planners import Mission, Origin, Plan, Vehicle, plan
+from planners.base.compiled import Floats
+from planners.pipeline.aerobatic.plan import AerobaticPlan
+from planners.pipeline.quantities import Quantity, of_plan, quantities
+from planners.shot.model import Shot
+from planners.trajectory.curve import through_points
+from planners.trajectory.easing import ease
+from planners.trajectory.piecewise import as_wished, flats_at, plan_times, wished_times
+from planners.vehicle.limits import usages
+from planners.world.geo import resolve
+
+_EVEN_SAMPLES = 300
+_MOST_CORNERS = 2500
+_EASING_SAMPLES = 200
+
+
+def draft(mission: Mission, vehicle: Vehicle, takeoff: Origin | None) -> dict[str, Any]:
+    flight = plan(mission, vehicle, takeoff=takeoff)
+    times = _sample_times(flight)
+    at, wished = flight.sample(times), wished_times(flight.trajectory, times)
+    demand, designed = _as_designed(flight, wished)
+    pairs = zip(designed, of_plan(flight, times), strict=True)
+    drawn = {
+        "summary": flight.summary(),
+        "preview": flight.preview(points=4),  # for what a kind adds to it
+        "time": _listed(times, 4),
+        "wished_time": _listed(wished, 4),
+        "position": _listed(at.position),
+        "attitude": _listed(at.attitude, 4),
+        "camera": _listed(at.camera, 4),
+        "heading_deg": _listed(at.heading_deg),
+        "has_gimbal": flight.vehicle.gimbal is not None,
+        "demand": _listed(demand.clip(max=1000)),
+        "quantities": [
+            {
+                "name": planned.name,
+                "unit": planned.unit,
+                "bounds": planned.bounds,
+                "designed": _columns(asked.values),
+                "planned": _columns(planned.values),
+            }
+            for asked, planned in pairs
+        ],
+    }
+    if isinstance(mission, Shot):
+        drawn["tracks"] = {
+            name: _track(mission, name, flight.origin) for name in ("position", "look_at")
+        }
+    return drawn
+
+
+def _as_designed(flight: Plan, wished: Floats) -> tuple[Floats, list[Quantity]]:
+    """The largest share of any limit, and each quantity. An aerobatic plan is never retimed."""
+    if isinstance(flight, AerobaticPlan):
+        pieces = flight.motion.times[1:-1].searchsorted(wished)
+        return flight.survey.usage[pieces].max(axis=1), of_plan(flight, wished)
+    designed = as_wished(flight.trajectory.breaks, flight.trajectory.coefficients)
+    demand = usages(flats_at(designed, wished), flight.envelope).max(axis=1)
+    return demand, quantities(designed, flight.envelope, wished)
+
+
+def _sample_times(flight: Plan) -> Floats:
+    """Evenly spread, and closer where the path has detail."""
+    breaks = flight.trajectory.breaks
+    places = np.linspace(0, len(breaks) - 1, min(2 * len(breaks) - 1, _MOST_CORNERS))
+    corners = plan_times(flight.trajectory, np.interp(places, np.arange(len(breaks)), breaks))
+    times = np.append(np.linspace(0, flight.duration, _EVEN_SAMPLES), corners)
+    return np.unique(times.round(4))
+
+
+def _track(shot: Shot, name: Literal["position", "look_at"], origin: Origin | None) -> object:
+    """An easing curve and the points that it passes, by time as the keyframes give it."""
+    curve = through_points(resolve([getattr(frame, name) for frame in shot.keyframes], origin))
+    knots, progress = np.array(shot.schedule(name)).T
+    distances = curve.distance_at(progress)
+    times = np.union1d(np.linspace(knots[0], knots[-1], _EASING_SAMPLES), knots)
+    jets = ease(knots - knots[0], distances).at(times - knots[0])
+    leg = np.searchsorted(knots, times, side="right").clip(1, len(knots) - 1) - 1
+    length = np.diff(distances)[leg]
+    # Where the track stands still, distance says nothing of progress, and time stands in for it.
+    share = (times - knots[leg]) / np.diff(knots)[leg]
+    np.divide(jets[:, 0, 0] - distances[leg], length, out=share, where=length > 0)
+    return {
+        "time": _listed(times, 4),
+        "progress": _listed(progress[leg] + share * np.diff(progress)[leg], 4),
+        "points": _listed(curve.along(jets)[:, 0]),
+    }
+
+
+def _columns(values: Floats) -> Any:
+    return _listed(values.reshape(len(values), -1).T)
+
+
+def _listed(values: Floats, digits: int = 3) -> Any:
+    return values.round(digits).tolist()

@@ -1,0 +1,1 @@
+"""Measurements of speed and quality, beside rivals. docs/benchmarks.md has the figures."""

@@ -1,0 +1,1 @@
+"""What every layer uses: compilation, errors, and reading users' files."""

@@ -1,0 +1,1 @@
+"""The steps that every kind of mission shares, and the plan that they make."""

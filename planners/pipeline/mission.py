@@ -1,0 +1,82 @@
+"""What every kind of mission has."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field
+
+from planners.base.model import Model, Number
+from planners.vehicle.description import Limits
+from planners.world.fence import Geofence
+from planners.world.geo import Origin, Point
+from planners.world.shapes import MAX_OBSTACLES, Obstacle
+
+MAX_ID_LENGTH = 200
+MAX_DURATION = 1_000_000.0
+
+
+def _one_line(text: str) -> str:
+    if any(letter < " " or "\x7f" <= letter <= "\x9f" for letter in text):
+        raise ValueError("should be one line of text, without control characters")
+    return text
+
+
+_Id = Annotated[str, Field(min_length=1, max_length=MAX_ID_LENGTH), AfterValidator(_one_line)]
+_Warning = Annotated[str, Field(max_length=1000), AfterValidator(_one_line)]
+_Wind = Annotated[Number, Field(ge=-50, le=50)]
+
+
+class MissionBase(Model):
+    """A kind adds its own fields, narrows `kind` to its name, and lists its points."""
+
+    version: Literal[1]
+    id: _Id
+    kind: str
+    origin: Origin | None = None
+    limits: Limits | None = Field(None, description="The vehicle's keys; they can only tighten.")
+    geofence: Geofence | None = None
+    obstacles: Annotated[tuple[Obstacle, ...], Field(max_length=MAX_OBSTACLES)] = ()
+    clearance: Annotated[Number, Field(ge=0, le=1000)] = Field(
+        1.0, description="Metres to keep between the drone's centre and every obstacle."
+    )
+    on_link_loss: Literal["stop", "continue", "return"] = "stop"
+    on_finish: Literal["hold", "return", "land"] = "hold"
+    wind: tuple[_Wind, _Wind, _Wind] = Field(
+        (0.0, 0.0, 0.0), description="The air's steady velocity: east, north, up in m/s."
+    )
+    import_warnings: Annotated[tuple[_Warning, ...], Field(max_length=100)] = Field(
+        (), description="What was noticed on reading another format; the plan repeats it."
+    )
+
+    def points(self) -> Sequence[Point]:
+        """Every point of the kind's own fields, in the order of flight."""
+        raise NotImplementedError
+
+    def file_names(self) -> list[str]:
+        """The files that it names, and whose content it does not hold yet."""
+        return []
+
+    def with_files(self, folder: Path) -> Self:
+        """This mission, with the content of each file that it names in `folder`."""
+        return self
+
+    def all_points(self) -> list[Point]:
+        """Those of the kind, then of the geofence, then of the obstacles."""
+        fenced = self.geofence.points() if self.geofence else ()
+        return [*self.points(), *fenced, *(p for each in self.obstacles for p in each.points())]
+
+
+def check_keyframe_times(times: Sequence[float], least: float) -> None:
+    """For a model's validator: each is `least` seconds after the one before, but for rounding."""
+    for index in range(1, len(times)):
+        if times[index] - times[index - 1] < least * (1 - 1e-6):
+            raise ValueError(
+                f"keyframes[{index}].t: should be at least {least} s after the "
+                f"{times[index - 1]:g} s of the keyframe before, not {times[index]:g}"
+            )
+
+
+def as_written(mission: MissionBase) -> dict[str, Any]:
+    """The fields that were given, as JSON values. Read again, they make the same mission."""
+    return mission.model_dump(mode="json", exclude_unset=True, by_alias=True)

@@ -1,0 +1,145 @@
+"""A verified flight, and the views of it that users and the daemon ask for."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from planners.base.compiled import Flags, Floats
+from planners.pipeline.report import limit_peaks, measure_path, slowed_stretches
+from planners.trajectory.piecewise import PITCH, UP, YAW, Trajectory, flats_at, plan_times
+from planners.vehicle.description import Vehicle
+from planners.vehicle.flatness import Triple, airframe, states
+from planners.vehicle.limits import Envelope, envelope
+from planners.verify.verifier import Survey
+from planners.world.fence import Fence
+from planners.world.geo import Origin
+from planners.world.obstacles import Obstacles
+
+ActionKind = Literal["photo", "video_start", "video_stop"]
+
+
+@dataclass(frozen=True)
+class Action:
+    time: float
+    kind: ActionKind
+
+
+class Samples(NamedTuple):
+    """The state of a flight at n instants."""
+
+    time: Floats  # (n,)
+    position: Floats  # (n, 3) east, north, up
+    velocity: Floats  # (n, 3)
+    acceleration: Floats  # (n, 3)
+    attitude: Floats  # (n, 4) w, x, y, z; body to world
+    body_rate: Floats  # (n, 3) about forward, left, up
+    rotor_thrust: Floats  # (n, 4) front left, front right, rear right, rear left
+    camera: Floats  # (n, 3) unit vector along the optical axis
+    heading_deg: Floats  # (n,) compass angle in [0, 360)
+    gimbal_pitch_deg: Floats  # (n,)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan:
+    """`origin` is None when every point is measured from the take-off point."""
+
+    mission_id: str
+    kind: str
+    trajectory: Trajectory
+    vehicle: Vehicle
+    wind: Triple
+    origin: Origin | None
+    fence: Fence | None
+    actions: tuple[Action, ...]
+    warnings: tuple[str, ...]
+    details: Mapping[str, Any]  # the kind's own entries in the summary
+    survey: Survey
+    planning_seconds: float = 0.0
+    obstacles: Obstacles | None = None
+    scenery: Mapping[str, Any] = field(default_factory=dict)  # the kind's own part of the preview
+    tour: bytes | None = None  # what a search found, for `plan` to fly again without searching
+
+    def __repr__(self) -> str:
+        return f"<Plan of {self.kind} {self.mission_id!r}, {self.duration:.1f} s>"
+
+    @property
+    def duration(self) -> float:
+        return self.trajectory.duration
+
+    @property
+    def envelope(self) -> Envelope:
+        """The limits within which this was planned: the vehicle's, less its reserve."""
+        return envelope(self.vehicle, self.vehicle.limits.reserve, self.wind)
+
+    def sample(self, times: ArrayLike) -> Samples:
+        """The state at these times. Before the start and after the end, the drone hovers."""
+        instants = np.array(times, dtype=np.float64).ravel()
+        flats = flats_at(self.trajectory, instants)
+        attitude, body_rate, rotor_thrust = states(flats, airframe(self.vehicle, self.wind))
+        yaw, pitch = flats[:, 0, YAW], flats[:, 0, PITCH]
+        elevation = pitch
+        if self.vehicle.gimbal is None:
+            w, x, y, z = attitude.T
+            elevation = np.arcsin(np.clip(2 * (x * z - w * y), -1, 1))
+        level = np.cos(elevation)
+        position, velocity, acceleration = (flats[:, order, : UP + 1].copy() for order in range(3))
+        return Samples(
+            time=instants,
+            position=position,
+            velocity=velocity,
+            acceleration=acceleration,
+            attitude=attitude,
+            body_rate=body_rate,
+            rotor_thrust=rotor_thrust,
+            camera=np.column_stack([level * np.cos(yaw), level * np.sin(yaw), np.sin(elevation)]),
+            heading_deg=(90 - np.degrees(yaw)) % 360 % 360,
+            gimbal_pitch_deg=np.degrees(pitch),
+        )
+
+    def lit(self, times: ArrayLike) -> Flags:
+        """Whether the light of a painting is on at these times."""
+        switches = self.details.get("light_times", ())
+        return np.asarray(np.searchsorted(switches, np.asarray(times), side="right") % 2 == 1)
+
+    def summary(self) -> dict[str, Any]:
+        """What `skyrail plan --json` prints."""
+        return {
+            "id": self.mission_id,
+            "kind": self.kind,
+            "duration": self.duration,
+            **self.details,
+            **measure_path(self.trajectory, self.survey),
+            "origin": self.origin and self.origin.model_dump(),
+            "peaks": self.peaks(),
+            "slowed": slowed_stretches(self.trajectory, self.survey),
+            "planning_seconds": self.planning_seconds,
+            "warnings": list(self.warnings),
+        }
+
+    def peaks(self) -> dict[str, dict[str, float]]:
+        return limit_peaks(self.trajectory, self.survey, self.envelope)
+
+    def amended(self, details: Mapping[str, Any], warnings: Sequence[str]) -> Self:
+        """The same flight, with more to say in its summary."""
+        return replace(
+            self, details={**self.details, **details}, warnings=(*self.warnings, *warnings)
+        )
+
+    def preview(self, points: int = 500) -> dict[str, Any]:
+        """Lists to draw, of at most `points` entries each, with as many corners as fit."""
+        corners = plan_times(self.trajectory, self.trajectory.breaks)
+        picks = np.linspace(0, len(corners) - 1, points // 2).round().astype(int)
+        evenly = np.linspace(0, self.duration, points - points // 2)
+        times = np.unique(np.append(corners[picks], evenly).round(3))
+        at = self.sample(times)
+        return {
+            "time": times.tolist(),
+            "position": at.position.round(2).tolist(),
+            "camera": at.camera.round(3).tolist(),
+            "speed": np.linalg.norm(at.velocity, axis=1).round(2).tolist(),
+            "obstacles": self.obstacles.drawn() if self.obstacles else [],
+            **self.scenery,
+        }

@@ -1,0 +1,89 @@
+"""A flight's limited quantities in the units of the vehicle file, to draw against their bounds."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from planners.base.compiled import Floats
+from planners.pipeline.aerobatic.plan import AerobaticPlan
+from planners.pipeline.plan import Plan
+from planners.trajectory.piecewise import EAST, NORTH, PITCH, UP, YAW, Trajectory, flats_at
+from planners.vehicle.flatness import states
+from planners.vehicle.limits import Envelope
+
+
+class Quantity(NamedTuple):
+    name: str
+    unit: str
+    values: Floats  # (n,), or (n, k) with a column for each axis or rotor
+    bounds: tuple[float, ...]  # those that the vehicle has, less its reserve
+
+
+def quantities(trajectory: Trajectory, limits: Envelope, times: Floats) -> list[Quantity]:
+    flats = flats_at(trajectory, times)
+    attitude, body_rate, rotor_thrust = states(flats, limits.body)
+    return _of_states(flats[:, 1].T, flats[:, 2].T, attitude, body_rate, rotor_thrust, limits)
+
+
+def of_plan(flight: Plan, times: Floats) -> list[Quantity]:
+    if not isinstance(flight, AerobaticPlan):
+        return quantities(flight.trajectory, flight.envelope, times)
+    at = flight.sample(times)
+    # Upside down a heading means nothing, so the yaw rate is the body's.
+    velocity = np.vstack([at.velocity.T, at.body_rate[:, 2], np.zeros(len(times))])
+    return _of_states(
+        velocity, at.acceleration.T, at.attitude, at.body_rate, at.rotor_thrust, flight.envelope
+    )
+
+
+def _of_states(
+    velocity: Floats,
+    acceleration: Floats,
+    attitude: Floats,
+    body_rate: Floats,
+    rotor_thrust: Floats,
+    limits: Envelope,
+) -> list[Quantity]:
+    """`velocity` and `acceleration` have a row for each channel."""
+    tilt = 2 * np.arcsin(np.hypot(attitude[:, 1], attitude[:, 2]).clip(0, 1))
+    rates = limits.body_roll_rate, limits.body_pitch_rate, limits.body_yaw_rate
+    return [
+        _quantity(
+            "horizontal speed",
+            "m/s",
+            np.hypot(velocity[EAST], velocity[NORTH]),
+            limits.horizontal_speed,
+        ),
+        _quantity("vertical speed", "m/s", velocity[UP], -limits.descent_speed, limits.climb_speed),
+        _quantity(
+            "horizontal acceleration",
+            "m/s²",
+            np.hypot(acceleration[EAST], acceleration[NORTH]),
+            limits.horizontal_acceleration,
+        ),
+        _quantity(
+            "vertical acceleration",
+            "m/s²",
+            acceleration[UP],
+            -limits.downward_acceleration,
+            limits.upward_acceleration,
+        ),
+        _quantity("tilt", "°", tilt, limits.tilt),
+        _quantity("yaw rate", "°/s", velocity[YAW], -limits.yaw_rate, limits.yaw_rate),
+        _quantity("body rates", "rad/s", body_rate, *rates, *(-rate for rate in rates)),
+        _quantity(
+            "rotor thrusts",
+            "N",
+            rotor_thrust,
+            limits.hover_thrust - limits.thrust_below_hover,
+            limits.hover_thrust + limits.thrust_above_hover,
+        ),
+        _quantity("gimbal rate", "°/s", velocity[PITCH], -limits.gimbal_rate, limits.gimbal_rate),
+    ]
+
+
+def _quantity(name: str, unit: str, values: Floats, *bounds: float) -> Quantity:
+    scale = math.degrees(1) if unit.startswith("°") else 1.0
+    present = sorted({bound * scale for bound in bounds if math.isfinite(bound)})
+    return Quantity(name, unit, values * scale, tuple(present))

@@ -1,0 +1,161 @@
+"""The steps that every kind shares: a Setting before its planner runs, a Plan from its Wish."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from planners.base.errors import PlanningError
+from planners.pipeline.mission import MissionBase
+from planners.pipeline.plan import Action, Plan
+from planners.retiming import retime, uniform_stretch
+from planners.trajectory.piecewise import CHANNELS, ORDERS, UP, Trajectory, flats_at, plan_times
+from planners.vehicle.description import Vehicle
+from planners.vehicle.limits import LIMIT_NAMES, Envelope, envelope, usages
+from planners.verify.verifier import MAX_USAGE, survey, verify
+from planners.world.fence import Fence
+from planners.world.geo import Origin, first_geographic
+from planners.world.ground import LOW_IN_FILE, LowPoint, ground_warnings
+from planners.world.obstacles import Obstacles
+from planners.world.shapes import Shapes
+
+_MAX_HOVER_USAGE = 0.98
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What a planner needs besides the mission."""
+
+    vehicle: Vehicle  # as tightened by the mission
+    envelope: Envelope  # with the reserve held back, in the mission's wind
+    origin: Origin | None
+    fence: Fence | None
+    obstacles: Obstacles | None = None
+    tour: bytes | None = None  # of an earlier plan of the same mission
+
+
+@dataclass(frozen=True)
+class Wish:
+    """A flight as a planner would like it. All times are wished times."""
+
+    trajectory: Trajectory
+    actions: Sequence[Action] = ()
+    warnings: Sequence[str] = ()
+    keep_timing: bool = False  # refuse, in place of slowing down
+    obstacles: Obstacles | None = None  # in place of the setting's, for a kind that knows more
+    # Entries of the summary: `details` as they are, each list in `moments` as plan times.
+    details: Mapping[str, Any] = field(default_factory=dict)
+    moments: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    scenery: Mapping[str, Any] = field(default_factory=dict)  # entries of the preview
+    tour: bytes | None = None
+    low_point: LowPoint | None = None
+
+
+def prepare(mission: MissionBase, vehicle: Vehicle, takeoff: Origin | None = None) -> Setting:
+    if mission.limits is not None:
+        vehicle = vehicle.tightened(mission.limits)
+    bounds = envelope(vehicle, vehicle.limits.reserve, mission.wind)
+    _check_hover(bounds)
+    geofence, origin = mission.geofence, mission.origin
+    if origin is None:
+        first = first_geographic(mission.all_points())
+        origin = first and (takeoff or first)
+    fence, obstacles = geofence.resolve(origin) if geofence else None, None
+    if mission.obstacles:
+        obstacles = Obstacles((Shapes.of(mission.obstacles, origin),), mission.clearance)
+    return Setting(vehicle, bounds, origin, fence, obstacles)
+
+
+def realise(mission: MissionBase, wish: Wish, setting: Setting) -> Plan:
+    """Retime where the wish is too fast, and verify."""
+    if wish.keep_timing:
+        _check_timing(wish.trajectory, setting.envelope)
+    trajectory = retime(wish.trajectory, setting.envelope)
+    obstacles = wish.obstacles or setting.obstacles
+    found = verify(trajectory, setting.envelope, setting.fence, obstacles)
+    actions = sorted(wish.actions, key=lambda action: action.time)
+    times = plan_times(trajectory, [action.time for action in actions]).tolist()
+    moments = {name: plan_times(trajectory, at).tolist() for name, at in wish.moments.items()}
+    return Plan(
+        mission_id=mission.id,
+        kind=mission.kind,
+        trajectory=trajectory,
+        vehicle=setting.vehicle,
+        wind=mission.wind,
+        origin=setting.origin,
+        fence=setting.fence,
+        actions=tuple(Action(time, act.kind) for time, act in zip(times, actions, strict=True)),
+        warnings=(
+            *ground_warnings(trajectory, wish.low_point),
+            *mission_warnings(mission, setting.vehicle),
+            *wish.warnings,
+            *obstacle_warnings(mission, trajectory, obstacles),
+        ),
+        details={**wish.details, **moments},
+        survey=found,
+        obstacles=obstacles,
+        scenery=wish.scenery,
+        tour=wish.tour,
+    )
+
+
+def mission_warnings(mission: MissionBase, vehicle: Vehicle) -> list[str]:
+    imported = [each for each in mission.import_warnings if not each.endswith(LOW_IN_FILE)]
+    return [*imported, *_idle_settings(mission, vehicle)]
+
+
+def _check_timing(wished: Trajectory, bounds: Envelope) -> None:
+    found = survey(wished, bounds)
+    cell, limit = np.unravel_index(found.usage.argmax(), found.usage.shape)
+    if found.usage[cell, limit] <= MAX_USAGE:
+        return
+    shortest = math.ceil(100 * wished.duration * uniform_stretch(wished, bounds)) / 100
+    raise PlanningError(
+        f"keep_timing: at {found.times[cell, limit]:.1f} s this needs "
+        f"{found.usage[cell, limit]:.1%} of the {LIMIT_NAMES[limit]} limit. The shortest duration "
+        f"that would work is {shortest} s: set `duration` to that, or drop `keep_timing` to slow "
+        "only the parts that are too fast"
+    )
+
+
+def _check_hover(bounds: Envelope) -> None:
+    hovers = np.zeros((1, ORDERS, CHANNELS))
+    usage = usages(hovers, bounds)[0]
+    if usage.max() > _MAX_HOVER_USAGE:
+        raise PlanningError(
+            f"wind: hovering in it takes {usage.max():.0%} of the {LIMIT_NAMES[usage.argmax()]} "
+            "limit, which leaves nothing to fly with"
+        )
+
+
+def obstacle_warnings(
+    mission: MissionBase, trajectory: Trajectory, obstacles: Obstacles | None
+) -> list[str]:
+    """Warnings about what the autopilot flies by itself, knowing of no obstacle."""
+    warnings = []
+    if obstacles and "return" in (mission.on_finish, mission.on_link_loss):
+        warnings.append(
+            "the autopilot's return knows of no obstacle: set its return height above "
+            f"{obstacles.bounds()[1, UP]:.0f} m"
+        )
+    if obstacles and mission.on_finish == "land":
+        east, north, up = flats_at(trajectory, [trajectory.duration])[0, 0, : UP + 1]
+        lowest = min(up, 1.5 * obstacles.clearance)  # the ground itself may be an obstacle
+        if intrusion := obstacles.intrusion([[east, north, up], [east, north, lowest]]):
+            warnings.append(f"on_finish: the landing would be {intrusion}")
+    return warnings
+
+
+def _idle_settings(mission: MissionBase, vehicle: Vehicle) -> list[str]:
+    """Warnings about what the mission sets to no effect."""
+    asked = mission.limits.model_dump(exclude_unset=True) if mission.limits else {}
+    warnings = [
+        f"limits.{key} is looser than the vehicle's, so {getattr(vehicle.limits, key)} holds"
+        for key, value in asked.items()
+        if value not in (None, getattr(vehicle.limits, key))
+    ]
+    if any(mission.wind) and vehicle.drag == 0:
+        warnings.append("the wind has no effect on the plan, because the vehicle's drag is 0")
+    return warnings

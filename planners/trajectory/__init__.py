@@ -1,0 +1,1 @@
+"""Piecewise polynomials, and ways to make them."""

@@ -1,0 +1,1 @@
+"""The aircraft: its file, its dynamics and its limits."""

@@ -1,0 +1,124 @@
+"""The aircraft: a symmetric X quadrotor, its limits and its gimbal."""
+
+import os
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from planners.base.errors import MissionError
+from planners.base.model import Model, Number, validated
+from planners.base.text import read_text, tidied
+
+GRAVITY = 9.81
+
+_BUILT_IN = Path(__file__).parent / "built_in"
+_Bound = Annotated[Number, Field(ge=0.001, le=1e6)]
+_Size = Annotated[Number, Field(ge=1e-9, le=1e6)]
+_Thrust = Annotated[Number, Field(ge=0, le=1e6)]
+_Lag = Annotated[Number, Field(ge=0, le=0.15)]
+_Pitch = Annotated[Number, Field(ge=-180, le=180)]
+
+
+class Limits(Model):
+    """What a flight may ask of the vehicle. An absent key is no limit."""
+
+    horizontal_speed: _Bound | None = None
+    climb_speed: _Bound | None = None
+    descent_speed: _Bound | None = None
+    horizontal_acceleration: _Bound | None = None
+    vertical_acceleration: tuple[Annotated[Number, Field(le=-0.001)], _Bound] | None = None
+    tilt_deg: Annotated[_Bound, Field(le=180)] | None = None
+    yaw_rate_deg: _Bound | None = None
+    body_rate: tuple[_Bound, _Bound, _Bound] | None = None
+    reserve: Annotated[Number, Field(ge=0, le=0.95)] = 0.0
+    horizontal_jerk: _Bound | None = None
+    vertical_jerk: _Bound | None = None
+    yaw_acceleration_deg: _Bound | None = None
+
+
+class Gimbal(Model):
+    """A stabilised gimbal: its pitch is measured from the horizon, negative down."""
+
+    pitch_deg: tuple[_Pitch, _Pitch] = (-90.0, 0.0)
+    rate_deg: _Bound | None = None
+
+    @model_validator(mode="after")
+    def _check_range(self) -> Self:
+        if self.pitch_deg[0] > self.pitch_deg[1]:
+            raise ValueError("pitch_deg should be [lowest, highest]")
+        return self
+
+
+class RateControl(Model):
+    """Lets Skyrail fly aerobatic plans by body rates and thrust, and says how the drone answers."""
+
+    hover_throttle: Annotated[Number, Field(ge=0.05, le=0.9)] | None = Field(
+        None, description="As MPC_THR_HOVER. Else what rotor_thrust and thrust_curve imply."
+    )
+    thrust_curve: Annotated[Number, Field(ge=0, le=1)] = Field(
+        0.0, description="The share of full thrust that grows with the square of the throttle."
+    )
+    link_delay: _Lag = Field(0.02, description="Seconds to or from the autopilot, one way.")
+    rate_lag: _Lag = Field(0.05, description="Seconds by which body rates trail their setpoint.")
+    motor_lag: _Lag = Field(0.03, description="Seconds by which a rotor trails its command.")
+
+
+class Vehicle(Model):
+    """A vehicle file. `rotor_thrust` is the range of one rotor, in newtons."""
+
+    mass: _Size
+    arm_length: _Size
+    inertia: tuple[_Size, _Size, _Size]
+    torque_coefficient: _Size
+    rotor_thrust: tuple[_Thrust, _Thrust]
+    drag: Annotated[Number, Field(ge=0, le=100)] = 0.0
+    limits: Limits = Field(default_factory=Limits)
+    gimbal: Gimbal | None = None
+    rate_control: RateControl | None = None
+
+    @property
+    def hover_thrust(self) -> float:
+        """Of one rotor, in newtons."""
+        return self.mass * GRAVITY / 4
+
+    @model_validator(mode="after")
+    def _check_hover(self) -> Self:
+        least, most = self.rotor_thrust
+        if not least < self.hover_thrust < most:
+            raise ValueError(
+                f"rotor_thrust: a mass of {self.mass:g} kg hovers at {self.hover_thrust:.3g} N "
+                f"a rotor, which should lie inside [{least:g}, {most:g}]"
+            )
+        return self
+
+    def tightened(self, limits: Limits) -> "Vehicle":
+        """This vehicle with the stricter of its own and the given value for every limit."""
+        stricter = {key: _stricter(own, getattr(limits, key)) for key, own in self.limits}
+        stricter["reserve"] = max(self.limits.reserve, limits.reserve)
+        return self.model_copy(update={"limits": self.limits.model_copy(update=stricter)})
+
+
+def load_vehicle(name_or_path: str | os.PathLike[str]) -> Vehicle:
+    """A built-in vehicle by its name, or a vehicle file."""
+    built_in = {file.stem: file for file in _BUILT_IN.glob("*.toml")}
+    name = os.fspath(name_or_path)
+    try:
+        text = read_text(built_in.get(name, name))
+    except MissionError as error:
+        raise MissionError(f"{error} (built-in vehicles: {', '.join(sorted(built_in))})") from None
+    try:
+        return validated(Vehicle, tidied(tomllib.loads(text)))
+    except (ValueError, RecursionError) as error:
+        raise MissionError(f"{name} is not valid TOML: {error}") from None
+    except MissionError as error:
+        raise MissionError(f"{name}: {error}") from None
+
+
+def _stricter(own: Any, other: Any) -> Any:
+    if own is None or other is None:
+        return other if own is None else own
+    if isinstance(own, tuple):
+        return tuple(map(_stricter, own, other))
+    return min(own, other, key=abs)

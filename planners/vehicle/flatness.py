@@ -1,0 +1,135 @@
+"""Differential flatness: from a flat array to attitude, body rates and rotor thrusts.
+
+The thrust axis follows from acceleration, gravity and linear drag in a steady wind. The nose lies
+in the vertical plane of the yaw, as PX4 builds its attitude setpoint, so yaw is the first angle of
+the yaw-pitch-roll sequence. Rotors are ordered front left, front right, rear right, rear left.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from planners.base.compiled import Floats, inlined, kernel
+from planners.trajectory.piecewise import EAST, NORTH, UP, YAW
+from planners.vehicle.description import GRAVITY, Vehicle
+
+Triple = tuple[float, float, float]
+
+
+class Airframe(NamedTuple):
+    """The physics of a vehicle in a wind, as kernels take it."""
+
+    mass: float
+    roll_inertia: float
+    pitch_inertia: float
+    yaw_inertia: float
+    thrust_per_tilt_torque: float
+    thrust_per_yaw_torque: float
+    drag: float
+    wind_east: float
+    wind_north: float
+    wind_up: float
+
+
+def airframe(vehicle: Vehicle, wind: Triple) -> Airframe:
+    lever = vehicle.arm_length / math.sqrt(2)
+    values = (
+        vehicle.mass,
+        *vehicle.inertia,
+        1 / (4 * lever),
+        1 / (4 * vehicle.torque_coefficient),
+        vehicle.drag,
+        *wind,
+    )
+    return Airframe(*map(float, values))
+
+
+@inlined
+def dynamics(
+    flat: Floats, cos_yaw: float, sin_yaw: float, body: Airframe
+) -> tuple[Triple, Triple, tuple[float, float, float, float]]:
+    """Thrust per kilogram (ahead, left, up in the level frame), body rates and rotor thrusts."""
+    # The thrust per kilogram f and its two derivatives, turned into the level frame of the yaw.
+    east = flat[2, EAST] + body.drag * (flat[1, EAST] - body.wind_east)
+    north = flat[2, NORTH] + body.drag * (flat[1, NORTH] - body.wind_north)
+    f1, f2 = cos_yaw * east + sin_yaw * north, cos_yaw * north - sin_yaw * east
+    f3 = flat[2, UP] + body.drag * (flat[1, UP] - body.wind_up) + GRAVITY
+    east = flat[3, EAST] + body.drag * flat[2, EAST]
+    north = flat[3, NORTH] + body.drag * flat[2, NORTH]
+    df1, df2 = cos_yaw * east + sin_yaw * north, cos_yaw * north - sin_yaw * east
+    df3 = flat[3, UP] + body.drag * flat[2, UP]
+    east = flat[4, EAST] + body.drag * flat[3, EAST]
+    north = flat[4, NORTH] + body.drag * flat[3, NORTH]
+    ddf1, ddf2 = cos_yaw * east + sin_yaw * north, cos_yaw * north - sin_yaw * east
+    ddf3 = flat[4, UP] + body.drag * flat[3, UP]
+
+    # The body axes x, y, z in that frame; x has no sideways part.
+    thrust = math.sqrt(f1 * f1 + f2 * f2 + f3 * f3)
+    upright = math.sqrt(f1 * f1 + f3 * f3)
+    per_thrust, per_upright = 1 / thrust, 1 / upright
+    z1, z2, z3 = f1 * per_thrust, f2 * per_thrust, f3 * per_thrust
+    x1, x3 = f3 * per_upright, -f1 * per_upright
+    y1, y2, y3 = z2 * x3, upright * per_thrust, -z2 * x1
+    per_y2 = thrust * per_upright
+
+    # Differentiate f = thrust * z for roll and pitch, and "x has no sideways part" for yaw.
+    yaw_rate, yaw_acceleration = flat[1, YAW], flat[2, YAW]
+    swell = z1 * df1 + z2 * df2 + z3 * df3
+    p = -(y1 * df1 + y2 * df2 + y3 * df3) * per_thrust
+    q = (x1 * df1 + x3 * df3) * per_thrust
+    r = (yaw_rate * x1 + q * z2) * per_y2
+    dp = -(y1 * ddf1 + y2 * ddf2 + y3 * ddf3 + 2 * swell * p) * per_thrust + q * r
+    dq = (x1 * ddf1 + x3 * ddf3 - 2 * swell * q) * per_thrust - p * r
+    dr = per_y2 * (
+        yaw_acceleration * x1 + 2 * yaw_rate * (r * y1 - q * z1) + (dq - p * r) * z2 - p * q * y2
+    )
+
+    # Euler's equations, then the mixer.
+    roll = body.roll_inertia * dp + (body.yaw_inertia - body.pitch_inertia) * q * r
+    pitch = body.pitch_inertia * dq + (body.roll_inertia - body.yaw_inertia) * p * r
+    yaw = body.yaw_inertia * dr + (body.pitch_inertia - body.roll_inertia) * p * q
+    roll *= body.thrust_per_tilt_torque
+    pitch *= body.thrust_per_tilt_torque
+    yaw *= body.thrust_per_yaw_torque
+    mean = 0.25 * body.mass * thrust
+    rotors = (
+        mean + roll - pitch + yaw,
+        mean - roll - pitch - yaw,
+        mean - roll + pitch + yaw,
+        mean + roll + pitch - yaw,
+    )
+    return (f1, f2, f3), (p, q, r), rotors
+
+
+def states(flats: Floats, body: Airframe) -> tuple[Floats, Floats, Floats]:
+    """Attitude quaternions (n, 4), body rates (n, 3) and rotor thrusts (n, 4)."""
+    force, rates, rotors = (np.empty((len(flats), width)) for width in (3, 3, 4))
+    _fill_states(flats, body, force, rates, rotors)
+    roll = np.arctan2(-force[:, 1], np.hypot(force[:, 0], force[:, 2]))
+    pitch = np.arctan2(force[:, 0], force[:, 2])
+    halves = 0.5 * np.array([roll, pitch, flats[:, 0, YAW]])
+    (cr, cp, cy), (sr, sp, sy) = np.cos(halves), np.sin(halves)
+    attitude = np.column_stack(
+        [
+            cr * cp * cy + sr * sp * sy,
+            sr * cp * cy - cr * sp * sy,
+            cr * sp * cy + sr * cp * sy,
+            cr * cp * sy - sr * sp * cy,
+        ]
+    )
+    return attitude, rates, rotors
+
+
+@kernel
+def _fill_states(
+    flats: Floats, body: Airframe, forces: Floats, rates: Floats, rotors: Floats
+) -> None:
+    for index in range(len(flats)):
+        yaw = flats[index, 0, YAW]
+        force, rate, rotor = dynamics(flats[index], math.cos(yaw), math.sin(yaw), body)
+        for axis in range(3):
+            forces[index, axis] = force[axis]
+            rates[index, axis] = rate[axis]
+        for number in range(4):
+            rotors[index, number] = rotor[number]

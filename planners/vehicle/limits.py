@@ -1,0 +1,166 @@
+"""How much of each of a vehicle's limits an instant of flight uses."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from planners.base.compiled import Floats, inlined, kernel
+from planners.trajectory.piecewise import EAST, NORTH, PITCH, UP, YAW
+from planners.vehicle.description import GRAVITY, Gimbal, Vehicle
+from planners.vehicle.flatness import Airframe, Triple, airframe, dynamics
+
+LIMIT_NAMES = (
+    "horizontal_speed",
+    "climb_speed",
+    "descent_speed",
+    "horizontal_acceleration",
+    "vertical_acceleration",
+    "tilt",
+    "yaw_rate",
+    "body_rate",
+    "rotor_thrust",
+    "gimbal_rate",
+    "horizontal_jerk",
+    "vertical_jerk",
+    "yaw_acceleration",
+)
+LIMITS = len(LIMIT_NAMES)
+# The limit to which each of `separate_shares` belongs: body rate has three, rotor thrust five.
+LIMIT_OF_SHARE = (0, 1, 2, 3, 4, 5, 6, 7, 7, 7, 8, 8, 8, 8, 8, 9, 10, 11, 12)
+
+# Flatness is singular in free fall, so the rotors must always carry a twentieth of the weight.
+MAX_LIFT_SHED = 0.95 * GRAVITY
+
+
+class Envelope(NamedTuple):
+    """A vehicle's limits less a reserve, in SI units and radians. An absent limit is infinite."""
+
+    body: Airframe
+    horizontal_speed: float
+    climb_speed: float
+    descent_speed: float
+    horizontal_acceleration: float
+    downward_acceleration: float
+    upward_acceleration: float
+    tilt: float
+    yaw_rate: float
+    body_roll_rate: float
+    body_pitch_rate: float
+    body_yaw_rate: float
+    hover_thrust: float
+    thrust_below_hover: float
+    thrust_above_hover: float
+    gimbal_rate: float
+    lowest_pitch: float
+    highest_pitch: float
+    horizontal_jerk: float = math.inf
+    vertical_jerk: float = math.inf
+    yaw_acceleration: float = math.inf
+
+
+def envelope(vehicle: Vehicle, reserve: float, wind: Triple = (0.0, 0.0, 0.0)) -> Envelope:
+    """`reserve` is the share of each limit held back; `wind` is the air's velocity in m/s."""
+
+    def usable(limit: float | None, unit: float = 1.0) -> float:
+        return math.inf if limit is None else abs(limit) * unit * (1.0 - reserve)
+
+    limits, degree = vehicle.limits, math.radians(1)
+    gimbal = vehicle.gimbal or Gimbal(pitch_deg=(0.0, 0.0))
+    downward, upward = limits.vertical_acceleration or (None, None)
+    roll_rate, pitch_rate, yaw_rate = limits.body_rate or (None, None, None)
+    return Envelope(
+        body=airframe(vehicle, wind),
+        horizontal_speed=usable(limits.horizontal_speed),
+        climb_speed=usable(limits.climb_speed),
+        descent_speed=usable(limits.descent_speed),
+        horizontal_acceleration=usable(limits.horizontal_acceleration),
+        downward_acceleration=usable(downward),
+        upward_acceleration=usable(upward),
+        tilt=usable(limits.tilt_deg, degree),
+        yaw_rate=usable(limits.yaw_rate_deg, degree),
+        body_roll_rate=usable(roll_rate),
+        body_pitch_rate=usable(pitch_rate),
+        body_yaw_rate=usable(yaw_rate),
+        hover_thrust=vehicle.hover_thrust,
+        thrust_below_hover=usable(vehicle.hover_thrust - vehicle.rotor_thrust[0]),
+        thrust_above_hover=usable(vehicle.rotor_thrust[1] - vehicle.hover_thrust),
+        gimbal_rate=usable(gimbal.rate_deg, degree),
+        lowest_pitch=math.radians(gimbal.pitch_deg[0]),
+        highest_pitch=math.radians(gimbal.pitch_deg[1]),
+        horizontal_jerk=usable(limits.horizontal_jerk),
+        vertical_jerk=usable(limits.vertical_jerk),
+        yaw_acceleration=usable(limits.yaw_acceleration_deg, degree),
+    )
+
+
+@inlined
+def limit_usage(flat: Floats, envelope: Envelope, out: Floats) -> float:
+    """Fill `out` with the share used of each of LIMIT_NAMES, and return the largest.
+
+    A share is 0 in a hover in still air and 1 at the limit. What is not a number is infinite.
+    """
+    shares = separate_shares(flat, envelope)
+    for limit in range(LIMITS):
+        out[limit] = 0.0
+    largest = 0.0
+    for index in range(len(shares)):
+        share = math.inf if math.isnan(shares[index]) else shares[index]
+        out[LIMIT_OF_SHARE[index]] = max(out[LIMIT_OF_SHARE[index]], share)
+        largest = max(largest, share)
+    return largest
+
+
+@inlined
+def separate_shares(flat: Floats, envelope: Envelope) -> tuple[float, ...]:
+    """A share for each axis and rotor apart, so that each is smooth wherever it is not 0."""
+    yaw = flat[0, YAW]
+    (ahead, left, lift), rates, rotors = dynamics(flat, math.cos(yaw), math.sin(yaw), envelope.body)
+    climb, lifting = flat[1, UP], flat[2, UP]
+    return (
+        math.sqrt(flat[1, EAST] ** 2 + flat[1, NORTH] ** 2) / envelope.horizontal_speed,
+        climb / envelope.climb_speed,
+        -climb / envelope.descent_speed,
+        math.sqrt(flat[2, EAST] ** 2 + flat[2, NORTH] ** 2) / envelope.horizontal_acceleration,
+        lifting
+        / (envelope.upward_acceleration if lifting > 0 else -envelope.downward_acceleration),
+        _angle(math.sqrt(ahead * ahead + left * left), lift) / envelope.tilt,
+        abs(flat[1, YAW]) / envelope.yaw_rate,
+        abs(rates[0]) / envelope.body_roll_rate,
+        abs(rates[1]) / envelope.body_pitch_rate,
+        abs(rates[2]) / envelope.body_yaw_rate,
+        _rotor_share(rotors[0], envelope),
+        _rotor_share(rotors[1], envelope),
+        _rotor_share(rotors[2], envelope),
+        _rotor_share(rotors[3], envelope),
+        (GRAVITY - lift) * (1 / MAX_LIFT_SHED),
+        abs(flat[1, PITCH]) / envelope.gimbal_rate,
+        math.sqrt(flat[3, EAST] ** 2 + flat[3, NORTH] ** 2) / envelope.horizontal_jerk,
+        abs(flat[3, UP]) / envelope.vertical_jerk,
+        abs(flat[2, YAW]) / envelope.yaw_acceleration,
+    )
+
+
+@inlined
+def _rotor_share(thrust: float, envelope: Envelope) -> float:
+    extra = thrust - envelope.hover_thrust
+    return extra / (envelope.thrust_above_hover if extra > 0 else -envelope.thrust_below_hover)
+
+
+@inlined
+def _angle(across: float, along: float) -> float:
+    """`atan2` for `across` >= 0, which is several times slower."""
+    return math.atan(across / along) + (math.pi if along < 0 else 0.0)
+
+
+def usages(flats: Floats, envelope: Envelope) -> Floats:
+    """(n, LIMITS): `limit_usage` of each flat array."""
+    shares = np.empty((len(flats), LIMITS))
+    _fill_usages(flats, envelope, shares)
+    return shares
+
+
+@kernel
+def _fill_usages(flats: Floats, envelope: Envelope, shares: Floats) -> None:
+    for index in range(len(flats)):
+        limit_usage(flats[index], envelope, shares[index])

@@ -1,0 +1,1 @@
+"""The checks that every plan must pass before it is flown."""

@@ -1,0 +1,154 @@
+"""The gate for a flight with its own attitude. It sees only what will be flown.
+
+From position and attitude it works out the rotor thrusts all along each piece, and checks that
+those thrusts alone explain the motion. A crest between samples is bounded by its parabola.
+"""
+
+import math
+
+import numpy as np
+
+from planners.base.compiled import Flags, Floats, inlined, kernel
+from planners.base.errors import PlanningError
+from planners.vehicle.limits import LIMIT_NAMES, LIMITS, Envelope
+from planners.vehicle.rigid_motion import (
+    ACCELERATION,
+    ATTITUDE,
+    COLUMNS,
+    RATE,
+    SLIP,
+    VELOCITY,
+    Motion,
+    quintics,
+    state_in_piece,
+)
+from planners.verify.verifier import MAX_USAGE, Survey, check_fence, check_obstacles
+from planners.world.fence import Fence
+from planners.world.obstacles import Obstacles
+
+MAX_SLIP = 0.008  # m/s² of acceleration that the attitude does not explain
+
+CHECKS = (*LIMIT_NAMES, "the fit of attitude to acceleration")
+_CHECK_OF_SHARE = (0, 1, 2, 3, 4, 5, 6, 7, 7, 7, 8, 8, 8, 8, LIMITS)
+_SHARES = len(_CHECK_OF_SHARE)
+_STEPS = 8
+_STILL = 1e-4
+
+
+class UnverifiedError(PlanningError):
+    """`excess` is the share by which each limit that failed was passed."""
+
+    def __init__(self, message: str, excess: dict[str, float] | None = None) -> None:
+        super().__init__(message)
+        self.excess = excess or {}
+
+
+def verify(
+    motion: Motion,
+    envelope: Envelope,
+    fence: Fence | None = None,
+    obstacles: Obstacles | None = None,
+) -> Survey:
+    """Raise PlanningError unless this is a flight from hover to hover within all bounds."""
+    if not (np.isfinite(motion.knots).all() and np.all(np.diff(motion.times) > 0)):
+        raise UnverifiedError("the plan holds values that are not numbers")
+    if not is_hover(motion.at([0.0, motion.duration], envelope.body)).all():
+        raise UnverifiedError("the plan does not start and end in a hover")
+    peaks, times = (each[0] for each in scan(motion.times[None], motion.knots[None], envelope))
+    piece, check = np.unravel_index(peaks.argmax(), peaks.shape)
+    if not peaks[piece, check] <= MAX_USAGE:
+        worst = zip(CHECKS, peaks.max(axis=0).tolist(), strict=True)
+        raise UnverifiedError(
+            f"the plan fails on {CHECKS[check]} at {peaks[piece, check]:.1%} of the limit, "
+            f"at {times[piece, check]:.2f} s",
+            {name: peak - 1 for name, peak in worst if peak > MAX_USAGE},
+        )
+    check_space(motion, fence, obstacles)
+    return Survey(motion.times, peaks, times)
+
+
+def check_space(motion: Motion, fence: Fence | None, obstacles: Obstacles | None) -> None:
+    """Raise PlanningError if the motion ever leaves the fence or comes too near an obstacle."""
+    path = motion.path(0.0, 0.0)
+    if fence is not None:
+        check_fence(path, fence)
+    if obstacles is not None:
+        check_obstacles(path, obstacles)
+
+
+def is_hover(states: Floats) -> Flags:
+    moving = np.hstack([states[:, VELOCITY], states[:, ACCELERATION] / 10, states[:, RATE]])
+    upright = np.sum(states[:, ATTITUDE][:, 1:3] ** 2, axis=1) < 0.5
+    return np.asarray((np.abs(moving).max(axis=1) <= _STILL) & upright)
+
+
+def scan(times: Floats, knots: Floats, envelope: Envelope) -> tuple[Floats, Floats]:
+    """For several motions: the peak share (motions, pieces, CHECKS) of each check, and its time."""
+    peaks, when = np.zeros((2, len(times), times.shape[1] - 1, len(CHECKS)))
+    work = np.empty((7, 6)), np.empty((3, 7)), np.empty(COLUMNS), np.empty((_STEPS + 1, _SHARES))
+    _scan(np.ascontiguousarray(times), np.ascontiguousarray(knots), envelope, *work, peaks, when)
+    return peaks, when
+
+
+@inlined
+def _measure(state: Floats, bounds: Envelope, shares: Floats) -> None:
+    shares[0] = math.sqrt(state[3] ** 2 + state[4] ** 2) / bounds.horizontal_speed
+    shares[1], shares[2] = state[5] / bounds.climb_speed, -state[5] / bounds.descent_speed
+    shares[3] = math.sqrt(state[6] ** 2 + state[7] ** 2) / bounds.horizontal_acceleration
+    shares[4] = max(state[8] / bounds.upward_acceleration, -state[8] / bounds.downward_acceleration)
+    shares[5] = 0.0
+    if bounds.tilt < math.inf:
+        shares[5] = (
+            2 * math.asin(min(math.sqrt(state[10] ** 2 + state[11] ** 2), 1.0)) / bounds.tilt
+        )
+    shares[6], shares[7] = abs(state[15]) / bounds.yaw_rate, abs(state[13]) / bounds.body_roll_rate
+    shares[8], shares[9] = (
+        abs(state[14]) / bounds.body_pitch_rate,
+        abs(state[15]) / bounds.body_yaw_rate,
+    )
+    for rotor in range(4):
+        above = state[16 + rotor] - bounds.hover_thrust
+        shares[10 + rotor] = above / (
+            bounds.thrust_above_hover if above > 0 else -bounds.thrust_below_hover
+        )
+    shares[14] = state[SLIP] / MAX_SLIP
+
+
+@kernel
+def _scan(
+    times: Floats,
+    knots: Floats,
+    bounds: Envelope,
+    powers: Floats,
+    jet: Floats,
+    state: Floats,
+    shares: Floats,
+    peaks: Floats,
+    when: Floats,
+) -> None:
+    for motion in range(len(times)):
+        for piece in range(times.shape[1] - 1):
+            start = times[motion, piece]
+            width = times[motion, piece + 1] - start
+            quintics(knots[motion, piece], knots[motion, piece + 1], width, powers)
+            for step in range(_STEPS + 1):
+                state_in_piece(powers, width, step / _STEPS, bounds.body, jet, state)
+                _measure(state, bounds, shares[step])
+            for which in range(_SHARES):
+                top, total = 0, 0.0
+                for step in range(_STEPS + 1):
+                    total += shares[step, which]
+                    top = step if shares[step, which] > shares[top, which] else top
+                peak, middle = shares[top, which], min(max(top, 1), _STEPS - 1)
+                left, centre, right = (
+                    shares[middle - 1, which],
+                    shares[middle, which],
+                    shares[middle + 1, which],
+                )
+                bend = 2 * centre - left - right
+                if abs(right - left) < 2 * bend:
+                    peak = max(peak, centre + (right - left) ** 2 / (8 * bend))
+                peak, check = math.inf if math.isnan(total) else peak, _CHECK_OF_SHARE[which]
+                if peak > peaks[motion, piece, check]:
+                    peaks[motion, piece, check] = peak
+                    when[motion, piece, check] = start + width * top / _STEPS

@@ -1,0 +1,1 @@
+"""Places on the Earth, fences and obstacles."""

@@ -1,0 +1,240 @@
+"""The service and the simulator wired together in memory, on a virtual clock."""
+
+import copy
+import itertools
+import json
+
+import numpy as np
+
+from agent.flight.commander.mission_queue import Hangar
+from agent.flight.types.settings import Rules
+from agent.planning.tasks import Task, perform
+from agent.service.service import STEERING_TICK, TICK, Service
+from agent.sim.simulator import Simulator
+from agent.storage.flight_log import Entry
+from planners import load_vehicle
+
+SAFE_PX4 = {"COM_OBL_RC_ACT": 5, "COM_RC_OVERRIDE": 3, "COM_LOW_BAT_ACT": 3, "MPC_TKO_RAMP_T": 1}
+
+
+def line(length=60.0, seconds=14.0, height=5.0, **extra):
+    """A shot that flies east, looking north."""
+    keyframes = [
+        {"t": t, "position": [east, 3, height], "look_at": [east, 40, 0]}
+        for t, east in ((0, 2), (seconds, 2 + length))
+    ]
+    return {"version": 1, "id": "line", "kind": "shot", "keyframes": keyframes, **extra}
+
+
+class MemoryArchive:
+    def __init__(self):
+        self.flights, self.bookmarks, self.open, self.unloaded = [], {}, False, False
+
+    def begin_flight(self, now):
+        self.flights.append([])
+        self.open = True
+
+    def record(self, channel, now, content):
+        if self.open:
+            self.flights[-1].append(Entry(channel, now, content))
+
+    def checkpoint(self):
+        pass
+
+    def end_flight(self):
+        self.open = False
+
+    def save_bookmark(self, key, bookmark):
+        self.bookmarks.pop(key, None)
+        if bookmark:
+            self.bookmarks[key] = bookmark
+
+    def unload_mission(self):
+        self.unloaded = True
+
+
+class Rig:
+    """`sent` holds (time, message) for all that went to the autopilot, `reports` all published."""
+
+    def __init__(self, vehicle="x500", *, rules=None, bookmarks=None, real=None, **simulator):
+        self.vehicle = load_vehicle(vehicle) if isinstance(vehicle, str) else vehicle
+        self.rules = Rules(**rules or {})
+        if simulator.get("autopilot", "px4") == "px4":
+            simulator["parameters"] = SAFE_PX4 | simulator.get("parameters", {})
+        self.sim = Simulator(real or self.vehicle, **simulator)
+        self.archive = MemoryArchive()
+        self.archive.bookmarks.update(bookmarks or {})
+        self.now, self.broker_up = 0.0, True
+        self.unheard = set()  # the names of MAVLink messages that are lost on their way to us
+        self.altered = {}  # by the name of a message, the fields that are put into it
+        self.track = None  # once a list, it gets the truth of each step
+        self.sent, self.reports, self.latest = [], [], {}
+        self._requests = 0
+        self.restart()
+        self.until("idle")
+
+    def restart(self):
+        """As after `kill -9`: only the archive is left."""
+        self.archive.end_flight()
+        self.service = Service(
+            self.vehicle,
+            self.rules,
+            Hangar(self.archive.bookmarks),
+            send=self._send,
+            publish=self._publish,
+            archive=self.archive,
+            now=self.now,
+        )
+        self.service.preparing = ""
+
+    def crash(self, seconds=6.0):
+        """The daemon is gone for so long, and comes back with its mission."""
+        job = self.service.hangar.job
+        self.run(seconds, frozen=True)
+        self.restart()
+        self.service.load(job, self.now, "restored")
+
+    def fork(self):
+        # History and plans are never changed, so they can be shared.
+        logged = (entry for log in self.archive.flights for entry in log)
+        shared = [*self.sent, *self.reports, *logged, self.service.hangar.job]
+        return copy.deepcopy(self, {id(item): item for item in shared})
+
+    @property
+    def state(self):
+        return self.latest["state"]["state"]
+
+    @property
+    def reason(self):
+        return self.latest["state"]["reason"]
+
+    @property
+    def token(self):
+        return self.latest["state"]["token"]
+
+    @property
+    def telemetry(self):
+        return self.latest["telemetry"]
+
+    @property
+    def truth(self):
+        return self.sim.truth
+
+    def published(self, name):
+        return [payload for each, payload in self.reports if each == name]
+
+    def states(self):
+        return [name for name, _ in itertools.groupby(s["state"] for s in self.published("state"))]
+
+    def events(self, name):
+        return [event for event in self.published("event") if event["event"] == name]
+
+    def causes(self):
+        """Without the advice on parameters, which ArduPilot's defaults always bring."""
+        causes = [event.get("cause") for event in self.published("event")]
+        return [cause for cause in causes if cause not in (None, "parameter")]
+
+    def logged(self, channel):
+        return [entry for entry in self.archive.flights[-1] if entry.channel == channel]
+
+    def steering_since(self, time):
+        """What was sent that could move the drone: all but requests for information."""
+        return [
+            message
+            for at, message in self.sent
+            if at > time
+            and not message.name.startswith(("PARAM_REQUEST", "MISSION_"))
+            and message.fields.get("command") not in (511, 512)
+        ]
+
+    def orders_since(self, time):
+        """The commands among those: modes, arming, camera and so on."""
+        return [each.fields for each in self.steering_since(time) if each.name == "COMMAND_LONG"]
+
+    def plan(self, mission, **upload):
+        service = self.service
+        payload = json.dumps({"id": "upload", **(upload or {"mission": mission})}).encode()
+        takeoff = service.machine.next_takeoff
+        task = Task(payload, False, self.vehicle, service.fit(), self.rules, takeoff)
+        return perform(task._replace(bookmarks=service.hangar.bookmarks))
+
+    def upload(self, mission, **upload):
+        job = self.plan(mission, **upload)
+        self.service.load(job, self.now, "upload")
+        return job
+
+    def send(self, payload, retained=False):
+        """The reply to these bytes or this object, if there is one."""
+        self.latest.pop("reply", None)
+        data = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
+        self.service.on_command(data, retained, self.now)
+        return self.latest.get("reply")
+
+    def ask(self, command, **arguments):
+        request = {"id": self._requests, "command": command, "token": self.token}
+        self._requests += 1
+        return self.send(request | arguments)
+
+    def do(self, command, **arguments):
+        reply = self.ask(command, **arguments)
+        assert reply["ok"], reply
+        return reply
+
+    def fly(self, mission=None, progress=0.3, **start):
+        self.upload(mission or line())
+        self.do("start", **start)
+        self.until(lambda: self.state == "flying" and self.telemetry["progress"] >= progress)
+        return self
+
+    def true_errors(self, mission):
+        """Flies it all: the mean distance from the plan, and the heading's largest error."""
+        plan, truths, times = self.upload(mission).plan, [], []
+        self.do("start")
+        self.until("flying")
+        while self.state == "flying":
+            truths.append(self.truth)
+            times.append(self.service.hangar.progress * plan.duration)
+            self.step()
+        assert times[-1] > plan.duration - 0.1, self.reason
+        planned = plan.sample(times)
+        away = np.linalg.norm([each.position for each in truths] - planned.position, axis=1)
+        turned = ([each.heading_deg for each in truths] - planned.heading_deg + 180) % 360 - 180
+        return away.mean(), np.abs(turned).max()
+
+    def step(self, frozen=False):
+        # Telemetry for steering comes faster than the ordinary tick.
+        period = STEERING_TICK if self.vehicle.rate_control else TICK
+        for _ in range(round(self.service.period / period)):
+            self.now += period
+            for name, fields, component in self.sim.step(period):
+                if name not in self.unheard:
+                    self.service.autopilot.receive(
+                        name, fields | self.altered.get(name, {}), 1, component, self.now
+                    )
+        if self.track is not None:
+            self.track.append(self.truth)
+        if not frozen:
+            if self.broker_up:
+                self.service.machine.guards.broker_heard_at = self.now
+            self.service.tick(self.now)
+
+    def run(self, seconds, frozen=False):
+        end = self.now + round(seconds / TICK) * TICK - 1e-6
+        while self.now < end:
+            self.step(frozen)
+
+    def until(self, goal, seconds=150.0):
+        """`goal` is a state or a condition. Returns the seconds that it took."""
+        began, reached = self.now, goal if callable(goal) else lambda: self.state == goal
+        while not reached():
+            assert self.now - began < seconds, f"still {self.state} ({self.reason}), not {goal}"
+            self.step()
+        return self.now - began
+
+    def _send(self, message):
+        self.sent.append((self.now, message))
+        self.sim.receive(message.name, message.fields)
+
+    def _publish(self, name, payload):
+        self.latest[name] = json.loads(payload)
+        self.reports.append((name, self.latest[name]))
