@@ -13,7 +13,7 @@ import structlog
 from agent.errors import SetupError
 from agent.mavlink.autopilot import Autopilot
 from agent.mavlink.checklist import checklist
-from agent.mavlink.connection import Connection
+from agent.mavlink.connection import MavsdkConnection
 from agent.mqtt.client import Client
 from agent.mqtt.messages import Check
 from agent.settings import Settings
@@ -56,20 +56,20 @@ async def examine(settings: Settings) -> list[Check]:
 
 async def _ask_autopilot(settings: Settings, vehicle: Vehicle) -> list[Check]:
     with contextlib.closing(
-        Connection(settings.mavlink, system=settings.mavlink_system or 1)
+        MavsdkConnection(settings.mavlink, system=settings.mavlink_system or 1)
     ) as connection:
         autopilot = Autopilot(connection.send, system=settings.mavlink_system)
-        seen, (least, most) = autopilot.seen, _LISTEN
+        drone, (least, most) = autopilot.drone, _LISTEN
         found_at, deadline = math.inf, time.monotonic() + _SEARCH
         while time.monotonic() < deadline:
             await asyncio.sleep(0.05)
             connection.deliver(autopilot.receive)
             autopilot.tick(now := time.monotonic(), watch_mode=False)
-            if autopilot.dialect is not None:
+            if autopilot.firmware is not None:
                 found_at = min(found_at, now)
-                known = autopilot.parameters_read and seen.located(now) and not seen.unarmable
+                known = autopilot.parameters_read and drone.located(now) and not drone.unarmable
                 deadline = found_at + (least if known else most)
-        return checklist(autopilot, vehicle, settings.rules, time.monotonic())
+        return checklist(autopilot, vehicle, settings.flight, time.monotonic())
 
 
 def _check_disk(folder: Path) -> Check:

@@ -10,7 +10,7 @@ from pydantic import ConfigDict, Field
 from pydantic_settings import EnvSettingsSource, SettingsError
 
 from agent.errors import SetupError
-from agent.flight.types.settings import Rules
+from agent.flight.types.settings import FlightSettings
 from agent.mqtt.broker import Broker
 from agent.mqtt.credentials import Credentials
 from agent.mqtt.topics import DEFAULT_BROKER, DEFAULT_ID, check_id
@@ -21,7 +21,7 @@ from planners.base.text import read_text, tidied
 _PATHS = ("state_dir", "broker_password_file", "broker_ca", "broker_certificate", "broker_key")
 
 
-class Settings(Rules):
+class Settings(FlightSettings):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
     id: str = Field(DEFAULT_ID, description="The drone's name in the MQTT topics.")
@@ -54,8 +54,10 @@ class Settings(Rules):
         return Broker.parse(self.broker, Credentials(**named))
 
     @property
-    def rules(self) -> Rules:
-        return Rules.model_construct(**{name: getattr(self, name) for name in Rules.model_fields})
+    def flight(self) -> FlightSettings:
+        return FlightSettings.model_construct(
+            **{name: getattr(self, name) for name in FlightSettings.model_fields}
+        )
 
 
 def load_settings(config: Path | None, **flags: Any) -> Settings:

@@ -19,7 +19,7 @@ from numba.core.caching import UserProvidedCacheLocator
 from agent.cli.compile import compile_kernels
 from agent.errors import SetupError
 from agent.mavlink.autopilot import Autopilot
-from agent.mavlink.connection import Connection
+from agent.mavlink.connection import MavsdkConnection
 from agent.settings import Settings, load_settings
 from agent.storage.database import Database
 from agent.storage.store import DATABASE
@@ -145,11 +145,14 @@ def _is_locked(folder: Path) -> bool:
 
 def _is_armed(mavlink: str) -> bool:
     autopilot, deadline = Autopilot(lambda message: None), time.monotonic() + _LISTEN
-    with contextlib.suppress(SetupError), contextlib.closing(Connection(mavlink)) as connection:
-        while autopilot.dialect is None and time.monotonic() < deadline:
+    with (
+        contextlib.suppress(SetupError),
+        contextlib.closing(MavsdkConnection(mavlink)) as connection,
+    ):
+        while autopilot.firmware is None and time.monotonic() < deadline:
             connection.deliver(autopilot.receive)
             time.sleep(0.05)
-    return autopilot.seen.armed
+    return autopilot.drone.armed
 
 
 def main() -> None:

@@ -15,7 +15,7 @@ from planners.base.model import quoted, suggestion, validated
 from planners.freestyle import model as freestyle_model
 from planners.pipeline.mission import MissionBase
 from planners.pipeline.plan import Plan
-from planners.pipeline.steps import prepare, realise
+from planners.pipeline.steps import prepare, retime_and_verify
 from planners.polynomial import model as polynomial_model
 from planners.race import model as race_model
 from planners.route import model as route_model
@@ -31,9 +31,9 @@ Mission = MissionBase
 class Kind(NamedTuple):
     """A kind's planner is imported at its first use.
 
-    That module has `design(mission, setting) -> Wish | Plan`, and in `EXERCISE` the kind's own
-    fields of a small mission that runs all of its kernels, with the default vehicle and any
-    `EXERCISE_VEHICLES`.
+    That module has `design(mission, context) -> DesignedFlight | Plan`, and in `EXERCISE` the
+    kind's own fields of a small mission that runs all of its kernels, with the default vehicle and
+    any `EXERCISE_VEHICLES`.
     """
 
     model: type[Mission]
@@ -73,9 +73,9 @@ def plan(
     """
     planner = import_module(KINDS[mission.kind].planner)
     started = time.perf_counter()
-    setting = dataclasses.replace(prepare(mission, vehicle, takeoff), tour=tour)
-    design = planner.design(mission, setting)
-    flight = design if isinstance(design, Plan) else realise(mission, design, setting)
+    context = dataclasses.replace(prepare(mission, vehicle, takeoff), tour=tour)
+    design = planner.design(mission, context)
+    flight = design if isinstance(design, Plan) else retime_and_verify(mission, design, context)
     return dataclasses.replace(flight, planning_seconds=time.perf_counter() - started)
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from planners.base.errors import MissionError
 from planners.base.text import check_size, read_bytes
-from planners.formats.draft import Options
+from planners.formats.draft import ImportOptions
 from planners.formats.recognition import read
 from planners.kinds import Mission, parse_mission
 
@@ -44,7 +44,7 @@ def read_mission(
     takeoff_altitude: float | None = None,
 ) -> Mission:
     """As `load_mission`, from a file's content. `name` gives the id, and is never opened."""
-    options = Options(flat_terrain, altitude, takeoff_altitude)
+    options = ImportOptions(flat_terrain, altitude, takeoff_altitude)
     shown = "".join(filter(str.isprintable, name[-_LONGEST_NAME:]))
     check_size(len(data), shown)
     try:

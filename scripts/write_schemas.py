@@ -7,7 +7,7 @@ from typing import Any
 import yaml
 
 from agent.cli.schema import schemas
-from agent.mqtt.outbox import Letter
+from agent.mqtt.outbox import OutgoingMessage
 from agent.mqtt.topics import DEFAULT_ID, ID_PATTERN, topic
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -54,7 +54,7 @@ def _asyncapi() -> dict[str, Any]:
             reply = {"channel": {"$ref": "#/channels/reply"}}
             operations[name] = _operation(name, "receive", 1, retain=False) | {"reply": reply}
         else:
-            letter = Letter(name, b"")
+            letter = OutgoingMessage(name, b"")
             operations[name] = _operation(name, "send", letter.qos, retain=letter.retain)
     for name, purpose, payload in (
         ("online", "Whether the daemon is at its broker. Its last will.", {"type": "boolean"}),

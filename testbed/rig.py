@@ -6,12 +6,12 @@ import json
 
 import numpy as np
 
-from agent.flight.commander.mission_queue import Hangar
-from agent.flight.types.settings import Rules
+from agent.flight.commander.mission_queue import MissionQueue
+from agent.flight.types.settings import FlightSettings
 from agent.planning.tasks import Task, perform
-from agent.service.service import STEERING_TICK, TICK, Service
+from agent.service.service import RATE_CONTROL_TICK, TICK, Service
 from agent.sim.simulator import Simulator
-from agent.storage.flight_log import Entry
+from agent.storage.flight_log import LogEntry
 from planners import load_vehicle
 
 SAFE_PX4 = {"COM_OBL_RC_ACT": 5, "COM_RC_OVERRIDE": 3, "COM_LOW_BAT_ACT": 3, "MPC_TKO_RAMP_T": 1}
@@ -26,9 +26,9 @@ def line(length=60.0, seconds=14.0, height=5.0, **extra):
     return {"version": 1, "id": "line", "kind": "shot", "keyframes": keyframes, **extra}
 
 
-class MemoryArchive:
+class MemoryStorage:
     def __init__(self):
-        self.flights, self.bookmarks, self.open, self.unloaded = [], {}, False, False
+        self.flights, self.resume_points, self.open, self.unloaded = [], {}, False, False
 
     def begin_flight(self, now):
         self.flights.append([])
@@ -36,7 +36,7 @@ class MemoryArchive:
 
     def record(self, channel, now, content):
         if self.open:
-            self.flights[-1].append(Entry(channel, now, content))
+            self.flights[-1].append(LogEntry(channel, now, content))
 
     def checkpoint(self):
         pass
@@ -44,10 +44,10 @@ class MemoryArchive:
     def end_flight(self):
         self.open = False
 
-    def save_bookmark(self, key, bookmark):
-        self.bookmarks.pop(key, None)
-        if bookmark:
-            self.bookmarks[key] = bookmark
+    def save_resume_point(self, key, resume_point):
+        self.resume_points.pop(key, None)
+        if resume_point:
+            self.resume_points[key] = resume_point
 
     def unload_mission(self):
         self.unloaded = True
@@ -56,14 +56,16 @@ class MemoryArchive:
 class Rig:
     """`sent` holds (time, message) for all that went to the autopilot, `reports` all published."""
 
-    def __init__(self, vehicle="x500", *, rules=None, bookmarks=None, real=None, **simulator):
+    def __init__(
+        self, vehicle="x500", *, settings=None, resume_points=None, real=None, **simulator
+    ):
         self.vehicle = load_vehicle(vehicle) if isinstance(vehicle, str) else vehicle
-        self.rules = Rules(**rules or {})
+        self.settings = FlightSettings(**settings or {})
         if simulator.get("autopilot", "px4") == "px4":
             simulator["parameters"] = SAFE_PX4 | simulator.get("parameters", {})
         self.sim = Simulator(real or self.vehicle, **simulator)
-        self.archive = MemoryArchive()
-        self.archive.bookmarks.update(bookmarks or {})
+        self.storage = MemoryStorage()
+        self.storage.resume_points.update(resume_points or {})
         self.now, self.broker_up = 0.0, True
         self.unheard = set()  # the names of MAVLink messages that are lost on their way to us
         self.altered = {}  # by the name of a message, the fields that are put into it
@@ -74,30 +76,30 @@ class Rig:
         self.until("idle")
 
     def restart(self):
-        """As after `kill -9`: only the archive is left."""
-        self.archive.end_flight()
+        """As after `kill -9`: only the storage is left."""
+        self.storage.end_flight()
         self.service = Service(
             self.vehicle,
-            self.rules,
-            Hangar(self.archive.bookmarks),
+            self.settings,
+            MissionQueue(self.storage.resume_points),
             send=self._send,
             publish=self._publish,
-            archive=self.archive,
+            storage=self.storage,
             now=self.now,
         )
         self.service.preparing = ""
 
     def crash(self, seconds=6.0):
         """The daemon is gone for so long, and comes back with its mission."""
-        job = self.service.hangar.job
+        planned = self.service.queue.mission
         self.run(seconds, frozen=True)
         self.restart()
-        self.service.load(job, self.now, "restored")
+        self.service.load(planned, self.now, "restored")
 
     def fork(self):
         # History and plans are never changed, so they can be shared.
-        logged = (entry for log in self.archive.flights for entry in log)
-        shared = [*self.sent, *self.reports, *logged, self.service.hangar.job]
+        logged = (entry for log in self.storage.flights for entry in log)
+        shared = [*self.sent, *self.reports, *logged, self.service.queue.mission]
         return copy.deepcopy(self, {id(item): item for item in shared})
 
     @property
@@ -135,9 +137,9 @@ class Rig:
         return [cause for cause in causes if cause not in (None, "parameter")]
 
     def logged(self, channel):
-        return [entry for entry in self.archive.flights[-1] if entry.channel == channel]
+        return [entry for entry in self.storage.flights[-1] if entry.channel == channel]
 
-    def steering_since(self, time):
+    def motion_commands_since(self, time):
         """What was sent that could move the drone: all but requests for information."""
         return [
             message
@@ -149,19 +151,21 @@ class Rig:
 
     def orders_since(self, time):
         """The commands among those: modes, arming, camera and so on."""
-        return [each.fields for each in self.steering_since(time) if each.name == "COMMAND_LONG"]
+        return [
+            each.fields for each in self.motion_commands_since(time) if each.name == "COMMAND_LONG"
+        ]
 
     def plan(self, mission, **upload):
         service = self.service
         payload = json.dumps({"id": "upload", **(upload or {"mission": mission})}).encode()
-        takeoff = service.machine.next_takeoff
-        task = Task(payload, False, self.vehicle, service.fit(), self.rules, takeoff)
-        return perform(task._replace(bookmarks=service.hangar.bookmarks))
+        takeoff = service.commander.next_takeoff
+        task = Task(payload, False, self.vehicle, service.planning_inputs(), self.settings, takeoff)
+        return perform(task._replace(resume_points=service.queue.resume_points))
 
     def upload(self, mission, **upload):
-        job = self.plan(mission, **upload)
-        self.service.load(job, self.now, "upload")
-        return job
+        planned = self.plan(mission, **upload)
+        self.service.load(planned, self.now, "upload")
+        return planned
 
     def send(self, payload, retained=False):
         """The reply to these bytes or this object, if there is one."""
@@ -193,7 +197,7 @@ class Rig:
         self.until("flying")
         while self.state == "flying":
             truths.append(self.truth)
-            times.append(self.service.hangar.progress * plan.duration)
+            times.append(self.service.queue.progress * plan.duration)
             self.step()
         assert times[-1] > plan.duration - 0.1, self.reason
         planned = plan.sample(times)
@@ -202,8 +206,8 @@ class Rig:
         return away.mean(), np.abs(turned).max()
 
     def step(self, frozen=False):
-        # Telemetry for steering comes faster than the ordinary tick.
-        period = STEERING_TICK if self.vehicle.rate_control else TICK
+        # Telemetry for rate control comes faster than the ordinary tick.
+        period = RATE_CONTROL_TICK if self.vehicle.rate_control else TICK
         for _ in range(round(self.service.period / period)):
             self.now += period
             for name, fields, component in self.sim.step(period):
@@ -215,7 +219,7 @@ class Rig:
             self.track.append(self.truth)
         if not frozen:
             if self.broker_up:
-                self.service.machine.guards.broker_heard_at = self.now
+                self.service.commander.health.broker_heard_at = self.now
             self.service.tick(self.now)
 
     def run(self, seconds, frozen=False):

@@ -37,7 +37,7 @@ def _output(rig):
         yield "mavlink", time, message.name, message.fields
     for name, payload in rig.reports:
         yield "mqtt", name, _without_timings(payload)
-    for channel, time, content in itertools.chain(*rig.archive.flights):
+    for channel, time, content in itertools.chain(*rig.storage.flights):
         content = json.loads(content) if isinstance(content, bytes) else content
         yield "log", channel, time, _without_timings(content)
 

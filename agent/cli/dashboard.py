@@ -47,7 +47,7 @@ def dashboard(
 ) -> None:
     """Serve the web dashboard and shot editor."""
     from agent.web.access import is_loopback
-    from agent.web.options import Options
+    from agent.web.options import DashboardOptions
     from agent.web.server import serve
     from planners import load_vehicle
 
@@ -57,7 +57,7 @@ def dashboard(
         raise CommandError(f"--site: {site} is not a file")
     with passing_on_refusals():
         aircraft = load_vehicle(vehicle)
-    setup = Options(
+    setup = DashboardOptions(
         broker=broker,
         host=host,
         port=port,

@@ -6,7 +6,7 @@ from pathlib import Path
 from agent.cli.failure import CommandError
 from agent.cli.outputs import write_text
 from agent.cli.terminal import printable, warn
-from agent.storage.photos import Lens, files, read_roll
+from agent.storage.photos import Lens, files, read_photos
 
 _IMAGE_ENDINGS = (".jpg", ".jpeg", ".png", ".tif", ".tiff")
 _USUAL_SIZE = (4000, 3000)
@@ -16,7 +16,7 @@ def export_photos(logs: list[Path], folder: Path, images: Path | None, view_deg:
     """Writes the files, and returns what to tell the user."""
     if not 10 <= view_deg <= 170:
         raise CommandError("--field-of-view: should be from 10 to 170 degrees")
-    roll = read_roll(logs)
+    roll = read_photos(logs)
     warn(*roll.warnings)
     count, size = roll.images[-1] + 1, _USUAL_SIZE
     names = [f"photo-{number:04d}.jpg" for number in range(1, count + 1)]

@@ -67,8 +67,8 @@ def _misses(misses: list[float]) -> str:
 
 def _slowed(stretches: list[dict[str, Any]]) -> list[str]:
     def added(stretch: dict[str, Any]) -> float:
-        wished = stretch["requested_end"] - stretch["requested_start"]
-        return float(stretch["end"] - stretch["start"] - wished)
+        designed = stretch["requested_end"] - stretch["requested_start"]
+        return float(stretch["end"] - stretch["start"] - designed)
 
     costliest = sorted(stretches, key=added)[-_STRETCHES_SHOWN:]
     lines = [

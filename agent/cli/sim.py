@@ -60,7 +60,7 @@ def sim(
 
     from agent.processes import run_in_real_time
     from agent.sim.faults import SimulatorError, parse_fault
-    from agent.sim.recorder import Recorder
+    from agent.sim.recorder import TruthRecorder
     from agent.sim.server import Server
     from agent.sim.simulator import HOME, Simulator
     from planners.base.errors import MissionError
@@ -90,7 +90,7 @@ def sim(
         with record.open("w", buffering=1) if record else contextlib.nullcontext() as file:
             simulator.step(0.0)  # Compiles the physics before the clock starts.
             run_in_real_time()  # An autopilot has a processor of its own.
-            recorder = Recorder(simulator, file) if file else None
+            recorder = TruthRecorder(simulator, file) if file else None
             server = Server(simulator, port, recorder, sys.stdin.fileno() if sys.stdin else None)
             print(f"Simulating {autopilot}: connect to udpin://127.0.0.1:{port}", flush=True)
             server.run(should_stop=lambda: bool(signals))

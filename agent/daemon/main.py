@@ -12,14 +12,14 @@ from collections.abc import Awaitable, Callable
 
 import structlog
 
-from agent.daemon.systemd import Supervisor
-from agent.flight.commander.mission_queue import Hangar
+from agent.daemon.systemd import SystemdNotifier
+from agent.flight.commander.mission_queue import MissionQueue
 from agent.flight.types.refusal import RefusedError
-from agent.mavlink.connection import Connection
+from agent.mavlink.connection import MavsdkConnection
 from agent.mavlink.port import Message
 from agent.mqtt import requests
-from agent.mqtt.daemon_link import Station
-from agent.planning.upload_queue import Intake
+from agent.mqtt.daemon_link import MqttLink
+from agent.planning.upload_queue import UploadQueue
 from agent.planning.worker import Worker
 from agent.processes import run_in_real_time
 from agent.service.reporter import Reporter
@@ -30,7 +30,7 @@ from agent.storage.store import Store
 from planners import load_vehicle
 
 _SHUTDOWN_DEADLINE = 45.0  # s for the full stop and the hand-over
-_LAST_WORDS = 1.0  # s for the last reports
+_DRAIN_TIME = 1.0  # s for the last reports
 
 log = structlog.get_logger()
 
@@ -38,45 +38,47 @@ log = structlog.get_logger()
 async def run_daemon(settings: Settings) -> None:
     """Serve until SIGTERM or SIGINT, and then until the autopilot has the drone."""
     vehicle, broker = load_vehicle(settings.vehicle), settings.parse_broker()
-    supervisor = Supervisor()
+    systemd = SystemdNotifier()
     # Before any thread starts, as MAVSDK's have a part in each setpoint too.
     if settings.real_time and not run_in_real_time():
         log.info("no permission for real-time priority: a busy computer can delay setpoints")
-    station = Station(broker, settings.id, version_5=settings.mqtt_5)
+    link = MqttLink(broker, settings.id, version_5=settings.mqtt_5)
 
     def publish(name: str, payload: bytes) -> None:
         with survived("publishing"):
-            station.outbox.put(name, payload)
+            link.outbox.put(name, payload)
             if name in ("state", "event"):
                 _log_report(name, payload)
 
     with (
         contextlib.closing(Store(settings.state_folder, int(settings.log_quota * 1e6))) as store,
         contextlib.closing(
-            Connection(settings.mavlink, settings.ground_station, settings.mavlink_system or 1)
+            MavsdkConnection(
+                settings.mavlink, settings.ground_station, settings.mavlink_system or 1
+            )
         ) as connection,
     ):
 
         def send(message: Message) -> None:
             # A freeze can fall inside a tick, and one late setpoint puts PX4 back into Offboard.
-            connection.send(message, unless=lambda: service.machine.stalled(time.monotonic()))
+            connection.send(message, unless=lambda: service.commander.stalled(time.monotonic()))
 
         service: Service = Service(
             vehicle,
-            settings.rules,
-            Hangar(store.bookmarks),
+            settings.flight,
+            MissionQueue(store.resume_points),
             send=send,
             publish=publish,
-            archive=store,
+            storage=store,
             now=time.monotonic(),
         )
         worker = Worker(settings.planner_deadline, settings.planner_memory)
-        intake = Intake(service, worker, store)
+        uploads = UploadQueue(service, worker, store)
         store.warn = lambda message: service.warn("disk", message, time.monotonic())
         for problem in store.opening_problems:
             store.warn(problem)
 
-        station.presence.warn = lambda cause, text: service.warn(cause, text, time.monotonic())
+        link.presence.warn = lambda cause, text: service.warn(cause, text, time.monotonic())
 
         def on_command(payload: bytes, retained: bool) -> None:
             _hear_autopilot(service, connection)
@@ -86,19 +88,19 @@ async def run_daemon(settings: Settings) -> None:
         # It is tried once, as it may be what the planning of uploads fails on.
         stored = iter([store.mission])
         side_tasks: dict[str, Callable[[], Awaitable[None]]] = {
-            "the link to the broker": lambda: station.run(on_command, intake.on_upload, refuse),
-            "the planning of uploads": lambda: intake.run(next(stored, None)),
+            "the link to the broker": lambda: link.run(on_command, uploads.on_upload, refuse),
+            "the planning of uploads": lambda: uploads.run(next(stored, None)),
         }
 
         try:
             async with asyncio.TaskGroup() as group:
                 helpers = [group.create_task(keep_running(*each)) for each in side_tasks.items()]
-                await _fly(service, station, connection, supervisor)
+                await _fly(service, link, connection, systemd)
                 service.save_progress(time.monotonic())
-                await station.drain(_LAST_WORDS)
+                await link.drain(_DRAIN_TIME)
                 # Again and again, as Python 3.11's `wait_for` can swallow a cancellation.
                 while running := [helper for helper in helpers if helper.cancel()]:
-                    await asyncio.wait(running, timeout=_LAST_WORDS)
+                    await asyncio.wait(running, timeout=_DRAIN_TIME)
         finally:
             worker.close()
 
@@ -118,15 +120,15 @@ def refuse_request(reporter: Reporter, payload: bytes, refusal: RefusedError) ->
 
 
 async def _fly(
-    service: Service, station: Station, connection: Connection, supervisor: Supervisor
+    service: Service, link: MqttLink, connection: MavsdkConnection, systemd: SystemdNotifier
 ) -> None:
-    machine, loop = service.machine, asyncio.get_running_loop()
+    commander, loop = service.commander, asyncio.get_running_loop()
     deadline = float("inf")
 
     def shut_down() -> None:
         nonlocal deadline
         log.info("shutting down")
-        machine.guards.shutting_down = True
+        commander.health.shutting_down = True
         deadline = min(deadline, time.monotonic() + _SHUTDOWN_DEADLINE)
 
     for number in (signal.SIGTERM, signal.SIGINT):
@@ -134,26 +136,26 @@ async def _fly(
     # Another thread may keep the loop waiting for this long; the default is 5 ms.
     sys.setswitchinterval(0.001)
     due, prepared = time.monotonic(), False
-    while not (machine.guards.shutting_down and machine.lets_go) and due < deadline:
+    while not (commander.health.shutting_down and commander.safe_to_exit) and due < deadline:
         _hear_autopilot(service, connection)
         now = time.monotonic()
-        machine.guards.broker_heard_at = station.heard_at
+        commander.health.broker_heard_at = link.heard_at
         service.tick(now)
         if not prepared and not service.preparing:
             # Numba's objects are many and permanent: collecting over them would cost a tick.
             gc.freeze()
             prepared = True
         with survived("reporting to systemd"):
-            supervisor.feed(now)
-            supervisor.status(_status(service))
+            systemd.feed(now)
+            systemd.status(_status(service))
             if prepared:
-                supervisor.ready()
+                systemd.ready()
         # After a delay, go on from now: a burst of setpoints would help nobody.
         due = max(due + service.period, now + service.period / 2)
         await asyncio.sleep(due - time.monotonic())
 
 
-def _hear_autopilot(service: Service, connection: Connection) -> None:
+def _hear_autopilot(service: Service, connection: MavsdkConnection) -> None:
     """What cannot be read is missed, and the failsafes see to readings that grow old."""
     with survived("reading the autopilot's messages"):
         connection.deliver(service.autopilot.receive)
@@ -161,9 +163,11 @@ def _hear_autopilot(service: Service, connection: Connection) -> None:
 
 def _status(service: Service) -> str:
     """The installer reads the last words, and replaces no daemon whose drone is armed."""
-    seen = service.autopilot.seen
-    motors = "armed" if seen.armed else "disarmed" if seen.heard_at > 0 else "no autopilot yet"
-    return f"{service.machine.state}, {motors}"
+    drone = service.autopilot.drone
+    motors = (
+        "armed" if drone.armed else "disarmed" if drone.heartbeat_time > 0 else "no autopilot yet"
+    )
+    return f"{service.commander.state}, {motors}"
 
 
 def _log_report(name: str, payload: bytes) -> None:

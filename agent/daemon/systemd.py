@@ -8,7 +8,7 @@ import socket
 _FEEDS_A_PERIOD = 5
 
 
-class Supervisor:
+class SystemdNotifier:
     def __init__(self) -> None:
         # Taken out of the environment, so that no child can speak for this process.
         address = os.environ.pop("NOTIFY_SOCKET", "")

@@ -26,7 +26,7 @@ class Outcome(NamedTuple):
     stop_distance: float  # m, between the setpoints at the stop command and at rest
 
 
-class Show:
+class DemoFlight:
     def __init__(self, client: Client, say: Callable[[str], None]) -> None:
         self._client, self._say = client, say
         self._errors: list[float] = []

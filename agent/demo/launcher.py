@@ -16,7 +16,7 @@ from collections.abc import AsyncIterator
 from pathlib import Path
 
 from agent.cli.status_text import StatusPrinter
-from agent.demo.flight import Show, TakenOverError
+from agent.demo.flight import DemoFlight, TakenOverError
 from agent.demo.scenery import scenery
 from agent.errors import SetupError
 from agent.mqtt.broker import Broker
@@ -94,7 +94,7 @@ async def _perform(
 
 async def _fly(client: Client, printer: StatusPrinter) -> None:
     try:
-        errors, stop_speed, stop_distance = await Show(client, printer.say).fly()
+        errors, stop_speed, stop_distance = await DemoFlight(client, printer.say).fly()
     except TakenOverError:
         printer.say("You have taken over, so the demo sends no more commands.")
         return

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Mapping
 from typing import Any
 
-from agent.mavlink.firmwares import ARDUPILOT, PX4, Dialect
+from agent.mavlink.firmwares import ARDUPILOT, PX4, Firmware
 from agent.mavlink.port import AUTOPILOT, Port
 from agent.mavlink.telemetry import Fields
 from planners.base.errors import MissionError
@@ -31,9 +31,9 @@ _MOST_ITEMS = 1000
 _ANSWER_TIME, _ATTEMPTS = 0.4, 6  # s, beside the link's delay
 
 
-class OwnFence:
-    def __init__(self, port: Port, dialect: Dialect) -> None:
-        self._port, self._dialect = port, dialect
+class AutopilotFence:
+    def __init__(self, port: Port, firmware: Firmware) -> None:
+        self._port, self._firmware = port, firmware
         self.tried = False  # the zones have been read, or asked for in vain
         self._stored: list[Fields] | None = None
         self._items: list[Fields] = []
@@ -44,7 +44,7 @@ class OwnFence:
     def read(self, now: float) -> None:
         if self._asked_at is not None:
             return
-        if _limits(self._dialect, self._port.parameters)[1]:
+        if _limits(self._firmware, self._port.parameters)[1]:
             self._items, self._count, self._attempts = [], None, 0
             self._ask(now)
         else:
@@ -76,7 +76,7 @@ class OwnFence:
 
     def geofence(self) -> tuple[Geofence, str]:
         """With local points about home; and in words, what is not known of it."""
-        fence, has_zones = _limits(self._dialect, self._port.parameters)
+        fence, has_zones = _limits(self._firmware, self._port.parameters)
         without_zones = validated(Geofence, fence)
         if not has_zones:
             return without_zones, ""
@@ -96,9 +96,9 @@ class OwnFence:
             self._port.post("MISSION_REQUEST_INT", AUTOPILOT, seq=number, mission_type=_FENCE)
 
 
-def _limits(dialect: Dialect, value: Mapping[str, float]) -> tuple[dict[str, Any], bool]:
+def _limits(firmware: Firmware, value: Mapping[str, float]) -> tuple[dict[str, Any], bool]:
     """What the parameters set, and whether the stored zones count too."""
-    if dialect.name == PX4.name:
+    if firmware.name == PX4.name:
         # Actions 0 and 1 are none, and a warning.
         kinds = _CEILING | _CIRCLE | _ZONES if value.get("GF_ACTION", 2) >= 2 else 0
         radius, ceiling = value.get("GF_MAX_HOR_DIST", 0), value.get("GF_MAX_VER_DIST", 0)

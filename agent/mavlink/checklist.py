@@ -1,7 +1,7 @@
 """The autopilot's fitness for a flight, item by item, for `skyrail doctor`."""
 
 from agent.flight.estimation import battery
-from agent.flight.types.settings import Rules
+from agent.flight.types.settings import FlightSettings
 from agent.mavlink.autopilot import Autopilot
 from agent.mavlink.parameters import limits, review
 from agent.mavlink.streams import SLOW_ROUND_TRIP
@@ -11,9 +11,11 @@ from planners.vehicle.description import Vehicle
 _LEAST_POSITION_RATE = 20  # Hz
 
 
-def checklist(autopilot: Autopilot, vehicle: Vehicle, rules: Rules, now: float) -> list[Check]:
-    seen, dialect = autopilot.seen, autopilot.dialect
-    if dialect is None or not seen.connected(now):
+def checklist(
+    autopilot: Autopilot, vehicle: Vehicle, settings: FlightSettings, now: float
+) -> list[Check]:
+    drone, firmware = autopilot.drone, autopilot.firmware
+    if firmware is None or not drone.connected(now):
         message = "no PX4 or ArduPilot is heard: check the mavlink setting, the cable and the port"
         if autopilot.passed_over:
             message = f"{autopilot.passed_over}, and no other is heard: check the settings"
@@ -22,41 +24,41 @@ def checklist(autopilot: Autopilot, vehicle: Vehicle, rules: Rules, now: float) 
     def judge(name: str, passed: bool, good: str, bad: str) -> Check:
         return Check(name=name, level="ok" if passed else "fail", message=good if passed else bad)
 
-    said = f" ({seen.last_words})" if seen.last_words else ""
+    said = f" ({drone.last_status_text})" if drone.last_status_text else ""
     checks = [
-        Check(name="autopilot", level="ok", message=f"{dialect.name}, in {seen.mode_name}"),
+        Check(name="autopilot", level="ok", message=f"{firmware.name}, in {drone.mode_name}"),
         judge(
             "position",
-            seen.located(now),
-            f"valid, with {seen.satellites or 0} satellites",
+            drone.located(now),
+            f"valid, with {drone.satellites or 0} satellites",
             "not valid: wait for GPS under open sky",
         ),
     ]
     if others := autopilot.other_drones(now):
         checks.append(Check(name="system", level="fail", message=several_drones(autopilot, others)))
     checks += _link(autopilot)
-    if seen.armed or seen.armable or seen.unarmable:
+    if drone.armed or drone.armable or drone.unarmable:
         bad = f"the pre-arm checks fail{said}: a ground station lists them"
-        checks.append(judge("arming", not seen.unarmable, "the pre-arm checks pass", bad))
+        checks.append(judge("arming", not drone.unarmable, "the pre-arm checks pass", bad))
     else:
-        message = f"not possible in {seen.mode_name}: `start` selects Hold and checks again"
+        message = f"not possible in {drone.mode_name}: `start` selects Hold and checks again"
         checks.append(Check(name="arming", level="warn", message=message))
-    if seen.battery is None:
+    if drone.battery is None:
         message = "not reported, so it is only estimated by time: set up the battery monitor"
         checks.append(Check(name="battery", level="warn", message=message))
-    elif doubt := battery.shortfall_in_words(battery.shortfall(seen)):
+    elif doubt := battery.shortfall_in_words(battery.shortfall(drone)):
         checks.append(Check(name="battery", level="warn", message=doubt))
     else:
-        left, reserve = f"{seen.battery:.0%}", rules.battery_reserve
+        left, reserve = f"{drone.battery:.0%}", settings.battery_reserve
         bad = f"{left}, within the reserve of {reserve:.0%}: change it"
-        checks.append(judge("battery", seen.battery > reserve, left, bad))
+        checks.append(judge("battery", drone.battery > reserve, left, bad))
     checks += [
         Check(name="parameter", level="fail" if forbids else "warn", message=message)
-        for _, message, forbids in review.advice(dialect, autopilot.parameters, vehicle, seen)
+        for _, message, forbids in review.advice(firmware, autopilot.parameters, vehicle, drone)
     ]
     if vehicle.rate_control and (danger := review.danger_to_aerobatics(autopilot.parameters)):
         checks.append(Check(name="parameter", level="warn", message=danger))
-    fitted = vehicle.tightened(limits.limits(dialect, autopilot.parameters))
+    fitted = vehicle.tightened(limits.limits(firmware, autopilot.parameters))
     tighter = limits.tighter_limits(vehicle.limits, fitted.limits)
     checks.append(Check(name="limits", level="ok", message=tighter or "the vehicle file's hold"))
     return checks + autopilot.payload.checks(vehicle)
@@ -70,7 +72,7 @@ def several_drones(autopilot: Autopilot, others: list[int]) -> str:
 
 
 def _link(autopilot: Autopilot) -> list[Check]:
-    streams, round_trip = autopilot.streams, autopilot.seen.round_trip
+    streams, round_trip = autopilot.streams, autopilot.drone.round_trip
     if streams is None or not streams.position_rate:
         return []
     figures = (

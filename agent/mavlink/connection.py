@@ -30,7 +30,7 @@ _USUAL_REMEDY = "check that the device or host exists, and that this user may op
 log = structlog.get_logger()
 
 
-class Connection:
+class MavsdkConnection:
     """Opens `url` at once, or raises SetupError. MAVSDK relays between it and `ground_station`.
 
     It takes the system id of whoever it sends to, as a part of that drone. MAVSDK drops what is

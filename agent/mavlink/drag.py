@@ -2,7 +2,7 @@
 
 import math
 
-from agent.flight.types.drone_state import Observation
+from agent.flight.types.drone_state import DroneState
 from agent.flight.types.outputs import Setpoint
 from planners.vehicle.description import GRAVITY
 
@@ -30,15 +30,15 @@ class DragEstimator:
         self._averaged_for = 0.0
         self._mean_velocity = self._mean_push = 0j
 
-    def update(self, seen: Observation, setpoint: Setpoint) -> None:
-        (then, was), velocity = self._before, complex(*seen.velocity[:2])
-        if seen.attitude is None or seen.located_at <= then:
+    def update(self, drone: DroneState, setpoint: Setpoint) -> None:
+        (then, was), velocity = self._before, complex(*drone.velocity[:2])
+        if drone.attitude is None or drone.located_at <= then:
             return
-        seconds, self._before = seen.located_at - then, (seen.located_at, velocity)
-        w, x, y, z = seen.attitude
+        seconds, self._before = drone.located_at - then, (drone.located_at, velocity)
+        w, x, y, z = drone.attitude
         upright = 1 - 2 * (x * x + y * y)
-        gap = max(seconds, seen.located_at - seen.oriented_at)
-        if gap > _LONGEST_GAP or upright < _LEAST_UPRIGHT or not seen.airborne:
+        gap = max(seconds, drone.located_at - drone.oriented_at)
+        if gap > _LONGEST_GAP or upright < _LEAST_UPRIGHT or not drone.airborne:
             self._averaged_for = 0.0
             return
         lean = 2 * complex(x * z + w * y, y * z - w * x) / upright

@@ -13,7 +13,7 @@ _GENERIC, _VTOL = 0, range(19, 26)
 
 
 @dataclass(frozen=True)
-class Dialect:
+class Firmware:
     name: str
     vehicle_types: frozenset[int]  # MAV_TYPE, of those whose modes these are
     modes: Mapping[int, tuple[str, Mode]]  # by the heartbeat's custom_mode
@@ -57,7 +57,7 @@ def _bytewise(value: float, kind: int) -> float:
     return value if kind == _REAL32 else round(value / _SMALLEST_FLOAT)
 
 
-PX4 = Dialect(
+PX4 = Firmware(
     name="PX4",
     vehicle_types=_ROTORCRAFT | {_GENERIC, *_VTOL},
     modes={
@@ -92,7 +92,7 @@ PX4 = Dialect(
     takes_rates=True,
 )
 
-ARDUPILOT = Dialect(
+ARDUPILOT = Firmware(
     name="ArduPilot",
     vehicle_types=_ROTORCRAFT | {_GENERIC},
     modes={
@@ -135,4 +135,4 @@ ARDUPILOT = Dialect(
 )
 
 # By the heartbeat's MAV_AUTOPILOT.
-DIALECTS = {12: PX4, 3: ARDUPILOT}
+FIRMWARES = {12: PX4, 3: ARDUPILOT}

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from agent.mavlink.firmwares import Dialect
+from agent.mavlink.firmwares import Firmware
 
 AUTOPILOT = 1
 COMPANION = 195  # as MAVSDK sends for a companion computer
@@ -17,11 +17,11 @@ class Message(NamedTuple):
 
 
 class Port:
-    """`dialect` and `system` are those of the autopilot, once it has been heard."""
+    """`firmware` and `system` are those of the autopilot, once it has been heard."""
 
     def __init__(self, send: Callable[[Message], None]) -> None:
         self._send = send
-        self.dialect: Dialect | None = None
+        self.firmware: Firmware | None = None
         self.system = 0
         self.own_ids = (1, COMPANION)  # the system and the component that we send as
         self.parameters: dict[str, float] = {}  # the autopilot's, as far as they have been read
@@ -31,7 +31,7 @@ class Port:
     ) -> None:
         # For a message's request or rate, the last parameter is an address, where NaN is none.
         asks = command in (SET_MESSAGE_INTERVAL, REQUEST_MESSAGE)
-        unused = self.dialect.unused_parameter if self.dialect and not asks else 0.0
+        unused = self.firmware.unused_parameter if self.firmware and not asks else 0.0
         padded = [*values, *[unused] * (7 - len(values))]
         fields = {f"param{number}": value for number, value in enumerate(padded, 1)}
         self.post("COMMAND_LONG", component, command=command, confirmation=confirmation, **fields)

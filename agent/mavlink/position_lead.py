@@ -10,7 +10,7 @@ away at any steady speed, so a hover is sent as it is. Vectors are east + i nort
 import math
 from collections.abc import Mapping
 
-from agent.flight.types.drone_state import Observation
+from agent.flight.types.drone_state import DroneState
 from agent.flight.types.outputs import Setpoint
 from agent.mavlink.drag import DragEstimator
 from agent.mavlink.parameters import copter_names
@@ -30,18 +30,18 @@ _FURTHEST_YAW = math.radians(4)
 _FASTEST_YAW = math.radians(10)  # a second, by which that lead changes
 
 
-class Lead:
+class PositionLead:
     def __init__(self) -> None:
         self._estimator = DragEstimator()
         self._sent_at, self._turn = -math.inf, 0.0
         self._position = self._velocity = self._acceleration = 0j
 
     def applied(
-        self, setpoint: Setpoint, seen: Observation, parameters: Mapping[str, float], now: float
+        self, setpoint: Setpoint, drone: DroneState, parameters: Mapping[str, float], now: float
     ) -> Setpoint:
         """What to send, for the drone to be at `setpoint`."""
         seconds, self._sent_at = now - self._sent_at, now
-        self._estimator.update(seen, setpoint)
+        self._estimator.update(drone, setpoint)
         gains = [copter_names.value_of(name, parameters) for name in _GAINS]
         if seconds > _LONGEST_GAP or not _is_stable(*gains):
             self._position = self._velocity = self._acceleration = 0j

@@ -4,8 +4,8 @@ import math
 import statistics
 from collections import Counter, deque
 
-from agent.flight.types.drone_state import Observation
-from agent.mavlink.firmwares import Dialect
+from agent.flight.types.drone_state import DroneState
+from agent.mavlink.firmwares import Firmware
 from agent.mavlink.port import REQUEST_MESSAGE, SET_MESSAGE_INTERVAL, Port
 
 POSITION, ECHO = "LOCAL_POSITION_NED", "AUTOPILOT_VERSION"
@@ -42,7 +42,7 @@ _RATES = {
     "BATTERY_STATUS": 1,
     "EXTENDED_SYS_STATE": 5,
 }
-_RATES_FOR_STEERING = {_ATTITUDE: 100, POSITION: 100, "ATTITUDE_TARGET": 10}
+_RATE_CONTROL_STREAMS = {_ATTITUDE: 100, POSITION: 100, "ATTITUDE_TARGET": 10}
 _RATES_ON_A_SLOW_LINK = {_ATTITUDE: 10, POSITION: 25, _TARGET: 10, "ATTITUDE_TARGET": 2}
 # PX4's largest default streams, which we do not read.
 _UNNEEDED_ON_A_SLOW_LINK = {"ATTITUDE": 5, "HIGHRES_IMU": 2, "ODOMETRY": 2}
@@ -59,9 +59,11 @@ _ECHOES = 5
 class Streams:
     """A ground station on the same port may set other rates, as Mission Planner does."""
 
-    def __init__(self, port: Port, dialect: Dialect, seen: Observation, *, steering: bool) -> None:
-        self._port, self._dialect, self._seen = port, dialect, seen
-        self._steering = steering and dialect.takes_rates
+    def __init__(
+        self, port: Port, firmware: Firmware, drone: DroneState, *, sends_rates: bool
+    ) -> None:
+        self._port, self._firmware, self._drone = port, firmware, drone
+        self._sends_rates = sends_rates and firmware.takes_rates
         self.position_rate: float | None = None  # Hz, as it arrives
         self.thinned_at: float | None = None  # when the link was found too slow for the full rates
         self._counts: Counter[str] = Counter()
@@ -78,23 +80,23 @@ class Streams:
             return None
         self._round_trips.append(now - self._echo_asked_at)
         self._echo_asked_at, self._echo_due = None, now + _ECHO_PERIOD
-        self._seen.round_trip = statistics.median_low(self._round_trips)
+        self._drone.round_trip = statistics.median_low(self._round_trips)
         return self._round_trips[-1]
 
     def ask_again(self) -> None:
         self._amiss, self._attempts, self._attempt_due = True, 0, -math.inf
 
     def tick(self, now: float) -> None:
-        seen = self._seen
+        drone = self._drone
         # One question at a time, as the answer does not say to which it belongs.
         if now >= self._echo_due:
             self._echo_asked_at, self._echo_due = now, now + _ECHO_PATIENCE
             self._port.command(REQUEST_MESSAGE, _IDS[ECHO])
-        if seen.catching_up(now):
+        if drone.catching_up(now):
             self._count_from(now)
         elif now - self._counted_from >= _WINDOW:
             self._judge(now)
-        elif _POSITION_GAP < now - seen.located_at < math.inf and self.thinned_at is None:
+        elif _POSITION_GAP < now - drone.located_at < math.inf and self.thinned_at is None:
             self._amiss = True
         if self._amiss and now >= self._attempt_due:
             self._attempt_due = now + _PAUSES[min(self._attempts, len(_PAUSES) - 1)]
@@ -106,7 +108,7 @@ class Streams:
     def _judge(self, now: float) -> None:
         seconds, rates = now - self._counted_from, self._rates()
         self.position_rate = self._counts[POSITION] / seconds
-        watched = (*_RATES, self._dialect.estimator_message)
+        watched = (*_RATES, self._firmware.estimator_message)
         slow = {
             each for each in watched if self._counts[each] < _LEAST_SHARE * rates[each] * seconds
         }
@@ -116,7 +118,7 @@ class Streams:
             if delayed or (trickles and self._attempts >= _ATTEMPTS_ON_A_FAST_LINK):
                 self.thinned_at = now
                 self.ask_again()
-        elif not self._seen.armed and now - self.thinned_at > _FULL_RATES_AGAIN:
+        elif not self._drone.armed and now - self.thinned_at > _FULL_RATES_AGAIN:
             self.thinned_at = None
             self.ask_again()
         self._amiss |= bool(slow)
@@ -130,12 +132,12 @@ class Streams:
     def _rates(self) -> dict[str, int]:
         rates = {
             **_RATES,
-            **self._dialect.own_rates,
-            **(_RATES_FOR_STEERING if self._steering else {}),
+            **self._firmware.own_rates,
+            **(_RATE_CONTROL_STREAMS if self._sends_rates else {}),
         }
         if self.thinned_at is None:
             return rates
-        unneeded = _UNNEEDED_ON_A_SLOW_LINK if self._dialect.streams_unasked else {}
+        unneeded = _UNNEEDED_ON_A_SLOW_LINK if self._firmware.streams_unasked else {}
         return {
             name: _RATES_ON_A_SLOW_LINK.get(name, rate) for name, rate in rates.items()
         } | unneeded

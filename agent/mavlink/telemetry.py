@@ -1,4 +1,4 @@
-"""MAVLink messages, as dictionaries of their fields, into an Observation.
+"""MAVLink messages, as dictionaries of their fields, into an DroneState.
 
 MAVSDK gives NaN as None. A message that holds one where a number is needed counts as not received.
 """
@@ -7,9 +7,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from agent.flight.types.drone_state import Fix, Mode, Observation
+from agent.flight.types.drone_state import DroneState, GeoReference, Mode
 from agent.flight.types.plan_frame import place, relative
-from agent.mavlink.firmwares import Dialect
+from agent.mavlink.firmwares import Firmware
 from agent.mavlink.projection import Projection
 from planners.vehicle.flatness import Triple
 from planners.world.geo import Origin
@@ -46,28 +46,28 @@ _LIFETIMES = {
 }
 
 
-class Listener:
+class TelemetryDecoder:
     """Each `on_<message>` method takes the message's fields and the time of its arrival."""
 
-    def __init__(self, seen: Observation, dialect: Dialect) -> None:
-        self.seen, self._dialect = seen, dialect
+    def __init__(self, drone: DroneState, firmware: Firmware) -> None:
+        self.drone, self._firmware = drone, firmware
         self.rebooted = False
         self.projection: Projection | None = None
         # When each earlier pair of mode and arming was left. Heartbeats bear no time.
         self._left_at: dict[tuple[int, bool], float] = {}
         self._mode_and_arming: tuple[int, bool] | None = None
         self._invalid_since = math.inf
-        self._heard_at: float | None = None
+        self._heartbeat_time: float | None = None
         self._link_seconds = 0.0  # for which anything at all has been heard
         self._expiries = {reading: _LIFETIMES[reading] for reading in ("sticks", "battery")}
         self._boot_seconds = -math.inf
         self._attitude_milliseconds = -1
         self._estimator_valid: bool | None = None
         self._home: Fields | None = None
-        seen.arming_mode, seen.lifting_mode = dialect.arming_mode, dialect.lifting_mode
-        seen.takes_rates, seen.battery_counts_from_full = (
-            dialect.takes_rates,
-            dialect.counts_from_full,
+        drone.arming_mode, drone.lifting_mode = firmware.arming_mode, firmware.lifting_mode
+        drone.takes_rates, drone.battery_counts_from_full = (
+            firmware.takes_rates,
+            firmware.counts_from_full,
         )
 
     def age(self, now: float) -> None:
@@ -75,56 +75,56 @@ class Listener:
 
         So one that has ceased is told from a lost link, which is a cause of its own.
         """
-        if self._heard_at is not None:
-            self._link_seconds += min(max(now - self._heard_at, 0.0), _LONGEST_SILENCE)
-        self._heard_at = now
+        if self._heartbeat_time is not None:
+            self._link_seconds += min(max(now - self._heartbeat_time, 0.0), _LONGEST_SILENCE)
+        self._heartbeat_time = now
         for reading in [name for name, at in self._expiries.items() if at < self._link_seconds]:
             del self._expiries[reading]
             self._forget(reading)
 
     def on_heartbeat(self, fields: Fields, now: float) -> None:
-        seen, dialect = self.seen, self._dialect
+        drone, firmware = self.drone, self._firmware
         number, armed = fields["custom_mode"], bool(fields["base_mode"] & _ARMED)
         if self._may_be_overtaken((number, armed), now):
-            seen.doubted_at = now
+            drone.doubted_at = now
             return
-        seen.heard_at, seen.armed = now, armed
-        seen.mode_name, seen.mode = dialect.mode(number)
-        seen.automatic = dialect.is_automatic(number)
-        seen.coming_down = (
-            seen.mode in (Mode.RETURN, Mode.LAND) or number in dialect.other_ways_down
+        drone.heartbeat_time, drone.armed = now, armed
+        drone.mode_name, drone.mode = firmware.mode(number)
+        drone.automatic = firmware.is_automatic(number)
+        drone.coming_down = (
+            drone.mode in (Mode.RETURN, Mode.LAND) or number in firmware.other_ways_down
         )
-        seen.failsafe = fields["system_status"] == _CRITICAL
+        drone.failsafe = fields["system_status"] == _CRITICAL
         self._judge_position()
         if "landed_state" not in self._expiries:
-            seen.off_ground = fields["system_status"] >= _ACTIVE
+            drone.off_ground = fields["system_status"] >= _ACTIVE
 
     def on_extended_sys_state(self, fields: Fields, now: float) -> None:
         if fields["landed_state"]:
             self._renew("landed_state")
-            self.seen.off_ground = fields["landed_state"] != _ON_GROUND
+            self.drone.off_ground = fields["landed_state"] != _ON_GROUND
 
     def on_sys_status(self, fields: Fields, now: float) -> None:
         present, enabled, healthy = (
             bool(fields.get(f"onboard_control_sensors_{kind}", 0) & _PREARM_CHECK)
             for kind in ("present", "enabled", "health")
         )
-        self.seen.checks_off = present and not enabled
-        self.seen.armable = healthy or self.seen.checks_off
+        self.drone.checks_off = present and not enabled
+        self.drone.armable = healthy or self.drone.checks_off
         millivolts = fields.get("voltage_battery", 0)
-        self.seen.voltage = millivolts / 1000 if 0 < millivolts < _UNKNOWN_VOLTAGE else None
+        self.drone.voltage = millivolts / 1000 if 0 < millivolts < _UNKNOWN_VOLTAGE else None
         left = fields["battery_remaining"]
-        self.seen.battery = left / 100 if 0 <= left <= 100 else None
-        self.seen.battery_missing = self.seen.battery is None
+        self.drone.battery = left / 100 if 0 <= left <= 100 else None
+        self.drone.battery_missing = self.drone.battery is None
         self._renew("battery")
 
     def on_battery_status(self, fields: Fields, now: float) -> None:
         if fields.get("id", 0) == 0:
-            self.seen.battery_seconds = max(fields.get("time_remaining", 0), 0) or None
+            self.drone.battery_seconds = max(fields.get("time_remaining", 0), 0) or None
             self._renew("battery_seconds")
 
     def on_gps_raw_int(self, fields: Fields, now: float) -> None:
-        self.seen.gps_fix, self.seen.satellites = fields["fix_type"], fields["satellites_visible"]
+        self.drone.gps_fix, self.drone.satellites = fields["fix_type"], fields["satellites_visible"]
         self._renew("gps")
         self._judge_position()
 
@@ -141,38 +141,40 @@ class Listener:
 
     def on_statustext(self, fields: Fields, now: float) -> None:
         if fields["severity"] <= _WARNING:
-            self.seen.last_words = "".join(filter(str.isprintable, str(fields["text"]))).strip()
+            self.drone.last_status_text = "".join(
+                filter(str.isprintable, str(fields["text"]))
+            ).strip()
 
     def on_command_ack(self, fields: Fields, now: float) -> None:
-        seen, refusal = self.seen, _REFUSALS.get(fields["result"], "")
+        drone, refusal = self.drone, _REFUSALS.get(fields["result"], "")
         if fields["command"] in _FLIGHT_COMMANDS:
-            seen.last_refusal = refusal or seen.last_refusal
+            drone.last_refusal = refusal or drone.last_refusal
         # A repeat of a take-off that has begun is refused.
-        if fields["command"] == _TAKEOFF and not seen.lift_off_accepted:
-            seen.lift_off_accepted = not refusal
+        if fields["command"] == _TAKEOFF and not drone.lift_off_accepted:
+            drone.lift_off_accepted = not refusal
 
     def on_position_target_local_ned(self, fields: Fields, now: float) -> None:
-        if self._dialect.shares_offboard and fields["type_mask"] & _VELOCITY_IGNORED:
-            self.seen.foreign_target_at = now
+        if self._firmware.shares_offboard and fields["type_mask"] & _VELOCITY_IGNORED:
+            self.drone.foreign_target_at = now
 
     def on_attitude_quaternion(self, fields: Fields, now: float) -> None:
         w, x, y, z = _numbers(fields, "q1", "q2", "q3", "q4")
         roll, pitch, yaw = _numbers(fields, "rollspeed", "pitchspeed", "yawspeed")
         if fields["time_boot_ms"] == self._attitude_milliseconds:
             return
-        self._attitude_milliseconds, seen = fields["time_boot_ms"], self.seen
-        seen.attitude_period += 0.05 * (min(now - seen.oriented_at, 1.0) - seen.attitude_period)
-        seen.body_rate, seen.oriented_at = (roll, -pitch, -yaw), now
+        self._attitude_milliseconds, drone = fields["time_boot_ms"], self.drone
+        drone.attitude_period += 0.05 * (min(now - drone.oriented_at, 1.0) - drone.attitude_period)
+        drone.body_rate, drone.oriented_at = (roll, -pitch, -yaw), now
         heading = math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
-        seen.yaw = math.remainder(math.pi / 2 - heading, math.tau)
+        drone.yaw = math.remainder(math.pi / 2 - heading, math.tau)
         # From forward-right-down in north-east-down to forward-left-up in east-north-up.
         half = math.sqrt(0.5)
-        seen.attitude = (half * (w + z), half * (x + y), half * (x - y), half * (w - z))
+        drone.attitude = (half * (w + z), half * (x + y), half * (x - y), half * (w - z))
         self._renew("attitude")
 
     def on_attitude_target(self, fields: Fields, now: float) -> None:
         (throttle,) = _numbers(fields, "thrust")
-        self.seen.throttle = throttle if 0 < throttle <= 1 else None
+        self.drone.throttle = throttle if 0 < throttle <= 1 else None
         self._renew("throttle")
 
     def on_wind_cov(self, fields: Fields, now: float) -> None:
@@ -185,7 +187,7 @@ class Listener:
         self._note_wind(-speed * math.sin(bearing), -speed * math.cos(bearing))
 
     def on_manual_control(self, fields: Fields, now: float) -> None:
-        self.seen.sticks = True
+        self.drone.sticks = True
         self._renew("sticks")
 
     def on_rc_channels(self, fields: Fields, now: float) -> None:
@@ -193,7 +195,7 @@ class Listener:
             self.on_manual_control(fields, now)
 
     def on_local_position_ned(self, fields: Fields, now: float) -> None:
-        seen, boot_seconds = self.seen, fields["time_boot_ms"] / 1000
+        drone, boot_seconds = self.drone, fields["time_boot_ms"] / 1000
         north, east, down, *ned_velocity = _numbers(fields, "x", "y", "z", "vx", "vy", "vz")
         gap = boot_seconds - self._boot_seconds
         if -_REBOOT < gap <= 0:
@@ -202,28 +204,30 @@ class Listener:
         velocity = (ned_velocity[1], ned_velocity[0], -ned_velocity[2])
         if self.projection:
             east, north = self.projection.to_ours(east, north)
-        position = (east + seen.shift[0], north + seen.shift[1], seen.shift[2] - down)
+        position = (east + drone.shift[0], north + drone.shift[1], drone.shift[2] - down)
         # Also on the ground, where a mission may have been laid out already.
         if 0 < gap < math.inf:
             position = self._without_jump(position, velocity, gap)
-        seen.position, seen.velocity, seen.located_at = position, velocity, now
-        self._boot_seconds = seen.position_stamp = boot_seconds
+        drone.position, drone.velocity, drone.located_at = position, velocity, now
+        self._boot_seconds = drone.position_stamp = boot_seconds
 
     def on_global_position_int(self, fields: Fields, now: float) -> None:
-        seen, lat, lon = self.seen, fields["lat"] / 1e7, fields["lon"] / 1e7
+        drone, lat, lon = self.drone, fields["lat"] / 1e7, fields["lon"] / 1e7
         lead = fields["time_boot_ms"] / 1000 - self._boot_seconds
         if not (lat or lon) or abs(lat) > 90 or abs(lon) > 180 or not abs(lead) < 0.5:
             return
         if self.projection is None:
             self._begin_projecting(lat)
-        east, north, up = (p + lead * v for p, v in zip(seen.position, seen.velocity, strict=True))
-        seen.fix = fix = Fix(lat, lon, fields["alt"] / 1000, (east, north, up))
-        seen.fixed_at, seen.above_home = now, fields["relative_alt"] / 1000
+        east, north, up = (
+            p + lead * v for p, v in zip(drone.position, drone.velocity, strict=True)
+        )
+        drone.fix = fix = GeoReference(lat, lon, fields["alt"] / 1000, (east, north, up))
+        drone.fixed_at, drone.above_home = now, fields["relative_alt"] / 1000
         if self._home is not None:
             home, self._home = self._home, None
             origin = Origin(lat=home["latitude"] / 1e7, lon=home["longitude"] / 1e7)
-            position = place(origin, fix, up - seen.above_home).offset
-            seen.home = Fix(origin.lat, origin.lon, fix.amsl - seen.above_home, position)
+            position = place(origin, fix, up - drone.above_home).offset
+            drone.home = GeoReference(origin.lat, origin.lon, fix.amsl - drone.above_home, position)
 
     def on_home_position(self, fields: Fields, now: float) -> None:
         self._home = fields
@@ -240,55 +244,55 @@ class Listener:
         return False
 
     def _begin_projecting(self, latitude: float) -> None:
-        seen, self.projection = self.seen, self._dialect.projection(latitude)
-        east, north, _ = relative(seen.position, seen.shift)
+        drone, self.projection = self.drone, self._firmware.projection(latitude)
+        east, north, _ = relative(drone.position, drone.shift)
         east, north = self.projection.to_ours(east, north)
-        seen.position = (east + seen.shift[0], north + seen.shift[1], seen.position[2])
+        drone.position = (east + drone.shift[0], north + drone.shift[1], drone.position[2])
 
     def _note_wind(self, east: float, north: float) -> None:
         # ArduPilot reports exactly no wind when it has no estimate.
-        self.seen.wind = (east, north, 0.0) if east or north else None
+        self.drone.wind = (east, north, 0.0) if east or north else None
         self._renew("wind")
 
     def _renew(self, reading: str) -> None:
         self._expiries[reading] = self._link_seconds + _LIFETIMES[reading]
 
     def _forget(self, reading: str) -> None:
-        seen = self.seen
+        drone = self.drone
         if reading == "battery":
-            seen.battery, seen.battery_missing, seen.armable = None, True, False
+            drone.battery, drone.battery_missing, drone.armable = None, True, False
         elif reading == "gps":
-            seen.gps_fix = seen.satellites = None
+            drone.gps_fix = drone.satellites = None
         elif reading == "estimator":
             self._estimator_valid = None
         elif reading == "sticks":
-            seen.sticks = False
+            drone.sticks = False
         elif reading != "landed_state":
-            setattr(seen, reading, None)
+            setattr(drone, reading, None)
         self._judge_position()
 
     def _judge_position(self) -> None:
-        seen = self.seen
+        drone = self.drone
         if self._estimator_valid is None:
-            seen.position_valid = (seen.gps_fix or 0) >= 3
+            drone.position_valid = (drone.gps_fix or 0) >= 3
             return
-        brief = self._link_seconds - self._invalid_since < self._dialect.invalid_for
-        excused = brief and seen.position_valid and not seen.failsafe
-        seen.position_valid = self._estimator_valid or excused
+        brief = self._link_seconds - self._invalid_since < self._firmware.invalid_for
+        excused = brief and drone.position_valid and not drone.failsafe
+        drone.position_valid = self._estimator_valid or excused
 
     def _without_jump(self, position: Triple, velocity: Triple, gap: float) -> Triple:
         """A move that the velocity does not explain is the estimator's, and not the drone's."""
-        seen = self.seen
+        drone = self.drone
         east, north, up = (
             before + gap * (was + is_now) / 2
-            for before, was, is_now in zip(seen.position, seen.velocity, velocity, strict=True)
+            for before, was, is_now in zip(drone.position, drone.velocity, velocity, strict=True)
         )
         jump = relative(position, (east, north, up))
-        noise = _SMALLEST_JUMP + _STAMP_JITTER * seen.speed + _UNSEEN_ACCELERATION * gap * gap
+        noise = _SMALLEST_JUMP + _STAMP_JITTER * drone.speed + _UNSEEN_ACCELERATION * gap * gap
         if math.hypot(*jump) < noise:
             return position
-        seen.jumps.append(math.hypot(*jump))
-        seen.shift = relative(seen.shift, jump)
+        drone.jumps.append(math.hypot(*jump))
+        drone.shift = relative(drone.shift, jump)
         return east, north, up
 
 
@@ -299,4 +303,4 @@ def _numbers(fields: Fields, *names: str) -> list[float]:
     return numbers
 
 
-MESSAGES = tuple(name[3:].upper() for name in vars(Listener) if name.startswith("on_"))
+MESSAGES = tuple(name[3:].upper() for name in vars(TelemetryDecoder) if name.startswith("on_"))

@@ -34,7 +34,7 @@ class YawLead:
         seconds, self._sent_at = now - self._sent_at, now
         change, self._rate = setpoint.yaw_rate - self._rate, setpoint.yaw_rate
         scale, p, i = (parameters.get(name, 0.0) for name in _GAINS)
-        if not 0 < seconds <= _LONGEST_GAP or setpoint.steering or min(scale, p) <= 0:
+        if not 0 < seconds <= _LONGEST_GAP or setpoint.rate_setpoint or min(scale, p) <= 0:
             self._integrated = 0.0
             return setpoint
         lag = min(1 / (scale * p * self._full_acceleration), _LONGEST_LAG)

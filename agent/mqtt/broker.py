@@ -18,7 +18,7 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from agent.errors import SetupError
-from agent.mqtt.connection import Connection
+from agent.mqtt.connection import MqttConnection
 from agent.mqtt.credentials import Credentials
 
 TIMEOUT = 3.0  # s for any answer from the broker
@@ -109,7 +109,7 @@ async def connect(
     keepalive: int = _PATIENT_KEEPALIVE,
     will: aiomqtt.Will | None = None,
     on_message: Callable[[aiomqtt.Message], None] | None = None,
-) -> AsyncIterator[Connection]:
+) -> AsyncIterator[MqttConnection]:
     """A clean session, so that no request waits in the broker for us to come back.
 
     `on_message` is called as each message is read, in place of queueing it.
@@ -129,7 +129,7 @@ async def connect(
                 handle(item)
 
         options["queue_type"] = Handler
-    client = Connection(
+    client = MqttConnection(
         broker.host,
         broker.port,
         username=broker.username,

@@ -18,7 +18,7 @@ _READ_AT_ONCE = 64_000  # bytes: some milliseconds' worth of commands
 _HUNG_UP = "the broker hung up"
 
 
-class Connection(aiomqtt.Client):
+class MqttConnection(aiomqtt.Client):
     """For one use: `open`, perhaps `leave`, and always `close`."""
 
     # The protocol's own, unless the broker states less.

@@ -18,7 +18,7 @@ import structlog
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from agent.mqtt.broker import Broker, connect
-from agent.mqtt.connection import Connection
+from agent.mqtt.connection import MqttConnection
 from agent.mqtt.dispatcher import Dispatcher, Handler, Handlers, Refuser
 from agent.mqtt.outbox import Outbox
 from agent.mqtt.presence import Presence
@@ -35,11 +35,11 @@ _UNSUPPORTED_VERSION = 132
 log = structlog.get_logger()
 
 
-class Station:
+class MqttLink:
     def __init__(self, broker: Broker, drone: str, *, version_5: bool = True) -> None:
         self._broker, self._drone, self._version_5 = broker, drone, version_5
-        self._has_letters = asyncio.Event()
-        self.outbox = Outbox(self._has_letters.set)
+        self._has_messages = asyncio.Event()
+        self.outbox = Outbox(self._has_messages.set)
         self.presence = Presence(drone, self.outbox, lambda: self._outages)
         self._publisher = Publisher(drone, self.outbox, self.presence.conflict.note_own_state)
         self._run_mark = secrets.token_hex(8)
@@ -145,7 +145,7 @@ class Station:
                 end_if_cancelled()
                 await client.idle(_PROBE_PERIOD)
 
-    async def _probe(self, client: Connection) -> None:
+    async def _probe(self, client: MqttConnection) -> None:
         """A broker that hangs shows within seconds, where keep-alive alone takes much longer."""
         asked = time.monotonic()
         try:
@@ -166,7 +166,7 @@ class Station:
             if self._connected_after != self._outages:
                 self._connected_after = self._outages
                 log.info("connected", broker=str(self._broker))
-            client.when_lost(self._has_letters.set)
+            client.when_lost(self._has_messages.set)
             self._publisher.begin()
             while True:
                 await self._publisher.send_batch(client)
@@ -175,8 +175,8 @@ class Station:
                 end_if_cancelled()
                 client.check()
                 if not self.outbox:
-                    self._has_letters.clear()
-                    await self._has_letters.wait()
+                    self._has_messages.clear()
+                    await self._has_messages.wait()
                     client.check()
 
     async def _be_present(self) -> None:
@@ -198,7 +198,7 @@ class Station:
 
     def _connect(
         self, name: str, **options: Any
-    ) -> contextlib.AbstractAsyncContextManager[Connection]:
+    ) -> contextlib.AbstractAsyncContextManager[MqttConnection]:
         identifier = f"skyrail-{self._drone}-{name}-{self._run_mark}"
         return connect(self._broker, identifier=identifier, **options)
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from agent.flight.types.refusal import RefusedError
-from agent.mqtt.inbox import Command, Inbox, name_in
+from agent.mqtt.inbox import Inbox, QueuedCommand, name_in
 from agent.mqtt.presence import Presence
 from agent.side_tasks import survived
 
@@ -63,7 +63,7 @@ class Dispatcher:
     def _serve(self) -> None:
         in_doubt = self._presence.conflict.in_doubt(time.monotonic())
 
-        def must_wait(command: Command) -> bool:
+        def must_wait(command: QueuedCommand) -> bool:
             return bool(in_doubt or self._uploads) and name_in(command.payload) in _AFTER_UPLOADS
 
         if self._uploads and not in_doubt:
@@ -78,7 +78,7 @@ class Dispatcher:
             with survived("handling a command"):
                 self._pass_command(command)
 
-    def _pass_command(self, command: Command) -> None:
+    def _pass_command(self, command: QueuedCommand) -> None:
         if command.refusal and name_in(command.payload) in _MOVES:
             self._handlers.refuse(command.payload, command.refusal)
         elif self._presence.conflict.exists and name_in(command.payload) == "start":

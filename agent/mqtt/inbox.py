@@ -28,7 +28,7 @@ _OVERTAKEN = RefusedError(
 _TOO_OLD = RefusedError("busy", f"{MOST_WAITING:,} later commands are waiting: send fewer")
 
 
-class Command(NamedTuple):
+class QueuedCommand(NamedTuple):
     payload: bytes
     retained: bool = False
     halts: bool = False
@@ -48,9 +48,9 @@ class Inbox:
     def __init__(self) -> None:
         # In order of priority.
         self._halts, self._prompt, self._waiting, self._overtaken = (
-            deque[Command]() for _ in range(4)
+            deque[QueuedCommand]() for _ in range(4)
         )
-        self._heartbeat: Command | None = None
+        self._heartbeat: QueuedCommand | None = None
         self._bytes = 0
 
     def __bool__(self) -> bool:
@@ -59,13 +59,13 @@ class Inbox:
     def put(self, payload: bytes, retained: bool) -> None:
         name = None if retained else _name_if_pressing(payload)
         if name == "heartbeat":
-            self._heartbeat = Command(payload)
+            self._heartbeat = QueuedCommand(payload)
             return
         while self._bytes > _CAPACITY:
             self._take(self._overtaken or self._waiting or self._prompt or self._halts)
         self._bytes += len(payload) + _OVERHEAD
         if name not in _URGENT:
-            self._waiting.append(Command(payload, retained))
+            self._waiting.append(QueuedCommand(payload, retained))
             if len(self._waiting) > MOST_WAITING:
                 self._pass_over(self._waiting.popleft(), _TOO_OLD)
             return
@@ -78,9 +78,9 @@ class Inbox:
                 else:
                     self._pass_over(each, _OVERTAKEN)
             self._prompt.clear()
-        self._prompt.append(Command(payload, halts=name in _HALTS))
+        self._prompt.append(QueuedCommand(payload, halts=name in _HALTS))
 
-    def take_urgent(self) -> list[Command]:
+    def take_urgent(self) -> list[QueuedCommand]:
         """The latest heartbeat, and the next few urgent commands with what must go before them."""
         commands = [self._heartbeat] if self._heartbeat else []
         self._heartbeat = None
@@ -88,17 +88,17 @@ class Inbox:
             commands.append(self._take(queue))
         return commands
 
-    def take_other(self, must_wait: Callable[[Command], bool]) -> Command | None:
+    def take_other(self, must_wait: Callable[[QueuedCommand], bool]) -> QueuedCommand | None:
         if self._halts or self._prompt:
             return None
         if self._waiting and not must_wait(self._waiting[0]):
             return self._take(self._waiting)
         return self._take(self._overtaken) if self._overtaken else None
 
-    def _pass_over(self, command: Command, refusal: RefusedError) -> None:
-        self._overtaken.append(Command(command.payload, command.retained, False, refusal))
+    def _pass_over(self, command: QueuedCommand, refusal: RefusedError) -> None:
+        self._overtaken.append(QueuedCommand(command.payload, command.retained, False, refusal))
 
-    def _take(self, queue: deque[Command]) -> Command:
+    def _take(self, queue: deque[QueuedCommand]) -> QueuedCommand:
         command = queue.popleft()
         self._bytes -= len(command.payload) + _OVERHEAD
         return command

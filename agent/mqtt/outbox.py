@@ -9,7 +9,7 @@ _CAPACITY = {"plan": 1, "state": 100, "event": 20_000, "reply": 2_000, "telemetr
 _RETAINED = ("plan", "state")
 
 
-class Letter(NamedTuple):
+class OutgoingMessage(NamedTuple):
     name: str
     payload: bytes
 
@@ -27,17 +27,19 @@ class Outbox:
 
     def __init__(self, wake: Callable[[], None]) -> None:
         self._wake = wake
-        self._queues = {name: deque[Letter](maxlen=size) for name, size in _CAPACITY.items()}
-        self._retained: dict[str, Letter] = {}
+        self._queues = {
+            name: deque[OutgoingMessage](maxlen=size) for name, size in _CAPACITY.items()
+        }
+        self._retained: dict[str, OutgoingMessage] = {}
 
     def __len__(self) -> int:
         return sum(map(len, self._queues.values()))
 
     def put(self, name: str, payload: bytes) -> None:
-        letter = Letter(name, payload)
-        self._queues[name].append(letter)
-        if letter.retain:
-            self._retained[name] = letter
+        outgoing = OutgoingMessage(name, payload)
+        self._queues[name].append(outgoing)
+        if outgoing.retain:
+            self._retained[name] = outgoing
         self._wake()
 
     def count(self, name: str) -> int:
@@ -48,18 +50,18 @@ class Outbox:
         if name in self._retained and not self._queues[name]:
             self.put(name, self._retained[name].payload)
 
-    def take(self, most: int) -> list[Letter]:
-        letters: list[Letter] = []
+    def take(self, most: int) -> list[OutgoingMessage]:
+        pending: list[OutgoingMessage] = []
         for queue in self._queues.values():
-            while queue and len(letters) < most:
-                letters.append(queue.popleft())
-        return letters
+            while queue and len(pending) < most:
+                pending.append(queue.popleft())
+        return pending
 
-    def restore(self, unconfirmed: list[Letter]) -> None:
+    def restore(self, unconfirmed: list[OutgoingMessage]) -> None:
         """After a reconnection: events and replies in order, and of the rest only the latest."""
-        for letter in reversed(unconfirmed):
-            self._queues[letter.name].appendleft(letter)
+        for outgoing in reversed(unconfirmed):
+            self._queues[outgoing.name].appendleft(outgoing)
         for name in (*_RETAINED, "telemetry"):
             self._queues[name].clear()
-        for letter in self._retained.values():
-            self._queues[letter.name].append(letter)
+        for outgoing in self._retained.values():
+            self._queues[outgoing.name].append(outgoing)

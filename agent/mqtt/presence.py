@@ -13,7 +13,7 @@ from collections.abc import Callable
 import aiomqtt
 import structlog
 
-from agent.mqtt.connection import Connection
+from agent.mqtt.connection import MqttConnection
 from agent.mqtt.id_conflict import IdConflict
 from agent.mqtt.outbox import Outbox
 from agent.mqtt.topics import topic
@@ -52,7 +52,7 @@ class Presence:
         elif message.topic.value == self._online:
             self._shown_offline = message.payload == b"false"
 
-    async def hold(self, client: Connection) -> None:
+    async def hold(self, client: MqttConnection) -> None:
         outages = self._outages()
         if self._dropped == outages:
             self.conflict.note_sign(time.monotonic())
@@ -72,7 +72,7 @@ class Presence:
                 raise
         except asyncio.CancelledError:
             with contextlib.suppress(aiomqtt.MqttError):
-                await self._show(client, b"false", timeout=0.5)
+                await self._show(client, b"false", wait=0.5)
             raise
 
     async def give_way(self) -> None:
@@ -80,14 +80,14 @@ class Presence:
         if self.conflict.exists:
             await asyncio.sleep(_CONFLICT_PAUSE)
 
-    async def _subscribe(self, client: Connection, outages: int) -> None:
+    async def _subscribe(self, client: MqttConnection, outages: int) -> None:
         # Some brokers hang up on a subscription that their access list forbids.
         if self._dropped_at_subscription != outages:
             self._dropped_at_subscription = outages
             await client.subscribe([(self._state, 0), (self._online, 0)])
             self._dropped_at_subscription = -1
 
-    async def _look(self, client: Connection) -> None:
+    async def _look(self, client: MqttConnection) -> None:
         conflict, now = self.conflict, time.monotonic()
         if conflict.settles(now):
             # What the broker retains may be the other's.
@@ -105,6 +105,6 @@ class Presence:
         if self._shown_offline:
             await self._show(client, b"true")
 
-    async def _show(self, client: Connection, flag: bytes, timeout: float | None = None) -> None:  # noqa: ASYNC109
+    async def _show(self, client: MqttConnection, flag: bytes, wait: float | None = None) -> None:
         self._shown_offline = False
-        await client.publish(self._online, flag, qos=1, retain=True, timeout=timeout)
+        await client.publish(self._online, flag, qos=1, retain=True, timeout=wait)

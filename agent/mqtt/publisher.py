@@ -13,8 +13,8 @@ from collections.abc import Callable
 import aiomqtt
 import structlog
 
-from agent.mqtt.connection import Connection
-from agent.mqtt.outbox import Letter, Outbox
+from agent.mqtt.connection import MqttConnection
+from agent.mqtt.outbox import Outbox, OutgoingMessage
 from agent.mqtt.shortening import shortened
 from agent.mqtt.topics import topic
 
@@ -31,7 +31,7 @@ class Publisher:
 
     def __init__(self, drone: str, outbox: Outbox, on_state: Callable[[bytes], None]) -> None:
         self._drone, self._outbox, self._on_state = drone, outbox, on_state
-        self.unconfirmed: list[Letter] = []
+        self.unconfirmed: list[OutgoingMessage] = []
         # Sizes in bytes, by topic.
         self._carried: dict[str, int] = {}
         self._failed_once: dict[str, int] = {}
@@ -49,11 +49,11 @@ class Publisher:
         self._failed_once.clear()
         self._refused.clear()
 
-    async def send_batch(self, client: Connection) -> None:
+    async def send_batch(self, client: MqttConnection) -> None:
         self.unconfirmed = self._outbox.take(min(_BATCH, client.most_in_flight))
         while self.unconfirmed:
             usual = list(itertools.takewhile(self._is_usual, self.unconfirmed))
-            sending = [self._publish(client, letter) for letter in usual]
+            sending = [self._publish(client, outgoing) for outgoing in usual]
             try:
                 for result in await asyncio.gather(*sending, return_exceptions=True):
                     if isinstance(result, BaseException):
@@ -67,16 +67,16 @@ class Publisher:
                 log.exception("a report could not be published")
             del self.unconfirmed[: len(usual) or 1]
 
-    def _is_usual(self, letter: Letter) -> bool:
-        return len(letter.payload) <= self._carried.get(letter.name, -1)
+    def _is_usual(self, outgoing: OutgoingMessage) -> bool:
+        return len(outgoing.payload) <= self._carried.get(outgoing.name, -1)
 
-    async def _send_alone(self, client: Connection, whole: Letter) -> None:
-        if (letter := await self._fitted(client, whole)) is None:
+    async def _send_alone(self, client: MqttConnection, whole: OutgoingMessage) -> None:
+        if (outgoing := await self._fitted(client, whole)) is None:
             return
-        name, size = letter.name, len(letter.payload)
+        name, size = outgoing.name, len(outgoing.payload)
         try:
-            await self._publish(client, letter)
-            if letter.qos == 0:
+            await self._publish(client, outgoing)
+            if outgoing.qos == 0:
                 await client.round_trip(topic(self._drone, "probe"))
         except aiomqtt.MqttError:
             if self._failed_once.pop(name, None) is None:
@@ -88,15 +88,17 @@ class Publisher:
         if size >= self._failed_once.get(name, math.inf):
             del self._failed_once[name]
 
-    async def _fitted(self, client: Connection, letter: Letter) -> Letter | None:
-        name, size = letter.name, len(letter.payload)
+    async def _fitted(
+        self, client: MqttConnection, outgoing: OutgoingMessage
+    ) -> OutgoingMessage | None:
+        name, size = outgoing.name, len(outgoing.payload)
         room = aim = client.packet_limit - _HEADER - len(topic(self._drone, name))
         refused, until = self._refused.get(name, (0, -math.inf))
         if time.monotonic() < until and refused <= room:
             room, aim = refused - 1, refused // 2
         if size <= room:
-            return letter
-        payload = await asyncio.to_thread(shortened, letter.payload, aim)
+            return outgoing
+        payload = await asyncio.to_thread(shortened, outgoing.payload, aim)
         fits = len(payload) <= room
         if time.monotonic() > self._warned_at.get((name, fits), -math.inf) + _MEMORY:
             self._warned_at[name, fits] = time.monotonic()
@@ -105,11 +107,13 @@ class Publisher:
                 f"{'shortened' if fits else 'dropped'}: raise the broker's max_packet_size, or "
                 "check its access list"
             )
-        return Letter(name, payload) if fits else None
+        return OutgoingMessage(name, payload) if fits else None
 
-    async def _publish(self, client: Connection, letter: Letter) -> None:
-        if letter.name == "state":
-            self._on_state(letter.payload)
-        seconds = client.timeout + len(letter.payload) / _SLOWEST_LINK
-        where = topic(self._drone, letter.name)
-        await client.publish(where, letter.payload, letter.qos, letter.retain, timeout=seconds)
+    async def _publish(self, client: MqttConnection, outgoing: OutgoingMessage) -> None:
+        if outgoing.name == "state":
+            self._on_state(outgoing.payload)
+        seconds = client.timeout + len(outgoing.payload) / _SLOWEST_LINK
+        where = topic(self._drone, outgoing.name)
+        await client.publish(
+            where, outgoing.payload, outgoing.qos, outgoing.retain, timeout=seconds
+        )

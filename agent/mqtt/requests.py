@@ -124,4 +124,4 @@ def _read_leniently(payload: bytes) -> dict[str, Any]:
 
 
 def _encodes(text: str) -> bool:
-    return not any("\ud800" <= letter <= "\udfff" for letter in text)
+    return not any("\ud800" <= outgoing <= "\udfff" for outgoing in text)

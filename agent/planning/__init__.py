@@ -1,1 +1,1 @@
-"""From an upload to a job that is ready to fly, in a process apart from the flight loop."""
+"""From an upload to a mission that is ready to fly, in a process apart from the flight loop."""

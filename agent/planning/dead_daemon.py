@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agent.flight.mission.placed import Course
+from agent.flight.mission.placed import PlacedMission
 from agent.flight.types.planning_inputs import SetpointLoss
 from agent.planning import run_on
 from planners.base.compiled import Floats
@@ -53,7 +53,7 @@ def predict(plan: Plan, loss: SetpointLoss) -> RunOn:
     return RunOn(last.time, ways)
 
 
-def warning(run: RunOn, plan: Plan, course: Course | None, loss: SetpointLoss) -> str:
+def warning(run: RunOn, plan: Plan, placed: PlacedMission | None, loss: SetpointLoss) -> str:
     """The worst for which the plan leaves no room, with the remedy; else empty."""
     track, needs = run.track(), run.needs()
     lowest = int(track[:, UP].argmin())
@@ -74,8 +74,8 @@ def warning(run: RunOn, plan: Plan, course: Course | None, loss: SetpointLoss) -
             place = f"at east {east:.1f}, north {north:.1f}, up {up:.1f} m"
             danger = f"the drone could hit {hit.what} {place}, as {room}"
             return _advice(danger, "fly slower or further away", loss)
-    if course:
-        breach = course.breach(track, with_floor=True)
+    if placed:
+        breach = placed.breach(track, with_floor=True)
     else:
         breach = plan.fence.worst_breach(track) if plan.fence else None
     if breach and breach.depth > _TOUCHING:

@@ -3,7 +3,7 @@
 import contextlib
 from dataclasses import dataclass
 
-from agent.flight.types.planning_inputs import Fit
+from agent.flight.types.planning_inputs import PlanningInputs
 from agent.mavlink.parameters.limits import tighter_limits
 from agent.planning import tracking_error
 from agent.planning.tracking_error import WANDER, Room
@@ -27,13 +27,13 @@ _WORTH_SLOWING = 0.2  # m of error; no slowing removes the wander
 @dataclass(frozen=True)
 class Fitter:
     own: Vehicle  # as in its file
-    fit: Fit
+    inputs: PlanningInputs
     takeoff: Origin | None
     fence_margin: float
 
     def plan(self, mission: MissionBase, tour: bytes | None) -> tuple[Plan, list[str]]:
         """The plan, and in words how it was fitted. A note may be empty."""
-        held = self.own.tightened(self.fit.limits)
+        held = self.own.tightened(self.inputs.limits)
         fitting = tighter_limits(self.own.limits, held.limits)
         if isinstance(mission, AgileMission):
             flight, slowed = self._agile(mission, held)
@@ -48,7 +48,7 @@ class Fitter:
     def _agile(self, mission: AgileMission, held: Vehicle) -> tuple[Plan, str]:
         """`held` has the limits of the autopilot's position controller, which aerobatics bypass."""
         own = self.own
-        if own.rate_control and self.fit.takes_rates:
+        if own.rate_control and self.inputs.takes_rates:
             flight = self._with_margin(mission, own, WANDER)
             if isinstance(flight, AerobaticPlan):
                 return flight, ""
@@ -80,13 +80,13 @@ class Fitter:
         if not isinstance(mission, Race) or mission.tracking_error is not None:
             return flight, ""
         slower, note = flight, ""
-        setting = prepare(mission, flight.vehicle, self.takeoff)
+        context = prepare(mission, flight.vehicle, self.takeoff)
         with contextlib.suppress(PlanningError):
             for factor in _SLOWINGS:
                 room = tracking_error.room(slower)
                 if self._is_enough(room) or room.planned - room.flown < _WORTH_SLOWING:
                     break
-                slower = stretched(mission, flight, setting, factor)
+                slower = stretched(mission, flight, context, factor)
                 note = (
                     f"slowed to {flight.duration / slower.duration:.0%}, as {_passes(room)}: "
                     "leave more room, or set tracking_error"

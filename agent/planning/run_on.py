@@ -134,10 +134,10 @@ def _braking(velocity: Floats, acceleration: Floats, loss: SetpointLoss, lag: fl
         (np.s_[:, UP:], loss.vertical_acceleration, loss.vertical_jerk),
     ):
         speed = np.linalg.norm(velocity[part], axis=1, keepdims=True)
-        course = _directions(velocity[part])
-        along = np.maximum(np.sum(acceleration[part] * course, axis=1, keepdims=True), -most)
+        placed = _directions(velocity[part])
+        along = np.maximum(np.sum(acceleration[part] * placed, axis=1, keepdims=True), -most)
         ramp = np.minimum(along + most, along + np.sqrt(along**2 + 2 * jerk * speed)) / jerk
         left = speed + along * ramp - jerk * ramp**2 / 2
         distance = speed * (ramp + lag) + along * ramp**2 / 2 - jerk * ramp**3 / 6
-        moves.append(course * (distance + left**2 / (2 * most)))
+        moves.append(placed * (distance + left**2 / (2 * most)))
     return np.hstack(moves)

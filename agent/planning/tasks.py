@@ -11,16 +11,16 @@ from typing import NamedTuple
 
 from pydantic_core import to_json
 
-from agent.flight.execution.warm_up import warm_up_job
-from agent.flight.mission.placed import Course, lay_out
-from agent.flight.mission.planned import Job, is_pinned, outline
-from agent.flight.mission.resume_point import Bookmark
+from agent.flight.execution.warm_up import warm_up_mission
+from agent.flight.mission.placed import PlacedMission, place_mission
+from agent.flight.mission.planned import PlannedMission, is_pinned, polyline_of
+from agent.flight.mission.resume_point import ResumePoint
 from agent.flight.mission.resuming import path_warning
-from agent.flight.rate_control.preflight import obstacle_to_flying
-from agent.flight.types.drone_state import Fix
-from agent.flight.types.planning_inputs import Fit
+from agent.flight.rate_control.preflight import refusal_reason
+from agent.flight.types.drone_state import GeoReference
+from agent.flight.types.planning_inputs import PlanningInputs
 from agent.flight.types.refusal import RefusedError
-from agent.flight.types.settings import Rules
+from agent.flight.types.settings import FlightSettings
 from agent.mqtt.messages import Upload
 from agent.planning import dead_daemon
 from agent.planning.fitting import Fitter
@@ -41,18 +41,18 @@ class Task(NamedTuple):
     content: bytes
     stored: bool
     vehicle: Vehicle
-    fit: Fit
-    rules: Rules
-    takeoff: Fix | None
+    inputs: PlanningInputs
+    settings: FlightSettings
+    takeoff: GeoReference | None
     deadline: float = math.inf  # s until the worker is ended
-    bookmarks: Mapping[str, Bookmark] = {}  # by job key, which only the worker finds out
+    resume_points: Mapping[str, ResumePoint] = {}  # by mission key, which only the worker finds out
 
 
-def perform(task: Task) -> Job:
+def perform(task: Task) -> PlannedMission:
     """Raises RefusedError."""
     try:
         mission = parse_mission(json.loads(task.content)) if task.stored else _read(task.content)
-        return _make_job(mission, task)
+        return _plan_mission(mission, task)
     except MissionError as error:
         raise RefusedError("bad_mission", str(error)) from None
     except PlanningError as error:
@@ -76,84 +76,86 @@ def _read(payload: bytes) -> MissionBase:
     return read_mission(data, upload.file.name, **options)
 
 
-def _make_job(mission: MissionBase, task: Task) -> Job:
+def _plan_mission(mission: MissionBase, task: Task) -> PlannedMission:
     # A stored mission keeps its bytes, and so its key and its progress, across releases.
     document = task.content if task.stored else to_json(as_written(mission))
     key, pinned = hashlib.sha256(document).hexdigest(), is_pinned(mission)
     # An upload lays a pinned mission out anew. Otherwise it stays where it was begun.
-    earlier = task.bookmarks.get(key) if task.stored or not pinned else None
+    earlier = task.resume_points.get(key) if task.stored or not pinned else None
     if pinned and earlier:
-        task = task._replace(fit=task.fit._replace(takeoff=earlier.origin))
-    takeoff = task.fit.takeoff if pinned else None
+        task = task._replace(inputs=task.inputs._replace(takeoff=earlier.origin))
+    takeoff = task.inputs.takeoff if pinned else None
     if isinstance(mission, Race):
         # It may be planned again, and its best flight so far must still be verified and sent.
         mission = mission.model_copy(update={"deadline": min(mission.deadline, task.deadline / 3)})
-    fitter = Fitter(task.vehicle, task.fit, takeoff, task.rules.fence_margin)
+    fitter = Fitter(task.vehicle, task.inputs, takeoff, task.settings.fence_margin)
     flight, fitting = fitter.plan(mission, earlier.tour if earlier else None)
-    path = outline(flight.trajectory)
-    job = Job(
+    path = polyline_of(flight.trajectory)
+    planned = PlannedMission(
         key=key,
         plan=flight,
-        outline=path,
+        polyline=path,
         digest=path.digest(flight),
-        fit=task.fit,
+        inputs=task.inputs,
         geofence=mission.geofence,
         on_link_loss=mission.on_link_loss,
         on_finish=mission.on_finish,
         pinned=pinned,
         document=document,
         summary=b"",
-        preview=to_json(flight.preview() | _bounds(mission, task.rules), inf_nan_mode="null"),
+        preview=to_json(flight.preview() | _bounds(mission, task.settings), inf_nan_mode="null"),
     )
     # What the daemon will load is compiled here, where a compilation can be refused.
-    warm_up_job(job)
+    warm_up_mission(planned)
     summary = flight.summary()
-    course = _course(job, task)
-    notes = [*fitting, course and _check_place(course, task), path_warning(job, earlier)]
-    if loss := task.fit.setpoint_loss:
+    placed = _placed(planned, task)
+    notes = [*fitting, placed and _check_place(placed, task), path_warning(planned, earlier)]
+    if loss := task.inputs.setpoint_loss:
         run = dead_daemon.predict(flight, loss)
         summary["dead_daemon"] = run.needs()
-        notes.append(dead_daemon.warning(run, flight, course, loss))
-    if isinstance(flight, AerobaticPlan) and (obstacle := obstacle_to_flying(flight)):
+        notes.append(dead_daemon.warning(run, flight, placed, loss))
+    if isinstance(flight, AerobaticPlan) and (obstacle := refusal_reason(flight)):
         notes.append(f"it cannot start: {obstacle}")
-    if "light_times" in summary and task.rules.light is None:
+    if "light_times" in summary and task.settings.light is None:
         notes.append("the painting stays dark: set the daemon's `light` to the light's output")
     summary["warnings"] += filter(None, notes)
-    return dataclasses.replace(job, summary=to_json(summary, inf_nan_mode="null"))
+    return dataclasses.replace(planned, summary=to_json(summary, inf_nan_mode="null"))
 
 
-def _bounds(mission: MissionBase, rules: Rules) -> dict[str, object]:
+def _bounds(mission: MissionBase, settings: FlightSettings) -> dict[str, object]:
     """What an operator should see beside the path before starting it."""
     return {
         "geofence": mission.geofence,
-        "settings_geofence": rules.geofence,
+        "settings_geofence": settings.geofence,
         "on_link_loss": mission.on_link_loss,
         "on_finish": mission.on_finish,
     }
 
 
-def _course(job: Job, task: Task) -> Course | None:
-    takeoff = task.takeoff or _any_takeoff(job, task.rules)
-    return takeoff and lay_out(job, task.rules, takeoff, takeoff)
+def _placed(planned: PlannedMission, task: Task) -> PlacedMission | None:
+    takeoff = task.takeoff or _any_takeoff(planned, task.settings)
+    return takeoff and place_mission(planned, task.settings, takeoff, takeoff)
 
 
-def _check_place(course: Course, task: Task) -> str:
+def _check_place(placed: PlacedMission, task: Task) -> str:
     """Refuses what the settings' fence forbids. Returns a warning if the mission is far away."""
     # A stored mission may be resumed elsewhere. Each start checks the fence where it then lies.
     if not task.stored:
-        course.check_site_fence()
+        placed.check_site_fence()
     try:
         if task.takeoff:
-            course.check_distance(task.takeoff.position, task.rules.max_approach)
+            placed.check_distance(task.takeoff.position, task.settings.max_approach)
     except RefusedError as refusal:
         return f"it cannot start from here: {refusal}"
     return ""
 
 
-def _any_takeoff(job: Job, rules: Rules) -> Fix | None:
+def _any_takeoff(planned: PlannedMission, settings: FlightSettings) -> GeoReference | None:
     """A made-up take-off point, if mission and fence lie alike wherever the real one is."""
-    origin = job.plan.origin
-    points = rules.geofence.points() if rules.geofence else []
+    origin = planned.plan.origin
+    points = settings.geofence.points() if settings.geofence else []
     if all(isinstance(point, GeoPoint) == (origin is not None) for point in points):
-        return Fix(origin.lat if origin else 0.0, origin.lon if origin else 0.0, 0.0, (0, 0, 0))
+        return GeoReference(
+            origin.lat if origin else 0.0, origin.lon if origin else 0.0, 0.0, (0, 0, 0)
+        )
     return None

@@ -9,8 +9,8 @@ from typing import Any
 
 import structlog
 
-from agent.flight.execution.warm_up import load_libraries, warm_up_flight, warm_up_job
-from agent.flight.mission.planned import Job
+from agent.flight.execution.warm_up import load_libraries, warm_up_flight, warm_up_mission
+from agent.flight.mission.planned import PlannedMission
 from agent.flight.mission.resuming import path_warning
 from agent.flight.types.outputs import Event
 from agent.flight.types.refusal import RefusedError
@@ -32,12 +32,12 @@ _CANCELLED = RefusedError("cancelled", "the upload was cancelled")
 log = structlog.get_logger()
 
 
-class Intake:
+class UploadQueue:
     def __init__(self, service: Service, worker: Worker, store: Store) -> None:
         self._service, self._worker, self._store = service, worker, store
         self._waiting: deque[Request] = deque()
         self._taken: Request | None = None  # until it is answered
-        self._planning: asyncio.Task[Job] | None = None
+        self._planning: asyncio.Task[PlannedMission] | None = None
         self._arrived = asyncio.Event()
         self._loading_kernels: asyncio.Future[None] | None = None
         service.cancel_uploads = self._cancel
@@ -131,12 +131,12 @@ class Intake:
         await (loading or asyncio.to_thread(warm_up_flight))
 
     async def _do_next(self) -> None:
-        service, job = self._service, self._service.hangar.job
+        service, planned = self._service, self._service.queue.mission
         if self._waiting:
             self._taken = self._waiting.popleft()
             await self._take(self._taken)
-        elif job and not service.hangar.running and not service.fits(job):
-            await self._plan_again(job.document, job, "fitted the plan to the drone")
+        elif planned and not service.queue.running and not service.fits(planned):
+            await self._plan_again(planned.document, planned, "fitted the plan to the drone")
         else:
             self._worker.retire_if_bloated()
             await self._worker.warm_up(self._note_warm_up)
@@ -173,39 +173,39 @@ class Intake:
             self._answer(request, _CANCELLED)
             return
         try:
-            job = planning.result()
+            planned = planning.result()
         except RefusedError as refusal:
             log.info("mission refused", error=refusal.message)
             self._answer(request, refusal)
             return
         while True:
-            drops = service.hangar.drops
-            problem = await self._store.save_mission(job.key, job.document)
-            if drops == service.hangar.drops:  # else an abort has unloaded it on the disk
+            drops = service.queue.drops
+            problem = await self._store.save_mission(planned.key, planned.document)
+            if drops == service.queue.drops:  # else an abort has unloaded it on the disk
                 break
-        if job.pinned and not service.hangar.running:
-            service.hangar.forget_progress(job)
-        service.load(job, time.monotonic(), "upload")
-        outcome = {"queued": service.hangar.running, "warnings": [problem] if problem else []}
-        self._answer(request, outcome, job.summary)
-        self._warn_of_path(job)
+        if planned.pinned and not service.queue.running:
+            service.queue.forget_progress(planned)
+        service.load(planned, time.monotonic(), "upload")
+        outcome = {"queued": service.queue.running, "warnings": [problem] if problem else []}
+        self._answer(request, outcome, planned.summary)
+        self._warn_of_path(planned)
 
-    async def _plan_again(self, document: bytes, old: Job | None, reason: str) -> None:
-        service, job = self._service, None
-        drops = service.hangar.drops if old else 0
+    async def _plan_again(self, document: bytes, old: PlannedMission | None, reason: str) -> None:
+        service, planned = self._service, None
+        drops = service.queue.drops if old else 0
         try:
-            job = await self._plan(document, old, lambda doing, share: None, stored=True)
+            planned = await self._plan(document, old, lambda doing, share: None, stored=True)
         except RefusedError as refusal:
             reason = f"the stored mission does not plan for this drone: {refusal}"
             service.warn("stored_mission", reason, time.monotonic())
         # An abort may have dropped the mission meanwhile.
-        if service.hangar.drops == drops:
-            service.load(job, time.monotonic(), reason)
-            if job is not None:
-                self._warn_of_path(job)
+        if service.queue.drops == drops:
+            service.load(planned, time.monotonic(), reason)
+            if planned is not None:
+                self._warn_of_path(planned)
 
-    def _warn_of_path(self, job: Job) -> None:
-        if warning := path_warning(job, self._service.hangar.bookmark(job)):
+    def _warn_of_path(self, planned: PlannedMission) -> None:
+        if warning := path_warning(planned, self._service.queue.resume_point(planned)):
             self._service.warn("path_changed", warning, time.monotonic())
 
     def _progress_of(self, request: Id | None) -> Listener:
@@ -220,19 +220,31 @@ class Intake:
         return report
 
     async def _plan(
-        self, content: bytes, old: Job | None, progress: Listener, *, stored: bool = False
-    ) -> Job:
+        self,
+        content: bytes,
+        old: PlannedMission | None,
+        progress: Listener,
+        *,
+        stored: bool = False,
+    ) -> PlannedMission:
         service = self._service
-        takeoff = service.machine.next_takeoff
-        fit, deadline = service.fit(old), self._worker.deadline
-        bookmarks = service.hangar.bookmarks
+        takeoff = service.commander.next_takeoff
+        inputs, deadline = service.planning_inputs(old), self._worker.deadline
+        resume_points = service.queue.resume_points
         task = Task(
-            content, stored, service.vehicle, fit, service.rules, takeoff, deadline, bookmarks
+            content,
+            stored,
+            service.vehicle,
+            inputs,
+            service.settings,
+            takeoff,
+            deadline,
+            resume_points,
         )
-        job = await self._worker.plan(task, lambda: service.hangar.running, progress)
+        planned = await self._worker.plan(task, lambda: service.queue.running, progress)
         try:
-            await asyncio.to_thread(warm_up_job, job)
+            await asyncio.to_thread(warm_up_mission, planned)
         except Exception as error:  # whatever a library or a cache raises, the flight must go on
             log.exception("loading failed")
             raise RefusedError("planner_failed", f"loading the plan failed: {error!r}") from None
-        return job
+        return planned

@@ -14,7 +14,7 @@ from typing import Any
 
 import structlog
 
-from agent.flight.mission.planned import Job
+from agent.flight.mission.planned import PlannedMission
 from agent.flight.types.refusal import RefusedError
 from agent.planning.__main__ import OUT_OF_MEMORY
 from agent.planning.tasks import Task
@@ -66,7 +66,9 @@ class Worker:
             self._warm = news is True
             self._lean = resident_megabytes(self._process.pid) if self._process else math.inf
 
-    async def plan(self, task: Task, in_flight: Callable[[], bool], progress: Listener) -> Job:
+    async def plan(
+        self, task: Task, in_flight: Callable[[], bool], progress: Listener
+    ) -> PlannedMission:
         """Time spent on compiling does not count against the deadline."""
         await self.warm_up()
         try:
@@ -82,9 +84,11 @@ class Worker:
 
     async def _see_through(
         self, task: Task, in_flight: Callable[[], bool], progress: Listener
-    ) -> Job | RefusedError:
+    ) -> PlannedMission | RefusedError:
         due, share = time.monotonic() + self.deadline, 0.0
-        answer: Job | RefusedError | str | tuple[str, float] = await self._exchange(task, due)
+        answer: PlannedMission | RefusedError | str | tuple[str, float] = await self._exchange(
+            task, due
+        )
         while isinstance(answer, str | tuple):
             if isinstance(answer, tuple):
                 doing, share = answer

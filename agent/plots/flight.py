@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 
 from agent.cli.failure import CommandError
 from agent.cli.outputs import write_figure
-from agent.flight.types.plan_frame import Placement
-from agent.storage.flight_log import Entry, read
+from agent.flight.types.plan_frame import PlanFrame
+from agent.storage.flight_log import LogEntry, read
 from planners.base.compiled import Floats
 
 _PLAN, _SETPOINT, _FLOWN = "#c9c9c9", "#0b62a4", "#d9730d"
@@ -26,7 +26,7 @@ def write_plot(log: Path, found: dict[str, Any], output: Path) -> None:
     write_figure(_draw(entries, found), output)
 
 
-def _draw(entries: list[Entry], found: dict[str, Any]) -> Figure:
+def _draw(entries: list[LogEntry], found: dict[str, Any]) -> Figure:
     figure = Figure(figsize=(14, 8), dpi=100, layout="constrained")
     grid = figure.add_gridspec(4, 2, width_ratios=(1, 1.3))
     _draw_map(figure.add_subplot(grid[:, 0]), entries)
@@ -58,9 +58,9 @@ def _draw(entries: list[Entry], found: dict[str, Any]) -> Figure:
     return figure
 
 
-def _draw_map(axes: Axes, entries: list[Entry]) -> None:
+def _draw_map(axes: Axes, entries: list[LogEntry]) -> None:
     for flight in (entry.content for entry in entries if entry.channel == "flight"):
-        path = Placement(flight["offset"], flight["turn"]).points(np.array(flight["path"]))
+        path = PlanFrame(flight["offset"], flight["turn"]).points(np.array(flight["path"]))
         axes.plot(*path[:, :2].T, color=_PLAN, linewidth=6, label="plan")
     for field, colour, label in (
         ("setpoint", _SETPOINT, "setpoint"),
@@ -78,7 +78,7 @@ def _draw_map(axes: Axes, entries: list[Entry]) -> None:
     axes.legend()
 
 
-def _mark_states(panels: list[Axes], entries: list[Entry]) -> None:
+def _mark_states(panels: list[Axes], entries: list[LogEntry]) -> None:
     began = entries[0].time
     states = [
         (each.time - began, each.content["state"]) for each in entries if each.channel == "state"
@@ -95,7 +95,7 @@ def _mark_states(panels: list[Axes], entries: list[Entry]) -> None:
 
 
 def _series(
-    entries: list[Entry], channel: str, field: str, width: int = 1
+    entries: list[LogEntry], channel: str, field: str, width: int = 1
 ) -> tuple[Floats, Floats]:
     """Times and values (n, width), with NaN for what is unknown so that the line breaks there."""
     chosen = [entry for entry in entries if entry.channel == channel]

@@ -18,21 +18,21 @@ from planners.base.compiled import Floats
 from planners.formats.export import photo_times
 from planners.pipeline.aerobatic.plan import AerobaticPlan
 from planners.pipeline.quantities import Quantity, quantities
-from planners.trajectory.piecewise import Trajectory, as_wished, plan_times, wished_times
+from planners.trajectory.piecewise import Trajectory, as_designed, designed_times, plan_times
 
 _SAMPLES = 3000
 _SIGHT_LINES = 30
 _CROWDED = 200  # marks on the map
 _PHOTO = "#2e9e5b"
-_WISHED, _SLOWED = "#a9a9a9", "#f5a623"
+_DESIGNED, _SLOWED = "#a9a9a9", "#f5a623"
 
 
 def draw(flight: Plan) -> Figure:
     if isinstance(flight, AerobaticPlan):
         return aerobatic.draw(flight)
     summary = flight.summary()
-    wished = as_wished(flight.trajectory.breaks, flight.trajectory.coefficients)
-    times, times_before = _times(flight.trajectory), _times(wished)
+    designed = as_designed(flight.trajectory.breaks, flight.trajectory.coefficients)
+    times, times_before = _times(flight.trajectory), _times(designed)
     figure = Figure(figsize=(15, 11), dpi=100, layout="constrained")
     grid: Any = figure.add_gridspec(4, 3, height_ratios=(1.9, 1, 1, 1))
     if "mesh" in flight.scenery or "painting" in summary:
@@ -44,21 +44,21 @@ def draw(flight: Plan) -> Figure:
     _draw_map(figure.add_subplot(grid[0, 0]), flight, times, summary)
     height, progress = figure.add_subplot(grid[0, 1]), figure.add_subplot(grid[0, 2])
     heights = flight.sample(times).position[:, 2]
-    reached = wished_times(flight.trajectory, times)
-    height.plot(reached, heights, color=_WISHED)
+    reached = designed_times(flight.trajectory, times)
+    height.plot(reached, heights, color=_DESIGNED)
     height.plot(times, heights, color=PLANNED)
     draw_floor_and_ceiling(height, flight, heights)
     draw_key(height)
     height.set_title("height (m)", loc="left")
-    progress.plot(times_before, times_before, color=_WISHED)
+    progress.plot(times_before, times_before, color=_DESIGNED)
     progress.plot(times, reached, color=PLANNED)
     progress.set_title("progress (s of the design)", loc="left")
 
     panels = [figure.add_subplot(grid[1 + index // 3, index % 3]) for index in range(9)]
-    before = quantities(wished, flight.envelope, times_before)
+    before = quantities(designed, flight.envelope, times_before)
     after = quantities(flight.trajectory, flight.envelope, times)
-    for axes, designed, planned in zip(panels, before, after, strict=True):
-        axes.plot(times_before, designed.values, color=_WISHED, linewidth=1)
+    for axes, unretimed, planned in zip(panels, before, after, strict=True):
+        axes.plot(times_before, unretimed.values, color=_DESIGNED, linewidth=1)
         axes.plot(times, planned.values, color=PLANNED, linewidth=1.3)
         draw_bounds(axes, planned)
         _keep_in_view(axes, planned)
@@ -70,12 +70,10 @@ def draw(flight: Plan) -> Figure:
     for axes in (height, progress, *panels[-3:]):
         axes.set_xlabel("time (s)")
 
-    title = (
-        f"{flight.mission_id}: {wished.duration:.1f} s as designed, {flight.duration:.1f} s planned"
-    )
-    figure.suptitle(title, parse_math=False, fontsize=15)
+    durations = f"{designed.duration:.1f} s as designed, {flight.duration:.1f} s planned"
+    figure.suptitle(f"{flight.mission_id}: {durations}", parse_math=False, fontsize=15)
     key = [
-        Line2D([], [], color=_WISHED, label="as designed"),
+        Line2D([], [], color=_DESIGNED, label="as designed"),
         Line2D([], [], color=PLANNED, label="planned"),
         Line2D([], [], color=LIMIT, linestyle="--", label="limit, less the reserve"),
         Patch(color=_SLOWED, alpha=0.4, label="slowed"),

@@ -39,7 +39,7 @@ def draw_surroundings(axes: Axes, flight: Plan, track: Floats) -> None:
         # Unlike add_patch, this leaves the view alone.
         axes.add_artist(
             Circle((area.center[0], area.center[1]), area.radius, **style)
-            if isinstance(area, fence.Circle)
+            if isinstance(area, fence.CircleZone)
             else Polygon(area.corners(), **style)
         )
     axes.plot([], [], color=_FENCE, label="geofence" if any(shown) else "geofence, far off")
@@ -64,7 +64,7 @@ def _reach(places: Floats) -> float:
     return max(_NEAR * float(np.ptp(places, axis=0).max()), _ALWAYS_NEAR)
 
 
-def _widen_view(axes: Axes, area: fence.Circle | fence.Polygon, track: Floats) -> bool:
+def _widen_view(axes: Axes, area: fence.CircleZone | fence.PolygonZone, track: Floats) -> bool:
     """To all of the area, or else to where the flight comes nearest. False if that is far off."""
     corners, room, reach = area.corners(), area.room(track), _reach(track)
     if np.all((corners >= track.min(axis=0) - reach) & (corners <= track.max(axis=0) + reach)):

@@ -8,15 +8,15 @@ import math
 from collections.abc import Iterator
 
 from agent.flight.types.refusal import RefusedError
-from agent.flight.types.settings import Rules
+from agent.flight.types.settings import FlightSettings
 
 _MOVING = ("start", "resume", "speed", "nudge", "return", "land")
 _USUAL_AGE = 0.25  # s, taken for a command that does not say
 
 
 class Expiry:
-    def __init__(self, rules: Rules) -> None:
-        self._rules = rules
+    def __init__(self, settings: FlightSettings) -> None:
+        self._settings = settings
         self._accepted_as_of: dict[str, float] = {}
 
     @contextlib.contextmanager
@@ -34,8 +34,8 @@ class Expiry:
 
     def _problem(self, command: str, as_of: float | None, uptime: float, latest: float) -> str:
         if as_of is None:
-            return "is missing, and require_as_of is on" if self._rules.require_as_of else ""
-        age, lifetime = uptime - as_of, self._rules.command_lifetime
+            return "is missing, and require_as_of is on" if self._settings.require_as_of else ""
+        age, lifetime = uptime - as_of, self._settings.command_lifetime
         if age < 0:
             return "is not a time of this daemon's telemetry, which starts anew at a restart"
         if age > lifetime:

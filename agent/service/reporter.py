@@ -9,13 +9,13 @@ from typing import Any
 
 from pydantic_core import to_json
 
-from agent.flight.commander.state_machine import Machine
-from agent.flight.mission.planned import Job
+from agent.flight.commander.state_machine import Commander
+from agent.flight.mission.planned import PlannedMission
 from agent.flight.types.outputs import Event
 from agent.flight.types.refusal import RefusedError
 from agent.mqtt.requests import Id
 from agent.service.shield import shielded
-from agent.service.storage_port import Archive
+from agent.service.storage_port import Storage
 
 Publish = Callable[[str, bytes], None]
 
@@ -38,12 +38,14 @@ class _Memory:
 
 
 class Reporter:
-    def __init__(self, machine: Machine, publish: Publish, archive: Archive, now: float) -> None:
+    def __init__(
+        self, commander: Commander, publish: Publish, storage: Storage, now: float
+    ) -> None:
         self.token = ""
-        self._machine, self._archive, self._began = machine, archive, now
+        self._commander, self._storage, self._began = commander, storage, now
         self._publish = functools.partial(shielded, publish)
         self._shown: tuple[str, str | None, str] | None = None
-        self._shown_job: Job | None = None
+        self._shown_mission: PlannedMission | None = None
         self._came_down = False
         self._events = 0
         # Kept apart, so that a flood of bad requests or of nudges cannot make a command forgotten.
@@ -52,28 +54,28 @@ class Reporter:
 
     @property
     def mission_id(self) -> str | None:
-        job = self._machine.hangar.job
-        return job.plan.mission_id if job else None
+        mission = self._commander.queue.mission
+        return mission.plan.mission_id if mission else None
 
     def uptime(self, now: float) -> float:
         return round(now - self._began, 3)
 
     def state(self, now: float, *, force: bool = False) -> None:
         """Publish the state, with a new token, if it has changed."""
-        machine, job = self._machine, self._machine.hangar.job
-        if job is not self._shown_job:
-            self._shown_job, force = job, True
-            self._publish("plan", _plan_report(job))
+        commander, mission = self._commander, self._commander.queue.mission
+        if mission is not self._shown_mission:
+            self._shown_mission, force = mission, True
+            self._publish("plan", _plan_report(mission))
         # A stop that was sent before the autopilot turned for home must not cancel that.
-        if machine.comes_down_by_itself != self._came_down:
+        if commander.comes_down_by_itself != self._came_down:
             self._came_down, force = not self._came_down, True
-        shown = (machine.state.value, self.mission_id, machine.reason)
+        shown = (commander.state.value, self.mission_id, commander.reason)
         if force or shown != self._shown:
             self._shown, self.token = shown, secrets.token_hex(8)
             report: dict[str, Any] = dict(
                 zip(("state", "mission_id", "reason"), shown, strict=True)
             )
-            progress = round(machine.hangar.progress, 5)
+            progress = round(commander.queue.progress, 5)
             self.report("state", now, report | {"token": self.token, "progress": progress})
 
     def event(self, event: Event, now: float) -> None:
@@ -89,7 +91,7 @@ class Reporter:
 
     def report(self, name: str, now: float, content: dict[str, Any]) -> None:
         self._publish(name, to_json(content, inf_nan_mode="null"))
-        self._archive.record(name, now, content)
+        self._storage.record(name, now, content)
 
     def earlier_answer(self, request: Id | None, digest: bytes = b"") -> bytes | None:
         if request is None:
@@ -113,7 +115,7 @@ class Reporter:
         content = {"id": request, "ok": isinstance(outcome, dict)}
         if isinstance(outcome, RefusedError):
             outcome = {"error": {"code": outcome.code, "message": outcome.message}}
-        content |= {"state": self._machine.state.value, "token": self.token, **outcome}
+        content |= {"state": self._commander.state.value, "token": self.token, **outcome}
         # Not pydantic's encoder: a message may quote text that is not valid Unicode.
         payload = json.dumps(content).encode()
         if summary is not None:
@@ -127,6 +129,10 @@ class Reporter:
             self._publish("reply", payload)
 
 
-def _plan_report(job: Job | None) -> bytes:
-    parts = (to_json(job.plan.mission_id), job.summary, job.preview) if job else (b"null",) * 3
+def _plan_report(mission: PlannedMission | None) -> bytes:
+    parts = (
+        (to_json(mission.plan.mission_id), mission.summary, mission.preview)
+        if mission
+        else (b"null",) * 3
+    )
     return b'{"mission_id":%b,"summary":%b,"preview":%b}' % parts

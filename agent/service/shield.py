@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 from agent.flight.error_log import log_failure
-from agent.flight.mission.resume_point import Bookmark
-from agent.service.storage_port import Archive
+from agent.flight.mission.resume_point import ResumePoint
+from agent.service.storage_port import Storage
 
 
 def shielded(call: Callable[..., None], *arguments: object) -> None:
@@ -15,24 +15,24 @@ def shielded(call: Callable[..., None], *arguments: object) -> None:
         log_failure(getattr(call, "__qualname__", "a call"), error)
 
 
-class ShieldedArchive:
-    def __init__(self, archive: Archive) -> None:
-        self._archive = archive
+class ShieldedStorage:
+    def __init__(self, storage: Storage) -> None:
+        self._storage = storage
 
     def begin_flight(self, now: float) -> None:
-        shielded(self._archive.begin_flight, now)
+        shielded(self._storage.begin_flight, now)
 
     def record(self, channel: str, now: float, content: dict[str, Any]) -> None:
-        shielded(self._archive.record, channel, now, content)
+        shielded(self._storage.record, channel, now, content)
 
     def checkpoint(self) -> None:
-        shielded(lambda: self._archive.checkpoint())
+        shielded(lambda: self._storage.checkpoint())
 
     def end_flight(self) -> None:
-        shielded(self._archive.end_flight)
+        shielded(self._storage.end_flight)
 
-    def save_bookmark(self, key: str, bookmark: Bookmark | None) -> None:
-        shielded(self._archive.save_bookmark, key, bookmark)
+    def save_resume_point(self, key: str, resume_point: ResumePoint | None) -> None:
+        shielded(self._storage.save_resume_point, key, resume_point)
 
     def unload_mission(self) -> None:
-        shielded(self._archive.unload_mission)
+        shielded(self._storage.unload_mission)

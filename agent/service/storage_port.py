@@ -2,10 +2,10 @@
 
 from typing import Any, Protocol
 
-from agent.flight.mission.resume_point import Bookmark
+from agent.flight.mission.resume_point import ResumePoint
 
 
-class Archive(Protocol):
+class Storage(Protocol):
     def begin_flight(self, now: float) -> None:
         """Open a new flight log, after closing any other."""
 
@@ -17,6 +17,6 @@ class Archive(Protocol):
 
     def end_flight(self) -> None: ...
 
-    def save_bookmark(self, key: str, bookmark: Bookmark | None) -> None: ...
+    def save_resume_point(self, key: str, resume_point: ResumePoint | None) -> None: ...
 
     def unload_mission(self) -> None: ...

@@ -5,11 +5,19 @@ from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
 from agent.sim import camera, guided
-from agent.sim.autopilot import CRITICAL, NEED_NO_POSITION, WARNING, Autopilot, Mode, Result, Tuning
+from agent.sim.autopilot import (
+    CRITICAL,
+    NEED_NO_POSITION,
+    WARNING,
+    Result,
+    SimulatedAutopilot,
+    SimulatedMode,
+    Tuning,
+)
 from agent.sim.control import Target
 from agent.sim.drone import Drone
 from agent.sim.estimator import Estimator, from_ardupilot, to_ardupilot
-from agent.sim.faults import Pilot, RefuseOffboard, Schedule
+from agent.sim.faults import FaultSchedule, Pilot, RefuseOffboard
 from agent.sim.parameters import Parameter, Parameters
 from agent.sim.vectors import UNSET, ZERO, Vector
 
@@ -42,19 +50,19 @@ PARAMETERS = {
 
 # STABILIZE, ALT_HOLD, GUIDED, LOITER, RTL, LAND and BRAKE.
 _MODES = {
-    Mode.MANUAL: 0,
-    Mode.ALTITUDE: 2,
-    Mode.OFFBOARD: 4,
-    Mode.POSITION: 5,
-    Mode.RETURN: 6,
-    Mode.LAND: 9,
-    Mode.HOLD: 17,
+    SimulatedMode.MANUAL: 0,
+    SimulatedMode.ALTITUDE: 2,
+    SimulatedMode.OFFBOARD: 4,
+    SimulatedMode.POSITION: 5,
+    SimulatedMode.RETURN: 6,
+    SimulatedMode.LAND: 9,
+    SimulatedMode.HOLD: 17,
 }
 _LOW_CHARGE, _EMPTY_VOLTAGE = 0.1, 12.0
 _IGNORE_YAW_STICK = 4  # in GUID_OPTIONS
 
 
-class ArduPilot(Autopilot):
+class ArduPilot(SimulatedAutopilot):
     IS_PX4 = False
     MAV_AUTOPILOT = 3
     FIRMWARE_VERSION = 0x040507FF
@@ -79,9 +87,9 @@ class ArduPilot(Autopilot):
         "AUTOPILOT_VERSION": 0,
     }
 
-    def __init__(self, drone: Drone, estimator: Estimator, faults: Schedule) -> None:
+    def __init__(self, drone: Drone, estimator: Estimator, faults: FaultSchedule) -> None:
         super().__init__(drone, estimator, faults, Parameters(PARAMETERS, bytewise=False))
-        self.mode = Mode.MANUAL
+        self.mode = SimulatedMode.MANUAL
         self._outside_fence = self._battery_low = False
 
     @property
@@ -104,8 +112,8 @@ class ArduPilot(Autopilot):
                 return [self.command_mode(mode)]
         return [Result.FAILED]
 
-    def command_mode(self, mode: Mode) -> Result:
-        refused = mode is Mode.OFFBOARD and self.faults.active(RefuseOffboard)
+    def command_mode(self, mode: SimulatedMode) -> Result:
+        refused = mode is SimulatedMode.OFFBOARD and self.faults.active(RefuseOffboard)
         if refused or (self.armed and not self.estimator.valid and mode not in NEED_NO_POSITION):
             self.texts.append((WARNING, "Flight mode change failed"))
             return Result.FAILED
@@ -122,7 +130,7 @@ class ArduPilot(Autopilot):
         return result
 
     def take_off(self, altitude: float) -> Result:
-        ready = self.armed and not self.in_air and self.mode is Mode.OFFBOARD
+        ready = self.armed and not self.in_air and self.mode is SimulatedMode.OFFBOARD
         if not ready or not self.height < altitude < math.inf:
             return Result.FAILED
         self.setpoint = None
@@ -131,7 +139,7 @@ class ArduPilot(Autopilot):
 
     def accept_setpoint(self, setpoint: Target) -> None:
         position, velocity, acceleration = (_whole(group) for group in setpoint[:3])
-        if self.mode is not Mode.OFFBOARD or (position and self._beyond_fence(position)):
+        if self.mode is not SimulatedMode.OFFBOARD or (position and self._beyond_fence(position)):
             return
         self.taking_off = False  # Even in mid-climb, and before it has left the ground.
         self._navigator.goals = [position] if position else []
@@ -142,10 +150,10 @@ class ArduPilot(Autopilot):
 
     def pilot_acts(self, pilot: Pilot) -> None:
         if not pilot.sticks:
-            self.command_mode(Mode(pilot.mode))
+            self.command_mode(SimulatedMode(pilot.mode))
 
     def _mode_allows_arming(self) -> bool:
-        return self.mode not in (Mode.RETURN, Mode.LAND, Mode.HOLD)
+        return self.mode not in (SimulatedMode.RETURN, SimulatedMode.LAND, SimulatedMode.HOLD)
 
     def _wants_to_lift(self) -> bool:
         return self.taking_off
@@ -161,14 +169,18 @@ class ArduPilot(Autopilot):
 
     def _watch(self) -> None:
         outside = self._beyond_fence(self.estimator.position)
-        if not self.in_air and self.mode in (Mode.RETURN, Mode.LAND, Mode.HOLD):
+        if not self.in_air and self.mode in (
+            SimulatedMode.RETURN,
+            SimulatedMode.LAND,
+            SimulatedMode.HOLD,
+        ):
             self._disarm()
         elif not self.estimator.valid and self.mode not in NEED_NO_POSITION:
             self.texts.append((CRITICAL, "EKF Failsafe: changed to LAND Mode"))
-            self._enter(Mode.LAND, failsafe=True)
+            self._enter(SimulatedMode.LAND, failsafe=True)
         elif outside and not self._outside_fence:
             self.texts.append((CRITICAL, "Fence breached"))
-            self._enter(Mode.RETURN, failsafe=True)
+            self._enter(SimulatedMode.RETURN, failsafe=True)
         self._outside_fence = outside
         noticed = self.parameters["BATT_LOW_VOLT"] >= _EMPTY_VOLTAGE
         if noticed and self.drone.charge < _LOW_CHARGE and not self._battery_low:
@@ -176,7 +188,9 @@ class ArduPilot(Autopilot):
             self.texts.append((WARNING, "Battery 1 is low"))
             if action := self.parameters["BATT_FS_LOW_ACT"]:
                 can_return = action == 2 and self.estimator.valid
-                self._enter(Mode.RETURN if can_return else Mode.LAND, failsafe=True)
+                self._enter(
+                    SimulatedMode.RETURN if can_return else SimulatedMode.LAND, failsafe=True
+                )
 
     def _follow_setpoint(self, dt: float) -> Target:
         if self.setpoint is None:

@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 from enum import IntEnum, StrEnum
 from typing import ClassVar, NamedTuple
 
-from agent.sim.control import Gains, Spin, Target
+from agent.sim.control import CascadeGains, Spin, Target
 from agent.sim.drone import Drone
 from agent.sim.estimator import Estimator
-from agent.sim.faults import Pilot, RefuseArming, Schedule
+from agent.sim.faults import FaultSchedule, Pilot, RefuseArming
 from agent.sim.navigator import Navigator, Pace
 from agent.sim.parameters import Parameters
 from agent.sim.vectors import ZERO, Vector, plus, swap_frame
@@ -20,7 +20,7 @@ _SPOOL_UP_TIME = 1.9  # s from arming to the earliest lift-off
 _LAND_DETECTION_TIME = 2.0  # s
 
 
-class Mode(StrEnum):
+class SimulatedMode(StrEnum):
     MANUAL = "manual"
     ALTITUDE = "altitude"
     POSITION = "position"
@@ -31,7 +31,7 @@ class Mode(StrEnum):
     LAND = "land"
 
 
-NEED_NO_POSITION = (Mode.MANUAL, Mode.ALTITUDE, Mode.LAND)
+NEED_NO_POSITION = (SimulatedMode.MANUAL, SimulatedMode.ALTITUDE, SimulatedMode.LAND)
 
 
 class Result(IntEnum):
@@ -45,7 +45,7 @@ class Result(IntEnum):
 class Tuning(NamedTuple):
     """The parameters that both autopilots have, in SI units."""
 
-    gains: Gains
+    gains: CascadeGains
     pace: Pace
     takeoff_speed: float
     takeoff_ramp: float  # s for which the thrust builds up before the drone rises
@@ -59,7 +59,7 @@ class Tuning(NamedTuple):
     disarm_when_landed: float
 
 
-class Autopilot(ABC):
+class SimulatedAutopilot(ABC):
     """Turns commands and setpoints into the controller's target, in the estimator's frame."""
 
     MAV_AUTOPILOT: ClassVar[int]
@@ -70,12 +70,12 @@ class Autopilot(ABC):
     IS_PX4: ClassVar[bool]
 
     def __init__(
-        self, drone: Drone, estimator: Estimator, faults: Schedule, parameters: Parameters
+        self, drone: Drone, estimator: Estimator, faults: FaultSchedule, parameters: Parameters
     ) -> None:
         self.drone, self.estimator = drone, estimator
         self.faults, self.parameters = faults, parameters
         self.time = 0.0
-        self.mode = Mode.HOLD
+        self.mode = SimulatedMode.HOLD
         self.armed = self.in_air = self.failsafe = self.taking_off = self.landing = False
         self.has_pilot = self._home_is_set = False
         self.home = estimator.position
@@ -99,7 +99,7 @@ class Autopilot(ABC):
     def take_off(self, altitude: float) -> Result: ...
 
     @abstractmethod
-    def command_mode(self, mode: Mode) -> Result:
+    def command_mode(self, mode: SimulatedMode) -> Result:
         """Enter `mode` at someone's request, if that is possible now."""
 
     @abstractmethod
@@ -174,7 +174,7 @@ class Autopilot(ABC):
 
     def go_to(self, goal: Vector) -> Result:
         """A ground station's destination."""
-        result = self.command_mode(Mode.HOLD if self.IS_PX4 else Mode.OFFBOARD)
+        result = self.command_mode(SimulatedMode.HOLD if self.IS_PX4 else SimulatedMode.OFFBOARD)
         if result is Result.ACCEPTED and self.in_air:
             self._navigator.goals = [goal]
             self.setpoint = self.setpoint if self.IS_PX4 else None
@@ -209,11 +209,13 @@ class Autopilot(ABC):
             return None
         if not self.in_air and not self._leave_ground():
             return None
-        if self.spin and self.mode is Mode.OFFBOARD:
+        if self.spin and self.mode is SimulatedMode.OFFBOARD:
             return self.spin
-        target = self._follow_setpoint(dt) if self.mode is Mode.OFFBOARD else self._navigate(dt)
+        target = (
+            self._follow_setpoint(dt) if self.mode is SimulatedMode.OFFBOARD else self._navigate(dt)
+        )
         self._detect_landing(target, dt)
-        if self.mode in (Mode.MANUAL, Mode.ALTITUDE) or not self.estimator.valid:
+        if self.mode in (SimulatedMode.MANUAL, SimulatedMode.ALTITUDE) or not self.estimator.valid:
             # Nothing holds the horizontal position: it stays level and drifts.
             position, velocity, acceleration, yaw, yaw_rate = target
             nan = math.nan
@@ -221,13 +223,13 @@ class Autopilot(ABC):
             return Target((nan, nan, position[2]), (nan, nan, velocity[2]), level, yaw, yaw_rate)
         return target
 
-    def _enter(self, mode: Mode, failsafe: bool = False) -> None:
+    def _enter(self, mode: SimulatedMode, failsafe: bool = False) -> None:
         self.failsafe = failsafe
         if mode is self.mode:
             return
-        self.mode, self.landing, self.taking_off = mode, mode is Mode.LAND, False
+        self.mode, self.landing, self.taking_off = mode, mode is SimulatedMode.LAND, False
         self._navigator = self._navigator_from_here()
-        if mode is Mode.RETURN:
+        if mode is SimulatedMode.RETURN:
             self._paused_for = 0.0
             down = self.home[2] - max(self.height, self._return_height(self._distance_from_home()))
             self._navigator.goals = [(math.nan, math.nan, down), (*self.home[:2], down)]
@@ -264,20 +266,20 @@ class Autopilot(ABC):
             ramping = self.time - self._lift_time < self._tuning.takeoff_ramp
             pace = pace._replace(climb=0.0 if ramping else self._tuning.takeoff_speed)
             self.taking_off = ramping or not arrived
-        elif self.mode is Mode.RETURN and not self.landing:
+        elif self.mode is SimulatedMode.RETURN and not self.landing:
             pace = pace._replace(speed=self._tuning.return_speed)
             self._paused_for += dt * arrived
             if self._paused_for > self._tuning.return_pause:
                 navigator.goals, self.landing = [(*self.home[:2], math.nan)], True
         if self.landing:
             velocity = (0.0, 0.0, self._landing_speed())
-        elif self.mode is Mode.POSITION and (pilot := self.faults.active(Pilot)):
+        elif self.mode is SimulatedMode.POSITION and (pilot := self.faults.active(Pilot)):
             velocity = swap_frame(pilot.velocity)
         return navigator.step(pace, dt, velocity)
 
     def _landing_speed(self) -> float:
         tuning = self._tuning
-        if self.mode not in (Mode.LAND, Mode.RETURN) or not self.estimator.valid:
+        if self.mode not in (SimulatedMode.LAND, SimulatedMode.RETURN) or not self.estimator.valid:
             return tuning.land_speed  # A blind descent.
         if self.height < 1:
             return tuning.crawl_speed

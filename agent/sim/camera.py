@@ -3,11 +3,11 @@
 import math
 from collections.abc import Sequence
 
-from agent.sim.autopilot import Autopilot, Result
+from agent.sim.autopilot import Result, SimulatedAutopilot
 from agent.sim.faults import CameraFault
 from agent.sim.messages import CAMERA, Fields, Outgoing, name_of
 from agent.sim.parameters import Parameter
-from agent.sim.telemetry import Streams, global_position
+from agent.sim.telemetry import StreamSchedule, global_position
 
 # With the first of each above 0, the autopilot triggers the camera, which speaks no MAVLink. The
 # gimbal's range is as wide as can be set: the firmwares' defaults are 90, and -90 to 20.
@@ -27,10 +27,10 @@ _VIDEO_PHOTOS_AND_MODES = 1 | 2 | 4
 _SHORTEST_INTERVAL = 0.1  # s between photos
 
 
-class Camera:
-    def __init__(self, autopilot: Autopilot) -> None:
+class SimulatedCamera:
+    def __init__(self, autopilot: SimulatedAutopilot) -> None:
         self._autopilot = autopilot
-        self._streams = Streams({"HEARTBEAT": 1})
+        self._streams = StreamSchedule({"HEARTBEAT": 1})
         self._requested: list[str] = []
         self._photos_wanted = self._interval = self._next_photo = 0.0
         self._sequence_number = math.nan

@@ -26,7 +26,12 @@ class Channel(Generic[_Packet]):
     """Without a `baud` rate, packets take no time to send."""
 
     def __init__(
-        self, direction: str, schedule: faults.Schedule, seed: int, delay: float, baud: int | None
+        self,
+        direction: str,
+        schedule: faults.FaultSchedule,
+        seed: int,
+        delay: float,
+        baud: int | None,
     ) -> None:
         self._directions, self._faults = ("both", direction), schedule
         self._chance = random.Random(f"{direction} {seed}")

@@ -35,7 +35,7 @@ class Spin(NamedTuple):
     throttle: float  # the share of full thrust
 
 
-class Gains(NamedTuple):
+class CascadeGains(NamedTuple):
     horizontal_p: float
     horizontal_velocity_p: float
     horizontal_velocity_i: float
@@ -63,7 +63,7 @@ class Gains(NamedTuple):
 
 CONTROLLER = np.dtype(
     [
-        *((name, float) for name in Gains._fields),
+        *((name, float) for name in CascadeGains._fields),
         ("min_rotor", float),
         ("max_rotor", float),
         ("horizontal_integral", complex),

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from agent.sim.control import (
     CONTROLLER,
-    Gains,
+    CascadeGains,
     Spin,
     Target,
     command_rotors,
@@ -69,7 +69,7 @@ class Drone:
     def rotor_thrust(self) -> tuple[float, ...]:
         return tuple(self._body["thrust"].tolist())
 
-    def tune(self, gains: Gains) -> None:
+    def tune(self, gains: CascadeGains) -> None:
         for name, value in gains._asdict().items():
             self._controller[name] = value
 

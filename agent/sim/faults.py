@@ -205,7 +205,7 @@ def parse_fault(text: str) -> Fault:
 _Kind = TypeVar("_Kind", bound=Lasting)
 
 
-class Schedule:
+class FaultSchedule:
     """The faults to come and those in force. One replaces an earlier one of its kind."""
 
     def __init__(self) -> None:

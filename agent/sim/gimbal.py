@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
-from agent.sim.autopilot import Autopilot, Result
+from agent.sim.autopilot import Result, SimulatedAutopilot
 from agent.sim.messages import AUTOPILOT, SYSTEM, Fields, Sender, number
 from agent.sim.vectors import euler_angles
 from planners.vehicle.description import Gimbal as Specification
@@ -16,7 +16,7 @@ _CAN_PITCH_AND_LOCK = 32 | 128
 _ROLL_AND_PITCH_LOCKED = 4 | 8
 
 
-class Gimbal:
+class SimulatedGimbal:
     """Turns with the nose. On PX4 it obeys only the component that has taken control."""
 
     STREAMS: ClassVar[Mapping[str, float]] = {
@@ -26,7 +26,7 @@ class Gimbal:
         "GIMBAL_DEVICE_ATTITUDE_STATUS": 5,
     }
 
-    def __init__(self, specification: Specification, autopilot: Autopilot) -> None:
+    def __init__(self, specification: Specification, autopilot: SimulatedAutopilot) -> None:
         values = autopilot.parameters
         if autopilot.IS_PX4:
             least, most = -values["MNT_RANGE_PITCH"] / 2, values["MNT_RANGE_PITCH"] / 2

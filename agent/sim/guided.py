@@ -2,7 +2,7 @@
 
 import math
 
-from agent.sim.control import Gains, Target
+from agent.sim.control import CascadeGains, Target
 from agent.sim.navigator import Navigator, Pace, Turn, braked
 from agent.sim.parameters import Parameter, Parameters
 from agent.sim.vectors import ZERO, Vector
@@ -90,9 +90,9 @@ def pace(value: Parameters) -> Pace:
     )
 
 
-def gains(value: Parameters) -> Gains:
+def gains(value: Parameters) -> CascadeGains:
     tilt = min(value["ANGLE_MAX"] / 100, value["PSC_ANGLE_MAX"] or math.inf)
-    return Gains(
+    return CascadeGains(
         horizontal_p=value["PSC_POSXY_P"],
         horizontal_velocity_p=value["PSC_VELXY_P"],
         horizontal_velocity_i=value["PSC_VELXY_I"],

@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from agent.sim import stored_fence
-from agent.sim.autopilot import Autopilot, Mode, Result
-from agent.sim.camera import Camera
+from agent.sim.autopilot import Result, SimulatedAutopilot, SimulatedMode
+from agent.sim.camera import SimulatedCamera
 from agent.sim.estimator import local_of
 from agent.sim.faults import BatterySilence, StalePosition
-from agent.sim.gimbal import Gimbal
+from agent.sim.gimbal import SimulatedGimbal
 from agent.sim.messages import (
     AUTOPILOT,
     SYSTEM,
@@ -22,7 +22,7 @@ from agent.sim.messages import (
     read_setpoint,
     read_spin,
 )
-from agent.sim.telemetry import BATTERY_MESSAGES, POSITION_MESSAGES, REPORTS, Streams
+from agent.sim.telemetry import BATTERY_MESSAGES, POSITION_MESSAGES, REPORTS, StreamSchedule
 from agent.sim.vectors import Vector
 
 _RETURN, _LAND, _TAKEOFF, _SET_MODE, _ARM = 20, 21, 22, 176, 400
@@ -42,9 +42,14 @@ _NEED_POSITION = ("GLOBAL_POSITION_INT", "HOME_POSITION", "GPS_GLOBAL_ORIGIN")
 
 
 class Protocol:
-    def __init__(self, autopilot: Autopilot, gimbal: Gimbal | None, camera: Camera | None) -> None:
+    def __init__(
+        self,
+        autopilot: SimulatedAutopilot,
+        gimbal: SimulatedGimbal | None,
+        camera: SimulatedCamera | None,
+    ) -> None:
         self._autopilot, self._gimbal, self._camera = autopilot, gimbal, camera
-        self._streams = Streams({**autopilot.STREAMS, **(gimbal.STREAMS if gimbal else {})})
+        self._streams = StreamSchedule({**autopilot.STREAMS, **(gimbal.STREAMS if gimbal else {})})
         self._fence = stored_fence.StoredFence()
         self._replies: list[Outgoing] = []
         self._last_positions: dict[str, Fields | None] = {}
@@ -110,7 +115,11 @@ class Protocol:
         if command == _TAKEOFF:
             return [autopilot.take_off(params[6])]
         if command in (_RETURN, _LAND):
-            return [autopilot.command_mode(Mode.RETURN if command == _RETURN else Mode.LAND)]
+            return [
+                autopilot.command_mode(
+                    SimulatedMode.RETURN if command == _RETURN else SimulatedMode.LAND
+                )
+            ]
         if command in (_SET_HOME, _REPOSITION):
             if (place := self._place(*params[4:])) is None:
                 return [Result.DENIED]

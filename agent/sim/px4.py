@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
 from agent.sim import camera
-from agent.sim.autopilot import NEED_NO_POSITION, Autopilot, Mode, Result, Tuning
-from agent.sim.control import Gains, Target
+from agent.sim.autopilot import NEED_NO_POSITION, Result, SimulatedAutopilot, SimulatedMode, Tuning
+from agent.sim.control import CascadeGains, Target
 from agent.sim.drone import Drone
 from agent.sim.estimator import Estimator
-from agent.sim.faults import Pilot, RefuseOffboard, Schedule
+from agent.sim.faults import FaultSchedule, Pilot, RefuseOffboard
 from agent.sim.navigator import Pace
 from agent.sim.parameters import Parameter, Parameters
 
@@ -81,23 +81,30 @@ PARAMETERS = {
 
 # Main mode, sub-mode and HEARTBEAT's base_mode.
 _MODES = {
-    Mode.MANUAL: (1, 0, 65),
-    Mode.ALTITUDE: (2, 0, 81),
-    Mode.POSITION: (3, 0, 81),
-    Mode.TAKEOFF: (4, 2, 29),
-    Mode.HOLD: (4, 3, 29),
-    Mode.RETURN: (4, 5, 29),
-    Mode.LAND: (4, 6, 29),
-    Mode.OFFBOARD: (6, 0, 17),
+    SimulatedMode.MANUAL: (1, 0, 65),
+    SimulatedMode.ALTITUDE: (2, 0, 81),
+    SimulatedMode.POSITION: (3, 0, 81),
+    SimulatedMode.TAKEOFF: (4, 2, 29),
+    SimulatedMode.HOLD: (4, 3, 29),
+    SimulatedMode.RETURN: (4, 5, 29),
+    SimulatedMode.LAND: (4, 6, 29),
+    SimulatedMode.OFFBOARD: (6, 0, 17),
 }
 _AUTO = 4
-_PILOTED = (Mode.MANUAL, Mode.ALTITUDE, Mode.POSITION)
+_PILOTED = (SimulatedMode.MANUAL, SimulatedMode.ALTITUDE, SimulatedMode.POSITION)
 # By the value of COM_OBL_RC_ACT and of GF_ACTION. None stops the motors.
-_ON_OFFBOARD_LOSS = (*reversed(_PILOTED), Mode.RETURN, Mode.LAND, Mode.HOLD, None, None)
-_ON_FENCE_BREACH = {2: Mode.HOLD, 3: Mode.RETURN, 4: None, 5: Mode.LAND}
+_ON_OFFBOARD_LOSS = (
+    *reversed(_PILOTED),
+    SimulatedMode.RETURN,
+    SimulatedMode.LAND,
+    SimulatedMode.HOLD,
+    None,
+    None,
+)
+_ON_FENCE_BREACH = {2: SimulatedMode.HOLD, 3: SimulatedMode.RETURN, 4: None, 5: SimulatedMode.LAND}
 
 
-class Px4(Autopilot):
+class Px4(SimulatedAutopilot):
     """A failsafe overrides the intended mode, which comes back unasked once the cause has gone."""
 
     IS_PX4 = True
@@ -126,12 +133,14 @@ class Px4(Autopilot):
         "AUTOPILOT_VERSION": 0,
     }
 
-    def __init__(self, drone: Drone, estimator: Estimator, faults: Schedule) -> None:
+    def __init__(self, drone: Drone, estimator: Estimator, faults: FaultSchedule) -> None:
         super().__init__(drone, estimator, faults, Parameters(PARAMETERS, bytewise=True))
         self._outside_fence = False
-        self._battery_action: Mode | None = None
-        self._intended = self._mode_after_disarming = Mode.HOLD
-        self._forced: Mode | None = None  # By the fence or the battery, until a mode is chosen.
+        self._battery_action: SimulatedMode | None = None
+        self._intended = self._mode_after_disarming = SimulatedMode.HOLD
+        self._forced: SimulatedMode | None = (
+            None  # By the fence or the battery, until a mode is chosen.
+        )
 
     @property
     def armable(self) -> bool:
@@ -147,23 +156,23 @@ class Px4(Autopilot):
         # The first acknowledgement is sent before anything has been checked.
         for mode, (main, sub, _) in _MODES.items():
             if params[1] == main and (main != _AUTO or params[2] == sub):
-                if mode is Mode.TAKEOFF:
+                if mode is SimulatedMode.TAKEOFF:
                     return [Result.ACCEPTED, self.take_off(math.nan)]
                 return [Result.ACCEPTED, self.command_mode(mode)]
         return [Result.ACCEPTED, Result.ACCEPTED]  # Even for a mode that does not exist.
 
-    def command_mode(self, mode: Mode) -> Result:
-        refused = mode is Mode.OFFBOARD and self.faults.active(RefuseOffboard)
+    def command_mode(self, mode: SimulatedMode) -> Result:
+        refused = mode is SimulatedMode.OFFBOARD and self.faults.active(RefuseOffboard)
         if refused or (self.armed and not self._can_fly(mode)):
             return Result.TEMPORARILY_REJECTED
-        if mode not in (Mode.TAKEOFF, Mode.RETURN, Mode.LAND):
+        if mode not in (SimulatedMode.TAKEOFF, SimulatedMode.RETURN, SimulatedMode.LAND):
             self._mode_after_disarming = mode
         self._intended, self._forced = mode, None
         self._enter(mode)
         return Result.ACCEPTED
 
     def take_off(self, altitude: float) -> Result:
-        result = self.command_mode(Mode.TAKEOFF)
+        result = self.command_mode(SimulatedMode.TAKEOFF)
         if result is Result.ACCEPTED:
             default = self.estimator.position[2] - self.parameters["MIS_TAKEOFF_ALT"]
             given = math.isfinite(altitude)
@@ -174,28 +183,30 @@ class Px4(Autopilot):
         self.setpoint, self.spin, self._setpoint_time = setpoint, None, self.time
 
     def pilot_acts(self, pilot: Pilot) -> None:
-        override_bit = 2 if self.mode is Mode.OFFBOARD else 1
+        override_bit = 2 if self.mode is SimulatedMode.OFFBOARD else 1
         if not pilot.sticks:
-            self.command_mode(Mode(pilot.mode))
+            self.command_mode(SimulatedMode(pilot.mode))
         elif self.armed and int(self.parameters["COM_RC_OVERRIDE"]) & override_bit:
-            self.command_mode(Mode.POSITION)
+            self.command_mode(SimulatedMode.POSITION)
 
-    def _can_fly(self, mode: Mode) -> bool:
+    def _can_fly(self, mode: SimulatedMode) -> bool:
         if mode in _PILOTED and not self.has_pilot:
             return False
-        if mode is Mode.OFFBOARD and not self._has_setpoints():
+        if mode is SimulatedMode.OFFBOARD and not self._has_setpoints():
             return False
         return self._is_located_for(mode)
 
-    def _is_located_for(self, mode: Mode) -> bool:
-        by_rates = mode is Mode.OFFBOARD and self.spin is not None
+    def _is_located_for(self, mode: SimulatedMode) -> bool:
+        by_rates = mode is SimulatedMode.OFFBOARD and self.spin is not None
         return self.estimator.valid or mode in NEED_NO_POSITION or by_rates
 
     def _has_setpoints(self) -> bool:
         return self.time - self._setpoint_time <= self.parameters["COM_OF_LOSS_T"]
 
     def _mode_allows_arming(self) -> bool:
-        return self.mode not in (Mode.RETURN, Mode.LAND) and self._can_fly(self.mode)
+        return self.mode not in (SimulatedMode.RETURN, SimulatedMode.LAND) and self._can_fly(
+            self.mode
+        )
 
     def _return_height(self, distance: float) -> float:
         cone = math.tan(math.radians(self.parameters["RTL_CONE_ANG"]))
@@ -203,18 +214,18 @@ class Px4(Autopilot):
         return min(self.parameters["RTL_RETURN_ALT"], distance / cone if near else math.inf)
 
     def _watch(self) -> None:
-        if self.mode is Mode.TAKEOFF and not self.taking_off:
-            self.mode = self._intended = self._mode_after_disarming = Mode.HOLD
+        if self.mode is SimulatedMode.TAKEOFF and not self.taking_off:
+            self.mode = self._intended = self._mode_after_disarming = SimulatedMode.HOLD
         self._watch_fence()
         self._watch_battery()
-        mode: Mode | None = self._forced or self._intended
-        if mode is Mode.OFFBOARD and not self._can_fly(mode):
+        mode: SimulatedMode | None = self._forced or self._intended
+        if mode is SimulatedMode.OFFBOARD and not self._can_fly(mode):
             mode = _ON_OFFBOARD_LOSS[int(self.parameters["COM_OBL_RC_ACT"])]
         if mode is None or not self.armed:
             self._disarm()
             return
         if not self._is_located_for(mode):
-            mode = Mode.ALTITUDE if self.has_pilot else Mode.LAND
+            mode = SimulatedMode.ALTITUDE if self.has_pilot else SimulatedMode.LAND
         self._enter(mode, failsafe=mode is not self._intended)
         if mode in _PILOTED:
             self.landing = not self.has_pilot  # With no sticks to read, the drone sinks.
@@ -232,7 +243,11 @@ class Px4(Autopilot):
         setting, action = self.parameters["COM_LOW_BAT_ACT"], None
         if setting and self.drone.charge < self.parameters["BAT_CRIT_THR"]:
             emergency = self.drone.charge < self.parameters["BAT_EMERGEN_THR"]
-            action = Mode.LAND if setting == 2 or (setting == 3 and emergency) else Mode.RETURN
+            action = (
+                SimulatedMode.LAND
+                if setting == 2 or (setting == 3 and emergency)
+                else SimulatedMode.RETURN
+            )
         if action and action is not self._battery_action:
             self._forced = action
         self._battery_action = action
@@ -247,7 +262,7 @@ class Px4(Autopilot):
         return self.setpoint
 
     def _wants_to_lift(self) -> bool:
-        if self.mode is not Mode.OFFBOARD or self.setpoint is None:
+        if self.mode is not SimulatedMode.OFFBOARD or self.setpoint is None:
             return self.taking_off
         position, velocity, acceleration, _, _ = self.setpoint
         above = position[2] < self.estimator.position[2] - 0.05
@@ -255,7 +270,7 @@ class Px4(Autopilot):
 
     def _read_tuning(self) -> Tuning:
         value = self.parameters
-        gains = Gains(
+        gains = CascadeGains(
             horizontal_p=value["MPC_XY_P"],
             horizontal_velocity_p=value["MPC_XY_VEL_P_ACC"],
             horizontal_velocity_i=value["MPC_XY_VEL_I_ACC"],

@@ -12,7 +12,7 @@ from agent.sim.vectors import swap_frame
 _TRUTH_PERIOD = 0.02  # s
 
 
-class Recorder:
+class TruthRecorder:
     """Every line has a `type` and the `monotonic` clock, which all processes on a machine share."""
 
     def __init__(self, simulator: Simulator, file: TextIO) -> None:

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 
 from agent.sim.codec import Codec
 from agent.sim.faults import MAX_FAULT_TEXT, SimulatorError, parse_fault
-from agent.sim.recorder import Recorder
+from agent.sim.recorder import TruthRecorder
 from agent.sim.simulator import Simulator
 
 _LOOPBACK = "127.0.0.1"
@@ -26,7 +26,11 @@ class Server:
     """Sends to `port` from a free port of its own, and takes faults as lines from `fault_input`."""
 
     def __init__(
-        self, simulator: Simulator, port: int, recorder: Recorder | None, fault_input: int | None
+        self,
+        simulator: Simulator,
+        port: int,
+        recorder: TruthRecorder | None,
+        fault_input: int | None,
     ) -> None:
         self._simulator, self._recorder, self._fault_input = simulator, recorder, fault_input
         self._peer = (_LOOPBACK, port)

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 from agent.sim import faults
 from agent.sim.ardupilot import ArduPilot
-from agent.sim.autopilot import Autopilot, Mode
+from agent.sim.autopilot import SimulatedAutopilot, SimulatedMode
 from agent.sim.channel import Channel, Incoming
 from agent.sim.control import Target
 from agent.sim.drone import Drone
 from agent.sim.estimator import Estimator, Place, Wander
 from agent.sim.faults import Fault, SimulatorError
-from agent.sim.gimbal import Gimbal
+from agent.sim.gimbal import SimulatedGimbal
 from agent.sim.messages import Outgoing, Sender
 from agent.sim.protocol import Protocol
 from agent.sim.px4 import Px4
@@ -22,7 +22,7 @@ from agent.sim.vectors import ZERO, Quaternion, Vector, minus, plus, swap_frame
 from planners.base.model import quoted, suggestion
 from planners.vehicle.description import Vehicle
 
-AUTOPILOTS: dict[str, Callable[[Drone, Estimator, faults.Schedule], Autopilot]] = {
+AUTOPILOTS: dict[str, Callable[[Drone, Estimator, faults.FaultSchedule], SimulatedAutopilot]] = {
     "px4": Px4,
     "ardupilot": ArduPilot,
 }
@@ -45,7 +45,7 @@ class Truth(NamedTuple):
     heading_deg: float
     tilt_deg: float
     rotor_thrust: tuple[float, ...]
-    mode: Mode
+    mode: SimulatedMode
     armed: bool
     in_air: bool
     failsafe: bool
@@ -94,7 +94,7 @@ class Simulator:
             _check("baud", baud, 1200, 20_000_000)
         chance = random.Random(seed)
         self.time = 0.0
-        self._faults = faults.Schedule()
+        self._faults = faults.FaultSchedule()
         link = (self._faults, seed, link_delay, baud)
         self._inbound: Channel[Incoming] = Channel("to_autopilot", *link)
         self._outbound: Channel[Outgoing] = Channel("from_autopilot", *link)
@@ -107,7 +107,7 @@ class Simulator:
             self._autopilot.parameters.set(name, value)
         self._autopilot.retune()
         mounted = vehicle.gimbal if gimbal else None
-        self._gimbal = Gimbal(mounted, self._autopilot) if mounted else None
+        self._gimbal = SimulatedGimbal(mounted, self._autopilot) if mounted else None
         self._camera = fitted_camera(self._autopilot) if camera else None
         self._protocol = Protocol(self._autopilot, self._gimbal, self._camera)
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 
-from agent.sim.autopilot import Autopilot, Mode
+from agent.sim.autopilot import SimulatedAutopilot, SimulatedMode
 from agent.sim.estimator import place_of
 from agent.sim.faults import BatterySilence
 from agent.sim.messages import Fields
@@ -18,7 +18,7 @@ _POSITION_ONLY, _WITHOUT_YAW = 0xDF8, 0xC00
 _CELLS, _HOVER_CURRENT = 4, 15.0  # A
 
 
-class Streams:
+class StreamSchedule:
     """Each message keeps its mean rate, and is due at most once a call."""
 
     def __init__(self, rates: Mapping[str, float]) -> None:
@@ -43,7 +43,7 @@ class Streams:
         return names
 
 
-def _milliseconds(pilot: Autopilot) -> int:
+def _milliseconds(pilot: SimulatedAutopilot) -> int:
     return round(pilot.time * 1e3) % 2**32
 
 
@@ -51,7 +51,7 @@ def _int16(value: float) -> int:
     return max(-32767, min(32767, round(value)))
 
 
-def _heartbeat(pilot: Autopilot) -> Fields:
+def _heartbeat(pilot: SimulatedAutopilot) -> Fields:
     base_mode, custom_mode = pilot.mode_fields()
     active, standby = 5 if pilot.failsafe else 4, 3 if pilot.armable else 0
     return {
@@ -64,16 +64,16 @@ def _heartbeat(pilot: Autopilot) -> Fields:
     }
 
 
-def _millivolts(pilot: Autopilot) -> int:
+def _millivolts(pilot: SimulatedAutopilot) -> int:
     """Of one cell."""
     return round(3500 + 700 * pilot.drone.charge - 100 * min(pilot.drone.power, 5))
 
 
-def _percent(pilot: Autopilot) -> int:
+def _percent(pilot: SimulatedAutopilot) -> int:
     return -1 if pilot.faults.active(BatterySilence) else round(100 * pilot.drone.charge)
 
 
-def _sys_status(pilot: Autopilot) -> Fields:
+def _sys_status(pilot: SimulatedAutopilot) -> Fields:
     sensors = _GYRO_ACCELEROMETER_COMPASS_BAROMETER
     # PX4 shows the pre-arm check among the healthy only.
     present = sensors | _GPS | _PREARM_CHECK * (not pilot.IS_PX4)
@@ -89,7 +89,7 @@ def _sys_status(pilot: Autopilot) -> Fields:
     }
 
 
-def _battery_status(pilot: Autopilot) -> Fields:
+def _battery_status(pilot: SimulatedAutopilot) -> Fields:
     drone, knows_time = pilot.drone, pilot.in_air and _percent(pilot) >= 0
     return {
         "id": 0,
@@ -105,26 +105,26 @@ def _battery_status(pilot: Autopilot) -> Fields:
     }
 
 
-def _extended_sys_state(pilot: Autopilot) -> Fields:
-    landing = pilot.landing and pilot.mode in (Mode.LAND, Mode.RETURN)
+def _extended_sys_state(pilot: SimulatedAutopilot) -> Fields:
+    landing = pilot.landing and pilot.mode in (SimulatedMode.LAND, SimulatedMode.RETURN)
     airborne = 3 if pilot.taking_off else 4 if landing else 2
     return {"vtol_state": 0, "landed_state": airborne if pilot.in_air else 1}
 
 
-def _local_position(pilot: Autopilot) -> Fields:
+def _local_position(pilot: SimulatedAutopilot) -> Fields:
     (x, y, z), (vx, vy, vz) = pilot.to_wire(pilot.estimator.position), pilot.drone.velocity
     time = _milliseconds(pilot)
     return {"time_boot_ms": time, "x": x, "y": y, "z": z, "vx": vx, "vy": vy, "vz": vz}
 
 
-def _position_target(pilot: Autopilot) -> Fields | None:
+def _position_target(pilot: SimulatedAutopilot) -> Fields | None:
     """Of its fields, only which parts count is modelled."""
     mask = _WITHOUT_YAW if pilot.setpoint else _POSITION_ONLY
     fields = {"time_boot_ms": _milliseconds(pilot), "coordinate_frame": 1, "type_mask": mask}
-    return fields if pilot.mode is Mode.OFFBOARD else None
+    return fields if pilot.mode is SimulatedMode.OFFBOARD else None
 
 
-def _odometry(pilot: Autopilot) -> Fields:
+def _odometry(pilot: SimulatedAutopilot) -> Fields:
     fields = _local_position(pilot)
     del fields["time_boot_ms"]
     fields["rollspeed"], fields["pitchspeed"], fields["yawspeed"] = pilot.drone.rates
@@ -138,7 +138,7 @@ def _odometry(pilot: Autopilot) -> Fields:
     }
 
 
-def global_position(pilot: Autopilot) -> Fields:
+def global_position(pilot: SimulatedAutopilot) -> Fields:
     lat, lon, alt = place_of(pilot.estimator.position, pilot.estimator.origin)
     north, east, down = pilot.drone.velocity
     return {
@@ -154,7 +154,7 @@ def global_position(pilot: Autopilot) -> Fields:
     }
 
 
-def _gps(pilot: Autopilot) -> Fields:
+def _gps(pilot: SimulatedAutopilot) -> Fields:
     place, fixed = global_position(pilot), pilot.estimator.valid
     return {
         "time_usec": round(pilot.time * 1e6),
@@ -170,28 +170,28 @@ def _gps(pilot: Autopilot) -> Fields:
     }
 
 
-def _turning(pilot: Autopilot) -> Fields:
+def _turning(pilot: SimulatedAutopilot) -> Fields:
     roll, pitch, yaw = pilot.drone.rates
     time = _milliseconds(pilot)
     return {"time_boot_ms": time, "rollspeed": roll, "pitchspeed": pitch, "yawspeed": yaw}
 
 
-def _attitude(pilot: Autopilot) -> Fields:
+def _attitude(pilot: SimulatedAutopilot) -> Fields:
     roll, pitch, yaw = euler_angles(pilot.drone.attitude)
     return _turning(pilot) | {"roll": roll, "pitch": pitch, "yaw": yaw}
 
 
-def _attitude_quaternion(pilot: Autopilot) -> Fields:
+def _attitude_quaternion(pilot: SimulatedAutopilot) -> Fields:
     w, x, y, z = pilot.drone.attitude
     return _turning(pilot) | {"q1": w, "q2": x, "q3": y, "q4": z}
 
 
-def _attitude_target(pilot: Autopilot) -> Fields:
+def _attitude_target(pilot: SimulatedAutopilot) -> Fields:
     """Of its fields, only the thrust is modelled."""
     return {"time_boot_ms": _milliseconds(pilot), "thrust": pilot.drone.throttle}
 
 
-def _estimator_status(pilot: Autopilot) -> Fields:
+def _estimator_status(pilot: SimulatedAutopilot) -> Fields:
     valid = pilot.estimator.valid
     in_air, on_ground = (895, 1023) if valid else (101, 229)
     return {
@@ -202,24 +202,24 @@ def _estimator_status(pilot: Autopilot) -> Fields:
     }
 
 
-def _ekf_status(pilot: Autopilot) -> Fields:
+def _ekf_status(pilot: SimulatedAutopilot) -> Fields:
     valid = pilot.estimator.valid
     return {"flags": 831 if valid else 167, "pos_horiz_variance": 0.02 if valid else 1.0}
 
 
-def _wind_cov(pilot: Autopilot) -> Fields | None:
+def _wind_cov(pilot: SimulatedAutopilot) -> Fields | None:
     north, east, _ = pilot.estimator.wind
     fields = {"time_usec": round(pilot.time * 1e6), "wind_x": north, "wind_y": east, "wind_z": 0.0}
     return fields if pilot.estimates_wind else None
 
 
-def _wind(pilot: Autopilot) -> Fields:
+def _wind(pilot: SimulatedAutopilot) -> Fields:
     north, east, _ = pilot.estimator.wind if pilot.estimates_wind else ZERO
     blows_from = math.degrees(math.atan2(-east, -north))
     return {"direction": blows_from, "speed": math.hypot(north, east), "speed_z": 0.0}
 
 
-def _rc_channels(pilot: Autopilot) -> Fields | None:
+def _rc_channels(pilot: SimulatedAutopilot) -> Fields | None:
     """Where the sticks are is not modelled."""
     if pilot.IS_PX4 and not pilot.has_pilot:
         return None
@@ -227,11 +227,11 @@ def _rc_channels(pilot: Autopilot) -> Fields | None:
     return {"time_boot_ms": _milliseconds(pilot), "chancount": len(channels), **channels}
 
 
-def _manual_control(pilot: Autopilot) -> Fields | None:
+def _manual_control(pilot: SimulatedAutopilot) -> Fields | None:
     return {"target": 1, "x": 0, "y": 0, "z": 500, "r": 0} if pilot.has_pilot else None
 
 
-def _origin(pilot: Autopilot) -> Fields:
+def _origin(pilot: SimulatedAutopilot) -> Fields:
     lat, lon, alt = pilot.estimator.origin
     return {
         "latitude": round(lat * 1e7),
@@ -240,7 +240,7 @@ def _origin(pilot: Autopilot) -> Fields:
     }
 
 
-def _home(pilot: Autopilot) -> Fields:
+def _home(pilot: SimulatedAutopilot) -> Fields:
     lat, lon, alt = place_of(pilot.home, pilot.estimator.origin)
     x, y, z = pilot.to_wire(pilot.home)
     return {
@@ -254,11 +254,11 @@ def _home(pilot: Autopilot) -> Fields:
     }
 
 
-def _version(pilot: Autopilot) -> Fields:
+def _version(pilot: SimulatedAutopilot) -> Fields:
     return {"capabilities": pilot.CAPABILITIES, "flight_sw_version": pilot.FIRMWARE_VERSION}
 
 
-REPORTS: dict[str, Callable[[Autopilot], Fields | None]] = {
+REPORTS: dict[str, Callable[[SimulatedAutopilot], Fields | None]] = {
     "HEARTBEAT": _heartbeat,
     "SYS_STATUS": _sys_status,
     "BATTERY_STATUS": _battery_status,

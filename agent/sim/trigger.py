@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from agent.sim.autopilot import Autopilot, Result
-from agent.sim.camera import Camera
+from agent.sim.autopilot import Result, SimulatedAutopilot
+from agent.sim.camera import SimulatedCamera
 from agent.sim.messages import AUTOPILOT, Outgoing, name_of
 
 _EVERYONE = 0
@@ -14,10 +14,10 @@ _PULSE = 0.1  # s: CAM1_DURATION
 _POLL_PERIOD = 0.05  # s, of PX4's camera_trigger
 
 
-class ArduPilotTrigger(Camera):
+class ArduPilotTrigger(SimulatedCamera):
     """After AP_Camera_Servo, with no feedback pin."""
 
-    def __init__(self, autopilot: Autopilot) -> None:
+    def __init__(self, autopilot: SimulatedAutopilot) -> None:
         super().__init__(autopilot)
         self._news: list[Outgoing] = []
         self._fired_at = -math.inf
@@ -45,7 +45,7 @@ class ArduPilotTrigger(Camera):
         return sent
 
 
-class Px4Trigger(Camera):
+class Px4Trigger(SimulatedCamera):
     """After camera_trigger and camera_feedback, on command only. It has no status to ask for."""
 
     def answer(
@@ -68,8 +68,8 @@ class Px4Trigger(Camera):
         return [Outgoing("CAMERA_TRIGGER", trigger), Outgoing("CAMERA_IMAGE_CAPTURED", captured)]
 
 
-def fitted_camera(autopilot: Autopilot) -> Camera:
+def fitted_camera(autopilot: SimulatedAutopilot) -> SimulatedCamera:
     """As on the firmware, the parameter counts only at the start."""
     if autopilot.IS_PX4:
-        return (Px4Trigger if autopilot.parameters["TRIG_MODE"] else Camera)(autopilot)
-    return (ArduPilotTrigger if autopilot.parameters["CAM1_TYPE"] else Camera)(autopilot)
+        return (Px4Trigger if autopilot.parameters["TRIG_MODE"] else SimulatedCamera)(autopilot)
+    return (ArduPilotTrigger if autopilot.parameters["CAM1_TYPE"] else SimulatedCamera)(autopilot)

@@ -10,20 +10,20 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from agent.flight.mission.resume_point import Bookmark
-from agent.storage.flight_log import Entry, encode
-from agent.storage.rows import bookmark_text, read_bookmark
+from agent.flight.mission.resume_point import ResumePoint
+from agent.storage.flight_log import LogEntry, encode
+from agent.storage.rows import read_resume_point, resume_point_text
 
 _DIGITS = 12
 
 
 class Checkpoint(NamedTuple):
     began: float  # the flight, in s since 1970
-    entries: list[Entry]
-    bookmarks: dict[str, Bookmark | None]
+    entries: list[LogEntry]
+    resume_points: dict[str, ResumePoint | None]
 
     def write(self, path: Path) -> None:
-        texts = {key: each and bookmark_text(each) for key, each in self.bookmarks.items()}
+        texts = {key: each and resume_point_text(each) for key, each in self.resume_points.items()}
         entries = [list(entry) for entry in self.entries]
         path.write_bytes(encode({"began": self.began, "entries": entries, "bookmarks": texts}))
 
@@ -43,10 +43,10 @@ def left_in(folder: Path, tours: Mapping[str, bytes]) -> dict[Path, Checkpoint]:
         found[path] = Checkpoint(0.0, [], {})
         with contextlib.suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
             fields = json.loads(path.read_bytes())
-            bookmarks = {
-                key: read_bookmark(text, tours)[0] if text else None
+            resume_points = {
+                key: read_resume_point(text, tours)[0] if text else None
                 for key, text in fields["bookmarks"].items()
             }
-            entries = [Entry(*each) for each in fields["entries"]]
-            found[path] = Checkpoint(float(fields["began"]), entries, bookmarks)
+            entries = [LogEntry(*each) for each in fields["entries"]]
+            found[path] = Checkpoint(float(fields["began"]), entries, resume_points)
     return found

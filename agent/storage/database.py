@@ -4,8 +4,8 @@ import sqlite3
 from pathlib import Path
 
 from agent.errors import SetupError
-from agent.flight.mission.resume_point import Bookmark
-from agent.storage.rows import Salvage, bookmark_text, by_digest, is_whole, read_bookmark
+from agent.flight.mission.resume_point import ResumePoint
+from agent.storage.rows import Salvage, by_digest, is_whole, read_resume_point, resume_point_text
 
 KEPT_MISSIONS = 20
 
@@ -62,17 +62,17 @@ class Database:
         row = self._sql.execute("SELECT document FROM missions WHERE loaded").fetchone()
         return bytes(row[0]) if row else None
 
-    def bookmarks(self) -> dict[str, Bookmark]:
-        tours, bookmarks = {}, {}
+    def resume_points(self) -> dict[str, ResumePoint]:
+        tours, resume_points = {}, {}
         if self._sql.execute("PRAGMA table_info(tours)").fetchall():
             tours = by_digest(tour for (tour,) in self._sql.execute("SELECT tour FROM tours"))
         for key, text in self._sql.execute("SELECT key, bookmark FROM bookmarks").fetchall():
             try:
-                bookmarks[key], lacks_tour = read_bookmark(text, tours)
+                resume_points[key], lacks_tour = read_resume_point(text, tours)
             except (ValueError, TypeError, RecursionError) as error:
                 raise sqlite3.DatabaseError("a saved progress is malformed") from error
             _require(not lacks_tour, "a scan's tour is malformed")
-        return bookmarks
+        return resume_points
 
     def restore(self, saved: Salvage) -> None:
         """Into a database that is new."""
@@ -80,8 +80,8 @@ class Database:
             for number, (key, document, _, loaded) in enumerate(saved.missions, 1):
                 row = key, document, number, loaded and number == len(saved.missions)
                 sql.execute("INSERT INTO missions VALUES (?, ?, ?, ?)", row)
-        for key, bookmark in saved.bookmarks.items():
-            self.save_bookmark(key, bookmark)
+        for key, resume_point in saved.resume_points.items():
+            self.save_resume_point(key, resume_point)
 
     def save_mission(self, key: str, document: bytes) -> None:
         with self._sql as sql:
@@ -112,20 +112,22 @@ class Database:
         with self._sql as sql:
             sql.execute("UPDATE missions SET loaded = 0 WHERE loaded")
 
-    def save_bookmark(self, key: str, bookmark: Bookmark | None) -> None:
+    def save_resume_point(self, key: str, resume_point: ResumePoint | None) -> None:
         with self._sql as sql:
-            if bookmark is None:
+            if resume_point is None:
                 sql.execute("DELETE FROM bookmarks WHERE key = ?", (key,))
                 return
-            sql.execute("REPLACE INTO bookmarks VALUES (?, ?)", (key, bookmark_text(bookmark)))
-            if bookmark.tour is not None:
+            sql.execute(
+                "REPLACE INTO bookmarks VALUES (?, ?)", (key, resume_point_text(resume_point))
+            )
+            if resume_point.tour is not None:
                 sql.execute(_TOURS)
                 sql.execute(
                     """
                     INSERT INTO tours VALUES (?, ?)
                     ON CONFLICT (key) DO UPDATE SET tour = excluded.tour WHERE tour != excluded.tour
                     """,
-                    (key, bookmark.tour),
+                    (key, resume_point.tour),
                 )
 
     def close(self) -> None:
@@ -170,7 +172,7 @@ class Database:
             """
         )
         _require(not misnumbered.fetchall(), "its missions are out of order")
-        self.bookmarks()
+        self.resume_points()
 
 
 def _require(condition: bool, problem: str) -> None:

@@ -22,8 +22,8 @@ from agent import __version__
 from agent.errors import SetupError
 from agent.flight.types.outputs import Setpoint
 from agent.mqtt.messages import EventReport, StateReport, Telemetry
-from agent.storage.log_scanner import MESSAGE, RECORD, Survey, survey
-from agent.storage.log_scanner import Entry as Entry
+from agent.storage.log_scanner import MESSAGE, RECORD, LogContents, scan_log
+from agent.storage.log_scanner import LogEntry as LogEntry
 
 _SETPOINT_FIELDS: Any = {name: (kind, ...) for name, kind in Setpoint.__annotations__.items()}
 # Readers know a channel by its place here, so a new one goes at the end.
@@ -62,7 +62,7 @@ class LogWriter:
     def size(self) -> int:
         return self._file.tell()
 
-    def write(self, entries: list[Entry]) -> None:
+    def write(self, entries: list[LogEntry]) -> None:
         for channel, time, content in entries:
             stamp = _stamp(time)
             self._mcap.add_message(self._channels[channel], stamp, encode(content), stamp)
@@ -95,13 +95,13 @@ def is_closed(path: Path) -> bool:
         return file.read() == MCAP0_MAGIC
 
 
-def repair(path: Path, late: Sequence[Entry] = ()) -> str:
+def repair(path: Path, late: Sequence[LogEntry] = ()) -> str:
     """Closes a log that a crash left open, after adding those `late` entries that it lacks.
 
     Returns its damage in words. Nothing of a damaged log is changed.
     """
     data = path.read_bytes()
-    found = survey(data, list(CHANNELS), {entry.channel for entry in late})
+    found = scan_log(data, list(CHANNELS), {entry.channel for entry in late})
     damage = found.damage and f"{path} {found.damage}"
     if found.closed or not found.end:
         return damage
@@ -119,13 +119,13 @@ def repair(path: Path, late: Sequence[Entry] = ()) -> str:
     return damage
 
 
-def examine(path: Path, channels: Container[str] = CHANNELS) -> Survey:
+def examine(path: Path, channels: Container[str] = CHANNELS) -> LogContents:
     """All that can be read of these channels, also in a log that is open or damaged."""
     try:
         data = path.read_bytes()
     except OSError as error:
         raise SetupError(f"cannot read {path}: {error.strerror}") from None
-    found = survey(data, list(CHANNELS), channels)
+    found = scan_log(data, list(CHANNELS), channels)
     if not found.messages and not data.startswith(MCAP0_MAGIC):
         raise SetupError(f"{path} is not a flight log")
     if not found.messages and found.damage:
@@ -133,7 +133,7 @@ def examine(path: Path, channels: Container[str] = CHANNELS) -> Survey:
     return found
 
 
-def read(path: Path, channels: Container[str] = CHANNELS) -> Iterator[Entry]:
+def read(path: Path, channels: Container[str] = CHANNELS) -> Iterator[LogEntry]:
     return iter(examine(path, channels).entries)
 
 
@@ -141,7 +141,7 @@ def _stamp(time: float) -> int:
     return max(round(time * 1e9), 0)
 
 
-def _record(entry: Entry) -> bytes:
+def _record(entry: LogEntry) -> bytes:
     number, stamp = list(CHANNELS).index(entry.channel) + 1, _stamp(entry.time)
     data = encode(entry.content)
     length = MESSAGE.size - RECORD.size + len(data)

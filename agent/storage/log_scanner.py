@@ -27,25 +27,25 @@ _PREAMBLE = (Opcode.HEADER, Opcode.SCHEMA, Opcode.CHANNEL)
 _SUMMARY = (Opcode.SCHEMA, Opcode.CHANNEL, Opcode.STATISTICS, Opcode.SUMMARY_OFFSET)
 
 
-class Entry(NamedTuple):
+class LogEntry(NamedTuple):
     channel: str
     time: float  # s since 1970
     content: dict[str, Any]
 
 
-class Survey(NamedTuple):
-    entries: list[Entry]
+class LogContents(NamedTuple):
+    entries: list[LogEntry]
     messages: int  # that can be read, of any channel
     end: int  # of the last whole record before the footer
     closed: bool
     damage: str  # in words, or nothing
 
 
-def survey(data: bytes, channels: Sequence[str], wanted: Container[str]) -> Survey:
+def scan_log(data: bytes, channels: Sequence[str], wanted: Container[str]) -> LogContents:
     """`channels` are in the order of their numbers. What a crash cuts short is no damage."""
     checksum = _checksum_holds(data)
-    fitting: list[Entry] = []
-    misfits: list[Entry] = []
+    fitting: list[LogEntry] = []
+    misfits: list[LogEntry] = []
     gaps: list[range] = []
     misfit_gaps: list[range] = []
     at, end, messages = 0, _preamble_end(data), 0
@@ -60,7 +60,7 @@ def survey(data: bytes, channels: Sequence[str], wanted: Container[str]) -> Surv
             if not (fit := fits(name, content)):
                 misfit_gaps.append(range(start, stop))
             if name in wanted:
-                (fitting if fit else misfits).append(Entry(name, stamp / 1e9, content))
+                (fitting if fit else misfits).append(LogEntry(name, stamp / 1e9, content))
         if start != end:
             gaps.append(range(min(start, end), start))
         at, end, messages = stop, stop, messages + 1
@@ -71,7 +71,7 @@ def survey(data: bytes, channels: Sequence[str], wanted: Container[str]) -> Surv
     if not (_ending_is_whole(data, end) if closed else _is_cut_short(data[end:], messages)):
         gaps.append(range(end, len(data)))
     damage = _describe(gaps + misfit_gaps, checksum)
-    return Survey(fitting, messages - len(misfit_gaps), end, closed, damage)
+    return LogContents(fitting, messages - len(misfit_gaps), end, closed, damage)
 
 
 def _content(data: bytes, start: int, stop: int) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from agent.errors import SetupError
-from agent.storage.flight_log import Entry, examine
+from agent.storage.flight_log import LogEntry, examine
 from agent.storage.log_shapes import fits
 from planners.base.compiled import Floats
 from planners.world.geo import Origin, to_geographic, to_local
@@ -24,17 +24,17 @@ _CARRIER = Rotation.from_matrix([[0, 1, 0], [-1, 0, 0], [0, 0, 1]])
 _NOT_TAKEN = ("photo_missed", "photo_unconfirmed")
 
 
-class Photo(NamedTuple):
+class PhotoRecord(NamedTuple):
     lat: float
     lon: float
     amsl: float
     camera: Any  # the Rotation from the camera's right, down, forward to east, north, up
 
 
-class Roll(NamedTuple):
+class FlightPhotos(NamedTuple):
     """The photos of some flights in the order taken, and the first flight's frame."""
 
-    photos: list[Photo]
+    photos: list[PhotoRecord]
     origin: Origin
     takeoff_amsl: float
     # Which of the camera's images each photo is. A damaged log leaves some without a record.
@@ -52,7 +52,7 @@ class Lens(NamedTuple):
     field_of_view_deg: float  # horizontal
 
 
-def read_roll(logs: Sequence[Path]) -> Roll:
+def read_photos(logs: Sequence[Path]) -> FlightPhotos:
     events: list[dict[str, Any]] = []
     flights, images, warnings = [], [-1], []
     try:
@@ -73,12 +73,12 @@ def read_roll(logs: Sequence[Path]) -> Roll:
         flight: Any = flights[0] if flights else {"origin": None, "takeoff": _takeoff(events[0])}
         place, amsl = flight["origin"] or flight["takeoff"], flight["takeoff"]["amsl"]
         origin = Origin(lat=place["lat"], lon=place["lon"])
-        return Roll(list(map(_photo, events)), origin, amsl, images[1:], warnings)
+        return FlightPhotos(list(map(_photo, events)), origin, amsl, images[1:], warnings)
     except (KeyError, TypeError, ValueError):
         raise SetupError(f"{', '.join(map(str, logs))}: not Skyrail's flight logs") from None
 
 
-def files(roll: Roll, names: Sequence[str], lens: Lens) -> dict[str, str]:
+def files(roll: FlightPhotos, names: Sequence[str], lens: Lens) -> dict[str, str]:
     """The text of each file, by its name. `names` are those of the images, without spaces."""
     places, focal = (
         roll.places(),
@@ -106,7 +106,7 @@ def files(roll: Roll, names: Sequence[str], lens: Lens) -> dict[str, str]:
     return {name: "".join(f"{line}\n" for line in content) for name, content in lines.items()}
 
 
-def _outcomes(entries: Sequence[Entry]) -> tuple[list[dict[str, Any]], set[int], list[str]]:
+def _outcomes(entries: Sequence[LogEntry]) -> tuple[list[dict[str, Any]], set[int], list[str]]:
     """The photos in the order taken, the numbers of those not taken, and what is in doubt."""
     contents = [entry.content for entry in entries]
     taken = [each for each in contents if each.get("event") == "photo"]
@@ -156,13 +156,15 @@ def _takeoff(photo: dict[str, Any]) -> dict[str, float]:
     return {"lat": lat, "lon": lon, "amsl": photo["amsl"] - up}
 
 
-def _photo(event: dict[str, Any]) -> Photo:
+def _photo(event: dict[str, Any]) -> PhotoRecord:
     if event["gimbal_pitch_deg"] is None:
         mount = Rotation.from_quat(event["attitude"], scalar_first=True)
     else:
         angles = [90 - event["heading_deg"], -event["gimbal_pitch_deg"]]
         mount = Rotation.from_euler("ZY", angles, degrees=True)
-    return Photo(float(event["lat"]), float(event["lon"]), float(event["amsl"]), mount * _CAMERA)
+    return PhotoRecord(
+        float(event["lat"]), float(event["lon"]), float(event["amsl"]), mount * _CAMERA
+    )
 
 
 def _yaw_pitch_roll(camera: Any) -> Floats:

@@ -5,13 +5,13 @@ import errno
 import time
 from pathlib import Path
 
-from agent.storage.flight_log import Entry, LogWriter, is_closed, logs_in, repair
+from agent.storage.flight_log import LogEntry, LogWriter, is_closed, logs_in, repair
 
 # Room is made ahead, so that the folder stays under its quota between two writes.
 _HEADROOM = 0.05
 
 
-class Recorder:
+class FlightRecorder:
     def __init__(self, folder: Path, quota: int) -> None:
         self._folder, self._quota = folder, quota
         self._log: LogWriter | None = None
@@ -27,7 +27,7 @@ class Recorder:
                     damage.append(repair(path))
         return list(filter(None, damage))
 
-    def complete(self, began: float, late: list[Entry]) -> None:
+    def complete(self, began: float, late: list[LogEntry]) -> None:
         """Adds to the log of an earlier run's flight what had not reached it."""
         logs = [path for path in logs_in(self._folder).values() if _stamp(began) in path.name]
         if logs and logs[-1].stat().st_size:
@@ -46,7 +46,7 @@ class Recorder:
         self._make_room(0)
         self._log = LogWriter(self._folder / f"{max(logs, default=0) + 1:04d}-{_stamp(when)}.mcap")
 
-    def write(self, entries: list[Entry]) -> None:
+    def write(self, entries: list[LogEntry]) -> None:
         """After a failure the log is closed, with all that was written before it."""
         if (log := self._log) is None:
             return

@@ -32,10 +32,10 @@ def account(saved: Salvage) -> str:
         return "no mission in it is whole: upload the mission again"
     count, latest = len(saved.missions), saved.missions[-1]
     missions = f"{count} mission{'s' * (count > 1)}"
-    whole = f"saved from it are {missions}, and the progress of {len(saved.bookmarks)}"
+    whole = f"saved from it are {missions}, and the progress of {len(saved.resume_points)}"
     if not latest.loaded:
         return f"{whole}. None of them is loaded: upload the mission again"
-    if latest.key in saved.bookmarks:
+    if latest.key in saved.resume_points:
         return f"{whole}. {_name(latest)} is loaded, with its progress"
     remedy = "`skyrail flights` tells how far it got"
     return f"{whole}. {_name(latest)} is loaded, with no progress: {remedy}"

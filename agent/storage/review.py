@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from agent.storage.flight_log import Entry, examine
+from agent.storage.flight_log import LogEntry, examine
 
 _ON_THE_PLAN = ("flying", "stopping", "stopped")
 
@@ -44,5 +44,5 @@ def error_figures(errors: list[float]) -> dict[str, float] | None:
     return dict(zip(("mean", "p95", "max"), figures.tolist(), strict=True))
 
 
-def _utc(entry: Entry) -> str:
+def _utc(entry: LogEntry) -> str:
     return datetime.datetime.fromtimestamp(entry.time, datetime.UTC).strftime("%Y-%m-%dT%H:%M:%SZ")

@@ -1,7 +1,7 @@
 """The rows of the state database, and how a whole one is told from a damaged one.
 
 SQLite notices damage to its structure, but not to what a row holds. A mission's key is the digest
-of its document, and a bookmark carries a checksum and the digest of its tour.
+of its document, and a resume point carries a checksum and the digest of its tour.
 """
 
 import hashlib
@@ -10,7 +10,7 @@ import zlib
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from agent.flight.mission.resume_point import Bookmark
+from agent.flight.mission.resume_point import ResumePoint
 from agent.storage.sqlite_pages import rows_in
 
 _KEY_LENGTH = 64
@@ -25,30 +25,30 @@ class StoredMission(NamedTuple):
 
 class Salvage(NamedTuple):
     missions: list[StoredMission]  # oldest first
-    bookmarks: dict[str, Bookmark]
+    resume_points: dict[str, ResumePoint]
 
     @property
     def loaded_mission(self) -> bytes | None:
         return next((each.document for each in self.missions[-1:] if each.loaded), None)
 
 
-def bookmark_text(bookmark: Bookmark) -> str:
+def resume_point_text(resume_point: ResumePoint) -> str:
     """The first release reads it too, as it passes over the keys that it does not know."""
-    fields = bookmark.model_dump(mode="json")
-    fields["tour"] = bookmark.tour and _digest(bookmark.tour)
+    fields = resume_point.model_dump(mode="json")
+    fields["tour"] = resume_point.tour and _digest(resume_point.tour)
     return json.dumps(fields | {"checksum": _checksum(fields)}, separators=(",", ":"))
 
 
-def read_bookmark(text: str | bytes, tours: Mapping[str, bytes]) -> tuple[Bookmark, bool]:
+def read_resume_point(text: str | bytes, tours: Mapping[str, bytes]) -> tuple[ResumePoint, bool]:
     """With whether it lacks a tour that it should have. Raises ValueError."""
     fields = json.loads(text)
     if not isinstance(fields, dict):
-        raise ValueError("a bookmark is not an object")
+        raise ValueError("a resume point is not an object")
     # The first release wrote no checksum, and no tour either.
     if {"checksum", "tour"} & set(fields) and fields.pop("checksum", None) != _checksum(fields):
-        raise ValueError("a bookmark does not match its checksum")
+        raise ValueError("a resume point does not match its checksum")
     tour = tours.get(named := fields.get("tour") or "")
-    return Bookmark.model_validate(fields | {"tour": tour}), bool(named) and tour is None
+    return ResumePoint.model_validate(fields | {"tour": tour}), bool(named) and tour is None
 
 
 def by_digest(tours: Iterable[object]) -> dict[str, bytes]:
@@ -72,16 +72,16 @@ def salvage(data: bytes) -> Salvage:
             number = accepted if isinstance(accepted, int) else 0
             missions[found] = StoredMission(found, document, number, loaded != 0)
     pairs = [row for row in rows if len(row) == 2]
-    tours, bookmarks = by_digest(content for _, content in pairs), {}
+    tours, resume_points = by_digest(content for _, content in pairs), {}
     for key, text in pairs:
         # Progress outlasts its mission's row: an upload of the same mission finds it again.
         found = _meant(key, missions) or key.decode(errors="replace")
         try:
-            bookmarks[found] = read_bookmark(text, tours)[0]
+            resume_points[found] = read_resume_point(text, tours)[0]
         except (ValueError, RecursionError):
             continue
     ordered = sorted(missions.values(), key=lambda each: (each.loaded, each.accepted))
-    return Salvage(ordered, bookmarks)
+    return Salvage(ordered, resume_points)
 
 
 def _meant(key: bytes, known: Iterable[str]) -> str | None:

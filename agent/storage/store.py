@@ -17,12 +17,12 @@ from typing import Any
 import structlog
 
 from agent.errors import SetupError
-from agent.flight.mission.resume_point import Bookmark
+from agent.flight.mission.resume_point import ResumePoint
 from agent.storage import recovery
 from agent.storage.checkpoints import Checkpoint, checkpoint_number, checkpoint_path, left_in
 from agent.storage.database import Database, is_damage
-from agent.storage.flight_log import Entry
-from agent.storage.recorder import Recorder
+from agent.storage.flight_log import LogEntry
+from agent.storage.recorder import FlightRecorder
 from agent.storage.rows import by_digest, salvage
 
 DATABASE, FLIGHTS = "state.db", "flights"
@@ -39,13 +39,13 @@ log = structlog.get_logger()
 
 
 class Store:
-    """`mission` and `bookmarks` are as the last run left them. Failures go to `warn`."""
+    """`mission` and `resume_points` are as the last run left them. Failures go to `warn`."""
 
     def __init__(self, folder: Path, log_quota: int) -> None:
         self.warn: Callable[[str], None] = lambda message: None
         self.opening_problems: list[str] = []
         self.mission: bytes | None = None
-        self.bookmarks: dict[str, Bookmark] = {}
+        self.resume_points: dict[str, ResumePoint] = {}
         self._folder = folder
         self._loop = asyncio.get_running_loop()
         self._thread = ThreadPoolExecutor(1, "store")
@@ -56,9 +56,9 @@ class Store:
         self._backlog: set[Future[Any]] = set()
         self._warned_at: dict[str, float] = {}
         self._database: Database | None = None
-        self._recorder = Recorder(folder / FLIGHTS, log_quota)
-        self._entries: list[Entry] | None = None
-        self._unsaved: dict[str, Bookmark | None] = {}
+        self._recorder = FlightRecorder(folder / FLIGHTS, log_quota)
+        self._entries: list[LogEntry] | None = None
+        self._unsaved: dict[str, ResumePoint | None] = {}
         self._epoch = self._began = self._flushed_at = 0.0
         self._lock = self._take_lock()
         self._read()
@@ -67,7 +67,7 @@ class Store:
     async def save_mission(self, key: str, document: bytes) -> str | None:
         """Returns once the mission is on the disk, or else with a warning."""
         loss = "the mission is not saved, so a restart would lose it"
-        self._save_bookmarks()
+        self._save_resume_points()
         saving = self._change(loss, lambda database: database.save_mission(key, document))
         with contextlib.suppress(TimeoutError):
             if saving is not None:
@@ -78,10 +78,10 @@ class Store:
     def unload_mission(self) -> None:
         self._change("the dropped mission stays stored", Database.unload_mission)
 
-    def save_bookmark(self, key: str, bookmark: Bookmark | None) -> None:
+    def save_resume_point(self, key: str, resume_point: ResumePoint | None) -> None:
         # Like the log, only after this tick: a checkpoint may follow, and has to be first.
-        self._unsaved[key] = bookmark
-        self._loop.call_soon(self._save_bookmarks)
+        self._unsaved[key] = resume_point
+        self._loop.call_soon(self._save_resume_points)
 
     def begin_flight(self, now: float) -> None:
         self._flush()
@@ -92,7 +92,7 @@ class Store:
 
     def record(self, channel: str, now: float, content: dict[str, Any]) -> None:
         if self._entries is not None:
-            self._entries.append(Entry(channel, self._epoch + now, content))
+            self._entries.append(LogEntry(channel, self._epoch + now, content))
             if now - self._flushed_at >= _FLUSH_PERIOD:
                 self._flushed_at = now
                 self._loop.call_soon(self._flush)
@@ -111,7 +111,7 @@ class Store:
             self._last_checkpoint = writing
             wait([writing], _CHECKPOINT_TIMEOUT)
         self._flush()
-        self._save_bookmarks()
+        self._save_resume_points()
         if writing is not None:
             self._submit("a checkpoint stays", functools.partial(_remove, path, writing))
 
@@ -121,7 +121,7 @@ class Store:
         self._submit("the flight log is not closed", self._recorder.end)
 
     def close(self) -> None:
-        self._save_bookmarks()
+        self._save_resume_points()
         self.end_flight()
         self._thread.shutdown()
         self._checkpoint_thread.shutdown()
@@ -134,10 +134,10 @@ class Store:
             self._entries = []
             self._submit("the flight is no longer recorded", lambda: self._recorder.write(entries))
 
-    def _save_bookmarks(self) -> None:
+    def _save_resume_points(self) -> None:
         unsaved, self._unsaved = self._unsaved, {}
-        for key, bookmark in unsaved.items():
-            self._change("progress is not saved", methodcaller("save_bookmark", key, bookmark))
+        for key, resume_point in unsaved.items():
+            self._change("progress is not saved", methodcaller("save_bookmark", key, resume_point))
 
     def _change(self, loss: str, change: Callable[[Database], None]) -> Future[str | None] | None:
         def work() -> None:
@@ -207,7 +207,7 @@ class Store:
                     raise
                 saved = salvage(path.read_bytes())
                 if tell is not None:  # at the start: these count also if no new file can be made
-                    self.mission, self.bookmarks = saved.loaded_mission, saved.bookmarks
+                    self.mission, self.resume_points = saved.loaded_mission, saved.resume_points
                 try:
                     kept = recovery.replace(path, saved)
                 except (OSError, sqlite3.Error) as failure:
@@ -227,7 +227,7 @@ class Store:
     def _read(self) -> None:
         try:
             database = self._open(self.opening_problems.append)
-            self.mission, self.bookmarks = database.loaded_mission(), database.bookmarks()
+            self.mission, self.resume_points = database.loaded_mission(), database.resume_points()
         except SetupError:
             raise
         except Exception as error:
@@ -238,14 +238,16 @@ class Store:
             self.opening_problems.append(self._explain("the last photo may be repeated", error))
 
     def _take_up_checkpoints(self) -> None:
-        left = left_in(self._folder, by_digest(each.tour for each in self.bookmarks.values()))
-        flights: dict[float, list[Entry]] = {}
+        left = left_in(self._folder, by_digest(each.tour for each in self.resume_points.values()))
+        flights: dict[float, list[LogEntry]] = {}
         for checkpoint in left.values():
-            self._unsaved |= checkpoint.bookmarks
+            self._unsaved |= checkpoint.resume_points
             if checkpoint.entries:
                 flights.setdefault(checkpoint.began, []).extend(checkpoint.entries)
-        self.bookmarks = {k: each for k, each in (self.bookmarks | self._unsaved).items() if each}
-        self._save_bookmarks()
+        self.resume_points = {
+            k: each for k, each in (self.resume_points | self._unsaved).items() if each
+        }
+        self._save_resume_points()
         for began, entries in flights.items():
             complete = functools.partial(self._recorder.complete, began, entries)
             self._submit("the last photo is not in its log", complete)

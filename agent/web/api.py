@@ -11,8 +11,8 @@ from agent.errors import SetupError
 from agent.mqtt.topics import MAX_UPLOAD_BYTES
 from agent.web import library
 from agent.web.fleet import Fleet
-from agent.web.options import STATIC, Options
-from agent.web.planner_process import WorkError, Workshop
+from agent.web.options import STATIC, DashboardOptions
+from agent.web.planner_process import PlannerProcess, WorkError
 
 MAX_FILE_BYTES = 100_000_000
 
@@ -20,10 +20,10 @@ _Endpoint = Callable[[web.Request], Awaitable[object]]
 
 
 class Api:
-    def __init__(self, options: Options, fleet: Fleet) -> None:
+    def __init__(self, options: DashboardOptions, fleet: Fleet) -> None:
         self._options, self._fleet = options, fleet
         # Two, so that a large log or mesh does not hold up the editor.
-        self.planner, self.reader = Workshop(options.vehicle), Workshop(options.vehicle)
+        self.planner, self.reader = PlannerProcess(options.vehicle), PlannerProcess(options.vehicle)
 
     def routes(self) -> list[web.RouteDef]:
         table: list[tuple[str, str, _Endpoint]] = [
@@ -44,8 +44,8 @@ class Api:
         return [web.route(method, f"/api/{name}", _answering(do)) for method, name, do in table]
 
     @property
-    def _free_workshop(self) -> Workshop:
-        """For quick jobs, which should neither wait for a long plan nor start a second process."""
+    def _free_planner(self) -> PlannerProcess:
+        """For quick tasks, which should neither wait for a long plan nor start a second process."""
         return self.reader if self.planner.is_busy else self.planner
 
     async def _setup(self, _: web.Request) -> object:
@@ -68,11 +68,11 @@ class Api:
         return await self.planner.do("plan", await _body(request))
 
     async def _stock(self, request: web.Request) -> object:
-        return await self._free_workshop.do("stock", _name(request))
+        return await self._free_planner.do("stock", _name(request))
 
     async def _open(self, request: web.Request) -> object:
         heights = request.query.get("heights", "{}")
-        return await self._free_workshop.do("open", await _body(request), _name(request), heights)
+        return await self._free_planner.do("open", await _body(request), _name(request), heights)
 
     async def _missions(self, _: web.Request) -> object:
         return list(await asyncio.to_thread(library.saved_missions, self._options.missions))
@@ -85,7 +85,7 @@ class Api:
         return await _read(saved[_name(request)])
 
     async def _save(self, request: web.Request) -> object:
-        folder, name = self._options.missions, library.shelf_name(_name(request))
+        folder, name = self._options.missions, library.library_name(_name(request))
         content = await _body(request)
         saved = await asyncio.to_thread(library.saved_missions, folder)
         if name in saved and request.query.get("replace") not in (name, "*"):

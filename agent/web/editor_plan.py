@@ -15,7 +15,7 @@ from planners.pipeline.quantities import Quantity, of_plan, quantities
 from planners.shot.model import Shot
 from planners.trajectory.curve import through_points
 from planners.trajectory.easing import ease
-from planners.trajectory.piecewise import as_wished, flats_at, plan_times, wished_times
+from planners.trajectory.piecewise import as_designed, designed_times, flats_at, plan_times
 from planners.vehicle.limits import usages
 from planners.world.geo import resolve
 
@@ -27,14 +27,14 @@ _EASING_SAMPLES = 200
 def draft(mission: Mission, vehicle: Vehicle, takeoff: Origin | None) -> dict[str, Any]:
     flight = plan(mission, vehicle, takeoff=takeoff)
     times = _sample_times(flight)
-    at, wished = flight.sample(times), wished_times(flight.trajectory, times)
-    demand, designed = _as_designed(flight, wished)
+    at, unretimed_times = flight.sample(times), designed_times(flight.trajectory, times)
+    demand, designed = _demand_as_designed(flight, unretimed_times)
     pairs = zip(designed, of_plan(flight, times), strict=True)
     drawn = {
         "summary": flight.summary(),
         "preview": flight.preview(points=4),  # for what a kind adds to it
         "time": _listed(times, 4),
-        "wished_time": _listed(wished, 4),
+        "wished_time": _listed(unretimed_times, 4),
         "position": _listed(at.position),
         "attitude": _listed(at.attitude, 4),
         "camera": _listed(at.camera, 4),
@@ -59,14 +59,14 @@ def draft(mission: Mission, vehicle: Vehicle, takeoff: Origin | None) -> dict[st
     return drawn
 
 
-def _as_designed(flight: Plan, wished: Floats) -> tuple[Floats, list[Quantity]]:
+def _demand_as_designed(flight: Plan, unretimed_times: Floats) -> tuple[Floats, list[Quantity]]:
     """The largest share of any limit, and each quantity. An aerobatic plan is never retimed."""
     if isinstance(flight, AerobaticPlan):
-        pieces = flight.motion.times[1:-1].searchsorted(wished)
-        return flight.survey.usage[pieces].max(axis=1), of_plan(flight, wished)
-    designed = as_wished(flight.trajectory.breaks, flight.trajectory.coefficients)
-    demand = usages(flats_at(designed, wished), flight.envelope).max(axis=1)
-    return demand, quantities(designed, flight.envelope, wished)
+        pieces = flight.motion.times[1:-1].searchsorted(unretimed_times)
+        return flight.survey.usage[pieces].max(axis=1), of_plan(flight, unretimed_times)
+    designed = as_designed(flight.trajectory.breaks, flight.trajectory.coefficients)
+    demand = usages(flats_at(designed, unretimed_times), flight.envelope).max(axis=1)
+    return demand, quantities(designed, flight.envelope, unretimed_times)
 
 
 def _sample_times(flight: Plan) -> Floats:

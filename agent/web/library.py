@@ -22,7 +22,7 @@ def saved_missions(folder: Path) -> dict[str, Path]:
     return {path.stem: path for _, path in sorted(found, reverse=True)}
 
 
-def shelf_name(mission_id: str) -> str:
+def library_name(mission_id: str) -> str:
     """The id itself where it is safe as a file's name; never the same for two ids."""
     if _PLAIN_NAME.fullmatch(mission_id) and len(mission_id.encode()) <= 200:
         return mission_id

@@ -16,7 +16,7 @@ _PUBLIC_CREDIT = "© OpenStreetMap contributors"
 
 
 @dataclass(frozen=True)
-class Options:
+class DashboardOptions:
     broker: Broker
     host: str
     port: int

@@ -20,7 +20,7 @@ _FLEET_PERIOD = 0.5  # s between the telemetry of the drones that the page is no
 _MAX_WAITING = 10_000
 
 
-class Viewer:
+class PageSocket:
     def __init__(self, socket: web.WebSocketResponse, fleet: Fleet) -> None:
         self._socket, self._fleet = socket, fleet
         self._watched: str | None = None

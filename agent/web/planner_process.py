@@ -19,7 +19,7 @@ class WorkError(Exception):
     """The message is for the operator."""
 
 
-class Workshop:
+class PlannerProcess:
     """Does one job of `agent.web.jobs` at a time, in a process that it replaces when need be."""
 
     def __init__(self, vehicle: Vehicle) -> None:
@@ -31,9 +31,9 @@ class Workshop:
     def is_busy(self) -> bool:
         return self._turn.locked()
 
-    async def do(self, job: str, *arguments: Any) -> bytes:
+    async def do(self, task: str, *arguments: Any) -> bytes:
         async with self._turn:
-            exchange = asyncio.ensure_future(self._exchange((job, self._vehicle, arguments)))
+            exchange = asyncio.ensure_future(self._exchange((task, self._vehicle, arguments)))
             try:
                 await asyncio.wait([exchange], timeout=_DEADLINE)
             except asyncio.CancelledError:

@@ -86,7 +86,7 @@ def _stock(_: Vehicle, name: str) -> object:
     return as_written(_STOCK_SHOTS[name]())
 
 
-_JOBS: dict[str, Callable[..., object]] = {
+_TASKS: dict[str, Callable[..., object]] = {
     "plan": _plan,
     "warm_up": _warm_up,
     "open": _open,
@@ -103,9 +103,9 @@ def _parsed(text: bytes | str) -> object:
         raise MissionError(f"the request is not JSON: {error}") from None
 
 
-def _answer(job: str, vehicle: Vehicle, arguments: tuple[Any, ...]) -> bytes | str:
+def _answer(task: str, vehicle: Vehicle, arguments: tuple[Any, ...]) -> bytes | str:
     try:
-        result = _JOBS[job](vehicle, *arguments)
+        result = _TASKS[task](vehicle, *arguments)
         return result if isinstance(result, bytes) else to_json(result, inf_nan_mode="null")
     except (MissionError, PlanningError, SetupError) as error:
         return str(error)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from agent.errors import SetupError
-from agent.storage.flight_log import Entry, read
+from agent.storage.flight_log import LogEntry, read
 from agent.storage.review import review
 
 _MOST_SAMPLES = 6000
@@ -57,7 +57,7 @@ def _replay(path: Path) -> dict[str, Any]:
         raise SetupError(f"{path} is an MCAP file, but not one of Skyrail's flight logs") from None
 
 
-def _happenings(entries: list[Entry]) -> Iterator[Entry]:
+def _happenings(entries: list[LogEntry]) -> Iterator[LogEntry]:
     """Commands, events, the states that differ from the one before, and each touch of the stick."""
     state, nudged_at = None, -math.inf
     for entry in entries:
@@ -72,7 +72,7 @@ def _happenings(entries: list[Entry]) -> Iterator[Entry]:
             yield entry
 
 
-def _event(entry: Entry) -> dict[str, Any]:
+def _event(entry: LogEntry) -> dict[str, Any]:
     content = entry.content
     if entry.channel == "event":
         return {"event": content["event"], "message": content["message"]}

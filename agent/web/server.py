@@ -10,13 +10,13 @@ from collections.abc import Callable
 
 from aiohttp import web
 
-from agent.daemon.systemd import Supervisor
+from agent.daemon.systemd import SystemdNotifier
 from agent.errors import SetupError
 from agent.web.access import Gate
 from agent.web.api import Api
 from agent.web.fleet import Fleet
-from agent.web.options import STATIC, Options
-from agent.web.page_socket import Viewer
+from agent.web.options import STATIC, DashboardOptions
+from agent.web.page_socket import PageSocket
 from agent.web.planner_process import WorkError
 
 _MAX_MESSAGE_BYTES = 100_000
@@ -24,9 +24,9 @@ _REPORT_PERIOD = 0.5  # s
 _PING_PERIOD = 20.0  # s: only to clear away the sockets of pages that are long gone
 
 
-async def serve(options: Options, on_listening: Callable[[str], None]) -> None:
+async def serve(options: DashboardOptions, on_listening: Callable[[str], None]) -> None:
     """Until it is cancelled or terminated. `on_listening` gets the address."""
-    supervisor = Supervisor()
+    supervisor = SystemdNotifier()
     fleet = Fleet(options.broker)
     api = Api(options, fleet)
     if task := asyncio.current_task():
@@ -44,7 +44,7 @@ async def serve(options: Options, on_listening: Callable[[str], None]) -> None:
         await asyncio.gather(fleet.run(), _warm_up(api), _report_to(supervisor))
 
 
-def _application(options: Options, fleet: Fleet, api: Api) -> web.Application:
+def _application(options: DashboardOptions, fleet: Fleet, api: Api) -> web.Application:
     gate = Gate(options.password)
     headers = {
         "Content-Security-Policy": (
@@ -66,7 +66,7 @@ def _application(options: Options, fleet: Fleet, api: Api) -> web.Application:
             heartbeat=_PING_PERIOD, max_msg_size=_MAX_MESSAGE_BYTES, compress=False
         )
         await socket.prepare(request)
-        await Viewer(socket, fleet).serve()
+        await PageSocket(socket, fleet).serve()
         return socket
 
     app = web.Application(middlewares=[gate.guard])
@@ -76,7 +76,7 @@ def _application(options: Options, fleet: Fleet, api: Api) -> web.Application:
     return app
 
 
-async def _listen(runner: web.AppRunner, options: Options) -> str:
+async def _listen(runner: web.AppRunner, options: DashboardOptions) -> str:
     tls = _tls(options)
     await runner.setup()
     try:
@@ -91,7 +91,7 @@ async def _listen(runner: web.AppRunner, options: Options) -> str:
     return f"{'https' if tls else 'http'}://{host}:{runner.addresses[0][1]}"
 
 
-def _tls(options: Options) -> ssl.SSLContext | None:
+def _tls(options: DashboardOptions) -> ssl.SSLContext | None:
     if options.certificate is None:
         return None
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
@@ -105,7 +105,7 @@ def _tls(options: Options) -> ssl.SSLContext | None:
     return context
 
 
-async def _report_to(supervisor: Supervisor) -> None:
+async def _report_to(supervisor: SystemdNotifier) -> None:
     while True:
         supervisor.ready()
         supervisor.feed(time.monotonic())

@@ -34,11 +34,11 @@ _MIXER = np.array([[1, 1, -1, 1], [1, -1, -1, -1], [1, -1, 1, 1], [1, 1, 1, -1]]
 class Outcome(NamedTuple):
     seconds: float
     converged: bool
-    rates: Floats  # wished seconds per plan second, at each sample
+    rates: Floats  # designed seconds per plan second, at each sample
 
 
 class Progress:
-    """Equation 10, with wished time as the path parameter, so that the wished rate is 1.
+    """Equation 10, with designed time as the path parameter, so that the designed rate is 1.
 
     The fifth derivative is left free: appendix B would hold it to +-0.001 for that parameter.
     """
@@ -59,12 +59,12 @@ class Progress:
         self._solver = ca.nlpsol("progress", "ipopt", problem, _OPTIONS)
         self._bounds = np.vstack([np.zeros((gaps.numel(), 2)), np.tile(bounds, (samples, 1))]).T
 
-    def solve(self, wished: Trajectory, stretch: float) -> Outcome:
-        places = np.linspace(0, wished.duration, self._samples)
+    def solve(self, designed: Trajectory, stretch: float) -> Outcome:
+        places = np.linspace(0, designed.duration, self._samples)
         seconds, converged, clock = _run(
             self._solver,
             x0=np.tile([1 / stretch, 0, 0, 0, 0], self._samples),
-            p=np.append(flats_at(wished, places), places[1]),
+            p=np.append(flats_at(designed, places), places[1]),
             lbx=np.tile([1e-4, *[-np.inf] * 4], self._samples),
             lbg=self._bounds[0],
             ubg=self._bounds[1],
@@ -78,23 +78,23 @@ class Spacetime:
     def __init__(self, limits: Envelope) -> None:
         self._limits = limits
         nodes = ca.SX.sym("nodes", 17, SAMPLES)  # 12 states, 4 thrusts, the time step
-        wished, spacing = ca.SX.sym("wished", 3, SAMPLES), ca.SX.sym("spacing")
+        designed, spacing = ca.SX.sym("designed", 3, SAMPLES), ca.SX.sym("spacing")
         at_node, bounds = _rigid_body(limits)
         change, limited = at_node.map(SAMPLES)(nodes[:12, :], nodes[12:16, :])
         gaps = nodes[:12, 1:] - nodes[:12, :-1] - change[:, :-1] * ca.repmat(nodes[16, :-1], 12, 1)
         problem = {
             "x": ca.vec(nodes),
-            "p": ca.vertcat(ca.vec(wished), spacing),
-            "f": _POSITION_WEIGHT * ca.sumsqr(nodes[:3, :] - wished)
+            "p": ca.vertcat(ca.vec(designed), spacing),
+            "f": _POSITION_WEIGHT * ca.sumsqr(nodes[:3, :] - designed)
             + _TIMING_WEIGHT * ca.sumsqr(nodes[16, :] - spacing),
             "g": ca.vertcat(ca.vec(gaps), ca.vec(limited)),
         }
         self._solver = ca.nlpsol("spacetime", "ipopt", problem, _OPTIONS)
         self._bounds = np.vstack([np.zeros((gaps.numel(), 2)), np.tile(bounds, (SAMPLES, 1))]).T
 
-    def solve(self, wished: Trajectory, stretch: float) -> Outcome:
-        limits, spacing = self._limits, wished.duration / (SAMPLES - 1)
-        flats = flats_at(stretched(wished, stretch), np.arange(SAMPLES) * spacing * stretch)
+    def solve(self, designed: Trajectory, stretch: float) -> Outcome:
+        limits, spacing = self._limits, designed.duration / (SAMPLES - 1)
+        flats = flats_at(stretched(designed, stretch), np.arange(SAMPLES) * spacing * stretch)
         attitude, rates, thrusts = states(flats, limits.body)
         w, x, y, z = attitude.T
         roll = np.arctan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))

@@ -27,10 +27,10 @@ _SIZES = (10, 100, 1000, 10_000)
 
 
 class Rushed(NamedTuple):
-    """A shot that is too fast as it was wished."""
+    """A shot that is too fast as it was designed."""
 
     shot: Shot
-    wished: Trajectory
+    designed: Trajectory
     limits: Envelope
     stretch: float
 
@@ -38,10 +38,10 @@ class Rushed(NamedTuple):
 def too_fast(missions: list[Shot], vehicle: Vehicle) -> list[Rushed]:
     found = []
     for shot in missions:
-        setting = prepare(shot, vehicle)
-        wished = design(shot, setting).trajectory
-        if (stretch := uniform_stretch(wished, setting.envelope)) > 1:
-            found.append(Rushed(shot, wished, setting.envelope, stretch))
+        context = prepare(shot, vehicle)
+        designed = design(shot, context).trajectory
+        if (stretch := uniform_stretch(designed, context.envelope)) > 1:
+            found.append(Rushed(shot, designed, context.envelope, stretch))
     return found
 
 
@@ -64,7 +64,7 @@ def whole_plans(
         yield against(f"{label}: plan(), worst", max(times), "{:.1f} ms", 200)
         yield against(f"{label}: highest share of a limit", max(usages), "{:.2%}", 1.001)
     shares = [
-        (plan(case.shot, vehicle).duration / case.wished.duration - 1) / (case.stretch - 1)
+        (plan(case.shot, vehicle).duration / case.designed.duration - 1) / (case.stretch - 1)
         for case in too_fast(planned, vehicle)
     ]
     if shares:

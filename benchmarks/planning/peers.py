@@ -14,7 +14,7 @@ from benchmarks.planning.own import Rushed
 from benchmarks.table import Row, against, at_least, seconds
 from planners.base.compiled import Floats
 from planners.retiming import retime
-from planners.trajectory.piecewise import UP, Trajectory, flats_at, plan_times, wished_times
+from planners.trajectory.piecewise import UP, Trajectory, designed_times, flats_at, plan_times
 from planners.trajectory.splines import minimum_snap
 
 _PIECES = 100
@@ -47,11 +47,11 @@ def synthesis() -> Iterator[Row]:
 def paper(label: str, cases: list[Rushed]) -> Iterator[Row]:
     ours, progress, spacetime, objectives = [], [], [], []
     for case in cases:
-        work = partial(retime, case.wished, case.limits, SAMPLES)
+        work = partial(retime, case.designed, case.limits, SAMPLES)
         ours.append(seconds(work, 5))
         by_progress, by_spacetime = _rivals(case.limits)
-        progress.append(by_progress.solve(case.wished, case.stretch))
-        spacetime.append(by_spacetime.solve(case.wished, case.stretch))
+        progress.append(by_progress.solve(case.designed, case.stretch))
+        spacetime.append(by_spacetime.solve(case.designed, case.stretch))
         if progress[-1].converged:
             objectives.append([_objective(_rates(work())), _objective(progress[-1].rates)])
     measure = f"{label}: retiming alone, median of {len(cases)}"
@@ -72,7 +72,7 @@ def paper(label: str, cases: list[Rushed]) -> Iterator[Row]:
 
 
 def topp(cases: list[Rushed]) -> Iterator[Row]:
-    """Both hold speed and acceleration limits, and neither may pass the wished rate."""
+    """Both hold speed and acceleration limits, and neither may pass the designed rate."""
     logging.getLogger("toppra").setLevel(logging.ERROR)
     ours, theirs = [], []
     for case in cases:
@@ -80,7 +80,7 @@ def topp(cases: list[Rushed]) -> Iterator[Row]:
             **dict.fromkeys(("tilt", "yaw_rate", "gimbal_rate"), np.inf),
             **{f"body_{axis}_rate": np.inf for axis in ("roll", "pitch", "yaw")},
         )
-        path, work = _Path(case.wished), partial(retime, case.wished, limits)
+        path, work = _Path(case.designed), partial(retime, case.designed, limits)
         rival = partial(_toppra, path, case)
         mine, other = work(), rival()
         if other is not None:
@@ -105,7 +105,7 @@ def _rivals(limits):
 def _rates(trajectory: Trajectory) -> Floats:
     """At the samples of equation 10."""
     times = plan_times(trajectory, np.linspace(0, trajectory.breaks[-1], SAMPLES))
-    later, earlier = (wished_times(trajectory, times + shift) for shift in (1e-5, -1e-5))
+    later, earlier = (designed_times(trajectory, times + shift) for shift in (1e-5, -1e-5))
     return (later - earlier) / 2e-5
 
 
@@ -118,9 +118,9 @@ def _peak_jerk(accelerations: Floats) -> float:
 
 
 class _Path(toppra.interpolator.AbstractGeometricPath):
-    def __init__(self, wished: Trajectory) -> None:
-        powers = wished.coefficients[:, : UP + 1, ::-1].transpose(2, 0, 1)
-        self._pieces = PPoly(powers, wished.breaks)
+    def __init__(self, designed: Trajectory) -> None:
+        powers = designed.coefficients[:, : UP + 1, ::-1].transpose(2, 0, 1)
+        self._pieces = PPoly(powers, designed.breaks)
 
     def __call__(self, places, order=0):
         return self._pieces(places, order)
@@ -159,7 +159,7 @@ class _Limits(toppra.constraint.LinearConstraint):
 
 
 def _toppra(path: _Path, case: Rushed):
-    grid = np.linspace(0, case.wished.duration, 4 * SAMPLES)
+    grid = np.linspace(0, case.designed.duration, 4 * SAMPLES)
     solver = toppra.algorithm.TOPPRA(
         [_Limits(case)], path, grid, solver_wrapper="seidel", parametrizer="ParametrizeConstAccel"
     )

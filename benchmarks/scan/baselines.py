@@ -10,7 +10,7 @@ from planners.scan.coverage import Tally, best_aim, count_in
 from planners.scan.directions import aims_along
 from planners.scan.explore import ellipse
 from planners.scan.graph import ROOT, Tour, way_back
-from planners.scan.search import Problem
+from planners.scan.search import CoverageProblem
 
 Photos = tuple[Floats, Floats]  # places (n, 3) and aims (n, 2)
 
@@ -39,7 +39,7 @@ def overhead(
 class Planners:
     """The baselines that fly the graph."""
 
-    def __init__(self, problem: Problem, budget: float) -> None:
+    def __init__(self, problem: CoverageProblem, budget: float) -> None:
         self.problem, self.budget = problem, budget
         self.apart, self.towards = dijkstra(problem.graph.matrix(), return_predecessors=True)
 

@@ -30,7 +30,7 @@ _UNUSED = {
 
 
 @dataclass(frozen=True)
-class Options:
+class ImportOptions:
     """What the user vouches for, where a file leaves heights open."""
 
     flat_terrain: bool = False
@@ -98,7 +98,7 @@ def spot(where: str, lat: float, lon: float) -> Fields:
 class Draft:
     """A mission while it is being imported. Each `where` names a place in the file, as "line 7"."""
 
-    def __init__(self, name: str, options: Options) -> None:
+    def __init__(self, name: str, options: ImportOptions) -> None:
         self.options = options
         self.home: Home | None = None
         self.fields: Fields = {}

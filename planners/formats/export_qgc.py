@@ -14,7 +14,7 @@ import numpy as np
 
 from planners.base.compiled import Floats
 from planners.formats.export import Exported, on_earth, origin_of, sample_times, thinned
-from planners.formats.mavlink_items import ABOVE_HOME, MOUNT_FOLLOWS_ITEM, NO_POSITION, Command
+from planners.formats.mavlink_items import ABOVE_HOME, MOUNT_FOLLOWS_ITEM, NO_POSITION, MavCommand
 from planners.pipeline.mission import MissionBase
 from planners.pipeline.plan import Plan, Samples
 from planners.route.model import CameraAction, Route, Waypoint
@@ -27,7 +27,10 @@ _SHORTEST_WAIT = 0.5  # s
 _DEGREES_PER_METRE = 20.0  # how an error in aim weighs against one in position
 _PX4, _QUADROTOR = 12, 2
 _GROUND_SPEED = 1
-_CAMERA = {"video_start": Command.VIDEO_START_CAPTURE, "video_stop": Command.VIDEO_STOP_CAPTURE}
+_CAMERA = {
+    "video_start": MavCommand.VIDEO_START_CAPTURE,
+    "video_stop": MavCommand.VIDEO_STOP_CAPTURE,
+}
 
 
 def to_qgc_plan(
@@ -35,7 +38,7 @@ def to_qgc_plan(
 ) -> Exported:
     origin, items = origin_of(flight), _Items(flight)
     start = flight.sample([0.0]).position[0]
-    items.place(Command.TAKEOFF, np.array([0.0, 0.0, start[2]]), 0, 0, 0, None)
+    items.place(MavCommand.TAKEOFF, np.array([0.0, 0.0, start[2]]), 0, 0, 0, None)
     warnings = []
     if isinstance(mission, Route):
         _write_route(mission, flight, items)
@@ -45,10 +48,10 @@ def to_qgc_plan(
         _write_samples(flight, items)
         warnings.append(f"a .plan holds waypoints, so it only approximates this {mission.kind}")
     if mission.on_finish == "return":
-        items.do(Command.RETURN_TO_LAUNCH)
+        items.do(MavCommand.RETURN_TO_LAUNCH)
     elif mission.on_finish == "land":
         below = flight.sample([flight.duration]).position[0] * np.array([1, 1, 0])
-        items.place(Command.LAND, below, 0, 0, 0, None)
+        items.place(MavCommand.LAND, below, 0, 0, 0, None)
     geofence = mission.geofence or Geofence()
     if (geofence.floor, geofence.ceiling) != (None, None):
         warnings.append("a .plan has no floor or ceiling: set them in the autopilot")
@@ -84,7 +87,7 @@ class _Items:
         self._speed, self._pitch = 0.0, 0.0
         self._target: Point | None = None
 
-    def do(self, command: Command, *params: float | None, frame: int = NO_POSITION) -> None:
+    def do(self, command: MavCommand, *params: float | None, frame: int = NO_POSITION) -> None:
         self.written.append(
             {
                 "type": "SimpleItem",
@@ -96,44 +99,44 @@ class _Items:
             }
         )
 
-    def place(self, command: Command, position: Floats, *params: float | None) -> None:
+    def place(self, command: MavCommand, position: Floats, *params: float | None) -> None:
         lat, lon, alt = on_earth(self._flight, position[None])[0]
         self.do(command, *params, lat, lon, alt, frame=ABOVE_HOME)
         self.written[-1] |= {"Altitude": alt, "AltitudeMode": 1, "AMSLAltAboveTerrain": None}
 
     def fly_at(self, speed: float) -> None:
         if speed != self._speed:
-            self.do(Command.DO_CHANGE_SPEED, _GROUND_SPEED, speed, -1)
+            self.do(MavCommand.DO_CHANGE_SPEED, _GROUND_SPEED, speed, -1)
         self._speed, self.first_speed = speed, self.first_speed or speed
 
     def wait(self, seconds: float) -> None:
-        self.do(Command.DELAY, seconds, -1, -1, -1)  # and no time of day
+        self.do(MavCommand.DELAY, seconds, -1, -1, -1)  # and no time of day
 
     def tilt(self, pitch: float) -> None:
         if pitch != self._pitch:
-            self.do(Command.DO_MOUNT_CONTROL, pitch, 0, 0, 0, 0, 0, MOUNT_FOLLOWS_ITEM)
+            self.do(MavCommand.DO_MOUNT_CONTROL, pitch, 0, 0, 0, 0, 0, MOUNT_FOLLOWS_ITEM)
         self._pitch = pitch
 
     def look_at(self, target: Point | None) -> None:
         if target is not None and target != self._target:
             position = resolve([target], self._flight.origin)[0]
-            self.place(Command.DO_SET_ROI_LOCATION, position, 0, 0, 0, 0)
+            self.place(MavCommand.DO_SET_ROI_LOCATION, position, 0, 0, 0, 0)
         elif target != self._target:
-            self.do(Command.DO_SET_ROI_NONE)
+            self.do(MavCommand.DO_SET_ROI_NONE)
         self._target = target
 
     def act(self, action: CameraAction) -> None:
         if action.type in _CAMERA:
             self.do(_CAMERA[action.type])
         elif action.type == "photo":
-            self.do(Command.IMAGE_START_CAPTURE, 0, 0, 1)
+            self.do(MavCommand.IMAGE_START_CAPTURE, 0, 0, 1)
         elif action.distance:
-            self.do(Command.DO_SET_CAM_TRIGG_DIST, action.distance, 0, 1)
+            self.do(MavCommand.DO_SET_CAM_TRIGG_DIST, action.distance, 0, 1)
         elif action.interval:
-            self.do(Command.IMAGE_START_CAPTURE, 0, action.interval, action.count or 0)
+            self.do(MavCommand.IMAGE_START_CAPTURE, 0, action.interval, action.count or 0)
         else:
-            self.do(Command.DO_SET_CAM_TRIGG_DIST)
-            self.do(Command.IMAGE_STOP_CAPTURE)
+            self.do(MavCommand.DO_SET_CAM_TRIGG_DIST)
+            self.do(MavCommand.IMAGE_STOP_CAPTURE)
 
 
 def _write_route(route: Route, flight: Plan, items: _Items) -> None:
@@ -152,14 +155,14 @@ def _write_route(route: Route, flight: Plan, items: _Items) -> None:
             is_last = waypoint is route.waypoints[-1]
             for index in kept[1 : None if is_last and waypoint.circle else -1]:
                 heading = _heading(at, index) if waypoint.circle else None
-                items.place(Command.WAYPOINT, at.position[index], 0, 0, 0, heading)
+                items.place(MavCommand.WAYPOINT, at.position[index], 0, 0, 0, heading)
 
 
 def _write_waypoint(waypoint: Waypoint, position: Floats, items: _Items) -> None:
     """MAVLink acts only once a hold is over, so a hold with actions in it is written in parts."""
     actions = sorted(waypoint.actions, key=lambda action: action.after)
     waited = actions[0].after if actions else waypoint.hold
-    items.place(Command.WAYPOINT, position, waited, waypoint.radius, 0, waypoint.heading_deg)
+    items.place(MavCommand.WAYPOINT, position, waited, waypoint.radius, 0, waypoint.heading_deg)
     items.look_at(waypoint.look_at)
     if waypoint.gimbal_pitch_deg is not None:
         items.tilt(waypoint.gimbal_pitch_deg)
@@ -180,7 +183,7 @@ def _write_samples(flight: Plan, items: _Items) -> None:
     kept = thinned(np.hstack([at.position, angles / _DEGREES_PER_METRE]), _TOLERANCE, needed)
     pending = list(flight.actions[::-1])
     for index, following in zip(kept, [*kept[1:], None], strict=True):
-        items.place(Command.WAYPOINT, at.position[index], 0, 0, 0, _heading(at, index))
+        items.place(MavCommand.WAYPOINT, at.position[index], 0, 0, 0, _heading(at, index))
         items.tilt(round(at.gimbal_pitch_deg[index], 1))
         while pending and pending[-1].time <= at.time[index]:
             items.act(CameraAction(type=pending.pop().kind))

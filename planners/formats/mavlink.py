@@ -10,14 +10,14 @@ from enum import Enum, auto
 
 from planners.formats import mavlink_camera
 from planners.formats.draft import DEFAULT_SPEED, Draft, Fields, checked_speed, spot, within
-from planners.formats.mavlink_items import HARMLESS, Command, Item, unrolled
+from planners.formats.mavlink_items import HARMLESS, Item, MavCommand, unrolled
 from planners.formats.places import bearing_deg, distance_between, moved, offset
 from planners.route.model import MAX_TURNS, MIN_SPEED
 from planners.world.geo import MAX_DISTANCE
 
 _PLACES = (
-    *(Command.WAYPOINT, Command.SPLINE_WAYPOINT, Command.TAKEOFF, Command.LAND),
-    *(Command.LOITER_TIME, Command.LOITER_TURNS, Command.LOITER_UNLIM),
+    *(MavCommand.WAYPOINT, MavCommand.SPLINE_WAYPOINT, MavCommand.TAKEOFF, MavCommand.LAND),
+    *(MavCommand.LOITER_TIME, MavCommand.LOITER_TURNS, MavCommand.LOITER_UNLIM),
 )
 _CLIMB, _DESCENT = 2, 3  # kinds of speed
 _KEEP_SPEED, _USUAL_SPEED = -1, -2
@@ -39,11 +39,11 @@ def fly_items(items: Sequence[Item], draft: Draft, dialect: Dialect, speed: floa
     flight, reached = _Flight(draft, dialect, speed), set()
     for item in unrolled(items):
         if flight.end is not None:
-            if flight.end.command == Command.LAND and item.command in _PLACES:
+            if flight.end.command == MavCommand.LAND and item.command in _PLACES:
                 raise item.fault("follows a landing: split the mission there")
             break
         reached.add(item.where)
-        if item.command != Command.DO_JUMP:
+        if item.command != MavCommand.DO_JUMP:
             flight.run(item)
     for item in items:
         if item.where not in reached:
@@ -81,20 +81,20 @@ class _Flight:
         self._climb: tuple[str, float] | None = None  # a take-off that has no position
         self._early: list[Item] = []
         self._handlers: dict[int, Callable[[Item], object]] = {
-            Command.WAYPOINT: self._waypoint,
-            Command.SPLINE_WAYPOINT: self._waypoint,
-            Command.LOITER_TIME: self._waypoint,
-            Command.LOITER_UNLIM: self._stay,
-            Command.LOITER_TURNS: self._circle,
-            Command.TAKEOFF: self._take_off,
-            Command.LAND: self._land,
-            Command.RETURN_TO_LAUNCH: self._return,
-            Command.DELAY: self._delay,
-            Command.CONDITION_YAW: self._yaw,
-            Command.DO_CHANGE_SPEED: self._change_speed,
-            Command.DO_SET_ROI_LOCATION: self._look,
-            Command.DO_SET_ROI_NONE: self._look,
-            Command.DO_SET_ROI: self._look,
+            MavCommand.WAYPOINT: self._waypoint,
+            MavCommand.SPLINE_WAYPOINT: self._waypoint,
+            MavCommand.LOITER_TIME: self._waypoint,
+            MavCommand.LOITER_UNLIM: self._stay,
+            MavCommand.LOITER_TURNS: self._circle,
+            MavCommand.TAKEOFF: self._take_off,
+            MavCommand.LAND: self._land,
+            MavCommand.RETURN_TO_LAUNCH: self._return,
+            MavCommand.DELAY: self._delay,
+            MavCommand.CONDITION_YAW: self._yaw,
+            MavCommand.DO_CHANGE_SPEED: self._change_speed,
+            MavCommand.DO_SET_ROI_LOCATION: self._look,
+            MavCommand.DO_SET_ROI_NONE: self._look,
+            MavCommand.DO_SET_ROI: self._look,
             **dict.fromkeys(mavlink_camera.COMMANDS, self._camera),
         }
 
@@ -110,7 +110,7 @@ class _Flight:
             self._draft.warn(
                 item.where, "autocontinue is off, but the flight goes on, as on ArduPilot"
             )
-        if item.command in (*_PLACES, Command.RETURN_TO_LAUNCH):
+        if item.command in (*_PLACES, MavCommand.RETURN_TO_LAUNCH):
             self._handlers[item.command](item)
         elif not self._draft.waypoints:
             self._early.append(item)
@@ -126,19 +126,19 @@ class _Flight:
 
     def _place(self, item: Item) -> Fields:
         draft, (lat, lon, height) = self._draft, item.params[4:]
-        is_waypoint = item.command in (Command.WAYPOINT, Command.SPLINE_WAYPOINT)
+        is_waypoint = item.command in (MavCommand.WAYPOINT, MavCommand.SPLINE_WAYPOINT)
         if is_waypoint and None in (lat, lon, height):
             raise item.fault("needs a latitude, a longitude and an altitude that are numbers")
         if (lat is None) != (lon is None):
             raise item.fault("has only one of latitude and longitude")
-        zero_stays = self._dialect is not Dialect.PX4 or item.command == Command.LAND
+        zero_stays = self._dialect is not Dialect.PX4 or item.command == MavCommand.LAND
         if lat is None or lon is None or (zero_stays and lat == lon == 0):
             place = {key: self._here(item)[key] for key in ("lat", "lon")}
         else:
             place = spot(item.where, lat, lon)
-        if not (height is None or item.command == Command.LAND or (zero_stays and height == 0)):
+        if not (height is None or item.command == MavCommand.LAND or (zero_stays and height == 0)):
             return {**place, "alt": draft.height(item.where, height, item.datum, place)}
-        if height == 0 and item.command != Command.LAND:
+        if height == 0 and item.command != MavCommand.LAND:
             draft.warn(item.where, "altitude 0 keeps the height, as on ArduPilot")
         if self._position is not None:
             return {**place, "alt": self._position["alt"]}
@@ -193,11 +193,11 @@ class _Flight:
     def _waypoint(self, item: Item) -> None:
         draft, position = self._draft, self._place(item)
         fields: Fields = {}
-        if item.command == Command.WAYPOINT:
+        if item.command == MavCommand.WAYPOINT:
             radius = abs(item.param(3)) or (item.param(2) if self._dialect is Dialect.PX4 else 0)
             fields["radius"] = within(item.where, "the radius", radius, 0, MAX_DISTANCE) or None
             fields["heading_deg"] = self._heading(item)
-        if item.command == Command.SPLINE_WAYPOINT and draft.waypoints:
+        if item.command == MavCommand.SPLINE_WAYPOINT and draft.waypoints:
             draft.waypoints[-1]["spline"] = True
         self._add(item, position, **fields)
         draft.wait(item.where, item.param(1))
@@ -289,7 +289,7 @@ class _Flight:
 
     def _look(self, item: Item) -> None:
         draft, (lat, lon, height) = self._draft, (item.param(number) for number in (5, 6, 7))
-        if item.command == Command.DO_SET_ROI_NONE or lat == lon == 0:
+        if item.command == MavCommand.DO_SET_ROI_NONE or lat == lon == 0:
             self._target = None
             draft.waypoints[-1].pop("look_at", None)
         else:

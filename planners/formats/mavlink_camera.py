@@ -1,25 +1,21 @@
 """The MAVLink items that work the camera and its gimbal."""
 
 from planners.formats.draft import Draft, within
-from planners.formats.mavlink_items import (
-    MOUNT_FOLLOWS_ITEM,
-    Command,
-    Item,
-)
+from planners.formats.mavlink_items import MOUNT_FOLLOWS_ITEM, Item, MavCommand
 from planners.route.model import MIN_PHOTO_STEP
 from planners.world.geo import MAX_DISTANCE
 
 _PLAIN: dict[int, str] = {
-    Command.DO_DIGICAM_CONTROL: "photo",
-    Command.IMAGE_STOP_CAPTURE: "photo_stop",
-    Command.VIDEO_START_CAPTURE: "video_start",
-    Command.VIDEO_STOP_CAPTURE: "video_stop",
+    MavCommand.DO_DIGICAM_CONTROL: "photo",
+    MavCommand.IMAGE_STOP_CAPTURE: "photo_stop",
+    MavCommand.VIDEO_START_CAPTURE: "video_start",
+    MavCommand.VIDEO_STOP_CAPTURE: "video_stop",
 }
-_GIMBAL = (Command.DO_MOUNT_CONTROL, Command.DO_GIMBAL_MANAGER_PITCHYAW)
+_GIMBAL = (MavCommand.DO_MOUNT_CONTROL, MavCommand.DO_GIMBAL_MANAGER_PITCHYAW)
 _SERIES = (
-    Command.DO_SET_CAM_TRIGG_DIST,
-    Command.DO_SET_CAM_TRIGG_INTERVAL,
-    Command.IMAGE_START_CAPTURE,
+    MavCommand.DO_SET_CAM_TRIGG_DIST,
+    MavCommand.DO_SET_CAM_TRIGG_INTERVAL,
+    MavCommand.IMAGE_START_CAPTURE,
 )
 COMMANDS = (*_PLAIN, *_GIMBAL, *_SERIES)
 
@@ -31,7 +27,7 @@ def run(item: Item, draft: Draft) -> None:
         draft.act(where, _PLAIN[item.command])
     elif item.command in _GIMBAL:
         _tilt(item, draft)
-    elif item.command == Command.IMAGE_START_CAPTURE:
+    elif item.command == MavCommand.IMAGE_START_CAPTURE:
         count = int(within(where, "the number of photos", item.param(3), 0, 10**9))
         if count == 1 or (count == 0 and item.param(2) == 0):
             draft.act(where, "photo")
@@ -39,9 +35,9 @@ def run(item: Item, draft: Draft) -> None:
             draft.act(where, "photo_start", interval=_step(item, item.param(2)), count=count)
     elif item.param(1) <= 0:
         draft.act(where, "photo_stop")
-        if item.command == Command.DO_SET_CAM_TRIGG_DIST and item.param(3) == 1:
+        if item.command == MavCommand.DO_SET_CAM_TRIGG_DIST and item.param(3) == 1:
             draft.act(where, "photo")
-    elif item.command == Command.DO_SET_CAM_TRIGG_DIST:
+    elif item.command == MavCommand.DO_SET_CAM_TRIGG_DIST:
         draft.act(where, "photo_start", distance=_step(item, item.param(1)))
     else:
         draft.act(where, "photo_start", interval=_step(item, item.param(1) / 1000))
@@ -52,7 +48,7 @@ def _step(item: Item, step: float) -> float:
 
 
 def _tilt(item: Item, draft: Draft) -> None:
-    is_mount = item.command == Command.DO_MOUNT_CONTROL
+    is_mount = item.command == MavCommand.DO_MOUNT_CONTROL
     if item.params[0] is None or (is_mount and item.param(7) > MOUNT_FOLLOWS_ITEM):
         draft.warn(item.where, f"{item.name} gives no pitch, and is not carried out")
         return

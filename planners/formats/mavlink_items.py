@@ -12,7 +12,7 @@ NO_POSITION, ABOVE_HOME = 2, 3  # frames
 MOUNT_FOLLOWS_ITEM = 2  # the modes above it hand the gimbal to something else
 
 
-class Command(IntEnum):
+class MavCommand(IntEnum):
     WAYPOINT = 16
     LOITER_UNLIM = 17
     LOITER_TURNS = 18
@@ -79,7 +79,7 @@ _OTHERS = {
     4501: "CONDITION_GATE",
     42600: "DO_WINCH",
 }
-_NAMES = {**{command.value: command.name for command in Command}, **HARMLESS, **_OTHERS}
+_NAMES = {**{command.value: command.name for command in MavCommand}, **HARMLESS, **_OTHERS}
 _DATUMS = {
     **dict.fromkeys((0, 5), Datum.SEA),
     **dict.fromkeys((3, 6), Datum.TAKEOFF),
@@ -126,7 +126,7 @@ def unrolled(items: Sequence[Item]) -> Iterator[Item]:
             return
         item = items[index]
         yield item
-        if item.command != Command.DO_JUMP:
+        if item.command != MavCommand.DO_JUMP:
             index += 1
         elif item.param(2) < 0:
             raise item.fault("repeats for ever: give it a number of repeats")

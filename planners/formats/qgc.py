@@ -9,20 +9,15 @@ from planners.base.errors import MissionError
 from planners.base.model import quoted, validated
 from planners.formats.draft import Datum, Draft, Fields, Home, checked_speed, spot
 from planners.formats.mavlink import Dialect, fly_items
-from planners.formats.mavlink_items import (
-    MAX_ITEMS,
-    NO_POSITION,
-    Command,
-    Item,
-)
+from planners.formats.mavlink_items import MAX_ITEMS, NO_POSITION, Item, MavCommand
 from planners.formats.structure_scan import Part, StructureScan, scan_items
 
 _DIALECTS = {3: Dialect.ARDUPILOT, 12: Dialect.PX4}
 _AIMING = (
-    Command.DO_MOUNT_CONTROL,
-    Command.DO_GIMBAL_MANAGER_PITCHYAW,
-    Command.DO_SET_ROI_LOCATION,
-    Command.DO_SET_ROI,
+    MavCommand.DO_MOUNT_CONTROL,
+    MavCommand.DO_GIMBAL_MANAGER_PITCHYAW,
+    MavCommand.DO_SET_ROI_LOCATION,
+    MavCommand.DO_SET_ROI,
 )
 _MULTIROTORS = (0, 2, 3, 4, 13, 14, 15, 29, 35, 43)  # MAV_TYPE
 
@@ -100,7 +95,9 @@ def read(data: Fields, draft: Draft) -> Fields:
         if not aimed and "transectstylecomplexitem" in entry:
             # QGroundControl works out a survey's overlap for a camera that is mounted facing down.
             down = (-90, *[None] * 6)
-            found.insert(1, Item(found[0].where, Command.DO_MOUNT_CONTROL, NO_POSITION, down, None))
+            found.insert(
+                1, Item(found[0].where, MavCommand.DO_MOUNT_CONTROL, NO_POSITION, down, None)
+            )
             draft.warn(
                 f"item {number}", "the plan does not aim the camera, so it looks straight down"
             )

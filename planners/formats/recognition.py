@@ -10,7 +10,7 @@ from planners.base.text import decode
 from planners.formats import crazyflie, kml, litchi, plain_csv, qgc, wpl, wpml
 from planners.formats.archive import Archive
 from planners.formats.documents import parse_json, parse_yaml
-from planners.formats.draft import Draft, Options
+from planners.formats.draft import Draft, ImportOptions
 from planners.formats.markup import parse_xml
 from planners.formats.table import find_table
 
@@ -31,7 +31,7 @@ _KNOWN = (
 )
 
 
-def read(data: bytes, name: str, options: Options) -> Any:
+def read(data: bytes, name: str, options: ImportOptions) -> Any:
     """The structure of a native mission file. Messages leave it to the caller to name the file."""
     draft = Draft(name, options)
     if data.startswith(_ZIP):

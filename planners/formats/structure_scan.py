@@ -9,12 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from planners.base.compiled import Floats
 from planners.base.errors import MissionError
-from planners.formats.mavlink_items import (
-    ABOVE_HOME,
-    MAX_ITEMS,
-    Command,
-    Item,
-)
+from planners.formats.mavlink_items import ABOVE_HOME, MAX_ITEMS, Item, MavCommand
 from planners.world.fence import MAX_CORNERS
 from planners.world.geo import Latitude, Longitude, Origin, to_geographic, to_local
 
@@ -58,12 +53,12 @@ def scan_items(where: str, scan: StructureScan) -> Iterator[Item]:
     corners = np.column_stack(to_geographic(origin, ring[:, 0], ring[:, 1])).tolist()
     inward = [(math.degrees(math.atan2(*side)) + 90) % 360 for side in np.diff(ring, axis=0)]
 
-    def command(number: Command, *params: float) -> Item:
+    def command(number: MavCommand, *params: float) -> Item:
         return Item(where, number, ABOVE_HOME, (*params, *[None] * (7 - len(params))), None)
 
     def waypoint(corner: int, height: float) -> Item:
         params = (0, 0, 0, None, *corners[corner], height)
-        return Item(where, Command.WAYPOINT, ABOVE_HOME, params, None)
+        return Item(where, MavCommand.WAYPOINT, ABOVE_HOME, params, None)
 
     spacing = scan.camera_calc.adjusted_footprint_frontal
     base, step = (
@@ -72,20 +67,20 @@ def scan_items(where: str, scan: StructureScan) -> Iterator[Item]:
         else (scan.scan_bottom_alt, spacing)
     )
     yield waypoint(0, scan.entrance_altitude)
-    yield command(Command.DO_MOUNT_CONTROL, scan.gimbal_pitch)
+    yield command(MavCommand.DO_MOUNT_CONTROL, scan.gimbal_pitch)
     for layer in range(scan.layers):
         height = base + (layer + 0.5) * step
         for corner, heading in enumerate(inward):
             yield waypoint(corner, height)
-            yield command(Command.CONDITION_YAW, heading, 0, _SHORTER_WAY)
+            yield command(MavCommand.CONDITION_YAW, heading, 0, _SHORTER_WAY)
             if corner == 0:
                 yield command(
-                    Command.DO_SET_CAM_TRIGG_DIST, scan.camera_calc.adjusted_footprint_side
+                    MavCommand.DO_SET_CAM_TRIGG_DIST, scan.camera_calc.adjusted_footprint_side
                 )
         yield waypoint(0, height)
-        yield command(Command.DO_SET_CAM_TRIGG_DIST, 0)
+        yield command(MavCommand.DO_SET_CAM_TRIGG_DIST, 0)
     yield waypoint(0, scan.entrance_altitude)
-    yield command(Command.DO_MOUNT_CONTROL, 0)
+    yield command(MavCommand.DO_MOUNT_CONTROL, 0)
 
 
 def _ring(where: str, scan: StructureScan, origin: Origin) -> Floats:

@@ -5,7 +5,7 @@ import re
 from planners.base.errors import MissionError
 from planners.formats.draft import Datum, Draft, Fields, Home
 from planners.formats.mavlink import Dialect, fly_items
-from planners.formats.mavlink_items import MAX_ITEMS, Command, Item
+from planners.formats.mavlink_items import MAX_ITEMS, Item, MavCommand
 from planners.formats.table import Decimals, check_lines
 
 HEADER = re.compile(r"""^[ \t"]{0,20}QGC[ \t]{1,9}WPL[ \t]{1,9}(\d{1,9})""", re.I | re.M)
@@ -68,7 +68,7 @@ def _item(where: str, cells: list[str], decimals: Decimals) -> Item:
 def _is_home(items: list[Item]) -> bool:
     """Files that count from 1 may or may not begin with home; only its frame tells."""
     first = items[0]
-    if first.command not in (0, Command.WAYPOINT):
+    if first.command not in (0, MavCommand.WAYPOINT):
         return False
-    relative = any(item.command == Command.WAYPOINT and item.frame != 0 for item in items)
+    relative = any(item.command == MavCommand.WAYPOINT and item.frame != 0 for item in items)
     return first.label == 0 or (first.frame == 0 and relative)

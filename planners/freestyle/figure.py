@@ -22,8 +22,8 @@ from planners.optimal_control.dynamics import (
     VELOCITY,
 )
 from planners.optimal_control.guess import from_point_mass, grid, node_times, set_rates
-from planners.optimal_control.problem import Problem, turn_rates
-from planners.optimal_control.search import Flight
+from planners.optimal_control.problem import ControlProblem, turn_rates
+from planners.optimal_control.search import NodeTrajectory
 from planners.optimal_control.terms import terms
 from planners.trajectory.splines import Spline
 from planners.vehicle.description import GRAVITY
@@ -119,18 +119,20 @@ class Figure:
             for frame, yaw in zip(self.frames, self.yaws, strict=True)
         ]
 
-    def guess(self, path: Spline, durations: Floats, bounds: Envelope, step: float) -> Flight:
+    def guess(
+        self, path: Spline, durations: Floats, bounds: Envelope, step: float
+    ) -> NodeTrajectory:
         """Nodes along a point mass's path that takes these times from keyframe to keyframe."""
         steps, ends = grid(durations, step, least=5)
         times, yaws = node_times(steps), self.yaws
         jets = self.corridor.guide(path, times)
         noses = self._facing(jets[:, 1], jets[:, 2], times, ends)
-        flight = Flight(from_point_mass(jets, steps, bounds, yaws[0], noses), steps, ends)
+        flight = NodeTrajectory(from_point_mass(jets, steps, bounds, yaws[0], noses), steps, ends)
         self._meet_attitudes(flight, bounds)
         return flight
 
-    def pose(self, flight: Flight, bounds: Envelope) -> Problem:
-        problem = Problem(bounds, flight.steps, flight.ends[:-1])
+    def pose(self, flight: NodeTrajectory, bounds: Envelope) -> ControlProblem:
+        problem = ControlProblem(bounds, flight.steps, flight.ends[:-1])
         problem.add_vehicle_limits()
         problem.end_in_hover()
         problem.add_effort(_DRAFT_THRUST_CHANGE if self.lead else _THRUST_CHANGE, _TILTING, _YAWING)
@@ -201,7 +203,7 @@ class Figure:
         yaws = np.interp(times, times[np.append(0, ends)], self.yaws)
         return np.column_stack([np.cos(yaws), np.sin(yaws), np.zeros_like(yaws)])
 
-    def _meet_attitudes(self, flight: Flight, bounds: Envelope) -> None:
+    def _meet_attitudes(self, flight: NodeTrajectory, bounds: Envelope) -> None:
         """Turn the guess, about each keyframe, by what it lacks of that keyframe's attitude."""
         times, attitudes = flight.times, flight.nodes[:, ATTITUDE:RATE]
         marks = times[np.append(0, flight.ends)]
@@ -229,7 +231,7 @@ def _nearest_yaw(frame: Keyframe, attitude: Floats) -> float:
 
 
 def _hold_attitude(
-    problem: Problem, node: int, frame: Keyframe, yaw: float | None, near: Floats
+    problem: ControlProblem, node: int, frame: Keyframe, yaw: float | None, near: Floats
 ) -> None:
     if frame.attitude is None or node == problem.last:
         if yaw is not None:

@@ -13,12 +13,12 @@ from planners.freestyle.figure import Figure
 from planners.freestyle.model import Freestyle
 from planners.freestyle.slow_legs import are_slow, divide
 from planners.optimal_control.corridor import Corridor
-from planners.optimal_control.deadline import Watch
+from planners.optimal_control.deadline import Deadline
 from planners.optimal_control.guess import natural_step
 from planners.optimal_control.point_mass import leg_times
 from planners.optimal_control.primitives import inputs_of
 from planners.optimal_control.problem import turn_rates
-from planners.optimal_control.search import MAX_NODES, Barriers, Found, Search
+from planners.optimal_control.search import MAX_NODES, BarrierWeights, Found, Search
 from planners.pipeline.aerobatic.steps import (
     NIMBLE,
     aerobatic_plan,
@@ -28,7 +28,7 @@ from planners.pipeline.aerobatic.steps import (
 )
 from planners.pipeline.aerobatic.upright import GENTLE_TILT, LEAD, draft_envelopes, upright_plan
 from planners.pipeline.plan import Plan
-from planners.pipeline.steps import Setting
+from planners.pipeline.steps import PlanningContext
 from planners.trajectory.splines import Spline
 from planners.vehicle.limits import Envelope
 from planners.vehicle.rigid_motion import Motion
@@ -47,7 +47,7 @@ EXERCISE_VEHICLES = (NIMBLE,)
 
 MAX_ATTITUDE_ERROR = 2.0  # degrees
 
-_BARRIERS = Barriers(first=8e-4, again=3e-4, last=2e-4)
+_BARRIERS = BarrierWeights(first=8e-4, again=3e-4, last=2e-4)
 _HASTES = (0.8, 0.45, 0.25)
 _DEADLINE = 20.0  # s
 _ON_TIME = 1e-3  # s
@@ -57,18 +57,18 @@ _LEAST_THRUST = 2.0  # m/s²
 _NAMED_LEGS = 5
 
 
-def design(freestyle: Freestyle, setting: Setting) -> Plan:
-    frames, points = freestyle.keyframes, resolve(freestyle.points(), setting.origin)
-    check_points([f"keyframes[{index}].position" for index in range(len(frames))], points, setting)
-    _check_tilts(freestyle, setting.envelope)
-    space = space_for(points, setting.fence)
-    margin = 0.03 + freestyle.margin(setting.vehicle.limits.reserve)
-    figure = Figure(frames, points, Corridor(space, setting.obstacles, points, margin))
-    watch = Watch("Refining the flight", _DEADLINE)
-    if stays_upright(setting):
-        flight = _upright(freestyle, figure, setting, setting.envelope, watch)
+def design(freestyle: Freestyle, context: PlanningContext) -> Plan:
+    frames, points = freestyle.keyframes, resolve(freestyle.points(), context.origin)
+    check_points([f"keyframes[{index}].position" for index in range(len(frames))], points, context)
+    _check_tilts(freestyle, context.envelope)
+    space = space_for(points, context.fence)
+    margin = 0.03 + freestyle.margin(context.vehicle.limits.reserve)
+    figure = Figure(frames, points, Corridor(space, context.obstacles, points, margin))
+    watch = Deadline("Refining the flight", _DEADLINE)
+    if stays_upright(context):
+        flight = _upright(freestyle, figure, context, context.envelope, watch)
     else:
-        flight = _unbounded(freestyle, figure, setting, watch)
+        flight = _unbounded(freestyle, figure, context, watch)
     taken, given = np.diff(flight.details["keyframe_times"]), figure.durations
     lengthened = [
         {
@@ -95,9 +95,11 @@ def design(freestyle: Freestyle, setting: Setting) -> Plan:
     return flight.amended(details, [*warnings, *figure.lines.warnings(flight)])
 
 
-def _unbounded(freestyle: Freestyle, figure: Figure, setting: Setting, watch: Watch) -> Plan:
+def _unbounded(
+    freestyle: Freestyle, figure: Figure, context: PlanningContext, watch: Deadline
+) -> Plan:
     """An aerobatic plan, unless position setpoints can fly the figure as punctually."""
-    bounds = setting.envelope
+    bounds = context.envelope
     found = _refine(figure, freestyle.search, (bounds, bounds), watch)
     on_time = found.motion.duration < figure.durations.sum() + _ON_TIME
     # Beside a slow leg, a fast one brakes harder than it must, so its tilt says little.
@@ -106,13 +108,13 @@ def _unbounded(freestyle: Freestyle, figure: Figure, setting: Setting, watch: Wa
     if on_time and tilt <= GENTLE_TILT:
         gentle = bounds._replace(tilt=min(bounds.tilt, GENTLE_TILT))
         with contextlib.suppress(PlanningError):
-            flight = _upright(freestyle, figure, setting, gentle, watch)
+            flight = _upright(freestyle, figure, context, gentle, watch)
             if flight.duration < found.motion.duration + _ON_TIME:
                 return flight
 
     def planned(motion: Motion, times: Floats) -> Plan:
         space = figure.corridor.space
-        return aerobatic_plan(freestyle, motion, setting, space, "keyframe_times", times)
+        return aerobatic_plan(freestyle, motion, context, space, "keyframe_times", times)
 
     with contextlib.suppress(UnverifiedError):
         return planned(*_punctual(found, figure))
@@ -120,14 +122,18 @@ def _unbounded(freestyle: Freestyle, figure: Figure, setting: Setting, watch: Wa
 
 
 def _upright(
-    freestyle: Freestyle, figure: Figure, setting: Setting, bounds: Envelope, watch: Watch
+    freestyle: Freestyle,
+    figure: Figure,
+    context: PlanningContext,
+    bounds: Envelope,
+    watch: Deadline,
 ) -> Plan:
     """Smoothing and retiming shift the attitudes. If too far, the drone tilts more slowly."""
     early = dataclasses.replace(figure, lead=LEAD)
     for haste in _HASTES:
         found = _refine(early, freestyle.search, draft_envelopes(bounds, haste), watch)
         motion, times = _punctual(found, early)
-        flight = upright_plan(freestyle, motion, setting, "keyframe_times", times)
+        flight = upright_plan(freestyle, motion, context, "keyframe_times", times)
         if _error_deg(figure, flight) <= MAX_ATTITUDE_ERROR:
             return flight
     raise PlanningError(
@@ -160,7 +166,7 @@ def _check_tilts(freestyle: Freestyle, bounds: Envelope) -> None:
 
 
 def _refine(
-    figure: Figure, method: str, envelopes: tuple[Envelope, Envelope], watch: Watch
+    figure: Figure, method: str, envelopes: tuple[Envelope, Envelope], watch: Deadline
 ) -> Found:
     bounds = envelopes[0]
     best, failure = None, ""

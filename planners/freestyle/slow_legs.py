@@ -23,7 +23,7 @@ _RAMP, _RAMP_ACCELERATION = 2.0, 2.0  # s, and m/s² by which a faster cruise le
 _MOST_RAMP = 0.4  # of a leg
 
 
-class Legs(NamedTuple):
+class KeyframeLegs(NamedTuple):
     points: Floats  # (n + 1, 3)
     times: Floats  # (n + 1,)
     slow: Flags  # (n,)
@@ -78,7 +78,7 @@ def are_gentle(points: Floats, durations: Floats) -> Flags:
     return np.asarray(lengths < _GENTLE * durations**2 / 2)
 
 
-def divide(route: Floats, times: Floats, marks: Integers, leaning: Flags) -> Legs:
+def divide(route: Floats, times: Floats, marks: Integers, leaning: Flags) -> KeyframeLegs:
     """The legs of a route that passes its points at `times`, and the keyframes at `marks`.
 
     A detour's corners on a slow leg are timed anew, for one speed all along it.
@@ -96,7 +96,7 @@ def divide(route: Floats, times: Floats, marks: Integers, leaning: Flags) -> Leg
     every = np.append(times, inner)[order]
     middles = (every[:-1] + every[1:]) / 2
     run_up = np.abs(middles[:, None] - passed[leaning]).min(axis=1, initial=np.inf) < RUN_UP
-    return Legs(
+    return KeyframeLegs(
         np.column_stack([np.interp(every, times, axis) for axis in route.T]),
         every,
         slow[passed[1:-1].searchsorted(middles)] & ~run_up,

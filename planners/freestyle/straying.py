@@ -6,7 +6,7 @@ from planners.base.compiled import Flags, Floats, Integers
 from planners.freestyle.slow_legs import RUN_UP, are_gentle, are_slow, divide
 from planners.optimal_control.corridor import Corridor
 from planners.optimal_control.dynamics import POSITION
-from planners.optimal_control.problem import Problem
+from planners.optimal_control.problem import ControlProblem
 from planners.optimal_control.terms import terms
 from planners.pipeline.plan import Plan
 
@@ -39,7 +39,7 @@ class Lines:
         slow = are_slow(points, durations, leaning) & are_gentle(points, durations)
         self.straight = np.flatnonzero(slow & (np.diff(self._marks) == 1))
 
-    def add_costs(self, problem: Problem, times: Floats, held: Integers) -> None:
+    def add_costs(self, problem: ControlProblem, times: Floats, held: Integers) -> None:
         """For nodes at these times, of which those `held` pass the keyframes."""
         passed, steps = times[held], problem.steps[:-1, None]
         # Only slow legs follow the corners of their detours. Fast ones find a way of their own.
@@ -59,7 +59,7 @@ class Lines:
             terms(np.arange(problem.last), POSITION, count=3, centre=plain, bend=bend)
         )
 
-    def confine(self, problem: Problem, times: Floats, held: Integers) -> None:
+    def confine(self, problem: ControlProblem, times: Floats, held: Integers) -> None:
         """Keep each of the `straight` legs in a box about its line."""
         for leg in self.straight:
             nodes = np.arange(held[leg] + 1, held[leg + 1])

@@ -13,21 +13,21 @@ from planners.world.obstacles import Obstacles, Solid
 from planners.world.shapes import Shapes
 
 _PLANES = 4  # a seed: those of its nearest solids
-_BERTH = 1.0  # m
+_MARGIN = 1.0  # m
 _PROBE = 1e-5  # m
 
 
 def way_past(obstacles: Obstacles, space: Fence, start: Floats, end: Floats, number: int) -> Floats:
     """The corners of a way from the mission's point `number`, at `start`, to the next."""
     corners = np.vstack([obstacles.bounds(), start, end])
-    box = np.array([corners.min(axis=0) - 3 * _BERTH, corners.max(axis=0) + 3 * _BERTH])
+    box = np.array([corners.min(axis=0) - 3 * _MARGIN, corners.max(axis=0) + 3 * _MARGIN])
     box[:, 2] = box[:, 2].clip(space.floor, math.inf if space.ceiling is None else space.ceiling)
 
     def room(points: Floats) -> Floats:
         return np.asarray(np.minimum(obstacles.room(points), space.room(points)))
 
     try:
-        return detour(start, end, room, box, _BERTH)
+        return detour(start, end, room, box, _MARGIN)
     except BlockedError as blocked:
         raise PlanningError(
             f"obstacles: no way past {obstacles.name_at(blocked.place)} leads from point {number} "

@@ -10,7 +10,7 @@ import numpy as np
 from planners.base.compiled import Floats, Integers
 from planners.base.errors import PlanningError
 from planners.optimal_control.clearing import tangent_planes, way_past
-from planners.optimal_control.problem import Problem
+from planners.optimal_control.problem import ControlProblem
 from planners.optimal_control.terms import terms
 from planners.trajectory.splines import Spline
 from planners.world.fence import Fence
@@ -45,7 +45,9 @@ class Corridor:
         if self.has_walls:
             self.margin = max(self.margin / 3, _LEAST_MARGIN)
 
-    def confine(self, problem: Problem, positions: Floats, times: Floats, held: Integers) -> None:
+    def confine(
+        self, problem: ControlProblem, positions: Floats, times: Floats, held: Integers
+    ) -> None:
         """Add the terms for a flight near `positions`, whose nodes `held` pass the points."""
         points, seeds = self._points, (positions[:-1] + positions[1:]) / 2
         nodes, floor, ceiling = np.arange(1, problem.last + 1), self.space.floor, self.space.ceiling

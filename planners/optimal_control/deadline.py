@@ -7,7 +7,7 @@ from planners.base import reporting
 _LONGEST_PAUSE = 2.0  # s between two reports: any more was spent on compiling a kernel
 
 
-class Watch:
+class Deadline:
     """`deadline` is in seconds of solving, from the first report."""
 
     def __init__(self, doing: str, deadline: float) -> None:

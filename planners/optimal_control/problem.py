@@ -30,7 +30,7 @@ FASTEST_TURN = 25.0
 
 
 @dataclass
-class Problem:
+class ControlProblem:
     """The first node's state is given, but for its stretch.
 
     With `counters`, a node has that many more states ahead of its usual variables, and as many

@@ -11,7 +11,7 @@ from planners.base.compiled import Floats, Integers
 from planners.base.errors import PlanningError
 from planners.optimal_control import dynamics
 from planners.optimal_control.corridor import Corridor
-from planners.optimal_control.deadline import Watch
+from planners.optimal_control.deadline import Deadline
 from planners.optimal_control.dynamics import (
     ACCELERATION,
     ATTITUDE,
@@ -23,7 +23,7 @@ from planners.optimal_control.dynamics import (
     VELOCITY,
 )
 from planners.optimal_control.guess import grid, node_times, resampled
-from planners.optimal_control.problem import Problem
+from planners.optimal_control.problem import ControlProblem
 from planners.optimal_control.solver import FEASIBLE, SUBSTEPS, Solver
 from planners.vehicle.limits import Envelope
 from planners.vehicle.rigid_motion import Motion, knots_of
@@ -45,7 +45,7 @@ _FIELDS = {
 }
 
 
-class Flight(NamedTuple):
+class NodeTrajectory(NamedTuple):
     nodes: Floats  # (n, WIDTH)
     steps: Floats  # (n,)
     ends: Integers  # the node at which each leg ends
@@ -58,13 +58,13 @@ class Flight(NamedTuple):
     def longest_step(self) -> float:
         return float(np.diff(self.times).max())
 
-    def regridded(self, step: float) -> "Flight":
+    def regridded(self, step: float) -> "NodeTrajectory":
         """With nodes `step` seconds apart, or as near to that as their number allows."""
         times = self.times
         steps, ends = grid(
             np.diff(times[np.append(0, self.ends)]), max(step, times[-1] / MAX_NODES)
         )
-        return Flight(resampled(self.nodes, times, steps), steps, ends)
+        return NodeTrajectory(resampled(self.nodes, times, steps), steps, ends)
 
 
 class Found(NamedTuple):
@@ -73,7 +73,7 @@ class Found(NamedTuple):
     converged: bool
 
 
-class Barriers(NamedTuple):
+class BarrierWeights(NamedTuple):
     """The barrier's weights, per second of flight."""
 
     first: float
@@ -89,11 +89,11 @@ class Search:
 
     def __init__(
         self,
-        pose: Callable[[Flight, Envelope], Problem],
+        pose: Callable[[NodeTrajectory, Envelope], ControlProblem],
         envelopes: tuple[Envelope, Envelope],
         corridor: Corridor,
-        barriers: Barriers,
-        watch: Watch,
+        barriers: BarrierWeights,
+        watch: Deadline,
     ) -> None:
         self._pose, self._corridor = pose, corridor
         self._barriers, self._watch = barriers, watch
@@ -101,11 +101,11 @@ class Search:
         self._broken: Counter[str] = Counter()
         self.failure = "the solver found no flight"
 
-    def rough(self, guess: Flight) -> Flight:
+    def rough(self, guess: NodeTrajectory) -> NodeTrajectory:
         """A flight of the right shape, not yet fit to verify."""
         return self._solve(guess, self._barriers.first, self._barriers.again)[0]
 
-    def finish(self, flight: Flight, step: float, *, fresh: bool = False) -> Found | None:
+    def finish(self, flight: NodeTrajectory, step: float, *, fresh: bool = False) -> Found | None:
         """Solve, and again with tighter limits or closer nodes wherever the verifier objects."""
         best: Found | None = None
         for round_ in range(_MOST_ROUNDS):
@@ -133,7 +133,9 @@ class Search:
                 flight = flight.regridded(step)
         return best
 
-    def _solve(self, flight: Flight, first: float, last: float) -> tuple[Flight, Solver, bool]:
+    def _solve(
+        self, flight: NodeTrajectory, first: float, last: float
+    ) -> tuple[NodeTrajectory, Solver, bool]:
         barriers, step = self._barriers, float(np.mean(flight.steps))
         inset = 0.05 if first == barriers.first else 0.01
         solver = Solver(self._pose(flight, self._aimed_at), flight.nodes, first * step, inset)
@@ -146,7 +148,7 @@ class Search:
         )
         return flight._replace(nodes=solver.nodes), solver, converged
 
-    def _verified(self, flight: Flight) -> Motion:
+    def _verified(self, flight: NodeTrajectory) -> Motion:
         space = self._corridor.space, self._corridor.obstacles
         try:
             motion = motion_of(flight, self._bounds, 2)
@@ -180,7 +182,7 @@ class Search:
         return factor
 
 
-def converge(solver: Solver, last: float, watch: Watch, share: Callable[[float], float]) -> bool:
+def converge(solver: Solver, last: float, watch: Deadline, share: Callable[[float], float]) -> bool:
     """Lower the barrier to `last`. `share` tells how much of all the work a barrier stands for."""
     while solver.iterations < _MOST_ITERATIONS and solver.step():
         watch.report(0.95 * min(max(share(solver.barrier), 0.0), 1.0))
@@ -203,7 +205,7 @@ def settle(solver: Solver) -> bool:
     return solver.gap < 10 * FEASIBLE
 
 
-def motion_of(flight: Flight, bounds: Envelope, pieces: int) -> Motion:
+def motion_of(flight: NodeTrajectory, bounds: Envelope, pieces: int) -> Motion:
     """What the rotor thrusts produce, with this many pieces between two nodes."""
     nodes, shares = flight.nodes, np.arange(pieces) / pieces
     inner = dynamics.integrate(nodes, flight.steps, bounds.body, SUBSTEPS)[0]

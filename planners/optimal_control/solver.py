@@ -20,7 +20,7 @@ from planners.optimal_control.dynamics import (
     THRUST_CHANGE,
     WIDTH,
 )
-from planners.optimal_control.problem import Problem
+from planners.optimal_control.problem import ControlProblem
 from planners.optimal_control.riccati import Riccati
 
 ROUGH_SUBSTEPS, SUBSTEPS = 2, 12  # of Runge-Kutta in an interval
@@ -56,7 +56,7 @@ class Solver:
     """Improves `nodes` step by step. `barrier` is the weight that keeps them off their limits."""
 
     def __init__(
-        self, problem: Problem, nodes: Floats, barrier: float, inset: float = 0.05
+        self, problem: ControlProblem, nodes: Floats, barrier: float, inset: float = 0.05
     ) -> None:
         self.problem, self.barrier, self.iterations = problem, barrier, 0
         extra, (count, width) = problem.counters, nodes.shape
@@ -281,7 +281,7 @@ def _reach(values: Floats, changes: Floats) -> float:
     return float(_TO_BOUNDARY / max(np.max(-changes / values), _TO_BOUNDARY))
 
 
-def _linear_moves(problem: Problem, width: int) -> Floats:
+def _linear_moves(problem: ControlProblem, width: int) -> Floats:
     """(n, width, states): the part of each interval's Jacobian that never changes."""
     extra = problem.counters
     moves = np.zeros((len(problem.steps), width, extra + STATES))

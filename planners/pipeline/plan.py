@@ -13,7 +13,7 @@ from planners.trajectory.piecewise import PITCH, UP, YAW, Trajectory, flats_at, 
 from planners.vehicle.description import Vehicle
 from planners.vehicle.flatness import Triple, airframe, states
 from planners.vehicle.limits import Envelope, envelope
-from planners.verify.verifier import Survey
+from planners.verify.verifier import LimitReport
 from planners.world.fence import Fence
 from planners.world.geo import Origin
 from planners.world.obstacles import Obstacles
@@ -56,7 +56,7 @@ class Plan:
     actions: tuple[Action, ...]
     warnings: tuple[str, ...]
     details: Mapping[str, Any]  # the kind's own entries in the summary
-    survey: Survey
+    survey: LimitReport
     planning_seconds: float = 0.0
     obstacles: Obstacles | None = None
     scenery: Mapping[str, Any] = field(default_factory=dict)  # the kind's own part of the preview

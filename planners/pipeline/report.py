@@ -5,20 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from planners.trajectory.piecewise import UP, Trajectory, flats_at, wished_times
+from planners.trajectory.piecewise import UP, Trajectory, designed_times, flats_at
 from planners.vehicle.limits import LIMIT_NAMES, Envelope, usages
-from planners.verify.verifier import Survey
+from planners.verify.verifier import LimitReport
 from planners.world.ground import lowest_point
 
 MAX_STRETCHES = 200
 
-_SLOWED_BELOW = 0.99  # of the wished-for rate
+_SLOWED_BELOW = 0.99  # of the designed rate
 _CELLS_REVISITED = 3
 _AT_LIMIT = 0.98
 _MINOR_COST = 0.2  # of the time that the costliest limit adds to a stretch
 
 
-def measure_path(trajectory: Trajectory, survey: Survey) -> dict[str, float]:
+def measure_path(trajectory: Trajectory, survey: LimitReport) -> dict[str, float]:
     """Length by Simpson's rule on each cell, and the extremes of speed and height."""
     widths = np.diff(survey.edges)
     steps = 16 if len(widths) < 5000 else 4
@@ -36,7 +36,7 @@ def measure_path(trajectory: Trajectory, survey: Survey) -> dict[str, float]:
 
 
 def limit_peaks(
-    trajectory: Trajectory, survey: Survey, envelope: Envelope
+    trajectory: Trajectory, survey: LimitReport, envelope: Envelope
 ) -> dict[str, dict[str, float]]:
     """For each limit that the vehicle has: the largest share used, and when."""
     peaks = {}
@@ -61,14 +61,14 @@ def limits_present(envelope: Envelope) -> list[str]:
     return [n for n in LIMIT_NAMES if math.isfinite(getattr(envelope, stand_in.get(n, n)))]
 
 
-def slowed_stretches(trajectory: Trajectory, survey: Survey) -> list[dict[str, Any]]:
-    """Where the flight is slower than wished, split by the limit that holds it back.
+def slowed_stretches(trajectory: Trajectory, survey: LimitReport) -> list[dict[str, Any]]:
+    """Where the flight is slower than designed, split by the limit that holds it back.
 
     Of more than MAX_STRETCHES, those that cost the most time.
     """
-    edges, wished = survey.edges, wished_times(trajectory, survey.edges)
-    slow = np.diff(wished) < _SLOWED_BELOW * np.diff(edges)
-    delay = edges - wished
+    edges, designed = survey.edges, designed_times(trajectory, survey.edges)
+    slow = np.diff(designed) < _SLOWED_BELOW * np.diff(edges)
+    delay = edges - designed
     stretches: list[tuple[int, int, int]] = []
     for first, last in np.flatnonzero(np.diff(slow, prepend=False, append=False)).reshape(-1, 2):
         usage = survey.usage[first:last]
@@ -86,8 +86,8 @@ def slowed_stretches(trajectory: Trajectory, survey: Survey) -> list[dict[str, A
         {
             "start": round(float(edges[first]), 3),
             "end": round(float(edges[last]), 3),
-            "requested_start": round(float(wished[first]), 3),
-            "requested_end": round(float(wished[last]), 3),
+            "requested_start": round(float(designed[first]), 3),
+            "requested_end": round(float(designed[last]), 3),
             "limit": LIMIT_NAMES[limit],
         }
         for first, last, limit in sorted(stretches[:MAX_STRETCHES])

@@ -1,4 +1,4 @@
-"""The steps that every kind shares: a Setting before its planner runs, a Plan from its Wish."""
+"""The steps that every kind shares: those before its planner runs, and those that make a Plan."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -14,7 +14,7 @@ from planners.retiming import retime, uniform_stretch
 from planners.trajectory.piecewise import CHANNELS, ORDERS, UP, Trajectory, flats_at, plan_times
 from planners.vehicle.description import Vehicle
 from planners.vehicle.limits import LIMIT_NAMES, Envelope, envelope, usages
-from planners.verify.verifier import MAX_USAGE, survey, verify
+from planners.verify.verifier import MAX_USAGE, limit_report, verify
 from planners.world.fence import Fence
 from planners.world.geo import Origin, first_geographic
 from planners.world.ground import LOW_IN_FILE, LowPoint, ground_warnings
@@ -25,7 +25,7 @@ _MAX_HOVER_USAGE = 0.98
 
 
 @dataclass(frozen=True)
-class Setting:
+class PlanningContext:
     """What a planner needs besides the mission."""
 
     vehicle: Vehicle  # as tightened by the mission
@@ -37,14 +37,14 @@ class Setting:
 
 
 @dataclass(frozen=True)
-class Wish:
-    """A flight as a planner would like it. All times are wished times."""
+class DesignedFlight:
+    """A flight as a planner would like it. All times are designed times."""
 
     trajectory: Trajectory
     actions: Sequence[Action] = ()
     warnings: Sequence[str] = ()
     keep_timing: bool = False  # refuse, in place of slowing down
-    obstacles: Obstacles | None = None  # in place of the setting's, for a kind that knows more
+    obstacles: Obstacles | None = None  # in place of the context's, for a kind that knows more
     # Entries of the summary: `details` as they are, each list in `moments` as plan times.
     details: Mapping[str, Any] = field(default_factory=dict)
     moments: Mapping[str, Sequence[float]] = field(default_factory=dict)
@@ -53,7 +53,9 @@ class Wish:
     low_point: LowPoint | None = None
 
 
-def prepare(mission: MissionBase, vehicle: Vehicle, takeoff: Origin | None = None) -> Setting:
+def prepare(
+    mission: MissionBase, vehicle: Vehicle, takeoff: Origin | None = None
+) -> PlanningContext:
     if mission.limits is not None:
         vehicle = vehicle.tightened(mission.limits)
     bounds = envelope(vehicle, vehicle.limits.reserve, mission.wind)
@@ -65,39 +67,41 @@ def prepare(mission: MissionBase, vehicle: Vehicle, takeoff: Origin | None = Non
     fence, obstacles = geofence.resolve(origin) if geofence else None, None
     if mission.obstacles:
         obstacles = Obstacles((Shapes.of(mission.obstacles, origin),), mission.clearance)
-    return Setting(vehicle, bounds, origin, fence, obstacles)
+    return PlanningContext(vehicle, bounds, origin, fence, obstacles)
 
 
-def realise(mission: MissionBase, wish: Wish, setting: Setting) -> Plan:
-    """Retime where the wish is too fast, and verify."""
-    if wish.keep_timing:
-        _check_timing(wish.trajectory, setting.envelope)
-    trajectory = retime(wish.trajectory, setting.envelope)
-    obstacles = wish.obstacles or setting.obstacles
-    found = verify(trajectory, setting.envelope, setting.fence, obstacles)
-    actions = sorted(wish.actions, key=lambda action: action.time)
+def retime_and_verify(
+    mission: MissionBase, designed: DesignedFlight, context: PlanningContext
+) -> Plan:
+    """Retime where the design is too fast, and verify."""
+    if designed.keep_timing:
+        _check_timing(designed.trajectory, context.envelope)
+    trajectory = retime(designed.trajectory, context.envelope)
+    obstacles = designed.obstacles or context.obstacles
+    found = verify(trajectory, context.envelope, context.fence, obstacles)
+    actions = sorted(designed.actions, key=lambda action: action.time)
     times = plan_times(trajectory, [action.time for action in actions]).tolist()
-    moments = {name: plan_times(trajectory, at).tolist() for name, at in wish.moments.items()}
+    moments = {name: plan_times(trajectory, at).tolist() for name, at in designed.moments.items()}
     return Plan(
         mission_id=mission.id,
         kind=mission.kind,
         trajectory=trajectory,
-        vehicle=setting.vehicle,
+        vehicle=context.vehicle,
         wind=mission.wind,
-        origin=setting.origin,
-        fence=setting.fence,
+        origin=context.origin,
+        fence=context.fence,
         actions=tuple(Action(time, act.kind) for time, act in zip(times, actions, strict=True)),
         warnings=(
-            *ground_warnings(trajectory, wish.low_point),
-            *mission_warnings(mission, setting.vehicle),
-            *wish.warnings,
+            *ground_warnings(trajectory, designed.low_point),
+            *mission_warnings(mission, context.vehicle),
+            *designed.warnings,
             *obstacle_warnings(mission, trajectory, obstacles),
         ),
-        details={**wish.details, **moments},
+        details={**designed.details, **moments},
         survey=found,
         obstacles=obstacles,
-        scenery=wish.scenery,
-        tour=wish.tour,
+        scenery=designed.scenery,
+        tour=designed.tour,
     )
 
 
@@ -106,12 +110,12 @@ def mission_warnings(mission: MissionBase, vehicle: Vehicle) -> list[str]:
     return [*imported, *_idle_settings(mission, vehicle)]
 
 
-def _check_timing(wished: Trajectory, bounds: Envelope) -> None:
-    found = survey(wished, bounds)
+def _check_timing(designed: Trajectory, bounds: Envelope) -> None:
+    found = limit_report(designed, bounds)
     cell, limit = np.unravel_index(found.usage.argmax(), found.usage.shape)
     if found.usage[cell, limit] <= MAX_USAGE:
         return
-    shortest = math.ceil(100 * wished.duration * uniform_stretch(wished, bounds)) / 100
+    shortest = math.ceil(100 * designed.duration * uniform_stretch(designed, bounds)) / 100
     raise PlanningError(
         f"keep_timing: at {found.times[cell, limit]:.1f} s this needs "
         f"{found.usage[cell, limit]:.1%} of the {LIMIT_NAMES[limit]} limit. The shortest duration "

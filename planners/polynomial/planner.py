@@ -8,10 +8,10 @@ import numpy as np
 
 from planners.base.compiled import Floats
 from planners.base.errors import MissionError
-from planners.pipeline.steps import Setting, Wish
+from planners.pipeline.steps import DesignedFlight, PlanningContext
 from planners.polynomial.model import Polynomial
 from planners.trajectory.fitting import wrapped
-from planners.trajectory.piecewise import CHANNELS, PITCH, UP, YAW, as_wished
+from planners.trajectory.piecewise import CHANNELS, PITCH, UP, YAW, as_designed
 from planners.trajectory.splines import POWERS, Spline, through_jets
 from planners.vehicle.camera_aim import level_pitch
 from planners.world.geo import MAX_DISTANCE
@@ -24,8 +24,8 @@ _REACH = 0.5  # s: how far into a long piece a joint is smoothed
 _NOTICED = 0.01  # m
 
 
-def design(mission: Polynomial, setting: Setting) -> Wish:
-    given = _as_spline(mission, setting)
+def design(mission: Polynomial, context: PlanningContext) -> DesignedFlight:
+    given = _as_spline(mission, context)
     joints = _joints(given)
     long = np.diff(given.breaks) > 3 * _REACH
     inner = np.append(given.breaks[:-1][long] + _REACH, given.breaks[1:][long] - _REACH)
@@ -42,15 +42,15 @@ def design(mission: Polynomial, setting: Setting) -> Wish:
         moved > _NOTICED
     )
     details = {"requested_duration": float(given.breaks[-1])}
-    return Wish(as_wished(*path), warnings=warnings, details=details)
+    return DesignedFlight(as_designed(*path), warnings=warnings, details=details)
 
 
-def _as_spline(mission: Polynomial, setting: Setting) -> Spline:
+def _as_spline(mission: Polynomial, context: PlanningContext) -> Spline:
     coefficients = np.zeros((len(mission.pieces), CHANNELS, POWERS))
     for row, piece in zip(coefficients, mission.pieces, strict=True):
         for channel, powers in enumerate((piece.east, piece.north, piece.up, piece.yaw)):
             row[channel, : len(powers)] = powers
-    coefficients[:, PITCH, 0] = level_pitch(setting.envelope)
+    coefficients[:, PITCH, 0] = level_pitch(context.envelope)
     durations = [piece.duration for piece in mission.pieces]
     return Spline(np.append(0.0, np.cumsum(durations)), coefficients)
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from planners.base.errors import MissionError, PlanningError
 from planners.optimal_control.corridor import Corridor
-from planners.optimal_control.deadline import Watch
+from planners.optimal_control.deadline import Deadline
 from planners.optimal_control.guess import natural_step
 from planners.optimal_control.point_mass import curve, leg_times
-from planners.optimal_control.search import MAX_NODES, Barriers, Found, Search
+from planners.optimal_control.search import MAX_NODES, BarrierWeights, Found, Search
 from planners.pipeline.aerobatic.steps import (
     NIMBLE,
     aerobatic_plan,
@@ -27,7 +27,7 @@ from planners.pipeline.aerobatic.upright import (
     with_yaw,
 )
 from planners.pipeline.plan import Plan
-from planners.pipeline.steps import Setting, Wish, realise
+from planners.pipeline.steps import DesignedFlight, PlanningContext, retime_and_verify
 from planners.race.model import Race
 from planners.race.progress_constraints import assign_gates
 from planners.race.track import Track
@@ -43,7 +43,7 @@ EXERCISE = {
 }
 EXERCISE_VEHICLES = (NIMBLE,)
 
-_BARRIERS = Barriers(first=0.05, again=1e-3, last=5e-5)
+_BARRIERS = BarrierWeights(first=0.05, again=1e-3, last=5e-5)
 _LEAST_NODES = 100
 _LONGEST_STEP = 0.15  # s
 _MOST_CPC_NODES = 1000
@@ -54,10 +54,10 @@ _NEGLIGIBLE = 0.02  # of a race's time, which smoothing may add
 _HASTES = (math.inf, 0.8)
 
 
-def design(race: Race, setting: Setting) -> Plan:
-    points = resolve(race.points(), setting.origin)
+def design(race: Race, context: PlanningContext) -> Plan:
+    points = resolve(race.points(), context.origin)
     names = ["start", *(f"waypoints[{index}]" for index in range(len(race.waypoints)))]
-    check_points(names, points, setting)
+    check_points(names, points, context)
     away = np.linalg.norm(points - points[0], axis=1)
     if away.max() <= max(race.tolerance, _SAME_PLACE) and (
         race.finish == "pass" or away[-1] <= _SAME_PLACE
@@ -65,16 +65,16 @@ def design(race: Race, setting: Setting) -> Plan:
         raise MissionError(
             "waypoints: all are within the tolerance of `start`, so there is nothing to race"
         )
-    reserve, upright = setting.vehicle.limits.reserve, stays_upright(setting)
+    reserve, upright = context.vehicle.limits.reserve, stays_upright(context)
     # A leg always takes some time, so a point that is given twice is passed once.
     moved = np.diff(points, axis=0).any(axis=1)
-    points, space = points[np.append(True, moved)], space_for(points, setting.fence)
-    corridor = Corridor(space, setting.obstacles, points, margin=0.02 + race.margin(reserve))
+    points, space = points[np.append(True, moved)], space_for(points, context.fence)
+    corridor = Corridor(space, context.obstacles, points, margin=0.02 + race.margin(reserve))
     track = Track(points, race.planned_tolerance, race.finish == "pass", corridor, reserve, upright)
-    watch = Watch("Optimising the race", race.deadline)
+    watch = Deadline("Optimising the race", race.deadline)
 
-    flight, optimal = (_upright if upright else _unbounded)(race, track, setting, watch)
-    flight, warnings = flight or _cautious(race, track, setting), []
+    flight, optimal = (_upright if upright else _unbounded)(race, track, context, watch)
+    flight, warnings = flight or _cautious(race, track, context), []
     if not optimal:
         cause = "the deadline came first" if watch.overdue else "the solver did not converge"
         warnings.append(f"this plan is verified but not optimal: {cause}")
@@ -89,28 +89,30 @@ def design(race: Race, setting: Setting) -> Plan:
 
 
 def _unbounded(
-    race: Race, track: Track, setting: Setting, watch: Watch
+    race: Race, track: Track, context: PlanningContext, watch: Deadline
 ) -> tuple[Plan | None, bool]:
     """An aerobatic plan, unless an ordinary one is all but as quick; and whether it is optimal."""
-    found = _optimise(race, track, (setting.envelope, setting.envelope), watch)
+    found = _optimise(race, track, (context.envelope, context.envelope), watch)
     if found is None:
         return None, False
     motion, longest = found.motion, (1 + _NEGLIGIBLE) * found.motion.duration
     if motion.largest_tilt <= GENTLE_TILT and motion.duration + 2 * LEAD <= longest:
-        smooth = _smoothed(race, track, found, setting)
+        smooth = _smoothed(race, track, found, context)
         if smooth and smooth.duration <= longest:
             return smooth, found.converged
     times = found.leg_ends[: len(track.points) - 1]
-    flight = aerobatic_plan(race, motion, setting, track.corridor.space, "waypoint_times", times)
+    flight = aerobatic_plan(race, motion, context, track.corridor.space, "waypoint_times", times)
     return flight, found.converged
 
 
-def _upright(race: Race, track: Track, setting: Setting, watch: Watch) -> tuple[Plan | None, bool]:
+def _upright(
+    race: Race, track: Track, context: PlanningContext, watch: Deadline
+) -> tuple[Plan | None, bool]:
     """Where a smoothed flight has had to be slowed, one that tilts more calmly may be quicker."""
     best, optimal = None, False
     for haste in _HASTES:
-        found = _optimise(race, track, draft_envelopes(setting.envelope, haste), watch)
-        flight = found and _smoothed(race, track, found, setting)
+        found = _optimise(race, track, draft_envelopes(context.envelope, haste), watch)
+        flight = found and _smoothed(race, track, found, context)
         if found and flight:
             if best is None or _lap_time(flight) < _lap_time(best):
                 best, optimal = flight, found.converged
@@ -121,10 +123,10 @@ def _upright(race: Race, track: Track, setting: Setting, watch: Watch) -> tuple[
     return best, optimal
 
 
-def _smoothed(race: Race, track: Track, found: Found, setting: Setting) -> Plan | None:
+def _smoothed(race: Race, track: Track, found: Found, context: PlanningContext) -> Plan | None:
     times = found.leg_ends[: len(track.points) - 1]
     with contextlib.suppress(PlanningError):
-        return upright_plan(race, found.motion, setting, "waypoint_times", times)
+        return upright_plan(race, found.motion, context, "waypoint_times", times)
     return None
 
 
@@ -133,7 +135,7 @@ def _lap_time(flight: Plan) -> float:
 
 
 def _optimise(
-    race: Race, track: Track, envelopes: tuple[Envelope, Envelope], watch: Watch
+    race: Race, track: Track, envelopes: tuple[Envelope, Envelope], watch: Deadline
 ) -> Found | None:
     bounds = envelopes[0]
     estimate = float(leg_times(track.route(bounds)[0], bounds).sum())
@@ -162,9 +164,9 @@ def _optimise(
     return best
 
 
-def _cautious(race: Race, track: Track, setting: Setting) -> Plan:
+def _cautious(race: Race, track: Track, context: PlanningContext) -> Plan:
     """A point mass's curve, slowed to the limits; or straight legs, if that leaves the fence."""
-    bounds = setting.envelope
+    bounds = context.envelope
     points, ends = track.route(bounds)
     durations = leg_times(points, bounds)
     rests = np.zeros((len(points), ORDERS, 3))
@@ -175,13 +177,15 @@ def _cautious(race: Race, track: Track, setting: Setting) -> Plan:
 
     def flown(path: Spline) -> Plan:
         times = path.breaks[ends[: len(track.points) - 1]].tolist()
-        wish = Wish(
+        designed = DesignedFlight(
             with_yaw(path, track.yaw, bounds),
             details={"control": "position"},
             moments={"waypoint_times": times},
         )
-        flight = realise(race, wish, dataclasses.replace(setting, fence=track.corridor.space))
-        return dataclasses.replace(flight, fence=setting.fence)
+        flight = retime_and_verify(
+            race, designed, dataclasses.replace(context, fence=track.corridor.space)
+        )
+        return dataclasses.replace(flight, fence=context.fence)
 
     with contextlib.suppress(PlanningError):
         return flown(curve(points, durations))

@@ -9,11 +9,11 @@ interior-point method can start on that, so the 0 is a bound that shrinks from r
 import numpy as np
 
 from planners.base.compiled import Floats
-from planners.optimal_control.deadline import Watch
+from planners.optimal_control.deadline import Deadline
 from planners.optimal_control.dynamics import POSITION, WIDTH
 from planners.optimal_control.guess import grid, node_times, resampled
-from planners.optimal_control.problem import Problem
-from planners.optimal_control.search import ROUGH, Flight, converge
+from planners.optimal_control.problem import ControlProblem
+from planners.optimal_control.search import ROUGH, NodeTrajectory, converge
 from planners.optimal_control.solver import Solver
 from planners.optimal_control.terms import terms
 from planners.race.track import Track
@@ -24,8 +24,8 @@ _ORDER_SLACK = 1e-3
 
 
 def assign_gates(
-    track: Track, guess: Flight, bounds: Envelope, step: float, watch: Watch
-) -> Flight | None:
+    track: Track, guess: NodeTrajectory, bounds: Envelope, step: float, watch: Deadline
+) -> NodeTrajectory | None:
     """A flight with one step for the whole lap, whose `ends` are the nodes that progress chose."""
     count, times = len(track.points) - 2, guess.times
     gates, lap_ends = track.points[1:-1], guess.ends[count:]
@@ -36,9 +36,9 @@ def assign_gates(
     flying, passed = np.arange(len(steps) - 1), guess.ends
     for round_, bound in enumerate(_BOUNDS):
         passed = np.append(np.abs(nodes[: ends[0], count + WIDTH :]).argmax(axis=0), ends)
-        problem = Problem(bounds, steps, ends[:-1], counters=count)
+        problem = ControlProblem(bounds, steps, ends[:-1], counters=count)
         track.add_all_but_gates(
-            problem, Flight(nodes[:, count : count + WIDTH], steps, passed), ends[0]
+            problem, NodeTrajectory(nodes[:, count : count + WIDTH], steps, passed), ends[0]
         )
         if track.has_tail:
             problem.keep_within(
@@ -77,7 +77,9 @@ def assign_gates(
     falls = nodes[:, count + WIDTH :]
     chosen = np.where(falls > 0.2 * falls.max(axis=0), distances, np.inf).argmin(axis=0)
     passed = np.append(chosen, ends)
-    return Flight(usual, steps, passed) if np.all(np.diff(np.append(0, passed)) > 0) else None
+    return (
+        NodeTrajectory(usual, steps, passed) if np.all(np.diff(np.append(0, passed)) > 0) else None
+    )
 
 
 def _first_falls(offsets: Floats, step: float) -> Floats:

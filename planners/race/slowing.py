@@ -5,21 +5,21 @@ import dataclasses
 import numpy as np
 
 from planners.pipeline.plan import Plan
-from planners.pipeline.steps import Setting, Wish, realise
+from planners.pipeline.steps import DesignedFlight, PlanningContext, retime_and_verify
 from planners.race.model import Race
-from planners.trajectory.piecewise import as_wished, wished_times
+from planners.trajectory.piecewise import as_designed, designed_times
 
 
-def stretched(race: Race, flight: Plan, setting: Setting, factor: float) -> Plan:
+def stretched(race: Race, flight: Plan, context: PlanningContext, factor: float) -> Plan:
     """`factor` times as long as it was designed, and verified."""
     path = flight.trajectory
     powers = path.coefficients / factor ** np.arange(path.coefficients.shape[2])
-    passed = wished_times(path, np.array(flight.details["waypoint_times"]))
-    wish = Wish(
-        as_wished(factor * path.breaks, powers),
+    passed = designed_times(path, np.array(flight.details["waypoint_times"]))
+    designed = DesignedFlight(
+        as_designed(factor * path.breaks, powers),
         details=flight.details,
         moments={"waypoint_times": (factor * passed).tolist()},
     )
-    slower = realise(race, wish, setting)
+    slower = retime_and_verify(race, designed, context)
     slower = slower.amended({"lap_time": slower.details["waypoint_times"][-1]}, [])
     return dataclasses.replace(slower, planning_seconds=flight.planning_seconds)

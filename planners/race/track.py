@@ -10,8 +10,8 @@ from planners.optimal_control.corridor import Corridor
 from planners.optimal_control.dynamics import POSITION, STRETCH
 from planners.optimal_control.guess import from_point_mass, grid, node_times, spare_acceleration
 from planners.optimal_control.point_mass import curve, leg_times
-from planners.optimal_control.problem import Problem
-from planners.optimal_control.search import Flight
+from planners.optimal_control.problem import ControlProblem
+from planners.optimal_control.search import NodeTrajectory
 from planners.optimal_control.terms import terms
 from planners.vehicle.limits import Envelope
 
@@ -66,22 +66,22 @@ class Track:
         )
         return np.vstack([points, tail]), np.append(ends[1:], len(points))
 
-    def guess(self, bounds: Envelope, step: float, slowness: float) -> Flight:
+    def guess(self, bounds: Envelope, step: float, slowness: float) -> NodeTrajectory:
         points, ends = self.route(bounds)
         durations = slowness * leg_times(points, bounds)
         steps, nodes = grid(
             np.diff(np.append(0, np.cumsum(durations))[np.append(0, ends)]), slowness * step
         )
         jets = self.corridor.guide(curve(points, durations), node_times(steps))
-        return Flight(from_point_mass(jets, steps, bounds, self.yaw), steps, nodes)
+        return NodeTrajectory(from_point_mass(jets, steps, bounds, self.yaw), steps, nodes)
 
-    def pose(self, flight: Flight, bounds: Envelope) -> Problem:
-        problem = Problem(bounds, flight.steps, flight.ends[:-1])
+    def pose(self, flight: NodeTrajectory, bounds: Envelope) -> ControlProblem:
+        problem = ControlProblem(bounds, flight.steps, flight.ends[:-1])
         self.add_all_but_gates(problem, flight, flight.ends[len(self.points) - 2])
         self.add_gates(problem, flight.ends[: len(self.gates)])
         return problem
 
-    def add_gates(self, problem: Problem, nodes: Integers) -> None:
+    def add_gates(self, problem: ControlProblem, nodes: Integers) -> None:
         if self.tolerance >= _EXACT:
             inside = _EXACT / 2 if self.is_draft else _INSIDE
             problem.keep_within(
@@ -91,7 +91,9 @@ class Track:
         for node, gate in zip(nodes, self.gates, strict=False):
             problem.pin(node, problem.own(POSITION), gate)
 
-    def add_all_but_gates(self, problem: Problem, flight: Flight, lap_ends: int) -> None:
+    def add_all_but_gates(
+        self, problem: ControlProblem, flight: NodeTrajectory, lap_ends: int
+    ) -> None:
         problem.add_vehicle_limits()
         problem.end_in_hover()
         if not self.has_tail:

@@ -1,6 +1,6 @@
 """Slowing a flight only where, and only as much as, its limits demand.
 
-The path stays as it is; what is sought is the rate at which wished time passes (Roberts and
+The path stays as it is; what is sought is the rate at which designed time passes (Roberts and
 Hanrahan 2016). The solver holds the limits at samples. The verifier's survey then looks between
 them, and wherever it finds a fault, samples are added and that part is solved again.
 """
@@ -13,17 +13,18 @@ from planners.retiming.grid import place_knots, place_samples
 from planners.retiming.rate import DEGREE, basis_of, with_rate
 from planners.retiming.solver import solve
 from planners.retiming.uniform import stretched, uniform_stretch
-from planners.trajectory.piecewise import Trajectory, wished_times
+from planners.trajectory.piecewise import Trajectory, designed_times
 from planners.vehicle.description import GRAVITY
 from planners.vehicle.limits import Envelope
-from planners.verify.verifier import MAX_USAGE, survey
+from planners.verify.verifier import MAX_USAGE, limit_report
 
 __all__ = ["retime", "stretched", "uniform_stretch"]
 
 # For each round, the share of the squared speed limits and of the others that samples leave free.
 _MARGINS = ((2e-4, 0.012), (4e-4, 0.012), (2e-3, 0.02), (6e-3, 0.04), (0.02, 0.1), (0.05, 0.2))
-# The solver stops just short of the wished rate. Rounding up can itself cause a fault, so it ends.
-_SAME_AS_WISHED = 1 - 4e-4
+# The solver stops just short of the designed rate, so rates above this are rounded up to it. That
+# can itself break a limit, and so only the first few attempts do it.
+_SAME_AS_DESIGNED = 1 - 4e-4
 _ROUNDED_ATTEMPTS = 3
 
 # Nearer to free fall than this, attitude is too sensitive for the solver to linearise.
@@ -36,20 +37,20 @@ _FADE = 8
 _DROPPED = 24
 
 
-def retime(wished: Trajectory, envelope: Envelope, coefficients: int | None = None) -> Trajectory:
-    """The same path within the envelope, nowhere faster than wished; `wished` itself if it fits.
+def retime(designed: Trajectory, envelope: Envelope, coefficients: int | None = None) -> Trajectory:
+    """The same path within the envelope, and nowhere faster; `designed` itself if it fits.
 
-    `wished` runs on its own clock, as from `as_wished`. `coefficients` fixes the size of the
+    `designed` runs on its own clock, as from `as_designed`. `coefficients` fixes the size of the
     rate's spline, which otherwise suits the flight.
     """
-    found = survey(wished, envelope)
+    found = limit_report(designed, envelope)
     if found.usage.max() <= MAX_USAGE:
-        return wished
-    too_fast = np.zeros(len(wished.coefficients), dtype=np.bool_)
-    too_fast[wished.breaks.searchsorted(found.faults()) - 1] = True
+        return designed
+    too_fast = np.zeros(len(designed.coefficients), dtype=np.bool_)
+    too_fast[designed.breaks.searchsorted(found.faults()) - 1] = True
     aim = envelope._replace(downward_acceleration=min(envelope.downward_acceleration, _MAX_DROP))
-    knots, squares = place_knots(wished, aim, too_fast, coefficients)
-    basis, times = basis_of(knots), place_samples(wished.breaks, knots)
+    knots, squares = place_knots(designed, aim, too_fast, coefficients)
+    basis, times = basis_of(knots), place_samples(designed.breaks, knots)
     pending = _windows(np.flatnonzero(squares < 1), len(basis))
     for attempt, margins in enumerate(_MARGINS):
         reach = _FADE + (_DROPPED << attempt)
@@ -57,7 +58,7 @@ def retime(wished: Trajectory, envelope: Envelope, coefficients: int | None = No
             first, last = max(core - reach, 0), min(core + _WINDOW + reach, len(basis))
             begin, end = times.searchsorted(knots[[first, last]])
             samples = sample(
-                wished, aim, knots[first : last + 1], basis[first:last], times[begin : end + 1]
+                designed, aim, knots[first : last + 1], basis[first:last], times[begin : end + 1]
             )
             old = squares[first : last + DEGREE]
             new = solve(samples, aim, old, margins)
@@ -65,12 +66,12 @@ def retime(wished: Trajectory, envelope: Envelope, coefficients: int | None = No
                 new if len(basis) <= _WINDOW else old + _fade(first - core, len(new)) * (new - old)
             )
         if attempt < _ROUNDED_ATTEMPTS:
-            squares[squares > _SAME_AS_WISHED] = 1.0
-        trajectory = with_rate(wished, knots, basis, squares)
-        found = survey(trajectory, envelope)
+            squares[squares > _SAME_AS_DESIGNED] = 1.0
+        trajectory = with_rate(designed, knots, basis, squares)
+        found = limit_report(trajectory, envelope)
         if found.usage.max() <= MAX_USAGE:
             return trajectory
-        faults = wished_times(trajectory, found.faults()).clip(0, knots[-1])
+        faults = designed_times(trajectory, found.faults()).clip(0, knots[-1])
         times, pending = _denser(times, faults), _windows(knots.searchsorted(faults), len(basis))
     return stretched(trajectory, uniform_stretch(trajectory, envelope))
 

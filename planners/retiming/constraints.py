@@ -42,16 +42,16 @@ _CALM = 0.3  # below this, flatness is looked at again only in thorough iteratio
 _NUDGE = 1e-6
 
 
-class Samples(NamedTuple):
+class ConstraintSamples(NamedTuple):
     """What does not change while the rate is sought."""
 
     span: Integers  # (n,) the first coefficient that each depends on
-    width: Floats  # (n,) the wished time that each stands for
+    width: Floats  # (n,) the designed time that each stands for
     span_width: Floats  # (n,)
     basis: Floats  # (n, DEGREE, SUPPORT) b and three derivatives, per unit of each coefficient
-    flat: Floats  # (n, ORDERS, CHANNELS) by wished time
+    flat: Floats  # (n, ORDERS, CHANNELS) by designed time
     facing: Floats  # (n, 2) cosine and sine of the yaw
-    speed: Floats  # (n,) the largest squared share of any speed limit, at the wished rate
+    speed: Floats  # (n,) the largest squared share of any speed limit, at the designed rate
 
 
 class Rows(NamedTuple):
@@ -68,11 +68,11 @@ class Rows(NamedTuple):
 
 
 def sample(
-    wished: Trajectory, envelope: Envelope, knots: Floats, basis: Floats, times: Floats
-) -> Samples:
+    designed: Trajectory, envelope: Envelope, knots: Floats, basis: Floats, times: Floats
+) -> ConstraintSamples:
     count = len(times)
     width, span_width, speed = np.empty((3, count))
-    samples = Samples(
+    samples = ConstraintSamples(
         np.empty(count, dtype=np.int64),
         width,
         span_width,
@@ -81,17 +81,22 @@ def sample(
         np.empty((count, 2)),
         speed,
     )
-    _fill_samples(wished, envelope, knots, basis, times, samples)
+    _fill_samples(designed, envelope, knots, basis, times, samples)
     return samples
 
 
 @kernel
 def _fill_samples(
-    wished: Trajectory, envelope: Envelope, knots: Floats, basis: Floats, times: Floats, to: Samples
+    designed: Trajectory,
+    envelope: Envelope,
+    knots: Floats,
+    basis: Floats,
+    times: Floats,
+    to: ConstraintSamples,
 ) -> None:
-    piece, span = piece_at(wished.breaks, times[0]), 0
+    piece, span = piece_at(designed.breaks, times[0]), 0
     for i in range(len(times)):
-        while piece < len(wished.breaks) - 2 and wished.breaks[piece + 1] <= times[i]:
+        while piece < len(designed.breaks) - 2 and designed.breaks[piece + 1] <= times[i]:
             piece += 1
         while span < len(knots) - 2 and knots[span + 1] <= times[i]:
             span += 1
@@ -102,7 +107,7 @@ def _fill_samples(
             for order in range(DEGREE):
                 to.basis[i, order, j] = values[order]
         flat = to.flat[i]
-        flat_in_piece(wished.coefficients, piece, times[i] - wished.breaks[piece], flat)
+        flat_in_piece(designed.coefficients, piece, times[i] - designed.breaks[piece], flat)
         to.facing[i, 0], to.facing[i, 1] = math.cos(flat[0, YAW]), math.sin(flat[0, YAW])
         level = (flat[1, EAST] ** 2 + flat[1, NORTH] ** 2) / envelope.horizontal_speed**2
         upright = max(flat[1, UP] / envelope.climb_speed, -flat[1, UP] / envelope.descent_speed)
@@ -115,7 +120,7 @@ def _fill_samples(
 
 @inlined
 def linearise(
-    samples: Samples,
+    samples: ConstraintSamples,
     i: int,
     b: tuple[float, float, float, float],
     envelope: Envelope,

@@ -42,16 +42,16 @@ _SAMPLES_PER_PIECE = 8
 
 
 def place_knots(
-    wished: Trajectory, envelope: Envelope, too_fast: Flags, coefficients: int | None
+    designed: Trajectory, envelope: Envelope, too_fast: Flags, coefficients: int | None
 ) -> tuple[Floats, Floats]:
-    """Knots in wished time, and rough coefficients of the squared rate to start from.
+    """Knots in designed time, and rough coefficients of the squared rate to start from.
 
     `too_fast` marks the pieces that break a limit.
     """
-    pieces = len(wished.coefficients)
+    pieces = len(designed.coefficients)
     times, rates, work, marks = np.empty((4, _PROBES_PER_PIECE * pieces + _MIN_PROBES + 1))
     flats, shares = np.empty((2, ORDERS, CHANNELS)), np.empty(LIMITS)
-    count = _steady_rates(wished, envelope, too_fast, flats, shares, times, rates, work, marks)
+    count = _steady_rates(designed, envelope, too_fast, flats, shares, times, rates, work, marks)
     times, rates, marks = times[:count], rates[:count], marks[:count]
     _limit_change(times, work, rates)
     _count_spans(times, rates, work, marks)
@@ -64,7 +64,7 @@ def place_knots(
 
 
 def place_samples(breaks: Floats, knots: Floats) -> Floats:
-    """Wished times that resolve both the spans of the rate and the pieces of the path."""
+    """Designed times that resolve both the spans of the rate and the pieces of the path."""
     room = (_SAMPLES_PER_SPAN + 1) * len(knots) + (_SAMPLES_PER_PIECE + 1) * len(breaks)
     samples = np.empty(room)
     return samples[: _fill_samples(breaks, knots, samples)]
@@ -72,7 +72,7 @@ def place_samples(breaks: Floats, knots: Floats) -> Floats:
 
 @kernel
 def _steady_rates(
-    wished: Trajectory,
+    designed: Trajectory,
     envelope: Envelope,
     too_fast: Flags,
     flats: Floats,
@@ -82,8 +82,8 @@ def _steady_rates(
     stops: Floats,
     widths: Floats,
 ) -> int:
-    """Per probe: its time, steady rate, time to stop from the wished speed, and piece's width."""
-    breaks, flat, slowed = wished.breaks, flats[0], flats[1]
+    """Per probe: its time, steady rate, time to stop from the designed speed, and piece's width."""
+    breaks, flat, slowed = designed.breaks, flats[0], flats[1]
     spare = 4 * envelope.thrust_above_hover / envelope.body.mass
     sideways = min(
         min(envelope.horizontal_acceleration, GRAVITY * math.tan(min(envelope.tilt, 1.4))),
@@ -95,7 +95,7 @@ def _steady_rates(
         width = breaks[piece + 1] - breaks[piece]
         probes = _PROBES_PER_PIECE + int(_MIN_PROBES * width / breaks[-1])
         for probe in range(probes + (piece == len(breaks) - 2)):
-            flat_in_piece(wished.coefficients, piece, width * probe / probes, flat)
+            flat_in_piece(designed.coefficients, piece, width * probe / probes, flat)
             rate = 1.0
             for _ in range(40 if too_fast[piece] else 0):
                 rescale(flat, rate, 0.0, 0.0, 0.0, slowed)

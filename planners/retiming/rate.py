@@ -1,6 +1,6 @@
-"""The squared rate of progress as a quartic B-spline over wished time, and its time map.
+"""The squared rate of progress as a quartic B-spline over designed time, and its time map.
 
-The rate r is wished seconds per plan second, and b is its square. Span i of the spline depends on
+The rate r is designed seconds per plan second, and b is its square. Span i of the spline depends on
 the coefficients i to i + 4.
 """
 
@@ -30,21 +30,21 @@ def basis_of(knots: Floats) -> Floats:
     return basis
 
 
-def with_rate(wished: Trajectory, knots: Floats, basis: Floats, squares: Floats) -> Trajectory:
-    """`wished` with the time map that the coefficients `squares` describe."""
+def with_rate(designed: Trajectory, knots: Floats, basis: Floats, squares: Floats) -> Trajectory:
+    """`designed` with the time map that the coefficients `squares` describe."""
     count, room = 2 * len(knots), 0
     while count > room:
         room = count
-        times, jets = np.empty(room), np.empty((room, ORDERS, 1))
-        count = _integrate(knots, basis, squares, np.empty(SUPPORT), times, jets)
+        times, at_breaks = np.empty(room), np.empty((room, ORDERS, 1))
+        count = _integrate(knots, basis, squares, np.empty(SUPPORT), times, at_breaks)
     times = times[:count]
-    time_map = through_jets(times, jets[:count]).coefficients[:, 0]
-    return Trajectory(wished.breaks, wished.coefficients, times, time_map)
+    time_map = through_jets(times, at_breaks[:count]).coefficients[:, 0]
+    return Trajectory(designed.breaks, designed.coefficients, times, time_map)
 
 
 @inlined
 def clock(b: float, db: float, ddb: float, dddb: float) -> tuple[float, float, float, float]:
-    """The rate and its derivatives by plan time, from b and its derivatives by wished time."""
+    """The rate and its derivatives by plan time, from b and its derivatives by designed time."""
     rate = math.sqrt(b)
     return rate, 0.5 * db, 0.5 * rate * ddb, 0.25 * db * ddb + 0.5 * b * dddb
 
@@ -73,7 +73,7 @@ def _cox_de_boor(knots: Floats, basis: Floats) -> None:
 
 @kernel
 def _integrate(
-    knots: Floats, basis: Floats, squares: Floats, powers: Floats, times: Floats, jets: Floats
+    knots: Floats, basis: Floats, squares: Floats, powers: Floats, times: Floats, found: Floats
 ) -> int:
     """The time map's breaks and its jets there, as far as they fit. Returns their number."""
     count, time = 0, 0.0
@@ -93,9 +93,9 @@ def _integrate(
             time += mean * (end - reached)
             if count < len(times):
                 b, db, ddb, dddb, _ = derivatives(powers, end - start)
-                times[count], jets[count, 0, 0] = time, end
+                times[count], found[count, 0, 0] = time, end
                 for order, value in enumerate(clock(b, db, ddb, dddb)):
-                    jets[count, 1 + order, 0] = value
+                    found[count, 1 + order, 0] = value
             count, reached = count + 1, end
     return count
 

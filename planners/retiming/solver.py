@@ -1,6 +1,6 @@
 """A primal-dual interior-point method for the squared rate, with Mehrotra's corrector.
 
-It minimises the integral over wished time of (1 - r)^2 + TIME_PRICE / r, which is convex in
+It minimises the integral over designed time of (1 - r)^2 + TIME_PRICE / r, which is convex in
 b = r^2. The first term is the objective of Roberts and Hanrahan (2016, equation 10); the second
 makes it care about a brief moment that has to be slowed a hundredfold. Each row touches five
 neighbouring coefficients, so Newton's system is banded and a step takes linear time.
@@ -19,8 +19,8 @@ from planners.retiming.constraints import (
     SIDEWAYS,
     SPEED,
     TILT,
+    ConstraintSamples,
     Rows,
-    Samples,
     linearise,
     tilt_cone,
 )
@@ -56,11 +56,11 @@ class _Work(NamedTuple):
 
 
 def solve(
-    samples: Samples, envelope: Envelope, rough: Floats, margins: tuple[float, float]
+    samples: ConstraintSamples, envelope: Envelope, rough: Floats, margins: tuple[float, float]
 ) -> Floats:
     """Coefficients of b in (0, 1] that leave `margins` of the speed limits and of the others.
 
-    The margins vanish as b nears 1, so that what fits as it was wished is left alone.
+    The margins vanish as b nears 1, so that what fits as it was designed is left alone.
     If it finds none, it returns slower ones than it was given.
     """
     padded, most = len(rough) + DEGREE, len(samples.span) * CHECKS + 2 * len(rough)
@@ -86,7 +86,7 @@ def solve(
 
 @kernel
 def _iterate(
-    samples: Samples,
+    samples: ConstraintSamples,
     envelope: Envelope,
     margins: tuple[float, float],
     careful: bool,
@@ -157,12 +157,12 @@ def _advance(
 
 @inlined
 def _stake(width: float, rate: float) -> float:
-    """Roughly what the objective gains from a stretch of wished time when its rate doubles."""
+    """Roughly what the objective gains from a stretch of designed time when its rate doubles."""
     return width * (rate + TIME_PRICE / rate)
 
 
 @inlined
-def _add_bounds(samples: Samples, squares: Floats, rows: Rows) -> int:
+def _add_bounds(samples: ConstraintSamples, squares: Floats, rows: Rows) -> int:
     """Rows 2j and 2j + 1 keep coefficient j below 1 and above 0."""
     for row in range(2 * len(squares)):
         rows.weight[row] = 0.0
@@ -183,7 +183,7 @@ def _add_bounds(samples: Samples, squares: Floats, rows: Rows) -> int:
 
 @inlined
 def _assemble(
-    samples: Samples,
+    samples: ConstraintSamples,
     envelope: Envelope,
     margins: tuple[float, float],
     squares: Floats,

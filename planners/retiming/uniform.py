@@ -5,7 +5,7 @@ import numpy as np
 from planners.base.errors import PlanningError
 from planners.trajectory.piecewise import Trajectory
 from planners.vehicle.limits import Envelope
-from planners.verify.verifier import MAX_USAGE, survey
+from planners.verify.verifier import MAX_USAGE, limit_report
 
 
 def stretched(trajectory: Trajectory, factor: float) -> Trajectory:
@@ -21,7 +21,7 @@ def uniform_stretch(trajectory: Trajectory, envelope: Envelope) -> float:
     """The least factor, from 1 and to within 0.01%, by which to stretch a flight to fit."""
 
     def peak(factor: float) -> float:
-        return float(survey(stretched(trajectory, factor), envelope).usage.max())
+        return float(limit_report(stretched(trajectory, factor), envelope).usage.max())
 
     usage = peak(1.0)
     if usage <= MAX_USAGE:

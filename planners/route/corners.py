@@ -27,12 +27,12 @@ _PROBES = np.array([0.3, 0.5, 0.7])
 _AT_PROBES = hermite_basis(_PROBES)
 
 
-class Course(NamedTuple):
+class RoutePath(NamedTuple):
     path: Spline  # position by distance, C4 but at the stops
     stops: Flags  # (stations,)
 
 
-def round_corners(stations: Stations, legs: Legs) -> Course:
+def round_corners(stations: Stations, legs: Legs) -> RoutePath:
     nodes, first = legs.nodes, legs.first
     lengths = np.diff(nodes)
     alignment = np.sum(
@@ -53,7 +53,7 @@ def round_corners(stations: Stations, legs: Legs) -> Course:
     reach[easing] = np.where(eased > 0, np.maximum(reach[easing], eased), 0.0)
     reach = _shared_out(reach, lengths)
     blends = np.flatnonzero(reach)
-    return Course(_blended(legs.path, nodes[blends], reach[blends]), stops)
+    return RoutePath(_blended(legs.path, nodes[blends], reach[blends]), stops)
 
 
 def _shared_out(reach: Floats, lengths: Floats) -> Floats:

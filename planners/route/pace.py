@@ -55,7 +55,7 @@ _STEP_RATE, _STEP_ACCELERATION = 2.461, 9.372
 _RAMP_RATE, _RAMP_ACCELERATION = 1.875, 5.774
 
 
-class Agility(NamedTuple):
+class RampLimits(NamedTuple):
     """What the vehicle has for the camera's turns and for the ramps, in radians and seconds."""
 
     yaw_rate: float
@@ -73,7 +73,7 @@ class Agility(NamedTuple):
         return np.maximum(_STEP_RATE * angles / self.gimbal_rate, _SHORTEST_PITCH)
 
 
-def agility(envelope: Envelope) -> Agility:
+def ramp_limits(envelope: Envelope) -> RampLimits:
     body = envelope.body
     spare = min(envelope.thrust_above_hover, envelope.thrust_below_hover)
     # The greatest change of tilt is from speeding up straight into braking.
@@ -83,7 +83,7 @@ def agility(envelope: Envelope) -> Agility:
     by_torque = _ROTORS_FOR_TURNS * spare / body.thrust_per_yaw_torque / body.yaw_inertia
     # Only a level ramp from steady flight is allowed for. Retiming eases the rarer, harder ones.
     by_jerk = min(MAX_ACCELERATION, envelope.horizontal_acceleration) / envelope.horizontal_jerk
-    return Agility(
+    return RampLimits(
         yaw_rate=0.98 * min(envelope.yaw_rate, 0.5 * envelope.body_yaw_rate, _MAX_TURN_RATE),
         yaw_acceleration=min(by_torque, _YAW_ACCELERATION_FOR_TURNS * envelope.yaw_acceleration),
         gimbal_rate=0.98 * min(envelope.gimbal_rate, _MAX_TURN_RATE),
@@ -97,17 +97,17 @@ def agility(envelope: Envelope) -> Agility:
 
 
 def pace(
-    edges: Floats, wished: Floats, tracks: tuple[Spline, Spline, Spline], envelope: Envelope
+    edges: Floats, designed: Floats, tracks: tuple[Spline, Spline, Spline], envelope: Envelope
 ) -> Floats:
-    """(n, 3) SPEED, ACCELERATION and BRAKING between `edges`, at no more than `wished` speeds.
+    """(n, 3) SPEED, ACCELERATION and BRAKING between `edges`, at no more than `designed` speeds.
 
     `tracks` are position, yaw and pitch by distance; all their breaks are among the edges.
     """
     hover = usages(np.zeros((1, ORDERS, CHANNELS)), envelope)[0]
     shares = np.array([_SHARES[name] for name in LIMIT_NAMES]).T
     allowed = np.ascontiguousarray(shares * (1 - hover))
-    bounds = np.empty((len(wished), 3))
-    bounds[:, SPEED] = wished
+    bounds = np.empty((len(designed), 3))
+    bounds[:, SPEED] = designed
     flats = np.empty((_SAMPLES + 1, ORDERS, CHANNELS))
     _fill_bounds(edges, *tracks, envelope, hover, allowed, flats, np.empty(LIMITS), bounds)
     # In steps of 2%, neighbours that differ only by rounding get the same, and merge.

@@ -13,20 +13,20 @@ import numpy as np
 from planners.base.compiled import Flags, Floats, Integers
 from planners.base.errors import PlanningError
 from planners.pipeline.mission import MAX_DURATION
-from planners.pipeline.steps import Setting, Wish
+from planners.pipeline.steps import DesignedFlight, PlanningContext
 from planners.route.aim import Aim, Angle, take_aim
-from planners.route.corners import Course, round_corners
+from planners.route.corners import RoutePath, round_corners
 from planners.route.legs import shape_legs
 from planners.route.model import Route
-from planners.route.pace import MAX_ACCELERATION, Agility, agility, pace
-from planners.route.points_of_interest import Watch, tracking_speeds, watch
+from planners.route.pace import MAX_ACCELERATION, RampLimits, pace, ramp_limits
+from planners.route.points_of_interest import TargetTracking, tracking_speeds, watch
 from planners.route.shutter import camera_actions
 from planners.route.speed_profile import SPEED, schedule
 from planners.route.stations import Stations, stations
 from planners.route.timetable import Timetable
 from planners.route.turns import Bridged, Turns, bridge, plan_turns, switch_times
 from planners.trajectory.fitting import fit
-from planners.trajectory.piecewise import PITCH, UP, YAW, Trajectory, as_wished
+from planners.trajectory.piecewise import PITCH, UP, YAW, Trajectory, as_designed
 from planners.trajectory.splines import Spline
 from planners.vehicle.limits import Envelope
 from planners.world.ground import LowPoint
@@ -49,25 +49,25 @@ _SHORTEST_PIECE, _LONGEST_PIECE = 0.03, 20.0
 _BATCH = 2048  # pieces fitted at once, which bounds the memory
 
 
-def design(route: Route, setting: Setting) -> Wish:
-    envelope, nimble = setting.envelope, agility(setting.envelope)
-    places, reached = stations(route, setting.origin)
+def design(route: Route, context: PlanningContext) -> DesignedFlight:
+    envelope, nimble = context.envelope, ramp_limits(context.envelope)
+    places, reached = stations(route, context.origin)
     if len(places.hold) == 1:
         places.hold[0] = max(places.hold[0], _SHORTEST_FLIGHT)
     legs = shape_legs(places)
-    course = round_corners(places, legs)
-    aim = take_aim(places, legs, course.stops, envelope)
+    route_path = round_corners(places, legs)
+    aim = take_aim(places, legs, route_path.stops, envelope)
     turns = plan_turns(places, legs, aim, nimble)
-    timetable, slow = _time(places, legs.nodes, course, aim, turns, nimble, envelope)
-    trajectory, off_target = _compose(course, aim, turns, timetable, envelope)
+    timetable, slow = _time(places, legs.nodes, route_path, aim, turns, nimble, envelope)
+    trajectory, off_target = _compose(route_path, aim, turns, timetable, envelope)
     arrivals = timetable.arrivals[reached]
-    actions, idle = camera_actions(route, arrivals, course.path, timetable)
+    actions, idle = camera_actions(route, arrivals, route_path.path, timetable)
     warnings = [*slow, *aim.warnings, *off_target, *idle]
     if timetable.duration > _LONG_FLIGHT:
         warnings.append(
             f"the flight takes {timetable.duration / 3600:.1f} hours: check the battery"
         )
-    return Wish(
+    return DesignedFlight(
         trajectory,
         actions=actions,
         warnings=warnings,
@@ -80,23 +80,25 @@ def design(route: Route, setting: Setting) -> Wish:
 def _time(
     places: Stations,
     nodes: Floats,
-    course: Course,
+    route_path: RoutePath,
     aim: Aim,
     turns: tuple[Turns, Turns],
-    nimble: Agility,
+    nimble: RampLimits,
     envelope: Envelope,
 ) -> tuple[Timetable, list[str]]:
     lengths = np.diff(nodes)
     claimed = _TURN_MARGIN * np.maximum(*(each.claims(places.hold) for each in turns))
-    wished = np.minimum(places.speed, _speed_to_last(claimed, lengths, course.stops, nimble.window))
+    designed = np.minimum(
+        places.speed, _speed_to_last(claimed, lengths, route_path.stops, nimble.window)
+    )
 
-    tracks = (course.path, aim.yaw.track, aim.pitch.track)
+    tracks = (route_path.path, aim.yaw.track, aim.pitch.track)
     edges = np.unique(np.concatenate([nodes, aim.target.breaks, *(t.breaks for t in tracks)]))
     edges, speeds = tracking_speeds(
-        edges[edges <= nodes[-2]], nodes, wished, course.path, aim, nimble
+        edges[edges <= nodes[-2]], nodes, designed, route_path.path, aim, nimble
     )
     bounds = pace(edges, speeds, tracks, envelope)
-    stops = course.stops
+    stops = route_path.stops
     progress = schedule(edges, bounds, nodes[:-1][stops], places.hold[stops], nimble.window)
     if not progress.duration <= MAX_DURATION:
         raise PlanningError(
@@ -104,7 +106,7 @@ def _time(
             f"{MAX_DURATION:.0f} s: check its coordinates and speeds"
         )
     best = np.maximum.reduceat(bounds[:, SPEED], np.searchsorted(edges, nodes[:-2]))
-    slow = _slow_legs(places, lengths[:-1], best, wished[:-1])
+    slow = _slow_legs(places, lengths[:-1], best, designed[:-1])
     return Timetable.of(progress, nodes, stops, places.hold), slow
 
 
@@ -133,13 +135,17 @@ def _slow_legs(places: Stations, lengths: Floats, best: Floats, for_turns: Float
 
 
 def _compose(
-    course: Course, aim: Aim, turns: tuple[Turns, Turns], timetable: Timetable, envelope: Envelope
+    route_path: RoutePath,
+    aim: Aim,
+    turns: tuple[Turns, Turns],
+    timetable: Timetable,
+    envelope: Envelope,
 ) -> tuple[Trajectory, list[str]]:
-    tracks = (course.path, aim.yaw.track, aim.pitch.track, aim.target)
+    tracks = (route_path.path, aim.yaw.track, aim.pitch.track, aim.target)
     marks = np.concatenate([track.breaks for track in tracks])
-    marks = np.setdiff1d(marks[marks < timetable.nodes[-2]], timetable.nodes[:-1][course.stops])
+    marks = np.setdiff1d(marks[marks < timetable.nodes[-2]], timetable.nodes[:-1][route_path.stops])
     changes = [timetable.progress.breaks(), timetable.progress.times_at(marks)]
-    watched = watch(aim, course.path, timetable, _spaced(changes, timetable.duration), envelope)
+    watched = watch(aim, route_path.path, timetable, _spaced(changes, timetable.duration), envelope)
 
     gimbal = (envelope.lowest_pitch, envelope.highest_pitch)
     yaw = _by_time(aim.yaw, YAW, turns[0], (-math.inf, math.inf), watched, timetable)
@@ -148,7 +154,7 @@ def _compose(
     breaks = _spaced(changes, timetable.duration)
 
     def flats_at(times: Floats) -> Floats:
-        position = timetable.along(course.path, times)
+        position = timetable.along(route_path.path, times)
         return np.concatenate([position, yaw.at(times), pitch.at(times)], axis=2)
 
     batches = range(0, len(breaks) - 1, _BATCH)
@@ -161,7 +167,7 @@ def _by_time(
     channel: int,
     turns: Turns,
     bounds: tuple[float, float],
-    watched: Watch,
+    watched: TargetTracking,
     timetable: Timetable,
 ) -> Bridged:
     def aimed(times: Floats, legs: Integers) -> Floats:
@@ -193,4 +199,4 @@ def _joined(batches: list[Spline]) -> Trajectory:
         gap = before.at(before.breaks[-1:])[0, 0, YAW] - batch.coefficients[0, YAW, 0]
         batch.coefficients[:, YAW, 0] += math.tau * round(gap / math.tau)
     breaks = np.concatenate([[0.0], *(batch.breaks[1:] for batch in batches)])
-    return as_wished(breaks, np.concatenate([batch.coefficients for batch in batches]))
+    return as_designed(breaks, np.concatenate([batch.coefficients for batch in batches]))

@@ -8,7 +8,7 @@ import numpy as np
 
 from planners.base.compiled import Floats, Integers
 from planners.route.aim import Aim
-from planners.route.pace import Agility
+from planners.route.pace import RampLimits
 from planners.route.timetable import Timetable
 from planners.trajectory.piecewise import ORDERS, UP
 from planners.trajectory.splines import Spline
@@ -24,7 +24,7 @@ _SHORTEST_RUN = 0.1  # s
 _WARNINGS_SHOWN = 3
 
 
-class Watch(NamedTuple):
+class TargetTracking(NamedTuple):
     """The flight filmed once for each run of legs whose target moves smoothly."""
 
     runs: Integers  # (legs,) the run of each watching leg
@@ -41,17 +41,17 @@ class Watch(NamedTuple):
 
 
 def tracking_speeds(
-    edges: Floats, nodes: Floats, wished: Floats, path: Spline, aim: Aim, agility: Agility
+    edges: Floats, nodes: Floats, designed: Floats, path: Spline, aim: Aim, ramp_limits: RampLimits
 ) -> tuple[Floats, Floats]:
     """More edges, and between them the speeds at which the camera can keep up with its target.
 
-    `wished` is by leg. The line of sight turns by at most the speed over the target's distance.
+    `designed` is by leg. The line of sight turns by at most the speed over the target's distance.
     """
-    yaw_rate = min(0.9 * agility.yaw_rate, math.sqrt(agility.yaw_acceleration / 0.65))
+    yaw_rate = min(0.9 * ramp_limits.yaw_rate, math.sqrt(ramp_limits.yaw_acceleration / 0.65))
     for halvings in itertools.count():
         middles, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
         legs = np.searchsorted(nodes, edges[:-1], side="right") - 1
-        speeds, near = wished[legs], np.flatnonzero(aim.watching[legs])
+        speeds, near = designed[legs], np.flatnonzero(aim.watching[legs])
         target = aim.target.at(middles[near])
         sight = target - path.at(middles[near])
         closing = np.maximum(np.linalg.norm(sight[:, 1], axis=1), 0.5)
@@ -61,7 +61,9 @@ def tracking_speeds(
         room = np.where(reach - slack > overhead, reach - slack, overhead / _OVERHEAD_SLOWDOWN)
         by_yaw = np.where(aim.yaw.tracked[legs[near]], yaw_rate * room, np.inf)
         distance = np.maximum(np.hypot(reach, height) - slack, _OVERHEAD_RADIUS)
-        by_pitch = np.where(aim.pitch.tracked[legs[near]], agility.gimbal_rate * distance, np.inf)
+        by_pitch = np.where(
+            aim.pitch.tracked[legs[near]], ramp_limits.gimbal_rate * distance, np.inf
+        )
         allowed = np.minimum(by_yaw, by_pitch) / closing
         coarse = (allowed < speeds[near]) & (slack > 0.15 * np.maximum(reach, overhead))
         if not coarse.any() or halvings == _MAX_HALVINGS:
@@ -73,7 +75,7 @@ def tracking_speeds(
 
 def watch(
     aim: Aim, path: Spline, timetable: Timetable, breaks: Floats, envelope: Envelope
-) -> Watch:
+) -> TargetTracking:
     """`breaks` are the times at which the flight changes its character."""
     begins = aim.watching & (aim.retargets | ~np.append(False, aim.watching[:-1]))
     ends = aim.watching & np.append(begins[1:] | ~aim.watching[1:], True)
@@ -96,4 +98,4 @@ def watch(
     if len(warnings) > _WARNINGS_SHOWN:
         rest = len(warnings) - _WARNINGS_SHOWN
         warnings[_WARNINGS_SHOWN:] = [f"the aim is off in {rest} more places"]
-    return Watch(np.cumsum(begins) - 1, films, warnings)
+    return TargetTracking(np.cumsum(begins) - 1, films, warnings)

@@ -21,7 +21,7 @@ _NO_STOP = -1.0
 _INSTANT = 1e-9  # s
 
 
-class Progress(NamedTuple):
+class SpeedProfile(NamedTuple):
     steps: Floats  # (k,) the times at which the acceleration of the classic profile changes
     states: Floats  # (k, 3) its distance, speed and acceleration from then on
     window: float  # s
@@ -48,7 +48,7 @@ class Progress(NamedTuple):
 
 def schedule(
     edges: Floats, bounds: Floats, stops: Floats, holds: Floats, window: float
-) -> Progress:
+) -> SpeedProfile:
     """`bounds` (n, 3) are SPEED, ACCELERATION and BRAKING between the n + 1 `edges`.
 
     `stops` are those edges, the first and the last among them, at which to rest for `holds`.
@@ -61,7 +61,7 @@ def schedule(
     count = _drive(edges, bounds, waits, window, np.empty(len(edges)), phases, reached)
     arrivals = reached[at_stop] + window / 2
     steps, states = phases[:count, 0].copy(), phases[:count, 1:].copy()
-    return Progress(steps, states, window, arrivals, float(arrivals[-1] + holds[-1]))
+    return SpeedProfile(steps, states, window, arrivals, float(arrivals[-1] + holds[-1]))
 
 
 def _widened(edges: Floats, bounds: Floats, stops: Floats, window: float) -> tuple[Floats, Floats]:

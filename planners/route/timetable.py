@@ -5,18 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from planners.base.compiled import Flags, Floats, Integers
-from planners.route.speed_profile import Progress
+from planners.route.speed_profile import SpeedProfile
 from planners.trajectory.splines import Spline
 
 
 class Timetable(NamedTuple):
-    progress: Progress
+    progress: SpeedProfile
     nodes: Floats  # (stations + 1,) distance
     arrivals: Floats  # (stations,)
     departures: Floats  # (stations,)
 
     @classmethod
-    def of(cls, progress: Progress, nodes: Floats, stops: Flags, holds: Floats) -> "Timetable":
+    def of(cls, progress: SpeedProfile, nodes: Floats, stops: Flags, holds: Floats) -> "Timetable":
         arrivals = np.empty(len(stops))
         arrivals[stops] = progress.arrivals
         arrivals[~stops] = progress.times_at(nodes[:-1][~stops])

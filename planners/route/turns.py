@@ -13,7 +13,7 @@ import numpy as np
 from planners.base.compiled import Floats, Integers
 from planners.route.aim import Aim, Angle
 from planners.route.legs import Legs
-from planners.route.pace import Agility
+from planners.route.pace import RampLimits
 from planners.route.stations import Stations
 from planners.trajectory.fitting import wrapped
 from planners.trajectory.piecewise import ORDERS
@@ -40,7 +40,9 @@ class Turns(NamedTuple):
         return claims
 
 
-def plan_turns(stations: Stations, legs: Legs, aim: Aim, agility: Agility) -> tuple[Turns, Turns]:
+def plan_turns(
+    stations: Stations, legs: Legs, aim: Aim, ramp_limits: RampLimits
+) -> tuple[Turns, Turns]:
     """For yaw and for pitch."""
     aimed = aim.yaw.tracked | ~np.isnan(stations.yaw) | (stations.sweep != 0)
     lengths = np.diff(legs.nodes)
@@ -48,8 +50,8 @@ def plan_turns(stations: Stations, legs: Legs, aim: Aim, agility: Agility) -> tu
     yaw_early = np.where(aimed, 1.0, np.where(np.roll(aimed, 1), 0.0, free))
     pitch_early = np.where(aim.pitch.tracked | ~np.isnan(stations.pitch), 1.0, 0.0)
     return (
-        _turns(aim.yaw, yaw_early, stations.speed, agility.yaw_time),
-        _turns(aim.pitch, pitch_early, stations.speed, agility.pitch_time),
+        _turns(aim.yaw, yaw_early, stations.speed, ramp_limits.yaw_time),
+        _turns(aim.pitch, pitch_early, stations.speed, ramp_limits.pitch_time),
     )
 
 

@@ -8,7 +8,7 @@ from planners.base.compiled import Flags, Floats
 from planners.base.errors import PlanningError
 from planners.scan.directions import aims_along, cosine_weighted, frustums, in_picture, middles
 from planners.scan.surface import FAR
-from planners.scan.triangle_tree import Scene
+from planners.scan.triangle_tree import TriangleTree
 from planners.world.fence import Fence
 from planners.world.obstacles import TOLERANCE, Obstacles, least_between
 
@@ -33,7 +33,7 @@ class Carving:
         cameras = cameras[np.unique((middles(_CARVING_CAMERAS) * len(cameras)).astype(int))]
         return cls(cameras, frustums(aims_along(target - cameras), view), open_above)
 
-    def knows(self, scene: Scene, points: Floats) -> Flags:
+    def knows(self, scene: TriangleTree, points: Floats) -> Flags:
         """Whether some camera has seen the mesh behind each point, and nothing before it."""
         known = points[:, 2] >= self.open_above
         for camera, frustum in zip(self.cameras, self.frustums, strict=True):
@@ -46,7 +46,7 @@ class Carving:
             known[asked] = scene.blocks(points[asked], beyond)
         return np.asarray(known)
 
-    def knows_lines(self, scene: Scene, starts: Floats, ends: Floats, step: float) -> Flags:
+    def knows_lines(self, scene: TriangleTree, starts: Floats, ends: Floats, step: float) -> Flags:
         """Whether it knows the ends of each line, and points at most `step` apart between them."""
         counts = (np.linalg.norm(ends - starts, axis=1) // step).astype(int) + 2
         lines = np.repeat(np.arange(len(starts)), counts)
@@ -57,7 +57,7 @@ class Carving:
 
 @dataclass(frozen=True, eq=False)
 class Airspace:
-    scene: Scene
+    scene: TriangleTree
     obstacles: Obstacles  # the scene among them
     fence: Fence | None
     carving: Carving | None

@@ -24,7 +24,7 @@ _STEERING_GAIN = 0.002  # of the price, for each step over the budget
 _DOUBT = 0.15  # of a step's price: how far off a remembered worth usually is
 
 
-class State(NamedTuple):
+class AnnealingState(NamedTuple):
     walk: Integers  # with room to grow
     travelled: Floats  # by step of the walk
     aims: Integers  # this and the next three by node
@@ -65,7 +65,7 @@ def _reverse(nodes: Integers, first: int, last: int) -> None:
 
 
 @inlined
-def _wander(graph: Graph, state: State, node: int) -> int:
+def _wander(graph: Graph, state: AnnealingState, node: int) -> int:
     """Lay a trail from `node` to a node of the walk. Returns its steps, or -1 if it got lost."""
     trail, dice = state.trail[0], state.dice
     trail[0] = node
@@ -84,7 +84,7 @@ def _wander(graph: Graph, state: State, node: int) -> int:
 
 
 @inlined
-def _swap_visits(state: State, first: int, last: int, steps: int, sign: int) -> int:
+def _swap_visits(state: AnnealingState, first: int, last: int, steps: int, sign: int) -> int:
     """Count the trail in place of a stretch, or (`sign` -1) undo that. Estimates the gain."""
     gain = 0
     for index in range(first - steps - 1, last + 1):
@@ -97,7 +97,13 @@ def _swap_visits(state: State, first: int, last: int, steps: int, sign: int) -> 
 
 @inlined
 def _weigh(
-    views: Views, tally: Tally, state: State, first: int, last: int, steps: int, needed: float
+    views: Views,
+    tally: Tally,
+    state: AnnealingState,
+    first: int,
+    last: int,
+    steps: int,
+    needed: float,
 ) -> tuple[bool, int]:
     """Swap the stretch's cameras for the trail's, if that gains more than is `needed`.
 
@@ -139,7 +145,7 @@ def _weigh(
 
 
 @inlined
-def _splice(state: State, size: int, first: int, last: int, steps: int) -> int:
+def _splice(state: AnnealingState, size: int, first: int, last: int, steps: int) -> int:
     """Put the trail in the place of a stretch. Returns the walk's new size."""
     walk, growth = state.walk, steps - (last - first)
     for offset in range(size - last - 1):
@@ -151,7 +157,7 @@ def _splice(state: State, size: int, first: int, last: int, steps: int) -> int:
 
 
 @kernel
-def _index(places: Floats, state: State, size: int) -> float:
+def _index(places: Floats, state: AnnealingState, size: int) -> float:
     """Bring `travelled` and `last_visit` up to date. Returns the walk's length."""
     for index in range(1, size):
         node = state.walk[index]
@@ -166,7 +172,7 @@ def anneal(
     graph: Graph,
     views: Views,
     tally: Tally,
-    state: State,
+    state: AnnealingState,
     size: int,
     price: float,
     budget: float,
@@ -241,12 +247,14 @@ def anneal(
     return size, price, best_size
 
 
-def state_of(tour_walk: Integers, aims: Integers, worth: Integers, room: int, seed: int) -> State:
+def state_of(
+    tour_walk: Integers, aims: Integers, worth: Integers, room: int, seed: int
+) -> AnnealingState:
     """`room` is the most steps that the walk may grow to."""
     walk = np.zeros(max(room, len(tour_walk)), dtype=np.int64)
     walk[: len(tour_walk)] = tour_walk
     visits = np.bincount(tour_walk, minlength=len(aims))
-    return State(
+    return AnnealingState(
         walk=walk,
         travelled=np.zeros(len(walk)),
         aims=np.where(visits > 0, aims, -1),

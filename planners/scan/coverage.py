@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from planners.base.compiled import Floats, Integers, inlined, kernel
 from planners.scan.directions import cosine_weighted, frustums
 from planners.scan.surface import LIFT, Surface
-from planners.scan.triangle_tree import Scene
+from planners.scan.triangle_tree import TriangleTree
 
 DIRECTIONS = 256
 MAX_AIMS = 64
@@ -69,7 +69,7 @@ class Tally(NamedTuple):
 
 
 def find_views(
-    scene: Scene,
+    scene: TriangleTree,
     surface: Surface,
     places: Floats,
     aims: Floats,
@@ -119,7 +119,7 @@ def tally_of(views: Views, points: int, places: Integers, aims: Integers) -> Tal
 
 
 def photo_coverage(
-    scene: Scene, surface: Surface, places: Floats, aims: Floats, field_of_view: Floats
+    scene: TriangleTree, surface: Surface, places: Floats, aims: Floats, field_of_view: Floats
 ) -> Floats:
     """Each surface point's coverage by photos from these places (n, 3) with these aims (n, 2)."""
     views = find_views(scene, surface, places, aims[:, None], field_of_view)

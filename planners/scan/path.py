@@ -13,7 +13,7 @@ from numpy.polynomial import polynomial
 
 from planners.base.compiled import Flags, Floats, Integers
 from planners.trajectory.fitting import unwrapped
-from planners.trajectory.piecewise import CHANNELS, UP, YAW, Trajectory, as_wished
+from planners.trajectory.piecewise import CHANNELS, UP, YAW, Trajectory, as_designed
 
 # The integral of a step from 0 to 1 whose first three derivatives vanish at both ends.
 _RAMP = np.array([0.0, 0.0, 0.0, 0.0, 0.0, 7.0, -14.0, 10.0, -2.5])
@@ -73,7 +73,7 @@ def smooth(corners: Floats, aims: Floats, speed: float, allows: _Allows) -> Path
     coefficients[:, : UP + 1] += gained[..., None] * ramps[:, None]
     coefficients[:, YAW:] = _turns(passed * _TICK, aims, starts * _TICK)
     passed[[0, -1]] = breaks[[0, -1]]
-    return Path(as_wished(breaks * _TICK, coefficients), passed * _TICK)
+    return Path(as_designed(breaks * _TICK, coefficients), passed * _TICK)
 
 
 def passing(before: Floats, corners: Floats, after: Floats) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from planners.base.compiled import Floats
 from planners.base.errors import MissionError, PlanningError
 from planners.pipeline.plan import Action
-from planners.pipeline.steps import Setting, Wish
+from planners.pipeline.steps import DesignedFlight, PlanningContext
 from planners.scan.coverage import photo_coverage
 from planners.scan.exploit import budget_used, exploit, metres_allowed, repeat, stored
 from planners.scan.explore import ellipse, orbit
@@ -31,29 +31,29 @@ EXERCISE = {
 _NOTICED_ERROR = 1.0  # degrees
 
 
-def design(scan: Scan, setting: Setting) -> Wish:
-    scan_box = scan.scan_box.corners("scan_box", setting.origin)
-    flight_box = scan.flight_box.corners("flight_box", setting.origin)
-    start = resolve([scan.start], setting.origin)[0]
+def design(scan: Scan, context: PlanningContext) -> DesignedFlight:
+    scan_box = scan.scan_box.corners("scan_box", context.origin)
+    flight_box = scan.flight_box.corners("flight_box", context.origin)
+    start = resolve([scan.start], context.origin)[0]
     if not within(flight_box, start, 1e-3):
         outside = np.linalg.norm(start - start.clip(*flight_box))
         raise MissionError(f"start: is {outside:.2f} m outside the flight_box: move it inside")
     if scan.mesh is None:
-        return _explore(scan, setting, start, scan_box, flight_box)
-    return _exploit(scan, setting, scan_box, flight_box)
+        return _explore(scan, context, start, scan_box, flight_box)
+    return _exploit(scan, context, scan_box, flight_box)
 
 
 def _explore(
-    scan: Scan, setting: Setting, start: Floats, scan_box: Floats, flight_box: Floats
-) -> Wish:
+    scan: Scan, context: PlanningContext, start: Floats, scan_box: Floats, flight_box: Floats
+) -> DesignedFlight:
     if flight_box[1, UP] <= max(scan_box[1, UP], 0):
         raise MissionError(
             f"flight_box: its ceiling, at {flight_box[1, UP]:g} m, has to be above the scan_box "
             "and everything else, because the explore orbit flies there with no mesh to go by"
         )
     ring = ellipse(flight_box, start, scan.spacing or USUAL_SPACING)
-    path, times, aim_error = orbit(start, ring, scan_box.mean(axis=0), scan.speed, setting.envelope)
-    if (used := budget_used(scan, path.trajectory, setting.envelope)) > 1:
+    path, times, aim_error = orbit(start, ring, scan_box.mean(axis=0), scan.speed, context.envelope)
+    if (used := budget_used(scan, path.trajectory, context.envelope)) > 1:
         raise PlanningError(
             f"budget: the explore orbit takes {used:.1%} of it: raise it, or shrink the flight_box"
         )
@@ -63,7 +63,7 @@ def _explore(
     if (headroom := flight_box[1, UP] - scan_box[1, UP]) < scan.clearance:
         warnings.append(f"the orbit is {headroom:.1f} m above the scan_box, within the clearance")
     places = flats_at(path.trajectory, times)[:, 0, : UP + 1]
-    return Wish(
+    return DesignedFlight(
         path.trajectory,
         actions=[Action(time, "photo") for time in times.tolist()],
         warnings=warnings,
@@ -72,19 +72,21 @@ def _explore(
     )
 
 
-def _exploit(scan: Scan, setting: Setting, scan_box: Floats, flight_box: Floats) -> Wish:
-    site = survey_site(scan, setting, metres_allowed(scan))
-    if setting.tour is None:
-        trajectory, times, tour, warnings = exploit(scan, site, setting.envelope)
+def _exploit(
+    scan: Scan, context: PlanningContext, scan_box: Floats, flight_box: Floats
+) -> DesignedFlight:
+    site = survey_site(scan, context, metres_allowed(scan))
+    if context.tour is None:
+        trajectory, times, tour, warnings = exploit(scan, site, context.envelope)
     else:
-        trajectory, times, tour, warnings = repeat(scan, site, setting.envelope, setting.tour)
-    if setting.vehicle.gimbal is None:
+        trajectory, times, tour, warnings = repeat(scan, site, context.envelope, context.tour)
+    if context.vehicle.gimbal is None:
         warnings.append("the camera is fixed: the coverage takes it to be level at each photo")
     scene, poses = site.airspace.scene, flats_at(trajectory, times)[:, 0]
     places, aims = poses[:, : UP + 1], poses[:, YAW:]
     coverage = photo_coverage(scene, site.check_surface, places, aims, site.field_of_view)
     mesh = drawn_mesh(scene.triangles, site.check_surface, coverage, scan_box, flight_box)
-    return Wish(
+    return DesignedFlight(
         trajectory,
         actions=[Action(time, "photo") for time in times.tolist()],
         warnings=[*site.warnings, *warnings],

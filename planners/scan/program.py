@@ -10,12 +10,12 @@ from planners.base.compiled import Integers
 from planners.scan.graph import ROOT, Graph
 
 
-class Solution(NamedTuple):
+class ProgramSolution(NamedTuple):
     walk: Integers  # only ROOT, if none was found in time
     optimal: bool
 
 
-def solve(graph: Graph, rewards: Integers, budget: float, seconds: float) -> Solution:
+def solve(graph: Graph, rewards: Integers, budget: float, seconds: float) -> ProgramSolution:
     """Letchford's single-commodity flow: the length so far grows along each arc that is flown."""
     import cvxpy
 
@@ -48,14 +48,14 @@ def solve(graph: Graph, rewards: Integers, budget: float, seconds: float) -> Sol
         try:
             problem.solve(solver=cp.HIGHS, time_limit=seconds, mip_rel_gap=0.0, threads=1)
         except cp.SolverError:
-            return Solution(np.array([ROOT]), optimal=False)
+            return ProgramSolution(np.array([ROOT]), optimal=False)
     chosen = arcs[:0] if flown.value is None else np.flatnonzero(flown.value > 0.5)
     walk = _euler_circuit(tails[chosen], heads[chosen])
     # A solver that ran out of time may hand back values that are no tour.
     is_tour = np.array_equal(np.sort(tails[chosen]), np.sort(heads[chosen]))
     if not is_tour or graph.length(walk) > budget * (1 + 1e-6):
-        return Solution(np.array([ROOT]), optimal=False)
-    return Solution(walk, problem.status == cp.OPTIMAL)
+        return ProgramSolution(np.array([ROOT]), optimal=False)
+    return ProgramSolution(walk, problem.status == cp.OPTIMAL)
 
 
 def _euler_circuit(tails: Integers, heads: Integers) -> Integers:

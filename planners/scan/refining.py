@@ -24,7 +24,7 @@ _REACH = (0.5, 0.08)  # of a step, in the first and last sweep
 _SWING = (0.3, 0.05)  # rad
 _SAMPLES = 7  # of the surface, at most
 _LAST_SWEEPS = 2  # on half of all samples together
-_BERTH = 0.2  # m beyond the clearance, for corners to be cut in
+_MARGIN = 0.2  # m beyond the clearance, for corners to be cut in
 _SHORTEST_LEG = 0.5  # of a step
 # A half turn between two photos is worth avoiding for this share of what a photo usually adds.
 _PRICE_OF_TURNING = 0.25
@@ -147,7 +147,7 @@ class _Refining:
         away = np.column_stack([obstacles.room(trials + 1e-4 * axis) - room for axis in np.eye(3)])
         # What lands within the clearance is pushed out, and some others are drawn in towards it.
         drawn = 2 * reach * (np.arange(len(trials)) % _PLACES >= _PLACES - 2)
-        trials -= away / 1e-4 * np.minimum(room - _BERTH, drawn)[:, None]
+        trials -= away / 1e-4 * np.minimum(room - _MARGIN, drawn)[:, None]
         placed: Floats = trials.clip(*self.site.flight_box).reshape(moves.shape)
         placed[:, 0] = here
         return placed

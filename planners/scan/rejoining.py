@@ -4,13 +4,13 @@ import numpy as np
 
 from planners.base.compiled import Floats
 from planners.scan.airspace import Airspace
-from planners.world.roadmap import Lanes
+from planners.world.roadmap import Roadmap
 
 _HALT = 8.0  # m that could be flown in the time that a halt at a corner takes
 _TRIED = 100  # lines from each hub, to the nearest corners that it might bring closer
 
 
-def lanes_to(corners: Floats, airspace: Airspace) -> Lanes:
+def lanes_to(corners: Floats, airspace: Airspace) -> Roadmap:
     """Grows the tree from its rim. The tour's own legs are free, so it reaches every corner."""
     costs, parents = np.full(len(corners), np.inf), np.full(len(corners), -1)
     costs[0] = 0
@@ -23,4 +23,4 @@ def lanes_to(corners: Floats, airspace: Airspace) -> Lanes:
         free = tried[airspace.allows(np.tile(corners[hub], (len(tried), 1)), corners[tried])]
         joined = np.union1d(free, nearer[np.abs(nearer - hub) == 1])
         costs[joined], parents[joined] = through[joined], hub
-    return Lanes(airspace.obstacles.solids, airspace.obstacles.clearance, corners, parents)
+    return Roadmap(airspace.obstacles.solids, airspace.obstacles.clearance, corners, parents)

@@ -20,7 +20,7 @@ _MAX_RUNS = 6
 _LANDMARKS = 200
 
 
-class Problem(NamedTuple):
+class CoverageProblem(NamedTuple):
     graph: Graph
     views: Views
     points: int  # on the surface
@@ -34,7 +34,7 @@ class Problem(NamedTuple):
         return float(self.tally(tour).shares().mean())
 
 
-def first_tour(problem: Problem, budget: float) -> Tour:
+def first_tour(problem: CoverageProblem, budget: float) -> Tour:
     """Through the nodes of greatest reward that fit, each put in where it adds least length."""
     graph, ranking = problem.graph, problem.ranking
     wanted = ranking.order[(ranking.rewards[ranking.order] > 0) & (ranking.order != ROOT)]
@@ -54,7 +54,7 @@ def first_tour(problem: Problem, budget: float) -> Tour:
 
 
 def search(
-    problem: Problem,
+    problem: CoverageProblem,
     tour: Tour,
     budget: float,
     effort: float = 1.0,
@@ -85,7 +85,7 @@ def search(
 
 
 def _cool(
-    problem: Problem,
+    problem: CoverageProblem,
     tour: Tour,
     budget: float,
     step: float,

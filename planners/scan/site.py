@@ -7,7 +7,7 @@ import numpy as np
 from planners.base import reporting
 from planners.base.compiled import Floats
 from planners.base.errors import MissionError, PlanningError
-from planners.pipeline.steps import Setting
+from planners.pipeline.steps import PlanningContext
 from planners.scan.airspace import Airspace, Carving
 from planners.scan.coverage import find_views
 from planners.scan.directions import aims_within, looking_down
@@ -15,9 +15,9 @@ from planners.scan.graph import Graph, free_graph, grid_in
 from planners.scan.greedy import lazy_greedy
 from planners.scan.mesh import check_size, read_triangles
 from planners.scan.model import Scan
-from planners.scan.search import Problem
+from planners.scan.search import CoverageProblem
 from planners.scan.surface import Surface, sample_surface
-from planners.scan.triangle_tree import Scene
+from planners.scan.triangle_tree import TriangleTree
 from planners.world.geo import resolve
 from planners.world.obstacles import Obstacles
 
@@ -39,22 +39,22 @@ class Site(NamedTuple):
     pitch_range: tuple[float, float]
     aims: Floats  # (AIMS, 2) yaw and pitch
     field_of_view: Floats  # (2,) rad
-    problem: Problem
+    problem: CoverageProblem
     grid_nodes: int
     warnings: list[str]
 
 
-def survey_site(scan: Scan, setting: Setting, budget: float) -> Site:
+def survey_site(scan: Scan, context: PlanningContext, budget: float) -> Site:
     assert scan.mesh is not None
-    scan_box = scan.scan_box.corners("scan_box", setting.origin)
-    flight_box = scan.flight_box.corners("flight_box", setting.origin)
-    start, view = resolve([scan.start], setting.origin)[0], np.radians(scan.field_of_view_deg)
+    scan_box = scan.scan_box.corners("scan_box", context.origin)
+    flight_box = scan.flight_box.corners("flight_box", context.origin)
+    start, view = resolve([scan.start], context.origin)[0], np.radians(scan.field_of_view_deg)
     grid = grid_in(flight_box, scan.spacing)
 
     reporting.report("reading the mesh", 0.0)
-    triangles = read_triangles(scan.mesh, setting.origin)
+    triangles = read_triangles(scan.mesh, context.origin)
     warnings = check_size(scan.mesh, triangles, scan_box, flight_box)
-    scene = Scene.of(triangles, scan.clearance + _HORIZON)
+    scene = TriangleTree.of(triangles, scan.clearance + _HORIZON)
     both = sample_surface(scene, scan_box, 2 * SURFACE_POINTS)
     surface, check = both.part(0, 2), both.part(1, 2)
     if not len(check.points):
@@ -68,15 +68,15 @@ def survey_site(scan: Scan, setting: Setting, budget: float) -> Site:
     reporting.report("finding free space", 0.05)
     carving = None
     if scan.explored_from is not None:
-        cameras = resolve(scan.explored_from, setting.origin)
+        cameras = resolve(scan.explored_from, context.origin)
         open_above = max(flight_box[1, 2], cameras[:, 2].min()) - scan.clearance
         carving = Carving.of(cameras, scan_box.mean(axis=0), view, open_above)
-    solids = (scene, *(setting.obstacles.solids if setting.obstacles else ()))
-    airspace = Airspace(scene, Obstacles(solids, scan.clearance), setting.fence, carving)
+    solids = (scene, *(context.obstacles.solids if context.obstacles else ()))
+    airspace = Airspace(scene, Obstacles(solids, scan.clearance), context.fence, carving)
     airspace.check_start(start)
     graph = _reachable(free_graph(grid, start, airspace), budget, warnings)
 
-    pitches = looking_down(setting.envelope.lowest_pitch, setting.envelope.highest_pitch)
+    pitches = looking_down(context.envelope.lowest_pitch, context.envelope.highest_pitch)
     aims = aims_within(*pitches, AIMS)
     views = find_views(
         scene, surface, graph.places, aims, view, reporting.stage("casting rays", 0.08, 0.18)
@@ -94,7 +94,7 @@ def survey_site(scan: Scan, setting: Setting, budget: float) -> Site:
         warnings.append(f"{unseen}: {remedy}")
 
     reporting.report("choosing aims", 0.18)
-    problem = Problem(graph, views, len(seen), lazy_greedy(views, len(seen)))
+    problem = CoverageProblem(graph, views, len(seen), lazy_greedy(views, len(seen)))
     return Site(
         airspace,
         scan_box,

@@ -10,7 +10,7 @@ import numpy as np
 
 from planners.base.compiled import Flags, Floats
 from planners.scan.directions import middles, spiral
-from planners.scan.triangle_tree import Scene
+from planners.scan.triangle_tree import TriangleTree
 
 LIFT = 0.02  # m off the surface, where its own triangle blocks no ray
 FAR = 1e4  # m: a ray this long has left the mesh
@@ -29,7 +29,7 @@ class Surface(NamedTuple):
         return Surface(self.points[index::parts].copy(), self.normals[index::parts].copy())
 
 
-def sample_surface(scene: Scene, box: Floats, count: int) -> Surface:
+def sample_surface(scene: TriangleTree, box: Floats, count: int) -> Surface:
     """`count` points within the box, or fewer if very little of what is there faces outwards."""
     triangles = subdivided(scene.triangles, box, float(np.ptp(box, axis=0).max()) / 16)
     normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
@@ -74,7 +74,7 @@ def subdivided(triangles: Floats, box: Floats, longest: float, most: int = 200_0
         triangles[second] = np.stack([(a + b) / 2, b, c], axis=1)
 
 
-def _outsides(scene: Scene, points: Floats, normals: Floats) -> Surface:
+def _outsides(scene: TriangleTree, points: Floats, normals: Floats) -> Surface:
     sides = np.sign(normals @ _SKY.T)
     starts = points[:, None] + LIFT * sides[..., None] * normals[:, None]
     escapes = sides * ~scene.blocks(starts, starts + FAR * _SKY)

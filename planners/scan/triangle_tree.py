@@ -18,7 +18,7 @@ _OVERLAP = 1e-9
 _Vector = tuple[float, float, float]
 
 
-class Scene(NamedTuple):
+class TriangleTree(NamedTuple):
     """The mesh as an obstacle: a `Solid`."""
 
     triangles: Floats  # (n, 3, 3), with neighbours in space close in order
@@ -27,7 +27,7 @@ class Scene(NamedTuple):
     horizon: float  # m: greater distances are given as this
 
     @classmethod
-    def of(cls, triangles: Floats, horizon: float = math.inf) -> "Scene":
+    def of(cls, triangles: Floats, horizon: float = math.inf) -> "TriangleTree":
         extents = np.ascontiguousarray(np.stack([triangles.min(1), triangles.max(1)], axis=1))
         order = np.arange(len(triangles))
         boxes, links = np.empty((2 * len(order), 2, 3)), np.zeros((2 * len(order), 2), np.int64)
@@ -111,7 +111,7 @@ def _cross(a: _Vector, b: _Vector) -> _Vector:
 
 
 @kernel
-def _find_blocked(scene: Scene, lines: Floats, stack: Integers, found: Flags) -> None:
+def _find_blocked(scene: TriangleTree, lines: Floats, stack: Integers, found: Flags) -> None:
     triangles, boxes, links, _ = scene
     for line in range(len(lines)):
         start = _row(lines, line, 0)
@@ -171,7 +171,7 @@ def _squared_to_triangle(triangles: Floats, index: int, point: _Vector) -> float
 
 
 @kernel
-def _find_distances(scene: Scene, points: Floats, stack: Integers, found: Floats) -> None:
+def _find_distances(scene: TriangleTree, points: Floats, stack: Integers, found: Floats) -> None:
     triangles, boxes, links, horizon = scene
     for index in range(len(points)):
         point = points[index, 0], points[index, 1], points[index, 2]

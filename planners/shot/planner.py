@@ -1,4 +1,4 @@
-"""From keyframes to the flight that the author of a shot wishes for (Roberts 2019, chapter 2)."""
+"""From keyframes to the flight that the author of a shot has designed (Roberts 2019, chapter 2)."""
 
 from typing import Literal, NamedTuple
 
@@ -7,12 +7,12 @@ import numpy as np
 from planners.base.compiled import Floats
 from planners.base.errors import MissionError
 from planners.pipeline.plan import Action
-from planners.pipeline.steps import Setting, Wish
+from planners.pipeline.steps import DesignedFlight, PlanningContext
 from planners.shot.model import MIN_INTERVAL, Shot
 from planners.trajectory.curve import Curve, through_points
 from planners.trajectory.easing import ease
 from planners.trajectory.fitting import merged
-from planners.trajectory.piecewise import UP, as_wished
+from planners.trajectory.piecewise import UP, as_designed
 from planners.trajectory.splines import Spline
 from planners.vehicle.camera_aim import film
 from planners.world.geo import resolve
@@ -42,7 +42,7 @@ class _Track(NamedTuple):
         return self.curve.along(self.easing.at(times))
 
 
-def design(shot: Shot, setting: Setting) -> Wish:
+def design(shot: Shot, context: PlanningContext) -> DesignedFlight:
     keyframes = _on_clock(shot, np.array([frame.t for frame in shot.keyframes]))
     duration = float(keyframes[-1])
     if np.diff(keyframes).min() < MIN_INTERVAL / _MAX_SQUEEZE:
@@ -50,16 +50,16 @@ def design(shot: Shot, setting: Setting) -> Wish:
             f"duration: {duration:g} s puts keyframes less than {MIN_INTERVAL / _MAX_SQUEEZE} s "
             "apart; make it longer"
         )
-    camera, target = _track(shot, "position", setting), _track(shot, "look_at", setting)
+    camera, target = _track(shot, "position", context), _track(shot, "look_at", context)
     filmed = film(
         lambda times: (camera.at(times), target.at(times)),
         _breaks(keyframes, camera.easing, target.easing),
         keyframes,
-        setting.envelope,
+        context.envelope,
     )
-    heights = resolve([frame.position for frame in shot.keyframes], setting.origin)[:, UP]
-    return Wish(
-        as_wished(*filmed.path),
+    heights = resolve([frame.position for frame in shot.keyframes], context.origin)[:, UP]
+    return DesignedFlight(
+        as_designed(*filmed.path),
         actions=(Action(0.0, "video_start"), Action(duration, "video_stop")),
         warnings=filmed.warnings,
         low_point=LowPoint.among("keyframes", heights),
@@ -73,8 +73,8 @@ def design(shot: Shot, setting: Setting) -> Wish:
     )
 
 
-def _track(shot: Shot, name: Literal["position", "look_at"], setting: Setting) -> _Track:
-    points = resolve([getattr(frame, name) for frame in shot.keyframes], setting.origin)
+def _track(shot: Shot, name: Literal["position", "look_at"], context: PlanningContext) -> _Track:
+    points = resolve([getattr(frame, name) for frame in shot.keyframes], context.origin)
     curve = through_points(points)
     times, progress = np.array(shot.schedule(name)).T
     return _Track(curve, ease(_on_clock(shot, times), curve.distance_at(progress)))

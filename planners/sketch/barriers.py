@@ -12,7 +12,7 @@ import numpy as np
 from planners.base.compiled import Floats, Integers, inlined, kernel
 from planners.sketch.basis import SUPPORT, Taps
 from planners.sketch.program import Bounds
-from planners.world.fence import Fence, Polygon
+from planners.world.fence import Fence, PolygonZone
 from planners.world.shapes import COLUMNS, shape_row, surface
 
 _TALL = 4e6  # m: half the height of a wall
@@ -79,7 +79,7 @@ def walls(fence: Fence, sag: float) -> Floats:
     """
     rows = []
     for area in fence.areas:
-        if isinstance(area, Polygon):
+        if isinstance(area, PolygonZone):
             corners = area.corners()
         elif area.inside:
             count = min(math.pi * math.sqrt(area.radius / (2 * sag)), _MAX_CIRCLE_WALLS)

@@ -8,7 +8,7 @@ import numpy as np
 
 from planners.base.compiled import Floats
 from planners.sketch.basis import Basis
-from planners.sketch.problem import POSITION, Brief, smoothness
+from planners.sketch.problem import POSITION, SketchProblem, smoothness
 from planners.sketch.program import Squares, least_squares
 from planners.trajectory.fitting import unwrapped
 from planners.trajectory.piecewise import CHANNELS, PITCH, UP, YAW
@@ -27,23 +27,23 @@ _AT_TARGET = 0.05  # m: nearer than this, any aim is right
 _LEAST_WEIGHT = 1e-4
 
 
-class Camera:
+class CameraCosts:
     """`target` and `path` are coefficients. The path only gives the costs their scale."""
 
     def __init__(
-        self, brief: Brief, basis: Basis, target: Floats, path: Floats, limits: Envelope
+        self, problem: SketchProblem, basis: Basis, target: Floats, path: Floats, limits: Envelope
     ) -> None:
         self.taps, self.times = basis.within(_FRACTIONS), basis.times_within(_FRACTIONS)
         self._target = self.taps.read(target)
         self._range = limits.lowest_pitch, limits.highest_pitch
-        beats, weights = brief.beats(basis), brief.weights
+        beats, weights = problem.beats(basis), problem.weights
         distance = float(np.linalg.norm(self._target - self.taps.read(path), axis=1).mean())
         legs = np.linalg.norm(basis.within(_FRACTIONS[1:2], 1).read(path), axis=1) * beats
         area = max(np.average(legs**2, weights=basis.widths), (distance / 10) ** 2, 1e-4)
         shares = np.repeat(area * basis.widths / beats, len(_FRACTIONS)) / len(_FRACTIONS)
         self._aim = np.sqrt(_AIM_STRENGTH * max(weights.camera, 1e-8) * shares)
         self._skew = np.sqrt(_SKEW_STRENGTH * weights.skewness * shares)
-        self._height = brief.target_height or distance / 3
+        self._height = problem.target_height or distance / 3
         self._blur = 1e-3 * distance + _AT_TARGET / 20
         self._rises = np.abs(self._target - self.taps.read(path))[:, UP] + self._height / 2
         turning = np.minimum(beats, _LONGEST_TURNING_BEAT)

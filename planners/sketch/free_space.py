@@ -14,16 +14,16 @@ import numpy as np
 
 from planners.base.compiled import Floats
 from planners.base.errors import PlanningError
-from planners.pipeline.steps import Setting
+from planners.pipeline.steps import PlanningContext
 from planners.sketch.barriers import Barriers, grown, walls
 from planners.sketch.basis import Basis
-from planners.sketch.problem import HARD, Brief, Marks
+from planners.sketch.problem import HARD, Marks, SketchProblem
 from planners.trajectory.piecewise import UP
 from planners.world.detour import BlockedError, Room, detour
 from planners.world.ground import NEAR_GROUND
 from planners.world.shapes import COLUMNS, Shapes, shape_row
 
-_FENCE_BERTH = 1.0  # m
+_FENCE_ROOM = 1.0  # m
 _BARRED_PULL = 0.15
 _SIDES_TRIED = 8
 _DOUBT = 0.2  # of the distance to the target, added with each try
@@ -32,59 +32,59 @@ _WORTH_A_STOP = 1.3  # times the distance from a keyframe at which a stop would 
 _FRACTIONS = np.arange(3) / 3
 
 
-class Scene:
-    """With `wary`, it keeps a `berth` from the fence's outlines for the drone's own errors."""
+class FreeSpace:
+    """With `wary`, it keeps a `spare_room` from the fence's outlines for the drone's own errors."""
 
-    def __init__(self, brief: Brief, setting: Setting, *, wary: bool) -> None:
-        self._brief, self._fence, self._obstacles = brief, setting.fence, setting.obstacles
-        points, fence = brief.keyframes.points, setting.fence
+    def __init__(self, problem: SketchProblem, context: PlanningContext, *, wary: bool) -> None:
+        self._problem, self._fence, self._obstacles = problem, context.fence, context.obstacles
+        points, fence = problem.keyframes.points, context.fence
         self.size = max(float(np.linalg.norm(np.ptp(points, axis=0))), 1.0)
         self.margin = float(np.clip(self.size / 1500, 0.005, 0.05))
         self.floor, self.ceiling = min(float(points[:, UP].min()), NEAR_GROUND), np.inf
-        rows, self.berth = [np.empty((0, COLUMNS))], 0.0
+        rows, self.spare_room = [np.empty((0, COLUMNS))], 0.0
         if fence is not None:
             self.floor = self.floor if fence.floor is None else max(self.floor, fence.floor)
             self.ceiling = self.ceiling if fence.ceiling is None else fence.ceiling
             if wary and fence.areas:
                 rooms = fence.room(points)
                 nearest = rooms[rooms > -self.margin].clip(0).min(initial=np.inf)
-                self.berth = float(min(_FENCE_BERTH, self.size / 20, 0.7 * nearest))
-            rows.append(grown(walls(fence, 2 * self.margin), self.berth))
+                self.spare_room = float(min(_FENCE_ROOM, self.size / 20, 0.7 * nearest))
+            rows.append(grown(walls(fence, 2 * self.margin), self.spare_room))
         if self._obstacles is not None:
             shapes = [each.rows for each in self._obstacles.solids if isinstance(each, Shapes)]
             rows += [grown(each, self._obstacles.clearance) for each in shapes]
         self._rows, self._seeds = np.vstack(rows), count()
 
-    def within_reach(self) -> Brief:
+    def within_reach(self) -> SketchProblem:
         """The brief with less pull from keyframes in barred places, which would dent the path."""
-        keyframes, targets = self._brief.keyframes, self._brief.targets
+        keyframes, targets = self._problem.keyframes, self._problem.targets
         points = keyframes.points.clip(
             (-np.inf, -np.inf, self.floor), (np.inf, np.inf, self.ceiling)
         )
         barred = self.room(points) < 0
         if targets is not None:
             distances = np.linalg.norm(points - targets.between(keyframes.times), axis=1)
-            barred |= distances < self._brief.target_distance
+            barred |= distances < self._problem.target_distance
         eased = np.where(barred & (keyframes.strengths < HARD), _BARRED_PULL, 1.0)
         marks = Marks(keyframes.times, points, keyframes.strengths * eased)
-        return dataclasses.replace(self._brief, keyframes=marks)
+        return dataclasses.replace(self._problem, keyframes=marks)
 
     def barriers(self, target_hulls: Floats | None) -> list[Barriers]:
         found = [Barriers(self._rows, self.margin)] if len(self._rows) else []
-        if radius := self._brief.target_distance:
+        if radius := self._problem.target_distance:
             ball = np.array([shape_row((0, 0, 0), radius=radius)])
             found.append(Barriers(ball, self.margin, target_hulls))
         return found
 
     def room(self, points: Floats) -> Floats:
         room = np.full(len(points), 1e9) if self._fence is None else self._fence.room(points)
-        room = room - self.berth
+        room = room - self.spare_room
         return room if self._obstacles is None else np.minimum(room, self._obstacles.room(points))
 
     def name_at(self, point: Floats) -> str:
         """What is in the way at this point."""
         here = point[None]
-        rooms = {"min_target_distance": self.margin} if self._brief.target_distance else {}
+        rooms = {"min_target_distance": self.margin} if self._problem.target_distance else {}
         if self._obstacles is not None:
             rooms[self._obstacles.name_at(point)] = self._obstacles.room(here)[0]
         for area in self._fence.areas if self._fence else ():
@@ -93,8 +93,8 @@ class Scene:
 
     def guide(self, basis: Basis, path: Floats, target: Floats | None) -> Marks:
         """`path` as a polyline, with a detour in place of each leg that is blocked."""
-        times = np.union1d(basis.times_within(_FRACTIONS), self._brief.keyframes.times)
-        taps, radius = basis.at(times), self._brief.target_distance
+        times = np.union1d(basis.times_within(_FRACTIONS), self._problem.keyframes.times)
+        taps, radius = basis.at(times), self._problem.target_distance
         track = taps.read(path)
         track[:, UP] = track[:, UP].clip(self.floor, self.ceiling)
         if target is None or not radius:
@@ -136,7 +136,7 @@ class Scene:
         room_for_leg: Callable[[Floats], Room] | None = None,
         heights: tuple[float, float] | None = None,
     ) -> Marks:
-        keyframes, rooms = self._brief.keyframes, room(track)
+        keyframes, rooms = self._problem.keyframes, room(track)
         places = times.searchsorted(keyframes.times)
         anchors = np.flatnonzero((keyframes.strengths >= HARD) | (rooms[places] > 4 * self.margin))
         steps = np.linalg.norm(np.diff(track, axis=0), axis=1)
@@ -178,7 +178,7 @@ class Scene:
         """Rows of time, east, north and up; the ends are the leg's, and the speed is even."""
         start, goal = leg[0, 1:], leg[-1, 1:]
         length = float(np.linalg.norm(goal - start))
-        reach = length + 2 * self._brief.target_distance + self.size / 10
+        reach = length + 2 * self._problem.target_distance + self.size / 10
         corners = [start - reach, start + reach, goal - reach, goal + reach]
         if heights is None:
             corners += [] if self._obstacles is None else list(self._obstacles.bounds())
@@ -194,8 +194,8 @@ class Scene:
 
     def _way(self, start: Floats, goal: Floats, room: Room, box: Floats) -> Floats:
         def search(one: Floats, other: Floats, **effort: int) -> Floats:
-            berth = max(float(np.linalg.norm(other - one)) / 50, 16 * self.margin)
-            return detour(one, other, room, box, berth, seed=next(self._seeds), **effort)
+            spare_room = max(float(np.linalg.norm(other - one)) / 50, 16 * self.margin)
+            return detour(one, other, room, box, spare_room, seed=next(self._seeds), **effort)
 
         way, line = search(start, goal), np.linspace(start, goal, 1000)
         if _along(way)[-1] < _ROUNDABOUT * _along(line)[-1]:
@@ -218,7 +218,7 @@ class Scene:
             where = f"east {east:.1f}, north {north:.1f}, up {up:.1f} m"
             cause = f"{self.name_at(place)} closes it near {where}"
         return PlanningError(
-            f"no way was found from {self._brief.names(start)} to {self._brief.names(end)}: "
+            f"no way was found from {self._problem.names(start)} to {self._problem.names(end)}: "
             f"{cause}. Lower the clearance, or add a keyframe in a gap"
         )
 

@@ -12,12 +12,12 @@ import numpy as np
 
 from planners.base.compiled import Floats, Integers
 from planners.base.errors import PlanningError
-from planners.pipeline.steps import Setting
+from planners.pipeline.steps import PlanningContext
 from planners.sketch import dynamics
 from planners.sketch.basis import Basis, divided
-from planners.sketch.camera import Camera
-from planners.sketch.free_space import Scene
-from planners.sketch.problem import HARD_MISS, POSITION, Brief
+from planners.sketch.camera import CameraCosts
+from planners.sketch.free_space import FreeSpace
+from planners.sketch.problem import HARD_MISS, POSITION, SketchProblem
 from planners.sketch.program import Bounds, Program, Quadratic, least_squares
 from planners.trajectory.piecewise import CHANNELS, PITCH, UP
 
@@ -33,104 +33,106 @@ _SWEEP_A_SPAN = 0.25  # rad by which the line of sight may turn
 class Solution(NamedTuple):
     basis: Basis
     coefficients: Floats  # (size, 3), or (size, CHANNELS) with a camera
-    camera: Camera | None
+    camera: CameraCosts | None
 
 
-def optimise(brief: Brief, setting: Setting) -> Solution:
-    scene = Scene(brief, setting, wary=True)
-    if scene.berth:
+def optimise(problem: SketchProblem, context: PlanningContext) -> Solution:
+    scene = FreeSpace(problem, context, wary=True)
+    if scene.spare_room:
         with contextlib.suppress(PlanningError):
-            return _optimise(scene, setting)
-        scene = Scene(brief, setting, wary=False)
-    return _optimise(scene, setting)
+            return _optimise(scene, context)
+        scene = FreeSpace(problem, context, wary=False)
+    return _optimise(scene, context)
 
 
-def _optimise(scene: Scene, setting: Setting) -> Solution:
-    brief = scene.within_reach()
-    problem = _Problem(brief, scene, Basis(_knots(brief)))
-    path = problem.free_path()
-    if problem.is_blocked(path):
-        problem, path = _cleared(problem, path)
-    solution = _bounded(problem, path, setting, trim=True)
-    if brief.keyframes.hard_misses(solution.basis, solution.coefficients).max() > HARD_MISS / 5:
+def _optimise(scene: FreeSpace, context: PlanningContext) -> Solution:
+    problem = scene.within_reach()
+    refinement = _Refinement(problem, scene, Basis(_knots(problem)))
+    path = refinement.free_path()
+    if refinement.is_blocked(path):
+        refinement, path = _cleared(refinement, path)
+    solution = _bounded(refinement, path, context, trim=True)
+    if problem.keyframes.hard_misses(solution.basis, solution.coefficients).max() > HARD_MISS / 5:
         # A hard keyframe outranks its time, which retiming moves instead.
-        return _bounded(problem, path, setting, trim=False)
+        return _bounded(refinement, path, context, trim=False)
     return solution
 
 
-def _bounded(problem: "_Problem", path: Floats, setting: Setting, *, trim: bool) -> Solution:
-    brief, basis, limits = problem.brief, problem.basis, setting.envelope
-    model = dynamics.LinearModel.of(setting.vehicle, limits)
+def _bounded(
+    refinement: "_Refinement", path: Floats, context: PlanningContext, *, trim: bool
+) -> Solution:
+    problem, basis, limits = refinement.problem, refinement.basis, context.envelope
+    model = dynamics.LinearModel.of(context.vehicle, limits)
     pace = dynamics.haste(basis, path, model, limits, trim=trim)
-    if problem.target is None:
+    if refinement.target is None:
         bounds = dynamics.force_bounds(basis, model, pace, UP + 1)
-        return Solution(basis, problem.improve(path, bounds), None)
-    camera = Camera(brief, basis, problem.target, path, limits)
+        return Solution(basis, refinement.improve(path, bounds), None)
+    camera = CameraCosts(problem, basis, refinement.target, path, limits)
     bounds = dynamics.force_bounds(basis, model, pace, CHANNELS)
     bounds += dynamics.turning_bounds(basis, model, limits, pace)
     pitches = limits.lowest_pitch, limits.highest_pitch
-    flight = problem.improve(camera.first_guess(path), bounds, camera, pitches)
+    flight = refinement.improve(camera.first_guess(path), bounds, camera, pitches)
     return Solution(basis, flight, camera)
 
 
-def _knots(brief: Brief) -> Floats:
+def _knots(problem: SketchProblem) -> Floats:
     """With a camera: closer, and the more so where the line of sight sweeps round."""
-    knots = brief.knots()
-    if brief.targets is None:
+    knots = problem.knots()
+    if problem.targets is None:
         return knots
     basis = Basis(knots)
     times = np.append(basis.times_within(np.arange(8) / 8), knots[-1])
-    sight = brief.targets.between(times) - brief.keyframes.between(times)
+    sight = problem.targets.between(times) - problem.keyframes.between(times)
     distances = np.linalg.norm(sight, axis=1) + 1e-6
     sweeps = np.linalg.norm(np.diff(sight, axis=0), axis=1) / np.minimum(
         distances[1:], distances[:-1]
     )
-    beats = basis.widths / brief.beats(basis)
+    beats = basis.widths / problem.beats(basis)
     counts = 8 * sweeps.reshape(-1, 8).max(axis=1) / _SWEEP_A_SPAN
     counts = counts.clip(_SPANS_A_BEAT * beats, _MAX_SPANS_A_BEAT * beats)
     return divided(knots, np.ceil(counts - 1e-9).astype(np.int64))
 
 
-def _cleared(problem: "_Problem", path: Floats) -> tuple["_Problem", Floats]:
+def _cleared(refinement: "_Refinement", path: Floats) -> tuple["_Refinement", Floats]:
     """The best path that is clear, on knots close enough to follow the detours."""
-    brief, scene, basis = problem.brief, problem.scene, problem.basis
-    guide = scene.guide(basis, path, problem.target)
-    counts = np.ceil(_SPANS_A_BEAT * basis.widths / brief.beats(basis) - 1e-9).astype(np.int64)
-    spare = scene.room(brief.keyframes.points).clip(scene.margin)
+    problem, scene, basis = refinement.problem, refinement.scene, refinement.basis
+    guide = scene.guide(basis, path, refinement.target)
+    counts = np.ceil(_SPANS_A_BEAT * basis.widths / problem.beats(basis) - 1e-9).astype(np.int64)
+    spare = scene.room(problem.keyframes.points).clip(scene.margin)
     for _ in range(_MAX_REFINEMENTS):
         basis = Basis(divided(basis.knots, counts))
-        problem, path = _Problem(brief, scene, basis), guide.between(basis.centres)
+        refinement, path = _Refinement(problem, scene, basis), guide.between(basis.centres)
         counts = np.ones(len(basis.widths), dtype=np.int64)
-        counts[problem.blocked_spans(path)] = 2
+        counts[refinement.blocked_spans(path)] = 2
         # A corner that is cut by more than there is room could leave a barrier in between.
-        cut = brief.keyframes.hard_misses(basis, path) > spare
-        after = basis.knots.searchsorted(brief.keyframes.times[cut])
+        cut = problem.keyframes.hard_misses(basis, path) > spare
+        after = basis.knots.searchsorted(problem.keyframes.times[cut])
         counts[(after[:, None] + np.arange(-2, 2)).clip(0, len(counts) - 1)] = 2
         if counts.max() == 1:
             break
-    path = problem.improve(path, [], rough=True)
-    if len(spans := problem.blocked_spans(path)):
+    path = refinement.improve(path, [], rough=True)
+    if len(spans := refinement.blocked_spans(path)):
         place = basis.at(basis.knots[spans[:1]]).read(path)[0]
         raise PlanningError(
             f"no smooth way was found past {scene.name_at(place)} near east {place[0]:.1f}, north "
             f"{place[1]:.1f}, up {place[2]:.1f} m. Give it more room, or add a keyframe there"
         )
-    return problem, path
+    return refinement, path
 
 
-class _Problem:
+class _Refinement:
     """The costs and the barriers, on one basis."""
 
-    def __init__(self, brief: Brief, scene: Scene, basis: Basis) -> None:
-        self.brief, self.scene, self.basis = brief, scene, basis
-        self.target = brief.target_path(basis)
-        self._costs = brief.path_costs(basis, brief.beats(basis))
+    def __init__(self, problem: SketchProblem, scene: FreeSpace, basis: Basis) -> None:
+        self.problem, self.scene, self.basis = problem, scene, basis
+        self.target = problem.target_path(basis)
+        self._costs = problem.path_costs(basis, problem.beats(basis))
         self._hulls = basis.hulls()
         self._barriers = scene.barriers(None if self.target is None else self._points(self.target))
 
     def free_path(self) -> Floats:
-        path = least_squares(self._costs, self.brief.keyframes.between(self.basis.centres))
-        path[[0, -1]] = self.brief.keyframes.points[[0, -1]]
+        path = least_squares(self._costs, self.problem.keyframes.between(self.basis.centres))
+        path[[0, -1]] = self.problem.keyframes.points[[0, -1]]
         return path
 
     def is_blocked(self, path: Floats) -> bool:
@@ -145,7 +147,7 @@ class _Problem:
         self,
         flight: Floats,
         limits: list[Bounds],
-        camera: Camera | None = None,
+        camera: CameraCosts | None = None,
         pitches: tuple[float, float] | None = None,
         *,
         rough: bool = False,
@@ -221,7 +223,7 @@ class _Problem:
     def _tidied(self, flight: Floats, ranges: dict[int, tuple[float, float]]) -> Floats:
         """With the ends and the ranges exact, where the solver left them to its tolerance."""
         flight = flight.copy()
-        flight[[0, -1], POSITION] = self.brief.keyframes.points[[0, -1]]
+        flight[[0, -1], POSITION] = self.problem.keyframes.points[[0, -1]]
         for channel, (low, high) in ranges.items():
             flight[:, channel] = flight[:, channel].clip(low, high)
         return flight

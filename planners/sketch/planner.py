@@ -1,4 +1,4 @@
-"""From a sketch to the flight that it wishes for, and to how well that meets it."""
+"""From a sketch to the flight that it describes, and to how well that meets it."""
 
 import math
 from typing import Any
@@ -8,16 +8,16 @@ import numpy as np
 from planners.base.compiled import Floats
 from planners.base.errors import PlanningError
 from planners.pipeline.plan import Action
-from planners.pipeline.steps import Setting, Wish
+from planners.pipeline.steps import DesignedFlight, PlanningContext
 from planners.sketch.camera import angles_between, optical_axes
 from planners.sketch.drawing import lines_of
 from planners.sketch.dynamics import LinearModel
 from planners.sketch.exposure import BEAT, expose
 from planners.sketch.model import MAX_SECONDS, Painting, Sketch
 from planners.sketch.optimiser import Solution, optimise
-from planners.sketch.problem import HARD, HARD_MISS, POSITION, Brief, Marks
+from planners.sketch.problem import HARD, HARD_MISS, POSITION, Marks, SketchProblem
 from planners.sketch.timing import easy_legs, filled_in
-from planners.trajectory.piecewise import CHANNELS, PITCH, UP, YAW, Trajectory, as_wished
+from planners.trajectory.piecewise import CHANNELS, PITCH, UP, YAW, Trajectory, as_designed
 from planners.vehicle.camera_aim import level_pitch
 from planners.world.geo import resolve
 from planners.world.ground import LowPoint
@@ -38,13 +38,13 @@ EXERCISE = {
 }
 
 
-def design(sketch: Sketch, setting: Setting) -> Wish:
+def design(sketch: Sketch, context: PlanningContext) -> DesignedFlight:
     if sketch.painting is not None:
-        return _paint(sketch, sketch.painting, setting)
-    brief = _brief(sketch, setting)
-    keyframes = brief.keyframes
-    _check_hard_points(brief, setting)
-    solution = optimise(brief, setting)
+        return _paint(sketch, sketch.painting, context)
+    problem = _problem(sketch, context)
+    keyframes = problem.keyframes
+    _check_hard_points(problem, context)
+    solution = optimise(problem, context)
     poses = solution.basis.at(keyframes.times).read(solution.coefficients)
     misses = np.linalg.norm(poses[:, POSITION] - keyframes.points, axis=1)
     _check_hard_misses(keyframes.hard_misses(solution.basis, solution.coefficients))
@@ -53,10 +53,10 @@ def design(sketch: Sketch, setting: Setting) -> Wish:
     if sketch.keyframes[-1].t is not None:
         details["requested_duration"] = duration
     warnings, actions = _noticed_misses(keyframes, misses), []
-    if solution.camera and brief.targets:
+    if solution.camera and problem.targets:
         errors = solution.camera.errors(solution.coefficients)
         details["aim_error_deg"] = math.degrees(errors.max())
-        details["keyframe_aim_errors_deg"] = _aim_errors(keyframes, brief.targets, poses)
+        details["keyframe_aim_errors_deg"] = _aim_errors(keyframes, problem.targets, poses)
         actions = [Action(0.0, "video_start"), Action(duration, "video_stop")]
         if errors.max() > _NOTICED_AIM:
             warnings.append(
@@ -64,8 +64,8 @@ def design(sketch: Sketch, setting: Setting) -> Wish:
                 f"{solution.camera.times[errors.argmax()]:.1f} s as designed: the camera cannot "
                 "turn that far or that fast"
             )
-    return Wish(
-        _trajectory(solution, _first_heading(keyframes.points), setting),
+    return DesignedFlight(
+        _trajectory(solution, _first_heading(keyframes.points), context),
         actions=actions,
         warnings=warnings,
         details=details,
@@ -73,11 +73,11 @@ def design(sketch: Sketch, setting: Setting) -> Wish:
     )
 
 
-def _paint(sketch: Sketch, painting: Painting, setting: Setting) -> Wish:
+def _paint(sketch: Sketch, painting: Painting, context: PlanningContext) -> DesignedFlight:
     lines, warnings = lines_of(painting)
-    model = LinearModel.of(setting.vehicle, setting.envelope)
-    centre = resolve([painting.center], setting.origin)[0]
-    times, points, lit, size = expose(painting, lines, centre, model, setting.envelope)
+    model = LinearModel.of(context.vehicle, context.envelope)
+    centre = resolve([painting.center], context.origin)[0]
+    times, points, lit, size = expose(painting, lines, centre, model, context.envelope)
     lowest = float(points[:, UP].min())
     if round(lowest, 1) < 0 < centre[UP]:
         raise PlanningError(
@@ -85,9 +85,9 @@ def _paint(sketch: Sketch, painting: Painting, setting: Setting) -> Wish:
         )
     strengths = np.full(len(times), sketch.weights.position)
     strengths[[0, -1]] = HARD
-    brief = Brief(Marks(times, points, strengths), BEAT, sketch.weights, painted=True)
-    _check_hard_points(brief, setting)
-    solution = optimise(brief, setting)
+    problem = SketchProblem(Marks(times, points, strengths), BEAT, sketch.weights, painted=True)
+    _check_hard_points(problem, context)
+    solution = optimise(problem, context)
     flown = solution.basis.at(times).read(solution.coefficients)
     misses = np.linalg.norm(flown - points, axis=1)
     misses = np.maximum(misses[1:], misses[:-1])
@@ -109,8 +109,8 @@ def _paint(sketch: Sketch, painting: Painting, setting: Setting) -> Wish:
     changes = np.flatnonzero(np.diff(lit, prepend=False, append=False))
     switches, stride = times[changes], len(times) // _PREVIEW_POINTS + 1
     traces = [flown[[*range(on, off, stride), off]] for on, off in changes.reshape(-1, 2)]
-    return Wish(
-        _trajectory(solution, math.radians(-90 - painting.heading_deg), setting),
+    return DesignedFlight(
+        _trajectory(solution, math.radians(-90 - painting.heading_deg), context),
         warnings=warnings,
         low_point=LowPoint("painting.center: the picture's lowest point", lowest),
         details={"painting": picture},
@@ -119,40 +119,40 @@ def _paint(sketch: Sketch, painting: Painting, setting: Setting) -> Wish:
     )
 
 
-def _trajectory(solution: Solution, yaw: float, setting: Setting) -> Trajectory:
+def _trajectory(solution: Solution, yaw: float, context: PlanningContext) -> Trajectory:
     """Without a camera, the drone keeps this `yaw` and a level gimbal."""
     coefficients = np.empty((solution.basis.size, CHANNELS))
     coefficients[:, YAW] = yaw
-    coefficients[:, PITCH] = level_pitch(setting.envelope)
+    coefficients[:, PITCH] = level_pitch(context.envelope)
     coefficients[:, : solution.coefficients.shape[1]] = solution.coefficients
-    return as_wished(solution.basis.knots, solution.basis.pieces(coefficients))
+    return as_designed(solution.basis.knots, solution.basis.pieces(coefficients))
 
 
-def _check_hard_points(brief: Brief, setting: Setting) -> None:
+def _check_hard_points(problem: SketchProblem, context: PlanningContext) -> None:
     """Refuse what no optimiser can mend: an end or a hard keyframe where the drone may not be."""
-    keyframes, targets = brief.keyframes, brief.targets
+    keyframes, targets = problem.keyframes, problem.targets
     for index in np.flatnonzero(keyframes.strengths >= HARD).tolist():
         point = keyframes.points[index]
-        fault: object = setting.obstacles and setting.obstacles.intrusion(point)
-        fault = fault or (setting.fence and setting.fence.worst_breach(point))
-        if targets and not fault and brief.target_distance:
+        fault: object = context.obstacles and context.obstacles.intrusion(point)
+        fault = fault or (context.fence and context.fence.worst_breach(point))
+        if targets and not fault and problem.target_distance:
             distance = np.linalg.norm(point - targets.between(keyframes.times[[index]]))
-            if distance < brief.target_distance:
+            if distance < problem.target_distance:
                 fault = f"{distance:.2f} m from its target, which is less than min_target_distance"
         if fault:
             inner = 0 < index < len(keyframes.times) - 1
             remedy = "move it, or drop `hard`" if inner else "move it, as the ends are met exactly"
-            raise PlanningError(f"{brief.names(index)} is {fault}: {remedy}")
+            raise PlanningError(f"{problem.names(index)} is {fault}: {remedy}")
 
 
-def _brief(sketch: Sketch, setting: Setting) -> Brief:
-    frames, weights, limits = sketch.keyframes, sketch.weights, setting.envelope
-    points = resolve([frame.position for frame in frames], setting.origin)
+def _problem(sketch: Sketch, context: PlanningContext) -> SketchProblem:
+    frames, weights, limits = sketch.keyframes, sketch.weights, context.envelope
+    points = resolve([frame.position for frame in frames], context.origin)
     times = np.array([math.nan if frame.t is None else frame.t for frame in frames])
     times -= frames[0].t or 0.0
     times[0] = 0.0
     if np.isnan(times).any():
-        model = LinearModel.of(setting.vehicle, limits)
+        model = LinearModel.of(context.vehicle, limits)
         times = filled_in(times, points, easy_legs(points, model, limits))
         if times[-1] > MAX_SECONDS:
             raise PlanningError(
@@ -165,13 +165,13 @@ def _brief(sketch: Sketch, setting: Setting) -> Brief:
     targets = None
     if aimed.any():
         spots = resolve(
-            [each.look_at for each in frames if each.look_at is not None], setting.origin
+            [each.look_at for each in frames if each.look_at is not None], context.origin
         )
         targets = Marks(times[aimed], spots, np.where(hard, HARD, weights.target * pulls)[aimed])
     # A sketch that is far too fast will be slowed, so its own seconds count for more.
     speed = np.linalg.norm(np.diff(points, axis=0), axis=1).sum() / times[-1]
     slowed = max(1.0, 2 * speed / min(limits.horizontal_speed, 12.0))
-    return Brief(
+    return SketchProblem(
         Marks(times, points, np.where(hard, HARD, np.minimum(weights.position * pulls, HARD / 10))),
         min(_SHORTEST_BEAT / slowed, times[-1] / 8),
         weights,

@@ -65,7 +65,7 @@ class Marks:
 
 
 @dataclass(frozen=True, eq=False)
-class Brief:
+class SketchProblem:
     """Times run from 0, and the first and last of the `keyframes` are HARD."""
 
     keyframes: Marks

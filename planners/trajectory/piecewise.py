@@ -1,7 +1,7 @@
 """A flight as a path and a progress along it.
 
-The path is a piecewise polynomial over *wished time*: the clock on which the flight was designed.
-The time map is another, from *plan time* to wished time. Retiming replaces only the map, so it
+The path is a piecewise polynomial over *designed time*: the clock on which the flight was designed.
+The time map is another, from *plan time* to designed time. Retiming replaces only the map, so it
 cannot move the path.
 
 A *flat* array is (5, 5): the derivatives of order 0 to 4 of the channels east, north, up (m), yaw
@@ -23,17 +23,17 @@ ORDERS = 5
 class Trajectory(NamedTuple):
     """Coefficients are in ascending powers of the time since the start of their piece."""
 
-    breaks: Floats  # (pieces + 1,) wished time, from 0
+    breaks: Floats  # (pieces + 1,) designed time, from 0
     coefficients: Floats  # (pieces, CHANNELS, any degree + 1)
     time_breaks: Floats  # (spans + 1,) plan time, from 0
-    time_coefficients: Floats  # (spans, any degree + 1) giving wished time
+    time_coefficients: Floats  # (spans, any degree + 1) giving designed time
 
     @property
     def duration(self) -> float:
         return float(self.time_breaks[-1])
 
 
-def as_wished(breaks: ArrayLike, coefficients: ArrayLike) -> Trajectory:
+def as_designed(breaks: ArrayLike, coefficients: ArrayLike) -> Trajectory:
     """The trajectory that flies a path on its own clock, not yet retimed.
 
     `breaks` (n + 1,) rise strictly from 0. Between `breaks[i]` and `breaks[i + 1]`, channel `c` is
@@ -112,9 +112,9 @@ def flat_at(trajectory: Trajectory, time: float, out: Floats) -> None:
     breaks, coefficients, time_breaks, time_coefficients = trajectory
     clamped = min(max(time, 0.0), time_breaks[-1])
     span = piece_at(time_breaks, clamped)
-    wished, s, ds, dds, ddds = derivatives(time_coefficients[span], clamped - time_breaks[span])
-    piece = piece_at(breaks, wished)
-    flat_in_piece(coefficients, piece, wished - breaks[piece], out)
+    designed, s, ds, dds, ddds = derivatives(time_coefficients[span], clamped - time_breaks[span])
+    piece = piece_at(breaks, designed)
+    flat_in_piece(coefficients, piece, designed - breaks[piece], out)
     rescale(out, s, ds, dds, ddds, out)
 
 
@@ -126,19 +126,19 @@ def flats_at(trajectory: Trajectory, times: ArrayLike) -> Floats:
     return flats
 
 
-def wished_times(trajectory: Trajectory, times: Floats) -> Floats:
-    """The time map: the wished times that are reached at these plan times."""
+def designed_times(trajectory: Trajectory, times: Floats) -> Floats:
+    """The time map: the designed times that are reached at these plan times."""
     breaks = trajectory.time_breaks
     spans = np.clip(np.searchsorted(breaks, times, side="right") - 1, 0, len(breaks) - 2)
-    elapsed, wished = times - breaks[spans], np.zeros(len(spans))
+    elapsed, designed = times - breaks[spans], np.zeros(len(spans))
     for power in trajectory.time_coefficients[spans].T[::-1]:
-        wished = wished * elapsed + power
-    return wished
+        designed = designed * elapsed + power
+    return designed
 
 
-def plan_times(trajectory: Trajectory, wished_times: ArrayLike) -> Floats:
-    """The plan times at which these wished times are reached: the time map's inverse."""
-    times = np.array(wished_times, dtype=np.float64).ravel()
+def plan_times(trajectory: Trajectory, designed_times: ArrayLike) -> Floats:
+    """The plan times at which these designed times are reached: the time map's inverse."""
+    times = np.array(designed_times, dtype=np.float64).ravel()
     starts = trajectory.time_coefficients[:, 0]
     spans = np.maximum(np.searchsorted(starts, times, side="right") - 1, 0)
     at_end = times >= trajectory.breaks[-1]

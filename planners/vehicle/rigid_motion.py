@@ -11,7 +11,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from planners.base.compiled import Floats, inlined, kernel
-from planners.trajectory.piecewise import CHANNELS, PITCH, UP, YAW, Trajectory, as_wished, piece_at
+from planners.trajectory.piecewise import (
+    CHANNELS,
+    PITCH,
+    UP,
+    YAW,
+    Trajectory,
+    as_designed,
+    piece_at,
+)
 from planners.vehicle.description import GRAVITY
 from planners.vehicle.flatness import Airframe
 from planners.vehicle.rotation import multiply, pure
@@ -52,7 +60,7 @@ class Motion(NamedTuple):
         _fill_powers(self.times, self.knots, scaled)
         powers[:, : UP + 1] = scaled[:, :3] / (widths ** np.arange(6))[:, None]
         powers[:, YAW, 0], powers[:, PITCH, 0] = yaw, gimbal_pitch
-        return as_wished(self.times, powers)
+        return as_designed(self.times, powers)
 
 
 def knots_of(jets: Floats, attitude: Floats, rate: Floats, spin: Floats) -> Floats:

@@ -22,7 +22,7 @@ from planners.vehicle.rigid_motion import (
     quintics,
     state_in_piece,
 )
-from planners.verify.verifier import MAX_USAGE, Survey, check_fence, check_obstacles
+from planners.verify.verifier import MAX_USAGE, LimitReport, check_fence, check_obstacles
 from planners.world.fence import Fence
 from planners.world.obstacles import Obstacles
 
@@ -48,7 +48,7 @@ def verify(
     envelope: Envelope,
     fence: Fence | None = None,
     obstacles: Obstacles | None = None,
-) -> Survey:
+) -> LimitReport:
     """Raise PlanningError unless this is a flight from hover to hover within all bounds."""
     if not (np.isfinite(motion.knots).all() and np.all(np.diff(motion.times) > 0)):
         raise UnverifiedError("the plan holds values that are not numbers")
@@ -64,7 +64,7 @@ def verify(
             {name: peak - 1 for name, peak in worst if peak > MAX_USAGE},
         )
     check_space(motion, fence, obstacles)
-    return Survey(motion.times, peaks, times)
+    return LimitReport(motion.times, peaks, times)
 
 
 def check_space(motion: Motion, fence: Fence | None, obstacles: Obstacles | None) -> None:

@@ -45,7 +45,7 @@ _NEGLIGIBLE = np.array([1e-4, 1e-4, 1e-3, 1e-2, 1e-1])
 _FENCE_SAG = 0.002  # m between the path and the polyline that stands for it
 
 
-class Survey(NamedTuple):
+class LimitReport(NamedTuple):
     """The peak share of each check within each cell; the first columns are LIMIT_NAMES."""
 
     edges: Floats  # (cells + 1,) plan time
@@ -66,10 +66,10 @@ def verify(
     envelope: Envelope,
     fence: Fence | None = None,
     obstacles: Obstacles | None = None,
-) -> Survey:
+) -> LimitReport:
     """Raise PlanningError unless this is a smooth flight from hover to hover within all bounds."""
     _check_ends(trajectory)
-    found = survey(trajectory, envelope)
+    found = limit_report(trajectory, envelope)
     cell, check = np.unravel_index(found.peaks.argmax(), found.peaks.shape)
     peak, time = found.peaks[cell, check], found.times[cell, check]
     if not peak <= MAX_USAGE:
@@ -87,13 +87,13 @@ def check_obstacles(trajectory: Trajectory, obstacles: Obstacles) -> None:
         raise PlanningError(f"the path would be {intrusion}: lead it round, or lower the clearance")
 
 
-def survey(trajectory: Trajectory, envelope: Envelope) -> Survey:
+def limit_report(trajectory: Trajectory, envelope: Envelope) -> LimitReport:
     edges = np.sort(np.append(trajectory.time_breaks, plan_times(trajectory, trajectory.breaks)))
     edges = edges[np.append(True, np.diff(edges) > 4 * _INSET)]
     peaks, times = np.empty((2, len(edges) - 1, len(_CHECKS)))
     flats, shares = np.empty((2, ORDERS, CHANNELS)), np.empty((_STEPS + 2, _SHARES))
     _scan(trajectory, envelope, edges, flats, shares, peaks, times)
-    return Survey(edges, peaks, times)
+    return LimitReport(edges, peaks, times)
 
 
 def check_fence(trajectory: Trajectory, fence: Fence) -> None:

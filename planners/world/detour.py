@@ -36,20 +36,20 @@ def detour(
     goal: Floats,
     room: Room,
     box: Floats,
-    berth: float,
+    spare_room: float,
     *,
     rounds: int = 8,
     seed: int = 0,
 ) -> Floats:
     """The corners (n, 3) of a way with room throughout, inside `box` (2, 3). Raises BlockedError.
 
-    It keeps a further `berth` of room where it easily can. Each round takes about twice as long.
+    It keeps a further `spare_room` where it easily can. Each round takes about twice as long.
     """
     random, ends = np.random.default_rng(seed), np.array([start, goal])
     box = np.array([np.minimum(box[0], ends.min(axis=0)), np.maximum(box[1], ends.max(axis=0))])
     points, gaps, best = ends, ends[None], None
     for attempt in range(rounds):
-        margin = berth / 40 ** (attempt / (rounds - 1))
+        margin = spare_room / 40 ** (attempt / (rounds - 1))
         spare = _less_margin(room, ends, margin)
         if not attempt and _clear(spare, ends, np.array([[0], [1]]), margin)[0]:
             return ends

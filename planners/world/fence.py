@@ -93,14 +93,14 @@ class Geofence(Model):
         return [point for _, zone, _ in self.zones() for point in zone.points()]
 
     def resolve(self, origin: Origin | None) -> "Fence":
-        areas: list[Circle | Polygon] = []
+        areas: list[CircleZone | PolygonZone] = []
         for name, zone, inside in self.zones():
             spots = resolve(zone.points(), origin)[:, :2]
             if zone.radius is not None:
-                areas.append(Circle(name, inside, spots[0], zone.radius))
+                areas.append(CircleZone(name, inside, spots[0], zone.radius))
                 continue
             try:
-                areas.append(Polygon(name, inside, _shape(spots)))
+                areas.append(PolygonZone(name, inside, _shape(spots)))
             except ValueError as error:
                 raise MissionError(f"geofence.{name}: {error}") from None
         return Fence(self.floor, self.ceiling, tuple(areas))
@@ -133,7 +133,7 @@ class _Deepest(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Circle:
+class CircleZone:
     name: str
     inside: bool
     center: _Floats
@@ -162,7 +162,7 @@ class Circle:
 
 
 @dataclass(frozen=True, eq=False)
-class Polygon:
+class PolygonZone:
     name: str
     inside: bool
     shape: Any
@@ -226,7 +226,7 @@ class Fence:
 
     floor: float | None
     ceiling: float | None
-    areas: tuple[Circle | Polygon, ...]
+    areas: tuple[CircleZone | PolygonZone, ...]
 
     def room(self, points: _Floats) -> _Floats:
         """(n,) metres from `points` (n, 3) to the nearest outline; negative on its wrong side."""

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from planners.base.compiled import Floats
-from planners.trajectory.piecewise import UP, Trajectory, as_wished, flats_at
+from planners.trajectory.piecewise import UP, Trajectory, as_designed, flats_at
 from planners.world.shapes import Shapes
 
 # A path that passes is nowhere more than twice this inside its clearance.
@@ -94,7 +94,7 @@ class Obstacles:
 
     def path_intrusion(self, trajectory: Trajectory) -> Intrusion | None:
         """Where a trajectory breaks the clearance, if it does at any instant."""
-        path = as_wished(trajectory.breaks, trajectory.coefficients)
+        path = as_designed(trajectory.breaks, trajectory.coefficients)
         return self._search(
             lambda times: flats_at(path, times)[:, 0, : UP + 1], path.breaks, _bends(path)
         )

@@ -9,7 +9,7 @@ from planners.world.obstacles import Obstacles
 
 
 @dataclass(frozen=True, eq=False)
-class Lanes(Obstacles):
+class Roadmap(Obstacles):
     """A tree that joins each corner of a plan's path to its first, for an approach to follow."""
 
     corners: Floats  # (n, 3), in the order flown

@@ -20,7 +20,9 @@ class Crew:
 
     def ask(self, command, **arguments):
         rig = self.rig
-        resumes = "from" in arguments and bool(rig.service.hangar.bookmark(rig.service.hangar.job))
+        resumes = "from" in arguments and bool(
+            rig.service.queue.resume_point(rig.service.queue.mission)
+        )
         reply = rig.ask(command, **arguments)
         if reply["ok"] and command == "start":
             self._note_start(resumes)

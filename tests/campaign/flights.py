@@ -70,7 +70,7 @@ def fly(seed, folder):
     crew, offences, tally = flown(seed)
     rig, disturbed = crew.rig, not tally["undisturbed"]
     offences += judge_truth(crew.record)
-    for number, entries in enumerate(rig.archive.flights):
+    for number, entries in enumerate(rig.storage.flights):
         path = folder / f"{seed}-{number}.mcap"
         writer = LogWriter(path)
         writer.write(entries)
@@ -94,7 +94,7 @@ def _launch(seed, chance):
     battery = {"endurance": 500, "battery": chance.uniform(38, 48)} if seed % 5 == 0 else {}
     rig = Rig(
         chance.choice(VEHICLES),
-        rules={"geofence": site_fence},
+        settings={"geofence": site_fence},
         autopilot=autopilot,
         parameters=chance.choice(_PARAMETERS[autopilot]),
         wind=(breeze * math.cos(bearing), breeze * math.sin(bearing), 0.0),

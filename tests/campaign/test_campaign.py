@@ -24,7 +24,7 @@ def honest_log(tmp_path_factory):
     rig.until("stopped")
     rig.run(1)
     writer = LogWriter(tmp_path_factory.mktemp("log") / "honest.mcap")
-    writer.write(rig.archive.flights[0])
+    writer.write(rig.storage.flights[0])
     writer.close()
     return read_log(writer.path)
 

@@ -35,7 +35,7 @@ def _speed(crew, chance):
 
 
 def _start(crew, chance):
-    if crew.rig.service.hangar.job is None:
+    if crew.rig.service.queue.mission is None:
         crew.rig.upload(crew.record.mission)
     crew.ask("start", **chance.choice([{}, {"from": "saved"}, {"from": 0.5}]))
 
@@ -97,7 +97,7 @@ def _gust(crew, chance):
 
 
 def _shut_down(crew, chance):
-    crew.rig.service.machine.guards.shutting_down = True
+    crew.rig.service.commander.health.shutting_down = True
 
 
 def _pilot(crew, chance):

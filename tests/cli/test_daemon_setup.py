@@ -22,8 +22,8 @@ def test_flags_win_over_variables_and_those_over_the_file(tmp_path, monkeypatch)
     monkeypatch.setenv("SKYRAIL_ID", "variable")
     monkeypatch.setenv("SKYRAIL_MAX_APPROACH", "80")
     settings = load_settings(tmp_path / "skyrail.toml", id="flag", broker=None)
-    assert (settings.id, settings.rules.max_approach) == ("flag", 80)
-    assert (settings.vehicle, settings.rules.geofence.ceiling) == (str(tmp_path / "mine.toml"), 30)
+    assert (settings.id, settings.flight.max_approach) == ("flag", 80)
+    assert (settings.vehicle, settings.flight.geofence.ceiling) == (str(tmp_path / "mine.toml"), 30)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

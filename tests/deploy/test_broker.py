@@ -14,7 +14,7 @@ from agent.errors import SetupError
 from agent.mqtt.broker import Broker
 from agent.mqtt.client import Client
 from agent.mqtt.credentials import PASSWORD_VARIABLE, Credentials
-from agent.mqtt.daemon_link import Station
+from agent.mqtt.daemon_link import MqttLink
 from agent.web.fleet import Fleet
 from testbed.processes import wait_for
 from tests.deploy.brokers import LISTENERS, ShippedBroker, User, manage
@@ -49,7 +49,7 @@ def refusal(url, credentials=None):
 @contextlib.asynccontextmanager
 async def answering(address, drone="c"):
     """The daemon's end of MQTT, which replies to each request with its size."""
-    station = Station(address, drone)
+    station = MqttLink(address, drone)
 
     def answer(payload, _):
         reply = {"id": json.loads(payload)["id"], "ok": True, "size": len(payload)}
@@ -260,7 +260,7 @@ def test_the_daemons_end_stops_at_whatever_moment_it_is_told(broker, caplog):
     address = Broker.parse(broker.url("plain"), broker.credentials("plain", "b"))
 
     async def stops_after(turns):
-        running = asyncio.ensure_future(Station(address, "b").run(print, print))
+        running = asyncio.ensure_future(MqttLink(address, "b").run(print, print))
         for _ in range(turns):
             time.sleep(0.002)  # noqa: ASYNC251 (so that the broker has answered at each turn)
             await asyncio.sleep(0)

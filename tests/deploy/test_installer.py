@@ -10,7 +10,7 @@ import sys
 
 import pytest
 
-from agent.daemon.main import _LAST_WORDS, _SHUTDOWN_DEADLINE
+from agent.daemon.main import _DRAIN_TIME, _SHUTDOWN_DEADLINE
 from agent.errors import SetupError
 from agent.settings import load_settings
 from agent.storage.database import Database
@@ -102,4 +102,4 @@ def test_units_are_valid_and_confined(tmp_path, unit):
 
 def test_systemd_waits_for_the_longest_full_stop():
     unit = (ROOT / "systemd/skyrail.service").read_text()
-    assert int(re.search(r"TimeoutStopSec=(\d+)\n", unit)[1]) > _SHUTDOWN_DEADLINE + _LAST_WORDS
+    assert int(re.search(r"TimeoutStopSec=(\d+)\n", unit)[1]) > _SHUTDOWN_DEADLINE + _DRAIN_TIME

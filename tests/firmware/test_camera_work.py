@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
-from agent.demo.flight import Show
+from agent.demo.flight import DemoFlight
 from agent.mqtt.broker import Broker
 from agent.mqtt.client import Client
 from testbed.processes import DRONE
@@ -23,7 +23,7 @@ pytestmark = ON_BOTH
 def test_the_demo_changes_speed_stops_and_resumes(flight):
     async def fly():
         async with Client(Broker.parse(flight.stack.broker.url), DRONE).connected() as client:
-            return await Show(client, lambda _: None).fly()
+            return await DemoFlight(client, lambda _: None).fly()
 
     flight.land()
     here = flight.station.truth

@@ -18,13 +18,15 @@ def mission(name):
 
 
 @functools.cache
-def job(name):
+def planned_mission(name):
     return Rig(RACER).plan(mission(name))
 
 
 def loaded(name, vehicle=RACER, **options):
     rig = Rig(vehicle, link_delay=0.02, **options)
-    rig.service.load(job(name) if vehicle is RACER else rig.plan(mission(name)), rig.now, "upload")
+    rig.service.load(
+        planned_mission(name) if vehicle is RACER else rig.plan(mission(name)), rig.now, "upload"
+    )
     return rig
 
 
@@ -32,7 +34,7 @@ def launched(name, start=None, **options):
     """A rig at the first tick of rate control."""
     rig = loaded(name, **options)
     rig.do("start", **start or {})
-    rig.until(lambda: rig.service.machine.steers)
+    rig.until(lambda: rig.service.commander.sends_rates)
     return rig
 
 
@@ -68,7 +70,7 @@ def distances(points, track):
 
 def gate_misses(name, truths):
     """How far each gate was missed, each time that it was due."""
-    plan, track = job(name).plan, positions(truths)
+    plan, track = planned_mission(name).plan, positions(truths)
     times = np.array([truth.time for truth in truths]) - truths[0].time - 1  # the lead-in
     gates = zip(mission(name)["waypoints"], plan.summary()["waypoint_times"], strict=True)
     return [distances([gate], track[abs(times - due) < 0.3])[0] for gate, due in gates]
@@ -78,7 +80,7 @@ def stops(name, every):
     """For a stop every so many seconds: its reply, the truths until `stopped`, and the rig."""
     rig = launched(name)
     rig.run(1.0)
-    for _ in np.arange(0, job(name).plan.duration, every):
+    for _ in np.arange(0, planned_mission(name).plan.duration, every):
         fork = rig.fork()
         yield fork.do("stop"), truths_until(fork, "stopped"), fork
         rig.run(every)

@@ -32,8 +32,8 @@ POINT = xml("Placemark", xml("Point", coordinates="9,48,5"))
 
 
 def test_a_path_has_longitude_first_and_ignores_points_and_bookmarks():
-    bookmark = xml("LookAt", longitude=1, latitude=2, range=3)
-    text = kml(bookmark, POINT, line(30, 35, altitudeMode="relativeToGround"))
+    resume_point = xml("LookAt", longitude=1, latitude=2, range=3)
+    text = kml(resume_point, POINT, line(30, 35, altitudeMode="relativeToGround"))
     for content in (
         text,
         zipped({"doc.kml": text, "files/icon.png": "x"}),

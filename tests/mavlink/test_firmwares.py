@@ -6,7 +6,7 @@ import random
 import pytest
 
 from agent.flight.estimation.standstill import Standstill
-from agent.flight.types.drone_state import Observation
+from agent.flight.types.drone_state import DroneState
 from agent.mavlink.firmwares import PX4
 from agent.mavlink.parameters import review
 from agent.mavlink.projection import Projection
@@ -70,7 +70,7 @@ def test_a_battery_that_ardupilot_takes_for_full_is_checked_by_its_voltage(volts
 
 
 def test_and_is_then_flown_home_in_time():
-    rig = Rig(autopilot="ardupilot", battery=50, endurance=400, rules={"endurance": 400})
+    rig = Rig(autopilot="ardupilot", battery=50, endurance=400, settings={"endurance": 400})
 
     def counted_from_full():
         rig.altered["SYS_STATUS"] = {"battery_remaining": round(rig.truth.battery) + 50}
@@ -134,7 +134,7 @@ def test_a_drone_that_drifts_is_not_stopped_whatever_its_estimated_velocity(spee
     standstill, verdicts = Standstill(), []
     for tick in range(100):
         now = 0.02 * tick
-        standstill.note(Observation(located_at=now, position=(speed * now, 0, 5)), now)
+        standstill.note(DroneState(located_at=now, position=(speed * now, 0, 5)), now)
         verdicts.append(standstill.reached)
     assert any(verdicts) == still
 
@@ -145,11 +145,11 @@ def _hears(rig, system, kind):
 
 
 @pytest.mark.parametrize(
-    ("kind", "rules", "reason"),
+    ("kind", "settings", "reason"),
     [(1, {}, "no multirotor"), (5, {}, "no multirotor"), (2, {"mavlink_system": 1}, "not the")],
 )
-def test_a_plane_a_tracker_or_another_drone_is_not_taken_for_ours(kind, rules, reason):
-    rig = Rig(rules=rules)
+def test_a_plane_a_tracker_or_another_drone_is_not_taken_for_ours(kind, settings, reason):
+    rig = Rig(settings=settings)
     rig.restart()
     _hears(rig, 7, kind)
     rig.service.tick(rig.now)

@@ -59,14 +59,14 @@ def test_the_limits_of_a_copter_4_7_draw_no_warning():
 
 @pytest.mark.parametrize("nonsense", [None, 0.0, 1e-30, math.nan])
 @pytest.mark.parametrize(
-    ("dialect", "defaults"), [(PX4, (12, 3, 1.5, 45, 200)), (ARDUPILOT, (10, 2.5, 1.5, 30, 54))]
+    ("firmware", "defaults"), [(PX4, (12, 3, 1.5, 45, 200)), (ARDUPILOT, (10, 2.5, 1.5, 30, 54))]
 )
-def test_a_limit_that_was_not_read_is_the_firmwares_default(dialect, defaults, nonsense):
-    names = [] if nonsense is None else [names[0] for names in limits.wanted(dialect)]
-    found = limits.limits(dialect, dict.fromkeys(names, nonsense))
+def test_a_limit_that_was_not_read_is_the_firmwares_default(firmware, defaults, nonsense):
+    names = [] if nonsense is None else [names[0] for names in limits.wanted(firmware)]
+    found = limits.limits(firmware, dict.fromkeys(names, nonsense))
     speeds = found.horizontal_speed, found.climb_speed, found.descent_speed
     assert (*speeds, found.tilt_deg, found.yaw_rate_deg) == defaults
-    assert found == limits.limits(dialect, {})
+    assert found == limits.limits(firmware, {})
 
 
 @pytest.mark.parametrize(

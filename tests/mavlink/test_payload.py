@@ -7,7 +7,7 @@ import math
 
 import pytest
 
-from agent.flight.types.outputs import Act, Photo
+from agent.flight.types.outputs import Photo, SwitchCommand
 from agent.mavlink.autopilot import Autopilot
 from agent.sim import faults
 from agent.sim.simulator import Simulator
@@ -51,7 +51,7 @@ class Bench:
 
     def shoot(self, *numbers, every=1.0):
         for number in numbers:
-            self.payload.photograph(Photo(number, 0.0, self.autopilot.seen.fix, None), self.now)
+            self.payload.photograph(Photo(number, 0.0, self.autopilot.drone.fix, None), self.now)
             self.run(every)
 
     def details(self, event, key):
@@ -180,7 +180,7 @@ def test_a_failing_camera_is_a_warning_and_no_photo(kind, cause, words):
 def test_nothing_is_ordered_again_after_a_takeover():
     bench = Bench()
     bench.loses = lambda name, fields: fields.get("command") in (2000, 2500)
-    bench.payload.order(Act.VIDEO_START, bench.now)
+    bench.payload.order(SwitchCommand.VIDEO_START, bench.now)
     bench.in_control = False
     bench.shoot(1, every=4)
     assert len(bench.orders(2000)) == len(bench.orders(2500)) == 1
@@ -191,18 +191,18 @@ def test_nothing_is_ordered_again_after_a_takeover():
 def test_every_video_starts_and_stops(link):
     bench = Bench(link)
     for _ in range(10):
-        for act in (Act.VIDEO_START, Act.VIDEO_STOP):
+        for act in (SwitchCommand.VIDEO_START, SwitchCommand.VIDEO_STOP):
             bench.payload.order(act, bench.now)
             bench.run(1.2)
-            assert bench.sim.truth.recording == (act is Act.VIDEO_START)
+            assert bench.sim.truth.recording == (act is SwitchCommand.VIDEO_START)
     assert (bench.details("video", "on"), bench.outcome()[2]) == ([True, False] * 10, [])
 
 
 def test_a_late_copy_of_a_start_does_not_undo_the_stop():
     bench = Bench(faults.PoorLink(loss=0, duplicates=1, reorder=0.5))
     for _ in range(5):
-        bench.payload.order(Act.VIDEO_START, bench.now)
-        bench.payload.order(Act.VIDEO_STOP, bench.now)
+        bench.payload.order(SwitchCommand.VIDEO_START, bench.now)
+        bench.payload.order(SwitchCommand.VIDEO_STOP, bench.now)
         bench.run(2)
         assert not bench.sim.truth.recording
     assert bench.details("video", "on") == [True, False] * 5
@@ -210,10 +210,10 @@ def test_a_late_copy_of_a_start_does_not_undo_the_stop():
 
 def test_a_stop_is_repeated_until_the_camera_is_back():
     bench = Bench()
-    bench.payload.order(Act.VIDEO_START, bench.now)
+    bench.payload.order(SwitchCommand.VIDEO_START, bench.now)
     bench.run(1)
     bench.sim.inject(faults.CameraFault(duration=4))
-    bench.payload.order(Act.VIDEO_STOP, bench.now)
+    bench.payload.order(SwitchCommand.VIDEO_STOP, bench.now)
     bench.run(6)
     assert (bench.sim.truth.recording, bench.outcome()[2]) == (False, ["video_unconfirmed"])
 
@@ -221,9 +221,9 @@ def test_a_stop_is_repeated_until_the_camera_is_back():
 @pytest.mark.parametrize("camera", [SERVO, TRIGGER], ids=["servo", "trigger"])
 def test_a_shutter_cable_cannot_film_and_says_so(camera):
     bench = Bench(**camera)
-    bench.payload.order(Act.VIDEO_START, bench.now)
+    bench.payload.order(SwitchCommand.VIDEO_START, bench.now)
     bench.run(0.5)
-    bench.payload.order(Act.VIDEO_STOP, bench.now)
+    bench.payload.order(SwitchCommand.VIDEO_STOP, bench.now)
     bench.run(7)
     assert (bench.details("video", "on"), bench.outcome()[2]) == ([], ["video_unconfirmed"])
 

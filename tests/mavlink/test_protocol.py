@@ -13,7 +13,7 @@ from agent.errors import SetupError
 from agent.flight.types.drone_state import Mode
 from agent.flight.types.outputs import Setpoint
 from agent.mavlink.autopilot import MESSAGES, Autopilot
-from agent.mavlink.connection import Connection
+from agent.mavlink.connection import MavsdkConnection
 from agent.mavlink.parameters import limits, review
 from planners import load_vehicle
 from testbed.processes import wait_for
@@ -36,9 +36,9 @@ def test_a_setpoint_leaves_mavsdk_once_and_in_north_east_down():
     )
 
     def fly(peer):
-        with contextlib.closing(Connection(f"udpin://127.0.0.1:{port}")) as connection:
+        with contextlib.closing(MavsdkConnection(f"udpin://127.0.0.1:{port}")) as connection:
             autopilot = Autopilot(connection.send)
-            while autopilot.dialect is None:
+            while autopilot.firmware is None:
                 peer.sendto(heartbeat, ("127.0.0.1", port))
                 time.sleep(0.02)
                 connection.deliver(autopilot.receive)
@@ -60,7 +60,7 @@ def test_a_setpoint_leaves_mavsdk_once_and_in_north_east_down():
 
 def test_a_bad_address_names_the_remedy():
     with pytest.raises(SetupError, match="udpin://"):
-        Connection("somewhere")
+        MavsdkConnection("somewhere")
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -69,12 +69,12 @@ def test_attitude_comes_out_east_north_up(seed):
     fields = dict(zip(("q1", "q2", "q3", "q4"), turn.as_quat(scalar_first=True), strict=True))
     fields |= {"time_boot_ms": 0, "rollspeed": 1, "pitchspeed": 2, "yawspeed": 3}
     autopilot.receive("ATTITUDE_QUATERNION", fields, 1, 1, 0.0)
-    assert autopilot.seen.body_rate == (1, -2, -3)
-    ours = Rotation.from_quat(autopilot.seen.attitude, scalar_first=True)
+    assert autopilot.drone.body_rate == (1, -2, -3)
+    ours = Rotation.from_quat(autopilot.drone.attitude, scalar_first=True)
     for own_axis, their_axis in (((1, 0, 0), (1, 0, 0)), ((0, 1, 0), (0, -1, 0))):
         north, east, down = turn.apply(their_axis)
         assert ours.apply(own_axis) == pytest.approx((east, north, -down))
-    assert autopilot.seen.yaw == pytest.approx(ours.as_euler("ZYX")[0])
+    assert autopilot.drone.yaw == pytest.approx(ours.as_euler("ZYX")[0])
 
 
 def test_other_systems_and_broken_messages_change_nothing():
@@ -85,8 +85,8 @@ def test_other_systems_and_broken_messages_change_nothing():
     autopilot.receive("LOCAL_POSITION_NED", no_number, 1, 1, 1.0)
     for name in MESSAGES:
         autopilot.receive(name, {}, 1, 1, 0.0)
-    seen = autopilot.seen
-    assert (seen.mode, seen.heard_at, seen.fresh(1.0)) == (Mode.OFFBOARD, 0.0, False)
+    drone = autopilot.drone
+    assert (drone.mode, drone.heartbeat_time, drone.fresh(1.0)) == (Mode.OFFBOARD, 0.0, False)
 
 
 @pytest.mark.corpus
@@ -96,18 +96,18 @@ def test_a_capture_of_real_px4_reads_as_it_was_flown(reference):
     while message := capture.recv_msg():
         sender = message.get_srcSystem(), message.get_srcComponent()
         autopilot.receive(message.get_type(), message.to_dict(), *sender, message._timestamp)
-        seen = autopilot.seen
-        if seen.armed and seen.mode_name not in modes:
-            modes.append(seen.mode_name)
-        if seen.airborne and seen.home:
-            heights.append(seen.position[2] - seen.home.position[2])
+        drone = autopilot.drone
+        if drone.armed and drone.mode_name not in modes:
+            modes.append(drone.mode_name)
+        if drone.airborne and drone.home:
+            heights.append(drone.position[2] - drone.home.position[2])
     capture.close()
     assert modes[:3] == ["Takeoff", "Hold", "Offboard"]
     assert max(heights) == pytest.approx(10.5, abs=1.5)
     # PX4 takes up its GPS 2.5 s after booting, and its reset counter tells of no later reset.
-    assert seen.jumps == pytest.approx([0.19], abs=0.01)
-    assert limits.limits(autopilot.dialect, autopilot.parameters).descent_speed == 1.5
-    advice = review.advice(autopilot.dialect, autopilot.parameters, load_vehicle("x500"))
+    assert drone.jumps == pytest.approx([0.19], abs=0.01)
+    assert limits.limits(autopilot.firmware, autopilot.parameters).descent_speed == 1.5
+    advice = review.advice(autopilot.firmware, autopilot.parameters, load_vehicle("x500"))
     assert [each.parameter for each in advice[:2]] == ["COM_OBL_RC_ACT", "COM_RC_OVERRIDE"]
 
 
@@ -122,7 +122,7 @@ def test_it_sends_as_a_part_of_the_drone_and_hears_what_is_addressed_to_that():
     senders = set()
     with (
         socket.socket(type=socket.SOCK_DGRAM) as peer,
-        contextlib.closing(Connection(f"udpin://127.0.0.1:{port}")) as connection,
+        contextlib.closing(MavsdkConnection(f"udpin://127.0.0.1:{port}")) as connection,
     ):
         autopilot = Autopilot(connection.send)
 
@@ -135,7 +135,7 @@ def test_it_sends_as_a_part_of_the_drone_and_hears_what_is_addressed_to_that():
                 while sent := drone.parse_buffer(peer.recv(2048, socket.MSG_DONTWAIT)):
                     if sent[0].get_type() == "PARAM_REQUEST_READ":
                         senders.add((sent[0].get_srcSystem(), sent[0].target_system))
-            return senders and autopilot.seen.last_refusal
+            return senders and autopilot.drone.last_refusal
 
         assert wait_for(converses) == "denied"
     assert senders == {(7, 7)}

@@ -12,7 +12,7 @@ from pymavlink.dialects.v20 import common as mavlink
 
 from agent.errors import SetupError
 from agent.mavlink.autopilot import Autopilot
-from agent.mavlink.connection import Connection
+from agent.mavlink.connection import MavsdkConnection
 from testbed.processes import wait_for
 
 
@@ -46,7 +46,7 @@ def converses(connection, far):
 
 def test_a_quiet_port_is_not_polled(tmp_path):
     device = tmp_path / "tty"
-    with plugged_in(device), contextlib.closing(Connection(f"serial://{device}:921600")):
+    with plugged_in(device), contextlib.closing(MavsdkConnection(f"serial://{device}:921600")):
         before = psutil.Process().io_counters().read_count
         time.sleep(0.5)
         assert psutil.Process().io_counters().read_count - before < 100
@@ -56,7 +56,7 @@ def test_a_port_that_comes_back_is_used_again(tmp_path):
     device = tmp_path / "tty"
     with contextlib.ExitStack() as stack:
         with plugged_in(device) as far:
-            connection = Connection(f"serial://{device}:921600")
+            connection = MavsdkConnection(f"serial://{device}:921600")
             stack.callback(connection.close)
             assert converses(connection, far)
         with plugged_in(device) as far:
@@ -66,6 +66,6 @@ def test_a_port_that_comes_back_is_used_again(tmp_path):
 def test_a_port_that_cannot_be_opened_is_named_with_its_remedy(tmp_path):
     device = tmp_path / "tty"
     with pytest.raises(SetupError, match="device or host exists"):
-        Connection(f"serial://{device}:921600")
+        MavsdkConnection(f"serial://{device}:921600")
     with plugged_in(device), pytest.raises(SetupError, match="standard baud rate"):
-        Connection(f"serial://{device}:1234")
+        MavsdkConnection(f"serial://{device}:1234")

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from agent.flight.types.drone_state import Observation
+from agent.flight.types.drone_state import DroneState
 from agent.flight.types.outputs import Setpoint
-from agent.mavlink.position_lead import Lead
+from agent.mavlink.position_lead import PositionLead
 from agent.mavlink.yaw_lead import YawLead
 from agent.sim import faults
 from planners import load_mission, load_vehicle
@@ -50,7 +50,7 @@ def test_the_error_is_within_a_factor_of_two_of_the_firmwares(mission, firmware)
 
 
 def test_so_it_is_for_setpoints_that_do_not_lead(monkeypatch):
-    monkeypatch.setattr(Lead, "applied", lambda self, setpoint, *_: setpoint)
+    monkeypatch.setattr(PositionLead, "applied", lambda self, setpoint, *_: setpoint)
     assert 0.45 / 2 < errors(copter(), "tower-reveal.json")[0] < 0.45 * 2
 
 
@@ -81,14 +81,14 @@ def test_a_nudge_still_moves_it():
     "gains", [{}, {"PSC_NE_VEL_I": 0.02}, {"PSC_VELXY_P": 0.1}, {"PSC_POSXY_P": 1e6}]
 )
 def test_the_lead_is_bounded_and_dies_away_whatever_is_reported(gains):
-    lead, leads = Lead(), []
-    seen = Observation(armed=True, off_ground=True, attitude=(0.87, 0.0, 0.49, 0.0))
+    lead, leads = PositionLead(), []
+    drone = DroneState(armed=True, off_ground=True, attitude=(0.87, 0.0, 0.49, 0.0))
     for now in np.arange(0, 400, 0.1):
         acceleration = 8.0 * (now < 20)
-        seen.located_at = seen.oriented_at = now
-        seen.velocity = (-20 * min(now, 20) ** 2, 0.0, 0.0)
+        drone.located_at = drone.oriented_at = now
+        drone.velocity = (-20 * min(now, 20) ** 2, 0.0, 0.0)
         setpoint = Setpoint((0, 0, 5), 0.0, (8 * min(now, 20), 0, 0), (acceleration, 0, 0))
-        leads.append(math.dist(lead.applied(setpoint, seen, gains, now).position, (0, 0, 5)))
+        leads.append(math.dist(lead.applied(setpoint, drone, gains, now).position, (0, 0, 5)))
     assert max(leads) < 2.2
     assert leads[-1] < 0.02
 

@@ -8,7 +8,7 @@ import threading
 import time
 
 from agent.mqtt.broker import Broker
-from agent.mqtt.daemon_link import Station
+from agent.mqtt.daemon_link import MqttLink
 from testbed.processes import DRONE
 from tests.deploy.brokers import Radio
 
@@ -26,13 +26,13 @@ class Drone(contextlib.AbstractAsyncContextManager):
 
     def __init__(self, broker, token="one", **options):
         address = broker if isinstance(broker, Broker) else Broker.parse(broker.url)
-        self.station = Station(address, DRONE, **options)
+        self.link = MqttLink(address, DRONE, **options)
         self.taken, self.refused, self.warnings = [], {}, []
-        self.station.presence.warn = lambda cause, text: self.warnings.append(text)
+        self.link.presence.warn = lambda cause, text: self.warnings.append(text)
         self.report("state", {"state": "idle", "token": token})
 
     async def __aenter__(self):
-        self._running = asyncio.ensure_future(self.station.run(self.take, self.take, self.refuse))
+        self._running = asyncio.ensure_future(self.link.run(self.take, self.take, self.refuse))
         return self
 
     async def __aexit__(self, *_):
@@ -40,7 +40,7 @@ class Drone(contextlib.AbstractAsyncContextManager):
         await asyncio.wait([self._running])
 
     def report(self, name, content):
-        self.station.outbox.put(name, json.dumps(content).encode())
+        self.link.outbox.put(name, json.dumps(content).encode())
 
     def take(self, payload, _):
         self.taken.append(json.loads(payload).get("id"))

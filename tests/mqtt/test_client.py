@@ -149,7 +149,7 @@ def test_the_example_stamps_its_commands_for_a_daemon_that_takes_it(tmp_path):
         variables = os.environ | {"SKYRAIL_BROKER_PASSWORD": broker.password("pilot")}
         for number, telemetry in enumerate((TAKES_AS_OF, RELEASED)):
             async with StandIn(address, [telemetry]) as drone:
-                await until(lambda: not drone.station.outbox)
+                await until(lambda: not drone.link.outbox)
                 phone = Process(tmp_path / f"phone-{number}.log", command, env=variables)
                 await until(lambda: "idle" in phone.output)  # noqa: B023
                 os.write(phone.popen.stdin.fileno(), b"speed -1\nstop\n")

@@ -1,8 +1,8 @@
 from agent.mqtt.outbox import Outbox
 
 
-def _payloads(letters):
-    return [letter.payload for letter in letters]
+def _payloads(pending):
+    return [outgoing.payload for outgoing in pending]
 
 
 def test_a_reply_never_overtakes_its_state():

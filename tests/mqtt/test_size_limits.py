@@ -40,7 +40,7 @@ def test_long_reports_are_shortened_or_dropped_and_the_rest_arrive(serve, plan, 
             drone.report("reply", {"id": 2})
             await until(lambda: phone.latest.get("reply") == {"id": 2})
             drone.report("telemetry", {"cannot be cut": "x" * 9000})
-            await until(lambda: not drone.station.outbox)
+            await until(lambda: not drone.link.outbox)
 
             def telemetry_flows():
                 drone.report("telemetry", {"time": 1})
@@ -66,7 +66,7 @@ def test_a_lost_broker_is_not_taken_for_a_refusal(serve, plan):
                 await until(lambda: phone.latest.pop("online", None))
                 with broker.frozen():
                     drone.report("plan", plan | {"mission_id": "x" * number})
-                    await until(lambda: not drone.station.outbox)
+                    await until(lambda: not drone.link.outbox)
                     broker.kill()
                 phone.latest.clear()
                 broker.start()

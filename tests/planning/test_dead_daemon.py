@@ -27,12 +27,12 @@ DESCENT = {
 }
 
 
-def _summary(job):
-    return json.loads(job.summary)
+def _summary(planned):
+    return json.loads(planned.summary)
 
 
-def _warnings(job):
-    return [each for each in _summary(job)["warnings"] if "daemon dies" in each]
+def _warnings(planned):
+    return [each for each in _summary(planned)["warnings"] if "daemon dies" in each]
 
 
 def _run_on(rig, seconds=9):
@@ -57,19 +57,19 @@ def test_the_room_is_enough_and_not_much_more(autopilot, parameters):
     # ArduPilot goes furthest if it is left accelerating.
     rig.until(lambda: rig.truth.velocity[0] > 7)
     room, _ = _run_on(rig, 13)
-    assert 0.7 < room / _summary(rig.service.hangar.job)["dead_daemon"]["room"] < 1.05
-    assert not _warnings(rig.service.hangar.job)
+    assert 0.7 < room / _summary(rig.service.queue.mission)["dead_daemon"]["room"] < 1.05
+    assert not _warnings(rig.service.queue.mission)
 
 
 def test_a_descent_that_would_go_on_into_the_ground_is_warned_of():
     rig = Rig(autopilot="ardupilot")
-    job = rig.upload(DESCENT)
-    (warning,) = _warnings(job)
+    planned = rig.upload(DESCENT)
+    (warning,) = _warnings(planned)
     assert "hit the ground" in warning
     assert "set GUID_TIMEOUT to 1" in warning
     rig.do("start")
     rig.until(lambda: rig.state == "flying" and rig.truth.velocity[2] < -0.9)
-    assert 0.6 < _run_on(rig)[1] / _summary(job)["dead_daemon"]["height"] < 1.05
+    assert 0.6 < _run_on(rig)[1] / _summary(planned)["dead_daemon"]["height"] < 1.05
     assert not _warnings(Rig().plan(DESCENT))
 
 
@@ -79,15 +79,15 @@ def test_the_height_for_the_power_loop_covers_the_fall():
         keyframe["position"][2] += 35
     rig = Rig(aerobatics.RACER, parameters={"COM_OF_LOSS_T": 0.5})
     assert "hit the ground" in _warnings(rig.plan(aerobatics.mission("power-loop")))[0]
-    job = rig.upload(high)
-    assert not _warnings(job)
+    planned = rig.upload(high)
+    assert not _warnings(planned)
     rig.do("start")
     rig.until(lambda: rig.telemetry["progress"] > 0.43)
     falls = []
     for _ in range(5):
         falls.append(_run_on(rig, 4)[1])
         rig.run(0.2)
-    assert 0.5 < max(falls) / _summary(job)["dead_daemon"]["height"] < 1.05
+    assert 0.5 < max(falls) / _summary(planned)["dead_daemon"]["height"] < 1.05
 
 
 @pytest.mark.parametrize(("east", "warned"), [(126, True), (160, False)])
@@ -95,7 +95,7 @@ def test_the_height_for_the_power_loop_covers_the_fall():
 def test_what_lies_beyond_the_end_is_warned_of_once_if_it_is_within_reach(kind, east, warned):
     fence = {"geofence": {"polygon": [[-9, -9], [east, -9], [east, 9], [-9, 9]]}}
     pole = {"obstacles": [{"base": [east, 3, 0], "radius": 1, "height": 30}]}
-    rig = Rig(autopilot="ardupilot", rules=fence if kind == "settings" else {})
+    rig = Rig(autopilot="ardupilot", settings=fence if kind == "settings" else {})
     warnings = _warnings(rig.plan(FAST | {"fence": fence, "obstacle": pole}.get(kind, {})))
     assert len(warnings) == warned
     assert all(("hit obstacles[0]" if kind == "obstacle" else "outside") in w for w in warnings)
@@ -103,10 +103,10 @@ def test_what_lies_beyond_the_end_is_warned_of_once_if_it_is_within_reach(kind, 
 
 def test_the_plan_is_fitted_again_when_the_timeout_changes():
     rig = Rig()
-    job = rig.upload(FAST)
-    assert rig.service.fits(job)
+    planned = rig.upload(FAST)
+    assert rig.service.fits(planned)
     rig.service.autopilot.parameters["COM_OF_LOSS_T"] = 2.0
-    assert not rig.service.fits(job)
+    assert not rig.service.fits(planned)
 
 
 def test_the_parameters_of_copter_4_7_are_in_metres():

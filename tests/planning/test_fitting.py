@@ -23,8 +23,8 @@ def _fenced(gap):
     return RACE | {"geofence": {"polygon": corners}}
 
 
-def _warnings(job):
-    return " ".join(json.loads(job.summary)["warnings"])
+def _warnings(planned):
+    return " ".join(json.loads(planned.summary)["warnings"])
 
 
 @pytest.mark.parametrize(
@@ -51,20 +51,20 @@ def test_without_rate_control_it_is_flown_within_the_autopilots_tilt(
 
 @pytest.mark.parametrize(("vehicle", "least"), [(SIH, 0.99), (RACER, 0.69)])
 def test_the_path_keeps_the_tracking_error_from_a_fence_that_leaves_room(vehicle, least):
-    job = Rig(vehicle).plan(_fenced(1.1))
-    assert job.plan.fence.room(job.outline.positions).min() > least
-    assert "from the fence or" not in _warnings(job)
+    planned = Rig(vehicle).plan(_fenced(1.1))
+    assert planned.plan.fence.room(planned.polyline.positions).min() > least
+    assert "from the fence or" not in _warnings(planned)
 
 
 def test_a_race_is_slowed_until_its_error_fits_inside_a_near_fence():
     def nearest(mission):
         rig = Rig(SIH)
-        job = rig.upload(mission)
+        planned = rig.upload(mission)
         rig.do("start")
         rig.until("flying")
         truths = truths_until(rig, "holding")
         assert distances(GATES, positions(truths)).max() < 0.8
-        return job.plan.fence.room(positions(truths)).min(), _warnings(job)
+        return planned.plan.fence.room(positions(truths)).min(), _warnings(planned)
 
     room, warnings = nearest(_fenced(0.3))
     assert "slowed to" in warnings

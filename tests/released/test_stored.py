@@ -11,7 +11,7 @@ import pytest
 from agent.cli.flights import flights
 from agent.planning.tasks import Task, perform
 from agent.settings import load_settings
-from agent.web.library import saved_missions, shelf_name
+from agent.web.library import library_name, saved_missions
 from agent.web.replay import replay
 from planners import load_mission, load_vehicle, plan
 from testbed.rig import Rig
@@ -31,9 +31,13 @@ def _restored(release, folder, name):
         json.loads(each)["id"]: each for (each,) in _query(folder, "SELECT document FROM missions")
     }
     assert (store.mission, warnings) == (documents["survey"], [])
-    rig = Rig(home=tuple(document(release, "flown")[name]["home"]), bookmarks=store.bookmarks)
-    task = Task(documents[name], True, rig.vehicle, rig.service.fit(), rig.rules, None)
-    rig.service.load(perform(task._replace(bookmarks=store.bookmarks)), rig.now, "restored")
+    rig = Rig(
+        home=tuple(document(release, "flown")[name]["home"]), resume_points=store.resume_points
+    )
+    task = Task(
+        documents[name], True, rig.vehicle, rig.service.planning_inputs(), rig.settings, None
+    )
+    rig.service.load(perform(task._replace(resume_points=store.resume_points)), rig.now, "restored")
     return rig
 
 
@@ -54,30 +58,30 @@ def test_a_half_flown_mission_resumes_where_it_was_left(release, tmp_path, name)
 def test_a_survey_uploaded_again_finds_its_progress(release, tmp_path):
     rig = _restored(release, tmp_path, "survey")
     progress = rig.latest["state"]["progress"]
-    rig.upload(json.loads(rig.service.hangar.job.document))
+    rig.upload(json.loads(rig.service.queue.mission.document))
     assert rig.latest["state"]["progress"] == progress > 0.4
 
 
 def test_the_first_release_finds_what_it_needs_after_a_rollback(tmp_path):
     rig = _restored(FIRST, tmp_path, "hut")
     tables = "SELECT * FROM sqlite_master WHERE tbl_name IN ('missions', 'bookmarks')"
-    before, job = _query(tmp_path, tables), rig.service.hangar.job
-    query = f"SELECT bookmark FROM bookmarks WHERE key = '{job.key}'"
+    before, planned = _query(tmp_path, tables), rig.service.queue.mission
+    query = f"SELECT bookmark FROM bookmarks WHERE key = '{planned.key}'"
     released = json.loads(_query(tmp_path, query)[0][0])
     rig.do("start", **{"from": "saved"})
-    bookmark = rig.service.machine.phase.course.bookmark(
-        released["progress"] * job.plan.duration, released["actions_done"]
+    resume_point = rig.service.commander.phase.placed.resume_point(
+        released["progress"] * planned.plan.duration, released["actions_done"]
     )
 
     async def save(store):
-        store.save_bookmark(job.key, bookmark)
-        await store.save_mission(job.key, job.document)
+        store.save_resume_point(planned.key, resume_point)
+        await store.save_mission(planned.key, planned.document)
 
     assert use_store(tmp_path, save)[2] == []
     assert (_query(tmp_path, "PRAGMA user_version"), _query(tmp_path, tables)) == ([(1,)], before)
     today = json.loads(_query(tmp_path, query)[0][0])
     assert {key: today[key] for key in released} == pytest.approx(released, abs=0.1)
-    assert use_store(tmp_path)[0].bookmarks[job.key].tour == job.plan.tour
+    assert use_store(tmp_path)[0].resume_points[planned.key].tour == planned.plan.tour
 
 
 def test_a_flight_log_is_reviewed_plotted_exported_and_replayed(release, tmp_path, capsys):
@@ -100,7 +104,7 @@ def test_a_flight_log_is_reviewed_plotted_exported_and_replayed(release, tmp_pat
 def test_a_mission_saved_in_the_dashboard_is_listed_and_plans(release):
     ((name, path),) = saved_missions(release / "missions").items()
     mission = load_mission(path)
-    assert (shelf_name(mission.id), mission.geofence.ceiling) == (name, 60)
+    assert (library_name(mission.id), mission.geofence.ceiling) == (name, 60)
     flight = plan(mission, load_vehicle("x500"))
     ends = [mission.keyframes[index].position for index in (0, -1)]
     assert max(map(math.dist, flight.sample([0, flight.duration]).position, ends)) < 0.01

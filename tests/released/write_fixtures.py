@@ -38,13 +38,13 @@ def _position(rig):
 async def _fly_half(mission, state):
     """Flies it whole for the truth, and then half of it with the daemon's own store."""
     whole = Rig(home=HOME).fly(mission, progress=0)
-    count = sum(action.kind == "photo" for action in whole.service.hangar.job.plan.actions)
+    count = sum(action.kind == "photo" for action in whole.service.queue.mission.plan.actions)
     photos, rig = _until_photo(whole, count), Rig(home=HOME)
-    with contextlib.closing(Store(state, 10**8)) as rig.archive:
+    with contextlib.closing(Store(state, 10**8)) as rig.storage:
         rig.restart()
         rig.until("idle")
-        job = rig.upload(mission)
-        assert await rig.archive.save_mission(job.key, job.document) is None
+        planned = rig.upload(mission)
+        assert await rig.storage.save_mission(planned.key, planned.document) is None
         rig.do("start")
         _until_photo(rig, count // 2)
         rig.run(0.8)

@@ -7,7 +7,7 @@ from planners import Vehicle, load_vehicle, plan
 from planners.pipeline.steps import prepare
 from planners.retiming import retime, uniform_stretch
 from planners.shot.planner import design
-from planners.trajectory.piecewise import flats_at, plan_times, wished_times
+from planners.trajectory.piecewise import designed_times, flats_at, plan_times
 from testbed.oracle import GRAVITY, assert_flyable, observe
 from tests.shot.cases import ASIDE, AWKWARD, VEHICLES, shot
 
@@ -20,41 +20,43 @@ SWERVE = shot(
 )
 
 
-def wish(mission, vehicle=X500):
-    setting = prepare(mission, vehicle)
-    return design(mission, setting).trajectory, setting.envelope
+def design_for(mission, vehicle=X500):
+    context = prepare(mission, vehicle)
+    return design(mission, context).trajectory, context.envelope
 
 
 def test_a_flight_that_fits_is_left_as_it_is():
-    wished, limits = wish(SWERVE.model_copy(update={"duration": 120.0}))
-    assert retime(wished, limits) is wished
+    designed, limits = design_for(SWERVE.model_copy(update={"duration": 120.0}))
+    assert retime(designed, limits) is designed
 
 
 def test_only_the_part_that_is_too_fast_is_slowed_and_the_path_stays():
-    wished, limits = wish(SWERVE)
-    retimed = retime(wished, limits)
+    designed, limits = design_for(SWERVE)
+    retimed = retime(designed, limits)
     places = np.linspace(0, 40, 401)
     times = plan_times(retimed, places)
     np.testing.assert_allclose(
-        flats_at(retimed, times)[:, 0], flats_at(wished, places)[:, 0], atol=1e-9
+        flats_at(retimed, times)[:, 0], flats_at(designed, places)[:, 0], atol=1e-9
     )
     slowness = np.diff(times) / np.diff(places)
     assert slowness.min() > 1 - 1e-6
     np.testing.assert_allclose(slowness[(places[1:] < 9) | (places[1:] > 26)], 1, atol=1e-6)
-    assert 0 < retimed.duration - 40 < 0.1 * 40 * (uniform_stretch(wished, limits) - 1)
+    assert 0 < retimed.duration - 40 < 0.1 * 40 * (uniform_stretch(designed, limits) - 1)
 
 
 def test_the_rate_is_as_high_as_a_time_optimal_pass_allows():
     """On a straight line, the best speed is the classic forward and backward sweep."""
-    wished, limits = wish(shot((0, [0, 0, 9], [0, 900, 0]), (14, [180, 0, 9], [180, 900, 0])))
+    designed, limits = design_for(
+        shot((0, [0, 0, 9], [0, 900, 0]), (14, [180, 0, 9], [180, 900, 0]))
+    )
     places = np.linspace(0, 14, 20_001)
-    position, speed = flats_at(wished, places)[:, :2, 0].T
+    position, speed = flats_at(designed, places)[:, :2, 0].T
     best, gains = np.minimum(speed, 9.6) ** 2, 2 * 4.0 * position
     best = np.minimum.accumulate(best - gains) + gains
     best = np.minimum.accumulate((best + gains)[::-1])[::-1] - gains
     inner = slice(200, -200)
     optimum = np.mean((1 - np.sqrt(best[inner]) / speed[inner]) ** 2)
-    rates = np.gradient(places, plan_times(retime(wished, limits, 100), places))
+    rates = np.gradient(places, plan_times(retime(designed, limits, 100), places))
     assert np.mean((1 - rates[inner]) ** 2) == pytest.approx(optimum, rel=0.02)
 
 
@@ -94,7 +96,7 @@ def test_planned_rates_and_thrusts_are_those_that_the_motion_needs(name):
     planned, seen = flight.sample(times), observe(flight, times)
     for quantity in ("velocity", "acceleration", "body_rate", "rotor_thrust"):
         np.testing.assert_allclose(getattr(planned, quantity), seen[quantity], atol=2e-3)
-    assert np.all(np.diff(wished_times(flight.trajectory, times)) > 0)
+    assert np.all(np.diff(designed_times(flight.trajectory, times)) > 0)
 
 
 def fly(flight, vehicle: Vehicle):

@@ -13,7 +13,7 @@ from planners.scan.coverage import (
 from planners.scan.directions import aims_within
 from planners.scan.greedy import lazy_greedy
 from planners.scan.surface import LIFT, Surface, sample_surface
-from planners.scan.triangle_tree import Scene
+from planners.scan.triangle_tree import TriangleTree
 from tests.scan.scenes import GROUND, HUT, block, crosses, exact_distances
 
 VIEW = np.radians([80.0, 60.0])
@@ -43,7 +43,7 @@ def plain_coverage(surface, place, aim, directions=HEMISPHERE):
 
 @pytest.fixture(scope="module")
 def scene():
-    return Scene.of(TRIANGLES)
+    return TriangleTree.of(TRIANGLES)
 
 
 def cameras(seed, count):
@@ -57,9 +57,11 @@ def test_distances_and_rays_match_brute_force(seed):
     triangles = chance.uniform(-20, 20, (150, 1, 3)) + chance.normal(0, 3, (150, 3, 3))
     starts, ends = chance.uniform(-25, 25, (2, 400, 3))
     ends[:100, 1:] = starts[:100, 1:]
-    scene, exact = Scene.of(triangles), exact_distances(triangles, starts)
+    scene, exact = TriangleTree.of(triangles), exact_distances(triangles, starts)
     assert scene.distances(starts) == pytest.approx(exact, abs=1e-9)
-    assert Scene.of(triangles, 3.0).distances(starts) == pytest.approx(exact.clip(0, 3), abs=1e-9)
+    assert TriangleTree.of(triangles, 3.0).distances(starts) == pytest.approx(
+        exact.clip(0, 3), abs=1e-9
+    )
     blocked = scene.blocks(starts, ends)
     assert np.array_equal(blocked, crosses(triangles, starts, ends))
     assert 0.1 < blocked.mean() < 0.9
@@ -67,7 +69,7 @@ def test_distances_and_rays_match_brute_force(seed):
 
 def test_flat_and_repeated_triangles_still_have_their_distance():
     needle, dot = [[0, 0, 0], [1, 0, 0], [2, 0, 0]], [[9, 0, 0]] * 3
-    scene = Scene.of(np.array([needle, dot] * 50, dtype=float))
+    scene = TriangleTree.of(np.array([needle, dot] * 50, dtype=float))
     assert scene.distances(np.array([[1.5, 2, 0], [9, 0, 3]])) == pytest.approx([2, 3])
 
 
@@ -127,7 +129,7 @@ def test_one_disk_covers_its_squared_sine_times_the_cosine(distance, slant_deg, 
     aim = np.array([[0, slant - np.pi / 2]])
 
     def covered(places, aims, scene=GROUND):
-        return photo_coverage(Scene.of(scene), surface, places, aims, VIEW).mean()
+        return photo_coverage(TriangleTree.of(scene), surface, places, aims, VIEW).mean()
 
     expected = np.sin(radius) ** 2 * np.cos(slant)
     assert covered(place, aim) == pytest.approx(expected, rel=0.03)
@@ -166,7 +168,7 @@ def test_points_face_outwards_and_spread_by_area_whatever_the_winding(flipped, h
         hut[::2] = hut[::2, ::-1]
     if holed:
         hut = np.delete(hut, np.flatnonzero(np.all(hut[..., 1] == 4, axis=1))[0], axis=0)
-    points, normals = sample_surface(Scene.of(np.concatenate([GROUND, hut])), BOX, 2000)
+    points, normals = sample_surface(TriangleTree.of(np.concatenate([GROUND, hut])), BOX, 2000)
     outside = np.abs(points + 0.1 * normals - [14, 0, 3.5]) > [4, 4, 3.5]
     on_hut = points[:, 2] > 1e-6
     assert len(points) == 2000
@@ -179,5 +181,5 @@ def test_points_face_outwards_and_spread_by_area_whatever_the_winding(flipped, h
 
 def test_a_sheet_has_two_sides():
     sheet = np.array([[[14.0, -4, 0], [14, 4, 0], [14, 0, 7]]])
-    normals = sample_surface(Scene.of(sheet), BOX, 400).normals
+    normals = sample_surface(TriangleTree.of(sheet), BOX, 400).normals
     assert np.mean(normals[:, 0] > 0) == pytest.approx(0.5, abs=0.1)

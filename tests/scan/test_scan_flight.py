@@ -33,7 +33,7 @@ class Witness(Rig):
             self.positions.append(truth.position)
 
     def fly_out(self, mission, **start):
-        self.job = self.upload(mission)
+        self.mission = self.upload(mission)
         self.do("start", **start)
         self.until(lambda: self.events("finished"))
         self.run(0.2)
@@ -54,7 +54,7 @@ def export(folder, *rigs, **options):
     for log, rig in zip(logs, rigs, strict=True):
         log.unlink(missing_ok=True)
         writer = LogWriter(log)
-        writer.write([each for each in rig.archive.flights[-1] if each.channel != "setpoint"])
+        writer.write([each for each in rig.storage.flights[-1] if each.channel != "setpoint"])
         writer.close()
     flights(",".join(map(str, logs)), photos=folder / "out", state_dir=folder, **options)
     return folder / "out"
@@ -76,18 +76,18 @@ def exploited(explored, tmp_path_factory):
         (export(tmp_path_factory.mktemp("x"), explored) / "explored.json").read_text()
     )
     mission, first = hut_scan(**known, start=[0, 0, 12], budget=130), Witness()
-    first.job = first.upload(mission)
+    first.mission = first.upload(mission)
     first.do("start")
     first.until(lambda: first.truth.position[0] > 20 and first.truth.position[2] < 10)
     first.sim.inject(faults.BatteryDrop(percent=15.0))
     first.until("ready")
-    second = Witness(seed=3, bookmarks=first.archive.bookmarks)
+    second = Witness(seed=3, resume_points=first.storage.resume_points)
     return first, second.fly_out(mission, **{"from": "saved"})
 
 
 def test_every_photo_is_taken_once_in_its_place_and_on_its_aim(exploited):
     first, second = exploited
-    plan, shots = first.job.plan, first.shots + second.shots
+    plan, shots = first.mission.plan, first.shots + second.shots
     numbers = [photo["number"] for rig in exploited for photo in rig.events("photo")]
     assert min(len(first.shots), len(second.shots)) > 3
     assert numbers == list(range(1, len(plan.actions) + 1))

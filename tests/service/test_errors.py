@@ -4,14 +4,14 @@ import math
 
 import pytest
 
-from agent.flight.commander.state_machine import Machine
-from agent.flight.execution.executor import Sortie
+from agent.flight.commander.state_machine import Commander
+from agent.flight.execution.executor import MissionExecutor
 from agent.flight.failsafe import health_checks
-from agent.flight.phases.control import Arming, Delegated, Lifting
-from agent.flight.rate_control.executor import Manoeuvre
+from agent.flight.phases.control import Arming, AutopilotMode, Takeoff
+from agent.flight.rate_control.executor import RateExecutor
 from agent.service import readings
 from agent.sim import faults
-from testbed.rig import MemoryArchive, Rig, line
+from testbed.rig import MemoryStorage, Rig, line
 from tests.flight import aerobatics
 from tests.flight.situations import rig_in
 
@@ -30,7 +30,7 @@ def test_a_disk_and_a_broker_that_raise_do_not_touch_the_flight(monkeypatch):
     monkeypatch.setattr(Rig, "_publish", lambda *arguments: publish(*arguments) or _fail())
     rig = Rig()
     for name in ("begin_flight", "record", "checkpoint", "end_flight", "save_bookmark"):
-        monkeypatch.setattr(MemoryArchive, name, _fail)
+        monkeypatch.setattr(MemoryStorage, name, _fail)
     rig.fly(line(20, 8, on_finish="land")).until("ready")
     rig.run(4)
     assert (rig.causes(), len(rig.events("finished"))) == ([], 1)
@@ -49,10 +49,10 @@ def test_an_error_beside_the_setpoints_stops_on_the_path(monkeypatch, owner, nam
 @pytest.mark.parametrize(
     ("situation", "owner", "name"),
     [
-        ("flying", Sortie, "advance"),
-        ("flying", Machine, "tick"),
+        ("flying", MissionExecutor, "advance"),
+        ("flying", Commander, "tick"),
         ("flying", health_checks, "_health"),
-        ("taking_off/lifting", Lifting, "tick"),
+        ("taking_off/lifting", Takeoff, "tick"),
     ],
 )
 def test_an_error_in_the_flight_ends_in_hold_and_the_operator_can_land(
@@ -72,7 +72,7 @@ def test_the_progress_outlives_the_error(monkeypatch):
     rig = rig_in("flying")
     progress = rig.telemetry["progress"]
     with monkeypatch.context() as patch:
-        patch.setattr(Sortie, "advance", _fail)
+        patch.setattr(MissionExecutor, "advance", _fail)
         rig.step()
     rig.until(lambda: rig.state == "ready" and _hovers(rig), 8)
     rig.do("start", **{"from": "saved"})
@@ -90,7 +90,7 @@ def test_an_error_while_arming_leaves_the_motors_off(monkeypatch):
 
 def test_an_error_does_not_halt_the_autopilots_return(monkeypatch):
     rig = rig_in("returning")
-    monkeypatch.setattr(Delegated, "tick", _fail)
+    monkeypatch.setattr(AutopilotMode, "tick", _fail)
     rig.run(1)
     assert (rig.state, rig.truth.mode) == ("fault", "return")
 
@@ -106,12 +106,12 @@ def test_an_error_takes_nothing_back_from_a_pilot_or_after_a_stall(monkeypatch, 
     since = rig.now
     monkeypatch.setattr(health_checks, "_health", _fail)
     rig.run(1)
-    assert rig.steering_since(since) == []
+    assert rig.motion_commands_since(since) == []
 
 
 def test_an_error_in_a_command_is_answered_and_ends_in_hold(monkeypatch):
     rig = rig_in("flying")
-    monkeypatch.setattr(Machine, "make_safe", _fail)
+    monkeypatch.setattr(Commander, "make_safe", _fail)
     reply = rig.ask("stop")
     assert (reply["error"]["code"], reply["state"], reply["id"]) == ("internal_error", "fault", 1)
     rig.until(lambda: _hovers(rig), 6)
@@ -119,7 +119,7 @@ def test_an_error_in_a_command_is_answered_and_ends_in_hold(monkeypatch):
 
 def test_an_error_upside_down_ends_upright(monkeypatch):
     rig = aerobatics.inverted()
-    monkeypatch.setattr(Manoeuvre, "fly", _fail)
+    monkeypatch.setattr(RateExecutor, "fly", _fail)
     rig.step()
     setpoints = [each.name for _, each in rig.sent if each.name.startswith("SET_")]
     assert setpoints[-2:] == ["SET_ATTITUDE_TARGET", "SET_POSITION_TARGET_LOCAL_NED"]

@@ -51,7 +51,7 @@ def test_a_refused_command_makes_no_other_one_late():
 
 
 def test_the_settings_can_shorten_the_lifetime_and_demand_as_of():
-    rig = Rig(rules={"require_as_of": True, "command_lifetime": 1})
+    rig = Rig(settings={"require_as_of": True, "command_lifetime": 1})
     rig.upload(line())
     assert "require_as_of" in rig.ask("start")["error"]["message"]
     assert rig.ask("start", as_of=rig.telemetry["time"] - 1.5)["error"]["code"] == "expired"

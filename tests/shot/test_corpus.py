@@ -50,8 +50,8 @@ def test_every_shot_is_flyable_and_meets_its_keyframes(shots, iris):
 def test_retiming_adds_a_fraction_of_what_a_uniform_stretch_adds(shots, scale, iris):
     shares = []
     for shot in shots:
-        setting = prepare(shot, iris)
-        stretch = uniform_stretch(design(shot, setting).trajectory, setting.envelope)
+        context = prepare(shot, iris)
+        stretch = uniform_stretch(design(shot, context).trajectory, context.envelope)
         slowdown = plan(shot, iris).duration / shot.duration
         if stretch == 1:
             assert slowdown == pytest.approx(1, abs=1e-12)

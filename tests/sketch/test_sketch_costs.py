@@ -109,10 +109,10 @@ def test_the_flight_is_c4_and_ends_on_its_points():
 def test_force_bounds_cut_a_corner_where_retiming_would_slow_it():
     frames = keyframes(range(0, 31, 3), [[3 * n, 4.3 * (-1) ** n, 5] for n in range(11)])
     flight = planned(keyframes=frames)
-    wished = flight.trajectory._replace(
+    designed = flight.trajectory._replace(
         time_breaks=np.array([0, 30.0]), time_coefficients=np.eye(2)[1:]
     )
-    assert np.hypot(*flats_at(wished, np.linspace(0, 30, 3000))[:, 2, :2].T).max() < 4.05
+    assert np.hypot(*flats_at(designed, np.linspace(0, 30, 3000))[:, 2, :2].T).max() < 4.05
     assert misses(flight).max() > 0.3
     assert flight.duration < planned(keyframes=[f | {"hard": True} for f in frames]).duration
 

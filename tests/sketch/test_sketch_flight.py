@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from agent.flight.types.settings import Rules
+from agent.flight.types.settings import FlightSettings
 from agent.sim import faults
 from planners import MissionError
 from planners.base.model import validated
@@ -47,7 +47,7 @@ def setpoints(rig, key="position"):
 def offences(rig):
     entries = rig.logged("setpoint")
     run = {key: setpoints(rig, key) for key in entries[0].content}
-    vehicle = rig.service.hangar.job.plan.vehicle.model_dump()
+    vehicle = rig.service.queue.mission.plan.vehicle.model_dump()
     run["at"] = np.array([entry[1] for entry in entries])
     return list(broken_limits(run, {"vehicle": vehicle, "wind": [0, 0, 0]}))
 
@@ -91,7 +91,7 @@ def test_a_start_with_no_clear_way_is_refused(mission, words):
     error = rig.ask("start")["error"]
     assert (error["code"], words in error["message"]) == ("obstacle", True), error
     rig.run(1)
-    assert (rig.state, rig.steering_since(0)) == ("ready", [])
+    assert (rig.state, rig.motion_commands_since(0)) == ("ready", [])
 
 
 def test_ground_that_is_an_obstacle_is_left_upwards():
@@ -119,7 +119,7 @@ def test_a_hover_inside_the_clearance_backs_away_first():
     ],
 )
 def test_the_light_is_on_along_the_lines_only(autopilot, light, command, field, on, off):
-    rig, lit = Rig(rules={"light": light}, autopilot=autopilot).fly(PAINTING, progress=0), []
+    rig, lit = Rig(settings={"light": light}, autopilot=autopilot).fly(PAINTING, progress=0), []
     while rig.state != "holding":
         rig.run(0.1)
         if light_orders(rig, command)[-1][1][field] == on:
@@ -137,7 +137,7 @@ def test_the_light_is_on_along_the_lines_only(autopilot, light, command, field, 
 
 
 def test_the_light_is_off_in_a_stop_and_once_the_pilot_flies():
-    rig = Rig(rules={"light": {"number": 1}}).fly(PAINTING, progress=0.15)
+    rig = Rig(settings={"light": {"number": 1}}).fly(PAINTING, progress=0.15)
     assert rig.telemetry["light"]
     rig.do("stop")
     rig.until("stopped")
@@ -149,7 +149,7 @@ def test_the_light_is_off_in_a_stop_and_once_the_pilot_flies():
     rig.until("pilot")
     silent = rig.now
     rig.run(3)
-    assert rig.steering_since(silent) == []
+    assert rig.motion_commands_since(silent) == []
     assert light_orders(rig)[-1][1]["param1"] == -1
 
 
@@ -158,7 +158,7 @@ def test_without_a_configured_output_none_is_touched():
     assert "the painting stays dark" in rig.latest["plan"]["summary"]["warnings"][-1]
     assert light_orders(rig) == []
     with pytest.raises(MissionError, match="light: number should be from 1 to 6"):
-        validated(Rules, {"light": {"number": 9}})
+        validated(FlightSettings, {"light": {"number": 9}})
 
 
 def test_a_nudge_fills_the_corridor_decays_and_costs_points():
@@ -211,7 +211,7 @@ def test_a_nudge_needs_the_token_a_flight_and_permission():
     assert rig.ask("nudge", right=1)["error"]["code"] == "wrong_state"
     rig.until("stopped")
     assert np.ptp(setpoints(rig)[-300:, 1]) == 0
-    assert Rig(rules={"nudge_corridor": 0}).ask("nudge", up=1)["error"]["code"] == "disabled"
+    assert Rig(settings={"nudge_corridor": 0}).ask("nudge", up=1)["error"]["code"] == "disabled"
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -219,7 +219,7 @@ def test_no_stick_breaks_a_limit_a_fence_or_a_clearance_and_a_stop_ends_on_the_p
     random, mast = np.random.default_rng(seed), {"base": [60, 0.8, 0], "radius": 1, "height": 9}
     limits = X500.limits.model_copy(update={"reserve": 0.2 * (seed % 2)})
     site = {"polygon": [[-9, -9], [200, -9], [200, 3.8], [90, 3.8], [90, 9], [-9, 9]], "floor": 4.8}
-    rig = Rig(X500.model_copy(update={"limits": limits}), rules={"geofence": site})
+    rig = Rig(X500.model_copy(update={"limits": limits}), settings={"geofence": site})
     rig.fly(line(150, random.uniform(15, 40), obstacles=[mast], geofence={"ceiling": 5.4}), 0.02)
     began = len(setpoints(rig))
     for _ in range(9):

@@ -9,8 +9,8 @@ from planners import load_vehicle
 from planners.sketch import dynamics
 from planners.sketch.barriers import Barriers
 from planners.sketch.basis import Basis
-from planners.sketch.camera import Camera
-from planners.sketch.problem import HARD, Brief, Marks
+from planners.sketch.camera import CameraCosts
+from planners.sketch.problem import HARD, Marks, SketchProblem
 from planners.sketch.program import Bounds, Program, Quadratic
 from planners.vehicle.limits import envelope
 from planners.world.shapes import shape_row
@@ -27,7 +27,7 @@ def reference_spline(knots, coefficients):
 def zigzag(seed, **more):
     frames = wander(15, seed)["keyframes"]
     times, points = (np.array([frame[key] for frame in frames]) for key in ("t", "position"))
-    return Brief(Marks(times, points, np.array([HARD, 1, 1, 1, 1, HARD])), 1.0, **more)
+    return SketchProblem(Marks(times, points, np.array([HARD, 1, 1, 1, 1, HARD])), 1.0, **more)
 
 
 def test_the_basis_is_a_quintic_spline_at_rest_at_both_ends():
@@ -48,11 +48,11 @@ def test_the_basis_is_a_quintic_spline_at_rest_at_both_ends():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_osqp_finds_the_optimum_that_cvxpy_does(seed):
-    brief = zigzag(seed)
-    basis, marks = Basis(brief.knots()), brief.keyframes
+    problem = zigzag(seed)
+    basis, marks = Basis(problem.knots()), problem.keyframes
     model = dynamics.LinearModel.of(X500, LIMITS)
     guess, quadratic = marks.between(basis.centres), Quadratic(basis.size, 3)
-    for term in brief.path_costs(basis, brief.beats(basis)):
+    for term in problem.path_costs(basis, problem.beats(basis)):
         quadratic.add_squares(term, guess)
     program = Program(quadratic, guess)
     ours = program.solve(Bounds.joined(dynamics.force_bounds(basis, model, 1.0, 3)))
@@ -73,11 +73,11 @@ def test_osqp_finds_the_optimum_that_cvxpy_does(seed):
         force[:, 2] >= -0.98 * model.downward,
         path[[0, -1]] == marks.points[[0, -1]],
     ]
-    problem = cvxpy.Problem(cvxpy.Minimize(cost), bounds)
-    problem.solve(solver="CLARABEL", canon_backend="SCIPY")
+    rival = cvxpy.Problem(cvxpy.Minimize(cost), bounds)
+    rival.solve(solver="CLARABEL", canon_backend="SCIPY")
     assert np.abs(shapes(instants) @ (ours - path.value)).max() < 0.05
     path.value = ours
-    assert cost.value == pytest.approx(problem.solution.opt_val, rel=0.02)
+    assert cost.value == pytest.approx(rival.solution.opt_val, rel=0.02)
 
 
 def test_the_bounds_are_those_of_the_appendix():
@@ -97,11 +97,11 @@ def test_a_vehicle_that_barely_hovers_still_has_force_to_spare():
 def test_the_camera_gradient_matches_finite_differences(pitches, height):
     targets = Marks(np.array([0.0, 15]), np.array([[5.0, 9, 1], [25, -8, 14]]), np.ones(2))
     weights = zigzag(0).weights.model_copy(update={"skewness": 1.0})
-    brief = zigzag(0, targets=targets, weights=weights, target_height=height)
-    basis, random = Basis(brief.knots()), np.random.default_rng(1)
-    path = brief.keyframes.between(basis.centres)
+    problem = zigzag(0, targets=targets, weights=weights, target_height=height)
+    basis, random = Basis(problem.knots()), np.random.default_rng(1)
+    path = problem.keyframes.between(basis.centres)
     limits = LIMITS._replace(lowest_pitch=pitches[0], highest_pitch=pitches[1])
-    camera = Camera(brief, basis, brief.target_path(basis), path, limits)
+    camera = CameraCosts(problem, basis, problem.target_path(basis), path, limits)
     flight = camera.first_guess(path) + random.normal(0, 0.2, (basis.size, 5))
     quadratic = Quadratic(*flight.shape)
     quadratic.add_residuals(camera.taps, *camera.linearised(flight))

@@ -7,7 +7,7 @@ import random
 
 import pytest
 
-from agent.flight.mission.resume_point import Bookmark
+from agent.flight.mission.resume_point import ResumePoint
 from agent.storage.database import Database
 from tests.released.releases import FIRST, use_store
 
@@ -30,7 +30,7 @@ def _recover(folder, damaged):
     assert all("is damaged; it is kept as" in each for each in warnings)
     later, _, problems = use_store(folder)
     assert (later.mission, problems) == (NEW, [])
-    assert later.bookmarks.items() <= store.bookmarks.items()
+    assert later.resume_points.items() <= store.resume_points.items()
     return store, warnings
 
 
@@ -46,7 +46,7 @@ def test_a_misspelt_progress_costs_only_that_progress(tmp_path, released):
     data[at + 2] = ord("x")
     store, (warning,) = _recover(tmp_path, data)
     assert store.mission == whole.mission
-    assert set(store.bookmarks) == set(whole.bookmarks) - {_key(whole.mission)}
+    assert set(store.resume_points) == set(whole.resume_points) - {_key(whole.mission)}
     assert "Mission 'survey' is loaded, with no progress" in warning
 
 
@@ -82,13 +82,13 @@ def test_damage_beside_the_rows_costs_nothing(tmp_path, released, damage):
     data, whole = released
     damage(data)
     store, (warning,) = _recover(tmp_path, data)
-    assert (store.mission, store.bookmarks) == (whole.mission, whole.bookmarks)
+    assert (store.mission, store.resume_points) == (whole.mission, whole.resume_points)
     assert "Mission 'survey' is loaded, with its progress" in warning
 
 
 def _write_todays(path):
     """Several pages to each table, with overflow pages and deleted rows."""
-    chance, bookmarks = random.Random(0), {}
+    chance, resume_points = random.Random(0), {}
     with contextlib.closing(Database(path)) as database:
         for number, size in enumerate([900, 3000, 9000, 200, 2500, 6000]):
             document = b'{"id": "%d", "text": "%b"}' % (
@@ -99,18 +99,18 @@ def _write_todays(path):
             for progress in (0.1, 0.2, 0.3):
                 place = {"lat": 47, "lon": 8, "amsl": 400, "travelled": 100 * progress}
                 tour = bytes([number]) * 5000 if number % 2 else None
-                bookmarks[key] = Bookmark(
+                resume_points[key] = ResumePoint(
                     progress=progress, duration=9, actions_done=2, tour=tour, **place
                 )
-                database.save_bookmark(key, bookmarks[key])
+                database.save_resume_point(key, resume_points[key])
             if number == 2:
-                database.save_bookmark(key, None)
-                del bookmarks[key]
-    return document, bookmarks
+                database.save_resume_point(key, None)
+                del resume_points[key]
+    return document, resume_points
 
 
 def test_random_damage_never_gives_a_wrong_mission_or_progress(tmp_path):
-    document, bookmarks = _write_todays(tmp_path / "whole.db")
+    document, resume_points = _write_todays(tmp_path / "whole.db")
     whole, chance = (tmp_path / "whole.db").read_bytes(), random.Random(1)
     used = [at for at, byte in enumerate(whole) if byte]
     headers = [at for at in range(len(whole)) if at % PAGE < 16 or at < 100]
@@ -127,12 +127,12 @@ def test_random_damage_never_gives_a_wrong_mission_or_progress(tmp_path):
         if at == 63 and 1 < data[at] < 100:
             continue  # just like a later release's, which is refused
         store, warnings = _recover(tmp_path / str(case), data)
-        lost = [key for key, each in bookmarks.items() if store.bookmarks.get(key) != each]
+        lost = [key for key, each in resume_points.items() if store.resume_points.get(key) != each]
         assert store.mission in (document, None), at
         assert warnings or (store.mission, lost) == (document, []), at
-        for key in set(store.bookmarks) & set(bookmarks):
-            assert store.bookmarks[key].model_dump() == bookmarks[key].model_dump(), at
-        assert len(store.bookmarks) <= len(bookmarks), at
+        for key in set(store.resume_points) & set(resume_points):
+            assert store.resume_points[key].model_dump() == resume_points[key].model_dump(), at
+        assert len(store.resume_points) <= len(resume_points), at
 
 
 def test_damage_while_the_daemon_runs_does_not_end_the_storing(tmp_path, released):
@@ -148,7 +148,7 @@ def test_damage_while_the_daemon_runs_does_not_end_the_storing(tmp_path, release
     _, problem, (warning,) = use_store(tmp_path, damage_and_save)
     assert (problem, "is damaged" in warning) == (None, True)
     later = use_store(tmp_path)[0]
-    assert (later.mission, later.bookmarks) == (NEW, whole.bookmarks)
+    assert (later.mission, later.resume_points) == (NEW, whole.resume_points)
 
 
 def test_with_no_room_for_a_new_file_the_damaged_one_still_gives_its_mission(
@@ -162,6 +162,6 @@ def test_with_no_room_for_a_new_file_the_damaged_one_still_gives_its_mission(
     (tmp_path / "state.db").write_bytes(data)
     monkeypatch.setattr(Database, "restore", full)
     store, _, warnings = use_store(tmp_path)
-    assert (store.mission, store.bookmarks) == (whole.mission, whole.bookmarks)
+    assert (store.mission, store.resume_points) == (whole.mission, whole.resume_points)
     assert ("is damaged" in warnings[0], "make room" in warnings[0]) == (True, True)
     assert (tmp_path / "state.db").read_bytes() == data

@@ -13,11 +13,11 @@ import pytest
 from mcap.reader import make_reader
 
 from agent.cli.flights import flights
-from agent.flight.mission.resume_point import Bookmark
+from agent.flight.mission.resume_point import ResumePoint
 from agent.storage import flight_log
 from agent.storage.database import Database
 from agent.storage.flight_log import LogWriter, logs_in
-from agent.storage.recorder import Recorder
+from agent.storage.recorder import FlightRecorder
 from agent.storage.store import Store
 from testbed.processes import Stack, wait_for
 from tests.released.releases import use_store
@@ -37,8 +37,10 @@ PHOTOS = {
 def _photograph(store, number):
     place = {"lat": 47, "lon": 8, "amsl": 400}
     store.record("event", time.monotonic(), {"event": "shutter", "message": "", "number": number})
-    bookmark = Bookmark(progress=number / 9, duration=9, travelled=1, actions_done=number, **place)
-    store.save_bookmark("key", bookmark)
+    resume_point = ResumePoint(
+        progress=number / 9, duration=9, travelled=1, actions_done=number, **place
+    )
+    store.save_resume_point("key", resume_point)
     store.checkpoint()
 
 
@@ -59,7 +61,7 @@ def _die_after_three_photos(folder, owner, stuck):
 
 @pytest.mark.parametrize(
     ("owner", "stuck"),
-    [(None, ""), (Recorder, "begin"), (LogWriter, "write"), (Database, "save_bookmark")],
+    [(None, ""), (FlightRecorder, "begin"), (LogWriter, "write"), (Database, "save_bookmark")],
 )
 def test_a_checkpoint_outlives_the_process_wherever_the_disk_was_stuck(tmp_path, owner, stuck):
     process = multiprocessing.get_context("fork").Process(
@@ -70,7 +72,7 @@ def test_a_checkpoint_outlives_the_process_wherever_the_disk_was_stuck(tmp_path,
     assert process.exitcode == -signal.SIGKILL
     for _ in range(2):
         store, _, warnings = use_store(tmp_path)
-        assert (store.bookmarks["key"].actions_done, warnings) == (3, [])
+        assert (store.resume_points["key"].actions_done, warnings) == (3, [])
     log = list(logs_in(tmp_path / "flights").values())[-1]
     assert [each.content["number"] for each in flight_log.read(log)] == [1, 2, 3]
     with log.open("rb") as file:
@@ -90,7 +92,7 @@ def test_a_disk_that_hangs_does_not_hold_the_loop(tmp_path, monkeypatch):
 
     (warning,) = use_store(tmp_path, fly)[2]
     assert "the disk does not answer" in warning
-    assert use_store(tmp_path)[0].bookmarks["key"].actions_done == 3
+    assert use_store(tmp_path)[0].resume_points["key"].actions_done == 3
 
 
 def test_a_daemon_killed_at_a_photo_exports_each_photo_once(tmp_path):

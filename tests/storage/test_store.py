@@ -8,18 +8,18 @@ import pytest
 from mcap.reader import make_reader
 
 from agent.errors import SetupError
-from agent.flight.mission.resume_point import Bookmark
+from agent.flight.mission.resume_point import ResumePoint
 from agent.storage import flight_log
 from agent.storage.database import KEPT_MISSIONS, Database
-from agent.storage.flight_log import Entry, LogWriter, logs_in
-from agent.storage.recorder import Recorder
+from agent.storage.flight_log import LogEntry, LogWriter, logs_in
+from agent.storage.recorder import FlightRecorder
 from tests.injection import fail_once
 from tests.released.releases import use_store
 
-BOOKMARK = Bookmark(
+RESUME_POINT = ResumePoint(
     progress=0.4, duration=20, travelled=31, actions_done=2, lat=47, lon=8, amsl=400
 )
-ENTRIES = [Entry("event", 1e9 + n, {"number": n, "message": "x" * 80}) for n in range(50)]
+ENTRIES = [LogEntry("event", 1e9 + n, {"number": n, "message": "x" * 80}) for n in range(50)]
 # The first released schema, written out so that no later change of the code can change it.
 VERSION_1 = """
 CREATE TABLE missions (key TEXT PRIMARY KEY, document BLOB NOT NULL, accepted INTEGER NOT NULL,
@@ -49,7 +49,7 @@ def test_a_mission_is_on_the_disk_when_saving_returns(tmp_path):
 def test_version_1_opens(tmp_path):
     _execute(tmp_path, VERSION_1)
     store = use_store(tmp_path)[0]
-    assert (store.mission, store.bookmarks) == (b'{"id": "old"}', {"old": BOOKMARK})
+    assert (store.mission, store.resume_points) == (b'{"id": "old"}', {"old": RESUME_POINT})
 
 
 def test_a_later_version_is_refused_and_left_alone(tmp_path):
@@ -71,10 +71,10 @@ def test_a_damaged_database_is_kept_aside(tmp_path):
 def test_unfinished_missions_outlast_newer_ones(tmp_path):
     with contextlib.closing(Database(tmp_path / "state.db")) as database:
         database.save_mission("unfinished", b"1")
-        database.save_bookmark("unfinished", BOOKMARK)
+        database.save_resume_point("unfinished", RESUME_POINT)
         for number in range(2 * KEPT_MISSIONS):
             database.save_mission(str(number), b"2")
-        assert database.bookmarks() == {"unfinished": BOOKMARK}
+        assert database.resume_points() == {"unfinished": RESUME_POINT}
         database.unload_mission()
         assert database.loaded_mission() is None
 
@@ -123,7 +123,7 @@ def test_a_log_that_is_cut_anywhere_is_repaired_for_other_readers(tmp_path, zero
 
 def test_the_oldest_logs_make_room_and_other_files_stay(tmp_path):
     (tmp_path / "notes.mcap").write_bytes(bytes(10))
-    recorder = Recorder(tmp_path, 100_000)
+    recorder = FlightRecorder(tmp_path, 100_000)
     for _ in range(12):
         recorder.begin(0)
         recorder.write(ENTRIES)
@@ -142,26 +142,26 @@ def test_the_oldest_logs_make_room_and_other_files_stay(tmp_path):
     ("owner", "method"),
     [
         *((Database, name) for name in ("__init__", "save_mission", "save_bookmark")),
-        *((Recorder, name) for name in ("repair", "begin", "write", "end")),
+        *((FlightRecorder, name) for name in ("repair", "begin", "write", "end")),
     ],
 )
 def test_any_exception_in_storage_is_a_warning_and_later_work_is_done(tmp_path, owner, method):
     async def fly_twice(store):
         for _ in range(2):
             await _fly(store)
-            store.save_bookmark("key", BOOKMARK)
+            store.save_resume_point("key", RESUME_POINT)
             store.end_flight()
 
     with fail_once(owner, method):
         (warning,) = use_store(tmp_path, fly_twice)[2]
     assert "ZeroDivisionError" in warning
     store = use_store(tmp_path)[0]
-    assert (store.mission, store.bookmarks) == (b"{}", {"key": BOOKMARK})
+    assert (store.mission, store.resume_points) == (b"{}", {"key": RESUME_POINT})
     assert len(list(flight_log.read(max(logs_in(tmp_path / "flights").values())))) == 5
 
 
 def test_an_entry_that_is_no_json_does_not_cost_the_others(tmp_path):
     writer = LogWriter(tmp_path / "log.mcap")
-    writer.write([Entry("event", 1e9, {"message": "\ud800", "stray": Entry}), *ENTRIES])
+    writer.write([LogEntry("event", 1e9, {"message": "\ud800", "stray": LogEntry}), *ENTRIES])
     writer.close()
     assert list(flight_log.read(writer.path))[1:] == ENTRIES

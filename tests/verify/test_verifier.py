@@ -4,10 +4,10 @@ from numpy.polynomial import Polynomial
 
 from planners import PlanningError, load_vehicle
 from planners.retiming import stretched, uniform_stretch
-from planners.trajectory.piecewise import EAST, PITCH, UP, as_wished, flats_at
+from planners.trajectory.piecewise import EAST, PITCH, UP, as_designed, flats_at
 from planners.trajectory.splines import through_jets
 from planners.vehicle.limits import LIMIT_NAMES, envelope, usages
-from planners.verify.verifier import survey, verify
+from planners.verify.verifier import limit_report, verify
 
 LIMITS = envelope(load_vehicle("x500"), 0.0)
 # From 0 to 1 with four derivatives zero at both ends; its steepest slope is 315/128.
@@ -17,7 +17,7 @@ STEP = Polynomial([0, 0, 0, 0, 0, 126, -420, 540, -315, 70])
 def move(channel, distance, duration):
     coefficients = np.zeros((1, 5, 10))
     coefficients[0, channel] = distance * STEP.coef / duration ** np.arange(10)
-    return as_wished([0, duration], coefficients)
+    return as_designed([0, duration], coefficients)
 
 
 def wild(seed):
@@ -25,7 +25,7 @@ def wild(seed):
     random = np.random.default_rng(seed)
     jets = random.normal(size=(5, 5, 5)) * [1, 1, 0.3, 10 ** random.uniform(-1, 0.3), 0.05]
     jets[[0, -1], 1:] = 0
-    return as_wished(*through_jets(np.append(0, np.cumsum(random.uniform(0.5, 3, 4))), jets))
+    return as_designed(*through_jets(np.append(0, np.cumsum(random.uniform(0.5, 3, 4))), jets))
 
 
 def test_a_limit_may_be_met_but_not_passed_by_a_tenth_of_a_percent():
@@ -43,7 +43,7 @@ def test_no_fault_hides_between_the_samples(seed):
     flight = stretched(flight, uniform_stretch(flight, limits) * 0.999)
     truth = usages(flats_at(flight, np.linspace(0, flight.duration, 20_000)), limits).max()
     assert 1.0009 < truth < 1.02
-    assert survey(flight, limits).usage.max() == pytest.approx(truth, abs=3e-4)
+    assert limit_report(flight, limits).usage.max() == pytest.approx(truth, abs=3e-4)
 
 
 def test_a_gimbal_beyond_its_range_is_refused():
@@ -55,14 +55,14 @@ def test_a_jump_is_refused():
     coefficients = np.zeros((2, 5, 1))
     coefficients[1, UP] = 0.01
     with pytest.raises(PlanningError, match=r"continuity, at 3\.00 s"):
-        verify(as_wished([0, 3, 6], coefficients), LIMITS)
+        verify(as_designed([0, 3, 6], coefficients), LIMITS)
 
 
 def test_a_flight_must_start_and_end_in_a_hover():
     coefficients = np.zeros((1, 5, 2))
     coefficients[0, EAST, 1] = 1
     with pytest.raises(PlanningError, match="hover"):
-        verify(as_wished([0, 5], coefficients), LIMITS)
+        verify(as_designed([0, 5], coefficients), LIMITS)
 
 
 @pytest.mark.parametrize("poison", [np.nan, np.inf])

@@ -11,7 +11,7 @@ import pytest
 
 from agent.demo.flight import MISSION
 from agent.web.editor_plan import draft
-from agent.web.library import shelf_name
+from agent.web.library import library_name
 from planners import load_vehicle, parse_mission
 from testbed.browser import Dashboard
 from testbed.processes import skyrail, wait_for
@@ -75,7 +75,7 @@ def test_a_request_reaches_no_file_but_missions_and_flight_logs(lone_dashboard):
     assert ask(web, "/static/../access.py")[0] in (403, 404)
     answer(web, "mission?name=../secret", b"{}")
     assert secret.read_text() == '{"secret": 1}'
-    names = [shelf_name(each) for each in ("a/b", "a-b", "a?b", "..", "é" * 200, "\ud800")]
+    names = [library_name(each) for each in ("a/b", "a-b", "a?b", "..", "é" * 200, "\ud800")]
     assert len(set(names)) == len(names)
     assert all(len(name.encode()) < 250 and not re.search(r"^\.|/", name) for name in names)
 

@@ -8,7 +8,7 @@ from numpy.polynomial import Polynomial
 
 from planners import load_vehicle, parse_mission, plan
 from planners.loading import read_mission
-from planners.trajectory.piecewise import CHANNELS, UP, as_wished
+from planners.trajectory.piecewise import CHANNELS, UP, as_designed
 from planners.world.ground import lowest_point
 from testbed.agile_cases import RACER, key
 from testbed.rig import Rig, line
@@ -105,6 +105,6 @@ def test_the_lowest_point_is_found_between_any_samples(seed):
         wiggle = np.polynomial.Chebyshev(rng.normal(size=seed + 1), [0, width])
         row[UP], heights = wiggle.convert(kind=Polynomial).coef, wiggle(times)
         least.append((heights.min(), start + times[heights.argmin()]))
-    found = lowest_point(as_wished(np.append(0, np.cumsum(widths)), powers))
+    found = lowest_point(as_designed(np.append(0, np.cumsum(widths)), powers))
     assert found[0] == pytest.approx(min(least)[0], abs=2e-4)
     assert found[1] == pytest.approx(min(least)[1], abs=0.01 * widths.max())

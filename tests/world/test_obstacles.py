@@ -4,7 +4,7 @@ from scipy.spatial.transform import Rotation
 
 from planners import MissionError
 from planners.base.model import validated
-from planners.trajectory.piecewise import as_wished, flats_at
+from planners.trajectory.piecewise import as_designed, flats_at
 from planners.trajectory.splines import minimum_snap
 from planners.world.obstacles import Obstacles
 from planners.world.shapes import Obstacle, Shapes, surface
@@ -52,7 +52,7 @@ def test_a_curve_is_judged_to_the_millimetre(seed):
     random = np.random.default_rng(seed)
     values = np.zeros((4, 5))
     values[:, :3] = Rotation.random(4, rng=random).apply([40, 0, 0])
-    path = as_wished(*minimum_snap(np.array([0.0, 3, 5, 9]), values))
+    path = as_designed(*minimum_snap(np.array([0.0, 3, 5, 9]), values))
     track = flats_at(path, np.linspace(0, 9, 40_000))[:, 0, :3]
     least = 0
     while least < 0.5:

@@ -3,96 +3,100 @@
 from collections.abc import Mapping
 from typing import Literal
 
-from agent.flight.execution.executor import Sortie
-from agent.flight.mission.placed import Course
-from agent.flight.mission.planned import Job
-from agent.flight.mission.resume_point import Bookmark
+from agent.flight.execution.executor import MissionExecutor
+from agent.flight.mission.placed import PlacedMission
+from agent.flight.mission.planned import PlannedMission
+from agent.flight.mission.resume_point import ResumePoint
 from agent.flight.types.refusal import RefusedError
 
 
-class Hangar:
-    """`bookmarks` are those of earlier flights, by job key."""
+class MissionQueue:
+    """`resume_points` are those of earlier flights, by mission key."""
 
-    def __init__(self, bookmarks: Mapping[str, Bookmark]) -> None:
-        self.job: Job | None = None
-        self.next_job: Job | None = None  # differs from `job` only while a mission is running
+    def __init__(self, resume_points: Mapping[str, ResumePoint]) -> None:
+        self.mission: PlannedMission | None = None
+        self.next_mission: PlannedMission | None = (
+            None  # differs from `mission` only while a mission is running
+        )
         self.drops = 0  # counts them, for whoever is planning or saving meanwhile
-        self._bookmarks = dict(bookmarks)
-        self._course: Course | None = None
-        self._sortie: Sortie | None = None  # the latest, if it is not yet in `_bookmarks`
-        self._unsaved: dict[str, Bookmark | None] = {}
-        self._finished: Job | None = None
+        self._resume_points = dict(resume_points)
+        self._placed: PlacedMission | None = None
+        self._executor: MissionExecutor | None = (
+            None  # the latest, if it is not yet in `_resume_points`
+        )
+        self._unsaved: dict[str, ResumePoint | None] = {}
+        self._finished: PlannedMission | None = None
 
     @property
     def running(self) -> bool:
-        return self._course is not None
+        return self._placed is not None
 
     @property
     def progress(self) -> float:
-        if self.job is None:
+        if self.mission is None:
             return 0.0
-        if self._course is not None:
-            time = self._sortie.time if self._sortie else self._course.entry
-            return time / self.job.plan.duration
-        bookmark = self.bookmark(self.job)
-        return bookmark.progress if bookmark else float(self.job is self._finished)
+        if self._placed is not None:
+            time = self._executor.time if self._executor else self._placed.entry
+            return time / self.mission.plan.duration
+        resume_point = self.resume_point(self.mission)
+        return resume_point.progress if resume_point else float(self.mission is self._finished)
 
     @property
-    def bookmarks(self) -> dict[str, Bookmark]:
-        return dict(self._bookmarks)
+    def resume_points(self) -> dict[str, ResumePoint]:
+        return dict(self._resume_points)
 
-    def bookmark(self, job: Job) -> Bookmark | None:
-        return self._bookmarks.get(job.key)
+    def resume_point(self, mission: PlannedMission) -> ResumePoint | None:
+        return self._resume_points.get(mission.key)
 
-    def load(self, job: Job | None) -> None:
-        self.next_job = job
+    def load(self, mission: PlannedMission | None) -> None:
+        self.next_mission = mission
         if not self.running:
-            self.job = job
+            self.mission = mission
 
-    def drop(self, aborted: Course | None) -> None:
+    def drop(self, aborted: PlacedMission | None) -> None:
         """Unload the mission, but not one that was uploaded while the `aborted` one ran."""
-        if aborted is None or self.next_job is aborted.job:
+        if aborted is None or self.next_mission is aborted.mission:
             self.drops += 1
             self.load(None)
 
-    def forget_progress(self, job: Job) -> None:
-        self._bookmarks.pop(job.key, None)
-        self._unsaved[job.key] = None
+    def forget_progress(self, mission: PlannedMission) -> None:
+        self._resume_points.pop(mission.key, None)
+        self._unsaved[mission.key] = None
 
-    def job_to_start(
+    def mission_to_start(
         self, progress: float | Literal["saved"] | None
-    ) -> tuple[Job, Bookmark | None]:
-        if self.job is None:
+    ) -> tuple[PlannedMission, ResumePoint | None]:
+        if self.mission is None:
             raise RefusedError("no_mission", "no mission is loaded: upload one first")
-        earlier = self.bookmark(self.job)
+        earlier = self.resume_point(self.mission)
         if progress == "saved" and earlier is None:
             raise RefusedError(
                 "no_progress", "this mission has no saved progress: start it without `from`"
             )
-        return self.job, earlier
+        return self.mission, earlier
 
-    def follow(self, sortie: Sortie) -> None:
-        self._sortie = sortie
+    def follow(self, executor: MissionExecutor) -> None:
+        self._executor = executor
 
-    def set_running(self, course: Course | None) -> None:
-        self._course = course
-        if course is None:
+    def set_running(self, placed: PlacedMission | None) -> None:
+        self._placed = placed
+        if placed is None:
             self._note_progress()
-            self._sortie, self.job = None, self.next_job
+            self._executor, self.mission = None, self.next_mission
 
-    def take_unsaved(self) -> dict[str, Bookmark | None]:
-        """The bookmarks that have changed since the last call; None for one that is spent."""
+    def take_unsaved(self) -> dict[str, ResumePoint | None]:
+        """The resume points that have changed since the last call; None for one that is spent."""
         self._note_progress()
         unsaved, self._unsaved = self._unsaved, {}
         return unsaved
 
     def _note_progress(self) -> None:
-        sortie = self._sortie
-        if sortie is None or sortie.approaching:
+        executor = self._executor
+        if executor is None or executor.approaching:
             return
-        job = sortie.course.job
-        self._finished = job if sortie.finished else None
-        if sortie.finished:
-            self.forget_progress(job)
-        elif (bookmark := sortie.bookmark()) != self.bookmark(job):
-            self._bookmarks[job.key] = self._unsaved[job.key] = bookmark
+        mission = executor.placed.mission
+        self._finished = mission if executor.finished else None
+        if executor.finished:
+            self.forget_progress(mission)
+        elif (resume_point := executor.resume_point()) != self.resume_point(mission):
+            self._resume_points[mission.key] = self._unsaved[mission.key] = resume_point

@@ -6,8 +6,8 @@ from collections import deque
 
 import numpy as np
 
-from agent.flight.types.drone_state import Observation
-from agent.flight.types.settings import Rules
+from agent.flight.types.drone_state import DroneState
+from agent.flight.types.settings import FlightSettings
 
 # With nothing better to go on, only what hardly any multirotor could fly is refused.
 _GENEROUS_ENDURANCE = 45 * 60.0
@@ -28,8 +28,8 @@ _VOLTAGE_DOUBT = 0.2  # of the charge
 class Battery:
     """All charges are shares of a full battery."""
 
-    def __init__(self, rules: Rules) -> None:
-        self._rules = rules
+    def __init__(self, settings: FlightSettings) -> None:
+        self._settings = settings
         self.charge = 1.0  # as reported, or else estimated by time
         self.ever_reported = False
         self._shortfall = 0.0  # by which the battery was less than full when it was taken for full
@@ -40,32 +40,32 @@ class Battery:
 
     @property
     def critical(self) -> float:
-        return min(_CRITICAL, self._rules.battery_reserve / 2)
+        return min(_CRITICAL, self._settings.battery_reserve / 2)
 
     @property
     def endurance(self) -> float:
         """Seconds of flight on a full battery."""
-        known = self._rules.endurance or self._reported_endurance
+        known = self._settings.endurance or self._reported_endurance
         return known or self._measured_endurance() or _GENEROUS_ENDURANCE
 
     @property
     def seconds_to_spare(self) -> float:
         """Flying time until only the reserve is left."""
-        return (self._after(0.0) - self._rules.battery_reserve) * self.endurance
+        return (self._after(0.0) - self._settings.battery_reserve) * self.endurance
 
-    def update(self, seen: Observation, now: float, elapsed: float) -> None:
-        if seen.battery is not None:
-            if not seen.armed and seen.battery >= _FRESH:
-                self._shortfall = shortfall(seen)
-            charge = max(seen.battery - self._shortfall, 0.0)
-            self._time_step(self.charge - charge, elapsed, seen.airborne)
+    def update(self, drone: DroneState, now: float, elapsed: float) -> None:
+        if drone.battery is not None:
+            if not drone.armed and drone.battery >= _FRESH:
+                self._shortfall = shortfall(drone)
+            charge = max(drone.battery - self._shortfall, 0.0)
+            self._time_step(self.charge - charge, elapsed, drone.airborne)
             self.charge, self.ever_reported = charge, True
-            if seen.battery_seconds and seen.battery:
-                self._reported_endurance = seen.battery_seconds / seen.battery
-        elif seen.armed:
+            if drone.battery_seconds and drone.battery:
+                self._reported_endurance = drone.battery_seconds / drone.battery
+        elif drone.armed:
             self.charge = max(self.charge - _UNSEEN_DRAIN * elapsed / self.endurance, 0.0)
             self._since_step = None
-        elif not (self.ever_reported and seen.connected(now)):
+        elif not (self.ever_reported and drone.connected(now)):
             self.charge, self.ever_reported = 1.0, False
 
     @property
@@ -98,20 +98,22 @@ class Battery:
         return endurance if endurance >= _SHORTEST_ENDURANCE else None
 
 
-def cells(seen: Observation) -> int | None:
+def cells(drone: DroneState) -> int | None:
     """The fewest that the voltage allows, so that no battery is taken for emptier than it is."""
-    if seen.full_voltage:
-        return round(seen.full_voltage / _FULL_CELL) or None
-    voltage = seen.voltage or math.inf
+    if drone.full_voltage:
+        return round(drone.full_voltage / _FULL_CELL) or None
+    voltage = drone.voltage or math.inf
     return next((count for count in _CELL_COUNTS if voltage <= count * _HIGHEST_CELL), None)
 
 
-def shortfall(seen: Observation) -> float:
+def shortfall(drone: DroneState) -> float:
     """What the voltage at rest shows to be missing from a battery that is reported as full."""
-    count, reported = cells(seen), seen.battery or 0.0
-    if seen.armed or not (seen.battery_counts_from_full and seen.voltage and count):
+    count, reported = cells(drone), drone.battery or 0.0
+    if drone.armed or not (drone.battery_counts_from_full and drone.voltage and count):
         return 0.0
-    charge = np.interp(seen.voltage / count, _CELL_VOLTAGES, np.linspace(0, 1, len(_CELL_VOLTAGES)))
+    charge = np.interp(
+        drone.voltage / count, _CELL_VOLTAGES, np.linspace(0, 1, len(_CELL_VOLTAGES))
+    )
     missing = reported - float(charge)
     return missing if reported >= _FRESH and missing > _VOLTAGE_DOUBT else 0.0
 

@@ -7,7 +7,7 @@ wrong by 0.7 m/s for many seconds, in either direction.
 import math
 from collections import deque
 
-from agent.flight.types.drone_state import Observation
+from agent.flight.types.drone_state import DroneState
 from planners.vehicle.flatness import Triple
 
 # A calm hover is told quickly. Each is a speed in m/s, kept for so many seconds.
@@ -23,13 +23,13 @@ class Standstill:
         self._flew_at = -math.inf
         self._positions: deque[tuple[float, Triple]] = deque()
 
-    def note(self, seen: Observation, now: float) -> None:
-        speed = seen.speed if seen.fresh(now) else math.inf
+    def note(self, drone: DroneState, now: float) -> None:
+        speed = drone.speed if drone.fresh(now) else math.inf
         if speed > _CALM_SPEED or not self._positions:
             self.moved_at = now
         if speed > _DOUBTFUL_SPEED or not self._positions:
             self._flew_at = now
-        self._positions.append((now, seen.position))
+        self._positions.append((now, drone.position))
         while now - self._positions[0][0] > _DOUBTFUL_SECONDS:
             self._positions.popleft()
         calm = now - self.moved_at >= _CALM_SECONDS

@@ -2,7 +2,7 @@
 
 import math
 
-from agent.flight.types.drone_state import Observation
+from agent.flight.types.drone_state import DroneState
 from planners.pipeline.plan import Plan
 from planners.vehicle.description import GRAVITY, Vehicle
 from planners.vehicle.flatness import Triple
@@ -22,30 +22,30 @@ class WindEstimator:
         self._averaged_for = 0.0
         self._before: tuple[float, Triple, Triple] | None = None  # time, velocity and thrust axis
 
-    def update(self, seen: Observation, now: float, *, clear_of_ground: bool) -> None:
-        if not seen.airborne:
+    def update(self, drone: DroneState, now: float, *, clear_of_ground: bool) -> None:
+        if not drone.airborne:
             self._averaged_for, self._before = 0.0, None
         elif self._drag and clear_of_ground:
-            self._learn(seen)
+            self._learn(drone)
         ours = (self._mean[0], self._mean[1], 0.0)
-        known = self._averaged_for >= _FIRST_ESTIMATE and seen.located(now)
-        self.velocity = (seen.wind or (ours if known else None)) if seen.airborne else None
+        known = self._averaged_for >= _FIRST_ESTIMATE and drone.located(now)
+        self.velocity = (drone.wind or (ours if known else None)) if drone.airborne else None
 
-    def _learn(self, seen: Observation) -> None:
+    def _learn(self, drone: DroneState) -> None:
         """Drag is what the thrust and gravity do not explain of the change in velocity."""
-        if seen.attitude is None or (self._before and self._before[0] == seen.located_at):
+        if drone.attitude is None or (self._before and self._before[0] == drone.located_at):
             return
-        w, x, y, z = seen.attitude
+        w, x, y, z = drone.attitude
         axis = (2 * (x * z + w * y), 2 * (y * z - w * x), 1 - 2 * (x * x + y * y))
-        before, self._before = self._before, (seen.located_at, seen.velocity, axis)
+        before, self._before = self._before, (drone.located_at, drone.velocity, axis)
         if before is None or min(axis[2], before[2][2]) < _LEAST_UPRIGHT:
             return
-        seconds = seen.located_at - before[0]
-        if max(seconds, seen.located_at - seen.oriented_at) > _LONGEST_GAP:
+        seconds = drone.located_at - before[0]
+        if max(seconds, drone.located_at - drone.oriented_at) > _LONGEST_GAP:
             return
-        change = [now - was for now, was in zip(seen.velocity, before[1], strict=True)]
+        change = [now - was for now, was in zip(drone.velocity, before[1], strict=True)]
         travel = [
-            (now + was) / 2 * seconds for now, was in zip(seen.velocity, before[1], strict=True)
+            (now + was) / 2 * seconds for now, was in zip(drone.velocity, before[1], strict=True)
         ]
         # The air is taken to move level, which gives the thrust from the vertical balance.
         lift = change[2] + GRAVITY * seconds + self._drag * travel[2]

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.flight.guidance import time_scaling
-from agent.flight.guidance.offset import BEAT, Agility, Offset, parked, steered
-from agent.flight.guidance.player import Playback
-from agent.flight.mission.placed import Course
+from agent.flight.guidance.offset import BEAT, Offset, OffsetLimits, parked, steered
+from agent.flight.guidance.player import TrajectoryPlayer
+from agent.flight.mission.placed import PlacedMission
 from planners.base.compiled import Floats, kernel
 from planners.trajectory.piecewise import CHANNELS, ORDERS, UP, YAW, Trajectory
 from planners.vehicle.description import GRAVITY
@@ -29,7 +29,7 @@ _MAX_SPEED, _MAX_ACCELERATION = 2.0, 2.0
 _REACH = 3.0  # s of the offset's speed, beyond which a corridor is of no use
 _TRIALS = (1.0, 0.5, 0.0)  # of the goal
 # Shares of the limits that a schedule may be drafted within, to leave some to the offset.
-_RESTRAINTS = (1.0, 0.85, 0.65)
+_LIMIT_FRACTIONS = (1.0, 0.85, 0.65)
 _SAMPLE = 0.004  # s
 _ROOM_EVERY = 25  # samples
 _USAGE, _SLACK = 0.995, 2e-4
@@ -48,14 +48,14 @@ class _Rollout(NamedTuple):
     rooms: Floats
 
 
-class Assisted(Playback):
-    """The playback of a course's plan. `flat` includes `offset`, the metres from the path."""
+class NudgedPlayer(TrajectoryPlayer):
+    """Plays a placed mission's plan. `flat` includes `offset`, the metres from the path."""
 
-    def __init__(self, course: Course) -> None:
-        plan = course.job.plan
-        super().__init__(plan.trajectory, plan.vehicle, plan.wind, course.entry)
+    def __init__(self, placed: PlacedMission) -> None:
+        plan = placed.mission.plan
+        super().__init__(plan.trajectory, plan.vehicle, plan.wind, placed.entry)
         self.offset: Floats = np.zeros(3)
-        self._course, self._plan = course, plan
+        self._placed, self._plan = placed, plan
         self._motion: Offset | None = None
         self._stick, self._stick_until = np.zeros(2), -math.inf
         self._steer_at = 0.0
@@ -63,11 +63,11 @@ class Assisted(Playback):
         reserve = plan.vehicle.limits.reserve
         self._choices = [
             (self._within(share * (1 - reserve)), self._within(share * (1 - reserve / 2)))
-            for share in _RESTRAINTS
+            for share in _LIMIT_FRACTIONS
         ]
         # A nudge may spend a quarter of the reserve, which leaves braking another.
         self._nudging = self._within(1 - 0.75 * reserve)
-        self._agility = _agility(plan.envelope)
+        self._offset_limits = _offset_limits(plan.envelope)
 
     @property
     def at_rest(self) -> bool:
@@ -75,7 +75,7 @@ class Assisted(Playback):
 
     def nudge(self, right: float, up: float, corridor: float) -> None:
         """Each from -1 to 1. The corridor is half as high as it is wide."""
-        reach = np.minimum([corridor, corridor / 2], _REACH * self._agility.speed[1:])
+        reach = np.minimum([corridor, corridor / 2], _REACH * self._offset_limits.speed[1:])
         self._stick = reach * (right, up) / max(math.hypot(right, up), 1.0)
         self._stick_until = self._clock + STICK_TIMEOUT
 
@@ -97,7 +97,7 @@ class Assisted(Playback):
     def _is_steered(self) -> bool:
         return self._clock < self._stick_until and bool(self._stick.any())
 
-    def _reschedule(self, wanted: float) -> time_scaling.Schedule | None:
+    def _reschedule(self, wanted: float) -> time_scaling.TimeScaleProfile | None:
         self._held_back = 0
         if self._motion is None and not self._is_steered():
             return super()._reschedule(wanted)
@@ -109,27 +109,27 @@ class Assisted(Playback):
                 return found
         return None
 
-    def _stop(self, choices: int) -> time_scaling.Schedule | None:
+    def _stop(self, choices: int) -> time_scaling.TimeScaleProfile | None:
         """The hardest braking that passes. The offset waits for it, and so takes none of it."""
         self._steer_at = self._clock + BEAT
         for choice in range(choices):
             if (found := self._draft(choice, 0.0)) is None:
                 continue
             rest = found.steps[:, time_scaling.START].max(initial=self._clock) + found.step_seconds
-            waiting = self._motion and parked(self._motion, self._clock, rest, self._agility)
+            waiting = self._motion and parked(self._motion, self._clock, rest, self._offset_limits)
             for motion in (waiting, self._motion) if waiting else (self._motion,):
                 if self._allows(found, motion):
                     self._motion, self._held_back = motion, choice
                     return found
         return None
 
-    def _draft(self, choice: int, wanted: float) -> time_scaling.Schedule | None:
+    def _draft(self, choice: int, wanted: float) -> time_scaling.TimeScaleProfile | None:
         envelopes = self._choices[choice]
         return time_scaling.reschedule(
             self._trajectory, envelopes, self._schedule, self._clock, wanted
         )
 
-    def _allows(self, schedule: time_scaling.Schedule, motion: Offset | None) -> bool:
+    def _allows(self, schedule: time_scaling.TimeScaleProfile, motion: Offset | None) -> bool:
         if motion is None:
             return True
         return _passes(self._roll_out(schedule, motion.end), motion, self._envelopes[1], 0.0)
@@ -139,10 +139,10 @@ class Assisted(Playback):
         velocity, yaw = self.planned[1, :UP], self.planned[0, YAW]
         ahead = math.atan2(velocity[1], velocity[0]) if math.hypot(*velocity) > _CRAWL else yaw
         goal = self._stick[[0, 0, 1]] * (math.sin(ahead), -math.cos(ahead), 1.0)
-        self._steer_at = self._clock + self._agility.beat
+        self._steer_at = self._clock + self._offset_limits.beat
         rollout = None
         for share in _TRIALS:
-            motion = steered(self._motion, self._clock, share * goal, self._agility)
+            motion = steered(self._motion, self._clock, share * goal, self._offset_limits)
             if motion is None or (share == 0 and self._motion is None):
                 continue
             if rollout is None or rollout.clocks[-1] < motion.end:
@@ -151,17 +151,17 @@ class Assisted(Playback):
                 self._motion = motion
                 return
 
-    def _roll_out(self, schedule: time_scaling.Schedule, end: float) -> _Rollout:
+    def _roll_out(self, schedule: time_scaling.TimeScaleProfile, end: float) -> _Rollout:
         blocks = int((end - self._clock) / (_SAMPLE * _ROOM_EVERY)) + 1
         clocks = self._clock + _SAMPLE * np.arange(blocks * _ROOM_EVERY + 1)
         flats = np.empty((len(clocks), ORDERS, CHANNELS))
         _fill(self._trajectory, schedule, clocks, np.empty((ORDERS, CHANNELS)), flats)
         track, heights = flats[::_ROOM_EVERY, 0, : UP + 1].copy(), flats[:, 0, UP]
-        room = self._course.room(track).clip(0, 1e3)
+        room = self._placed.room(track).clip(0, 1e3)
         room = least_between(room[:-1], room[1:], np.linalg.norm(np.diff(track, axis=0), axis=1))
         sag = np.abs(flats[:, 2, : UP + 1]).sum(axis=1).max() * (_SAMPLE * _ROOM_EVERY) ** 2 / 8
         around = np.append(np.repeat(room, _ROOM_EVERY), room[-1]) - sag
-        floor, ceiling = self._course.heights()
+        floor, ceiling = self._placed.heights()
         rooms = [around, heights - max(floor, _LOWEST), ceiling - heights]
         return _Rollout(clocks, flats, np.minimum.accumulate(rooms, axis=1))
 
@@ -183,7 +183,7 @@ def _passes(rollout: _Rollout, motion: Offset, limits: Envelope, spare: float) -
     return bool(np.all(shares[high] <= allowed))
 
 
-def _agility(limits: Envelope) -> Agility:
+def _offset_limits(limits: Envelope) -> OffsetLimits:
     lift = 4 * min(limits.thrust_above_hover, limits.thrust_below_hover) / limits.body.mass
     lean = min(limits.horizontal_acceleration, GRAVITY * math.tan(min(limits.tilt, 1.0)))
     rise = min(limits.upward_acceleration, limits.downward_acceleration, lift)
@@ -191,7 +191,7 @@ def _agility(limits: Envelope) -> Agility:
     pushes = np.minimum(_SHARE * np.array([lean, lean, rise]), _MAX_ACCELERATION)
     jerks = _SHARE_OF_JERK * np.array([*[limits.horizontal_jerk] * 2, limits.vertical_jerk])
     beat = min(max(BEAT, float(np.max(2 * pushes / jerks))), _LONGEST_BEAT)
-    return Agility(
+    return OffsetLimits(
         np.minimum(_SHARE * np.array(speeds), _MAX_SPEED),
         np.minimum(pushes, jerks * beat / 2),
         beat,
@@ -211,7 +211,7 @@ def warm_up(trajectory: Trajectory, limits: Envelope) -> None:
 @kernel
 def _fill(
     trajectory: Trajectory,
-    schedule: time_scaling.Schedule,
+    schedule: time_scaling.TimeScaleProfile,
     clocks: Floats,
     planned: Floats,
     out: Floats,

@@ -6,8 +6,8 @@ import numpy as np
 
 from agent.flight.execution import nudge
 from agent.flight.guidance.approach import approach
-from agent.flight.guidance.player import Playback
-from agent.flight.mission.planned import Job, outline
+from agent.flight.guidance.player import TrajectoryPlayer
+from agent.flight.mission.planned import PlannedMission, polyline_of
 from planners.pipeline.aerobatic.plan import AerobaticPlan
 from planners.trajectory.piecewise import CHANNELS
 from planners.vehicle.description import load_vehicle
@@ -23,18 +23,18 @@ def load_libraries() -> None:
 def warm_up_flight() -> None:
     vehicle = load_vehicle("x500")
     trajectory = approach(np.zeros(CHANNELS), np.full(CHANNELS, 0.5), envelope(vehicle, 0.0))
-    outline(trajectory)
+    polyline_of(trajectory)
     nudge.warm_up(trajectory, envelope(vehicle, 0.0))
-    playback = Playback(trajectory, vehicle, (0.0, 0.0, 0.0))
+    playback = TrajectoryPlayer(trajectory, vehicle, (0.0, 0.0, 0.0))
     for scale in (1.0, 0.5, 0.0, -1.0):
         playback.advance(0.5, scale)
 
 
-def warm_up_job(job: Job) -> None:
+def warm_up_mission(mission: PlannedMission) -> None:
     """What only some plans need: for aerobatics, and for the way round obstacles."""
-    if isinstance(job.plan, AerobaticPlan):
-        job.plan.sample([0.0])
-        if len(job.plan.entries.joins):
-            job.plan.exits_from_entry(0)
-    if job.plan.obstacles is not None:
-        job.plan.obstacles.room(job.outline.positions[:1])
+    if isinstance(mission.plan, AerobaticPlan):
+        mission.plan.sample([0.0])
+        if len(mission.plan.entries.joins):
+            mission.plan.exits_from_entry(0)
+    if mission.plan.obstacles is not None:
+        mission.plan.obstacles.room(mission.polyline.positions[:1])

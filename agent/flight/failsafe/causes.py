@@ -187,7 +187,7 @@ class Cause(enum.Enum):
 
 
 # Each cause that is present, with its particulars in words.
-Findings = dict[Cause, str]
+ActiveCauses = dict[Cause, str]
 
 _RANKS = {cause: rank for rank, cause in enumerate(Cause)}
 

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from agent.flight.context import Deck
+from agent.flight.context import FlightContext
 from agent.flight.error_log import log_failure
 from agent.flight.estimation import wind
-from agent.flight.failsafe.causes import Cause, Findings
+from agent.flight.failsafe.causes import ActiveCauses, Cause
 from agent.flight.failsafe.link_watch import LinkWatch
-from agent.flight.phases.control import Arming, Delegated, Passive, Phase, Playing
-from agent.flight.types.drone_state import Observation
+from agent.flight.phases.control import Arming, AutopilotMode, Inactive, Offboard, Phase
+from agent.flight.types.drone_state import DroneState
 from planners.vehicle.flatness import Triple
 
 STALL = 0.5  # s: half of PX4's default COM_OF_LOSS_T, so we give up before it does
@@ -20,11 +20,11 @@ _LATE = 0.1  # s
 _FENCE_PERIOD = 0.1  # s
 _HEADING_OFF_DEG, _HEADING_OFF_SECONDS = 30.0, 0.5
 _TARGET_CHANGE = 1.5  # s
-_LEAST_RESTRAINT = 0.15
-_RESTRAINT_RECOVERY = 0.15  # a second
+_LEAST_SLOWDOWN = 0.15
+_SLOWDOWN_RECOVERY = 0.15  # a second
 
 
-class Guards:
+class HealthChecks:
     def __init__(self) -> None:
         self.link = LinkWatch()
         self.broker_heard_at: float | None = None
@@ -34,133 +34,137 @@ class Guards:
         self._breach = ""
         self._on_heading_at = -math.inf
 
-    def begin_flight(self, seen: Observation) -> None:
+    def begin_flight(self, drone: DroneState) -> None:
         """The estimator's steps are added up from here."""
-        self._accepted_shift = seen.shift
-        seen.jumps.clear()
+        self._accepted_shift = drone.shift
+        drone.jumps.clear()
 
-    def inspect(self, deck: Deck, phase: Phase) -> Findings:
-        found, deck.raised = deck.raised, {}
-        found |= self._fitness_to_fly(deck, phase)
+    def inspect(self, context: FlightContext, phase: Phase) -> ActiveCauses:
+        found, context.raised = context.raised, {}
+        found |= self._fitness_to_fly(context, phase)
         # These may fail and still leave all that a stop on the path needs.
         try:
-            found |= self._estimator(deck.seen) | self._link(deck, phase)
-            found |= _energy(deck) | _wind(deck, phase)
-            if isinstance(phase, Playing):
-                found |= _tracking(deck, phase) | self._fence(deck, phase)
-                found |= self._heading(deck, phase) | _foreign_target(deck, phase)
+            found |= self._estimator(context.drone) | self._link(context, phase)
+            found |= _energy(context) | _wind(context, phase)
+            if isinstance(phase, Offboard):
+                found |= _tracking(context, phase) | self._fence(context, phase)
+                found |= self._heading(context, phase) | _foreign_target(context, phase)
         except Exception as error:
             log_failure("a check of the flight", error)
             found[Cause.INTERNAL_ERROR] = repr(error)
         return found
 
-    def _fitness_to_fly(self, deck: Deck, phase: Phase) -> Findings:
-        found = _health(deck, phase) | _authority(deck, phase)
-        if deck.elapsed > _LATE:
-            found[Cause.LOOP_LATE] = f"{deck.elapsed * 1000:.0f} ms between two ticks"
-        if deck.elapsed >= STALL:
+    def _fitness_to_fly(self, context: FlightContext, phase: Phase) -> ActiveCauses:
+        found = _health(context, phase) | _authority(context, phase)
+        if context.elapsed > _LATE:
+            found[Cause.LOOP_LATE] = f"{context.elapsed * 1000:.0f} ms between two ticks"
+        if context.elapsed >= STALL:
             found[Cause.LOOP_STALLED] = found[Cause.LOOP_LATE]
         if self.shutting_down:
             found[Cause.SHUTTING_DOWN] = ""
         return found
 
-    def _estimator(self, seen: Observation) -> Findings:
-        if not seen.jumps:
+    def _estimator(self, drone: DroneState) -> ActiveCauses:
+        if not drone.jumps:
             return {}
-        step, total = max(seen.jumps), math.dist(seen.shift, self._accepted_shift)
-        seen.jumps.clear()
+        step, total = max(drone.jumps), math.dist(drone.shift, self._accepted_shift)
+        drone.jumps.clear()
         if max(step, total) > LARGE_JUMP:
-            self._accepted_shift = seen.shift
+            self._accepted_shift = drone.shift
             size = f"by {step:.1f} m" if step > LARGE_JUMP else f"by {total:.1f} m in all"
             return {Cause.ESTIMATOR_JUMP: size}
         return {Cause.ESTIMATOR_STEP: f"by {step:.1f} m"} if step >= _NOTABLE_STEP else {}
 
-    def _link(self, deck: Deck, phase: Phase) -> Findings:
-        policy = phase.course.job.on_link_loss if phase.course else None
+    def _link(self, context: FlightContext, phase: Phase) -> ActiveCauses:
+        policy = phase.placed.mission.on_link_loss if phase.placed else None
         flying = phase.setpoint is not None
-        return self.link.inspect(deck.now, policy, self.broker_heard_at, flying=flying)
+        return self.link.inspect(context.now, policy, self.broker_heard_at, flying=flying)
 
-    def _heading(self, deck: Deck, phase: Playing) -> Findings:
-        error = math.degrees(phase.tracking.heading_error(deck.seen))
+    def _heading(self, context: FlightContext, phase: Offboard) -> ActiveCauses:
+        error = math.degrees(phase.tracking.heading_error(context.drone))
         if error <= _HEADING_OFF_DEG:
-            self._on_heading_at = deck.now
-        if deck.now - self._on_heading_at <= _HEADING_OFF_SECONDS:
+            self._on_heading_at = context.now
+        if context.now - self._on_heading_at <= _HEADING_OFF_SECONDS:
             return {}
         return {Cause.HEADING_OFF: f"by {error:.0f}°. Is somebody holding the yaw stick?"}
 
-    def _fence(self, deck: Deck, phase: Playing) -> Findings:
-        if deck.now - self._fence_checked_at >= _FENCE_PERIOD:
-            self._fence_checked_at = deck.now
-            here = np.array([phase.course.placement.planned(deck.seen.position)])
-            breach = phase.course.breach(here, with_floor=not phase.sortie.approaching)
-            outside = breach is not None and breach.depth > deck.rules.fence_margin
+    def _fence(self, context: FlightContext, phase: Offboard) -> ActiveCauses:
+        if context.now - self._fence_checked_at >= _FENCE_PERIOD:
+            self._fence_checked_at = context.now
+            here = np.array([phase.placed.frame.planned(context.drone.position)])
+            breach = phase.placed.breach(here, with_floor=not phase.executor.approaching)
+            outside = breach is not None and breach.depth > context.settings.fence_margin
             self._breach = f"it is {breach}" if outside else ""
         return {Cause.OUTSIDE_FENCE: self._breach} if self._breach else {}
 
 
-def _health(deck: Deck, phase: Phase) -> Findings:
-    seen, found = deck.seen, {}
-    if not seen.catching_up(deck.now):
-        if math.isfinite(seen.heard_at) and not seen.connected(deck.now):
+def _health(context: FlightContext, phase: Phase) -> ActiveCauses:
+    drone, found = context.drone, {}
+    if not drone.catching_up(context.now):
+        if math.isfinite(drone.heartbeat_time) and not drone.connected(context.now):
             found[Cause.MAVLINK_LOST] = ""
-        elif math.isfinite(seen.located_at) and not seen.fresh(deck.now):
+        elif math.isfinite(drone.located_at) and not drone.fresh(context.now):
             found[Cause.TELEMETRY_STALE] = ""
-    needs_position = not isinstance(phase, Passive) or (seen.armed and seen.fix is not None)
-    if needs_position and not seen.position_valid:
+    needs_position = not isinstance(phase, Inactive) or (drone.armed and drone.fix is not None)
+    if needs_position and not drone.position_valid:
         found[Cause.POSITION_INVALID] = ""
     return found
 
 
-def _authority(deck: Deck, phase: Phase) -> Findings:
-    seen = deck.seen
-    if not seen.armed and not isinstance(phase, Arming):
+def _authority(context: FlightContext, phase: Phase) -> ActiveCauses:
+    drone = context.drone
+    if not drone.armed and not isinstance(phase, Arming):
         # After a landing, PX4 reports whichever mode it had before.
-        return {} if isinstance(phase, Delegated) else {Cause.TAKEN_OVER: "the drone has disarmed"}
-    if phase.request and phase.request.overruled(seen):
-        return {Cause.TAKEN_OVER: f"the mode is now {seen.mode_name}"}
+        return (
+            {} if isinstance(phase, AutopilotMode) else {Cause.TAKEN_OVER: "the drone has disarmed"}
+        )
+    if phase.request and phase.request.overruled(drone):
+        return {Cause.TAKEN_OVER: f"the mode is now {drone.mode_name}"}
     return {}
 
 
-def _foreign_target(deck: Deck, phase: Playing) -> Findings:
+def _foreign_target(context: FlightContext, phase: Offboard) -> ActiveCauses:
     """The take-off's own target shows until our first setpoints have arrived."""
-    seen = deck.seen
-    ours_by = phase.began + _TARGET_CHANGE + seen.round_trip
-    is_new = seen.foreign_target_at > max(ours_by, deck.now - deck.elapsed - _LATE)
+    drone = context.drone
+    ours_by = phase.began + _TARGET_CHANGE + drone.round_trip
+    is_new = drone.foreign_target_at > max(ours_by, context.now - context.elapsed - _LATE)
     return {Cause.FOREIGN_TARGET: ""} if is_new and phase.request.confirmed else {}
 
 
-def _energy(deck: Deck) -> Findings:
-    seen, battery, found = deck.seen, deck.battery, {}
-    deck.update_estimates()
-    if not seen.airborne:
+def _energy(context: FlightContext) -> ActiveCauses:
+    drone, battery, found = context.drone, context.battery, {}
+    context.update_estimates()
+    if not drone.airborne:
         return {}
     left = f"{battery.charge:.0%} is left"
-    if seen.battery_missing:
+    if drone.battery_missing:
         left = f"by the time flown, about {left}"
         basis = "" if battery.ever_reported else ", if it was full at take-off"
         found[Cause.BATTERY_UNKNOWN] = f"{left}{basis}, of {battery.endurance:.0f} s of flight"
-    if battery.after_return < deck.rules.battery_reserve:
+    if battery.after_return < context.settings.battery_reserve:
         found[Cause.BATTERY_LOW] = left
     if battery.after_landing < battery.critical:
         found[Cause.BATTERY_CRITICAL] = left
     return found
 
 
-def _wind(deck: Deck, phase: Phase) -> Findings:
-    velocity, course = deck.wind.velocity, phase.course
-    excess = wind.excess(velocity, course.job.plan) if velocity and course else ""
+def _wind(context: FlightContext, phase: Phase) -> ActiveCauses:
+    velocity, placed = context.wind.velocity, phase.placed
+    excess = wind.excess(velocity, placed.mission.plan) if velocity and placed else ""
     return {Cause.WIND_STRONG: excess} if excess else {}
 
 
-def _tracking(deck: Deck, phase: Playing) -> Findings:
-    """Also sets the restraint, which falls as the error grows and recovers slowly."""
-    rules = deck.rules
-    if not deck.seen.measurable(deck.now):
+def _tracking(context: FlightContext, phase: Offboard) -> ActiveCauses:
+    """Also sets the tracking slowdown, which falls as the error grows and recovers slowly."""
+    settings = context.settings
+    if not context.drone.measurable(context.now):
         return {}
-    error = phase.tracking.error(deck.seen)
-    excess = (error - rules.slow_beyond) / max(rules.hold_beyond - rules.slow_beyond, 0.1)
-    allowed = max(1 - 2 * excess, _LEAST_RESTRAINT)
-    deck.restraint = min(1.0, allowed, deck.restraint + _RESTRAINT_RECOVERY * deck.elapsed)
-    if error > rules.hold_beyond:
+    error = phase.tracking.error(context.drone)
+    excess = (error - settings.slow_beyond) / max(settings.hold_beyond - settings.slow_beyond, 0.1)
+    allowed = max(1 - 2 * excess, _LEAST_SLOWDOWN)
+    context.tracking_slowdown = min(
+        1.0, allowed, context.tracking_slowdown + _SLOWDOWN_RECOVERY * context.elapsed
+    )
+    if error > settings.hold_beyond:
         return {Cause.OFF_PATH: f"{error:.1f} m"}
     return {Cause.FALLING_BEHIND: f"by {error:.1f} m"} if excess > 0 else {}

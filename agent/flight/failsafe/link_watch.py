@@ -3,7 +3,7 @@
 import math
 from collections import deque
 
-from agent.flight.failsafe.causes import Cause, Findings
+from agent.flight.failsafe.causes import ActiveCauses, Cause
 
 LINK_TIMEOUT = 5.0  # s
 _USUAL_PERIOD = 1.0  # s between heartbeats
@@ -54,7 +54,7 @@ class LinkWatch:
 
     def inspect(
         self, now: float, on_link_loss: str | None, broker_heard_at: float | None, *, flying: bool
-    ) -> Findings:
+    ) -> ActiveCauses:
         """`on_link_loss` is the running mission's. `flying` lasts until its end can be seen."""
         self._running = on_link_loss is not None
         if on_link_loss is not None:
@@ -73,9 +73,9 @@ class LinkWatch:
             "the broker": (broker_heard_at, 0.0),
             "a heartbeat": (heartbeat_at, period + _JITTER),
         }
-        for source, (heard_at, patience) in sources.items():
-            if heard_at is None or now - heard_at <= LINK_TIMEOUT:
+        for source, (last_heard, patience) in sources.items():
+            if last_heard is None or now - last_heard <= LINK_TIMEOUT:
                 continue
-            if self._running or heard_at + patience <= self._ran_until:
+            if self._running or last_heard + patience <= self._ran_until:
                 return {self._cause: f"{LINK_TIMEOUT:g} s without {source}"}
         return {}

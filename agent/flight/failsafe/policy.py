@@ -3,8 +3,16 @@
 import math
 from typing import NamedTuple
 
-from agent.flight.context import Deck
-from agent.flight.failsafe.causes import Cause, Clears, Control, Findings, Overrule, Response, worst
+from agent.flight.context import FlightContext
+from agent.flight.failsafe.causes import (
+    ActiveCauses,
+    Cause,
+    Clears,
+    Control,
+    Overrule,
+    Response,
+    worst,
+)
 from agent.flight.types.refusal import RefusedError
 
 _EPISODE_GAP = 5.0  # s for which a cause must have been absent to count as new
@@ -23,9 +31,9 @@ class _Overruling(NamedTuple):
     charge: float
 
 
-class Failsafes:
+class FailsafePolicy:
     def __init__(self) -> None:
-        self._latched: Findings = {}
+        self._latched: ActiveCauses = {}
         self._in_force: dict[Cause, Response] = {}
         self._announced: dict[Cause, tuple[float, Response]] = {}  # and when it last counted
         self._overruled: dict[Cause, _Overruling] = {}
@@ -43,27 +51,29 @@ class Failsafes:
         if event is Clears.AT_START:
             self._paused.clear()
 
-    def decide(self, deck: Deck, found: Findings, control: Control) -> Decision | None:
+    def decide(
+        self, context: FlightContext, found: ActiveCauses, control: Control
+    ) -> Decision | None:
         """Also announces each cause that is new, or whose response has grown."""
-        if not deck.seen.armed:
+        if not context.drone.armed:
             self._latched.clear()
         causes = self._latched | found
         self._in_force = {c: response for c in causes if (response := c.response_in(control))}
         for cause, response in self._in_force.items():
             if cause.value.clears > Clears.WHEN_GONE:
                 self._latched[cause] = causes[cause]
-            self._end_overruling(deck, cause)
-            self._announce(deck, cause, causes[cause], response)
+            self._end_overruling(context, cause)
+            self._announce(context, cause, causes[cause], response)
         if Cause.MODE_REFUSED in found:
             # Asking again at once would not help, and would keep the drone from holding.
-            self._set_aside(deck, self._outranking(Response.HOLD))
+            self._set_aside(context, self._outranking(Response.HOLD))
         active = {c: response for c, response in self._in_force.items() if c not in self._overruled}
         if not active:
             return None
         cause = worst(active)
         return Decision(active[cause], cause.explained(causes[cause]))
 
-    def overrule(self, deck: Deck, command: Response) -> list[str]:
+    def overrule(self, context: FlightContext, command: Response) -> list[str]:
         """Makes way for a milder command, or raises RefusedError. Returns the causes left."""
         causes = self._outranking(command)
         for cause in causes:
@@ -76,12 +86,12 @@ class Failsafes:
                     f"{cause.value.meaning}, so the drone must land here. One `stop` pauses that "
                     f"for {_PAUSE:g} s; beyond it, use the transmitter",
                 )
-        self._set_aside(deck, causes)
+        self._set_aside(context, causes)
         self._paused.update(causes)
         remains = []
         for cause in sorted(causes, key=lambda cause: -self._in_force[cause]):
-            remains.append(cause.explained(self._outlook(deck, cause)))
-            deck.announce("warning", remains[-1], cause=cause.name.lower(), response="warn")
+            remains.append(cause.explained(self._outlook(context, cause)))
+            context.announce("warning", remains[-1], cause=cause.name.lower(), response="warn")
         return remains
 
     def _outranking(self, command: Response) -> list[Cause]:
@@ -92,12 +102,12 @@ class Failsafes:
             if command < response and response in (Response.RETURN, Response.LAND)
         ]
 
-    def _set_aside(self, deck: Deck, causes: list[Cause]) -> None:
-        battery = deck.battery
+    def _set_aside(self, context: FlightContext, causes: list[Cause]) -> None:
+        battery = context.battery
         ends = {
-            Overrule.ONCE: _Overruling(deck.now + _PAUSE, math.inf),
+            Overrule.ONCE: _Overruling(context.now + _PAUSE, math.inf),
             Overrule.WHILE_SPARE: _Overruling(
-                deck.now + _PAUSE, (battery.after_return + battery.critical) / 2
+                context.now + _PAUSE, (battery.after_return + battery.critical) / 2
             ),
             Overrule.UNTIL_RESUME: _Overruling(math.inf, math.inf),
         }
@@ -105,28 +115,30 @@ class Failsafes:
             if cause.value.overrule in ends:
                 self._overruled.setdefault(cause, ends[cause.value.overrule])
 
-    def _end_overruling(self, deck: Deck, cause: Cause) -> None:
+    def _end_overruling(self, context: FlightContext, cause: Cause) -> None:
         end = self._overruled.get(cause)
-        if end and deck.now >= end.time and deck.battery.after_return <= end.charge:
+        if end and context.now >= end.time and context.battery.after_return <= end.charge:
             del self._overruled[cause]
             self._announced.pop(cause, None)
 
-    def _outlook(self, deck: Deck, cause: Cause) -> str:
-        end, battery = self._overruled[cause], deck.battery
+    def _outlook(self, context: FlightContext, cause: Cause) -> str:
+        end, battery = self._overruled[cause], context.battery
         if end.time == math.inf:
             return "that is set aside until the next `start` or `resume`"
-        wait = max(end.time - deck.now, (battery.after_return - end.charge) * battery.endurance)
+        wait = max(end.time - context.now, (battery.after_return - end.charge) * battery.endurance)
         action = self._in_force[cause].name.lower()
         return f"that remains so, and in about {wait:.0f} s the drone will {action} again"
 
-    def _announce(self, deck: Deck, cause: Cause, detail: str, response: Response) -> None:
-        if not self.counted_lately(cause, deck.now) or response > self._announced[cause][1]:
-            deck.announce(
+    def _announce(
+        self, context: FlightContext, cause: Cause, detail: str, response: Response
+    ) -> None:
+        if not self.counted_lately(cause, context.now) or response > self._announced[cause][1]:
+            context.announce(
                 "warning" if response <= Response.SLOW else "failsafe",
                 cause.explained(detail),
                 cause=cause.name.lower(),
                 response=response.name.lower(),
             )
-            self._announced[cause] = deck.now, response
+            self._announced[cause] = context.now, response
         else:
-            self._announced[cause] = deck.now, self._announced[cause][1]
+            self._announced[cause] = context.now, self._announced[cause][1]

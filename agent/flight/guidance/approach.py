@@ -19,7 +19,7 @@ from planners.trajectory.piecewise import (
     UP,
     YAW,
     Trajectory,
-    as_wished,
+    as_designed,
 )
 from planners.vehicle.limits import Envelope
 from planners.verify.verifier import verify
@@ -132,7 +132,7 @@ def _as_trajectory(pose: Floats, moves: list[_Move]) -> Trajectory:
             if tick >= start:
                 powers = _ramp_from((tick - start) / ramp, ramp * _TICK)
                 coefficients[piece] += np.outer(velocity, powers)
-    return as_wished(np.array(ticks) * _TICK, coefficients)
+    return as_designed(np.array(ticks) * _TICK, coefficients)
 
 
 def _ramp_from(share: float, seconds: float) -> Floats:

@@ -9,9 +9,9 @@ from planners.base.compiled import Floats
 from planners.trajectory.piecewise import UP
 from planners.world.detour import BlockedError, Room, detour
 from planners.world.obstacles import Intrusion, Obstacles
-from planners.world.roadmap import Lanes
+from planners.world.roadmap import Roadmap
 
-_BERTH = 1.0  # m beyond the clearance, where there is room for it
+_MARGIN = 1.0  # m beyond the clearance, where there is room for it
 _ROUNDS = 5  # of the search, which holds up the flight loop
 _STEP = 0.05  # m
 _WAVER = 0.02  # m by which a way out may come nearer than it began
@@ -20,7 +20,7 @@ _WAVER = 0.02  # m by which a way out may come nearer than it began
 _GROUND_SHARE, _GROUND_ERROR = 0.8, 0.3
 
 
-class Airspace(NamedTuple):
+class ApproachSpace(NamedTuple):
     obstacles: Obstacles
     room: Room  # to the obstacles' clearance and the fences' outlines
     ceiling: float
@@ -44,7 +44,9 @@ def check_lift_off(obstacles: Obstacles, ground: Floats, height: float) -> None:
         raise RefusedError("obstacle", f"the take-off would be {intrusion}: take off elsewhere")
 
 
-def way_round(airspace: Airspace, start: Floats, entry: Floats, known: list[Floats]) -> Floats:
+def around_obstacles(
+    airspace: ApproachSpace, start: Floats, entry: Floats, known: list[Floats]
+) -> Floats:
     """(n, 3) from `start` to `entry`. `known` are ways that were found from nearby."""
     obstacles = airspace.obstacles
     outside = _way_out(airspace, start)
@@ -58,21 +60,21 @@ def way_round(airspace: Airspace, start: Floats, entry: Floats, known: list[Floa
     return np.vstack([start, way])
 
 
-def by_lanes(
-    airspace: Airspace, lanes: Lanes, start: Floats, entry: Floats, known: list[Floats]
+def along_roadmap(
+    airspace: ApproachSpace, roadmap: Roadmap, start: Floats, entry: Floats, known: list[Floats]
 ) -> Floats:
-    """As `way_round`, but only as far as the lanes. That part is added to `known`."""
-    way = lanes.between(start, entry)
-    known.append(way_round(airspace, start, way[0], known))
-    if intrusion := lanes.intrusion(way):
+    """As `around_obstacles`, but only as far as the roadmap. That part is added to `known`."""
+    way = roadmap.between(start, entry)
+    known.append(around_obstacles(airspace, start, way[0], known))
+    if intrusion := roadmap.intrusion(way):
         raise RefusedError("obstacle", f"the approach would be {intrusion}: start from elsewhere")
     last = np.array([way[-1], entry])
-    if lanes.intrusion(last):
-        last = way_round(airspace, way[-1], entry, [])
+    if roadmap.intrusion(last):
+        last = around_obstacles(airspace, way[-1], entry, [])
     return np.vstack([known[-1], way, last])
 
 
-def _way_out(airspace: Airspace, start: Floats) -> Floats:
+def _way_out(airspace: ApproachSpace, start: Floats) -> Floats:
     """A hover may be within the clearance. It is left in a straight line that comes no nearer."""
     obstacles = airspace.obstacles
     here, *beside = obstacles.room(start + 1e-3 * np.eye(4, 3, -1))
@@ -81,7 +83,7 @@ def _way_out(airspace: Airspace, start: Floats) -> Floats:
     away = np.array(beside) - here
     if start[UP] < 1 - here:
         away[UP] = max(away[UP], 0.0)
-    reach = np.arange(0, 2 * obstacles.clearance + _BERTH, _STEP)
+    reach = np.arange(0, 2 * obstacles.clearance + _MARGIN, _STEP)
     for direction in (away / (np.linalg.norm(away) + 1e-30), np.array([0.0, 0.0, 1.0])):
         line = start + np.outer(reach, direction)
         rooms = obstacles.room(line)
@@ -94,10 +96,10 @@ def _way_out(airspace: Airspace, start: Floats) -> Floats:
     )
 
 
-def _joined(airspace: Airspace, start: Floats, known: list[Floats]) -> Floats:
+def _joined(airspace: ApproachSpace, start: Floats, known: list[Floats]) -> Floats:
     """The latest way, without its first corners if they are close by; empty if out of sight."""
     for way in known[-1:]:
-        ahead = np.flatnonzero(np.linalg.norm(way - start, axis=1) > _BERTH)
+        ahead = np.flatnonzero(np.linalg.norm(way - start, axis=1) > _MARGIN)
         for corner in (*ahead[:1], 0):
             if _in_sight(airspace, start, way[corner]) and not airspace.obstacles.intrusion(
                 way[corner:]
@@ -106,20 +108,20 @@ def _joined(airspace: Airspace, start: Floats, known: list[Floats]) -> Floats:
     return np.empty((0, 3))
 
 
-def _in_sight(airspace: Airspace, start: Floats, end: Floats) -> bool:
+def _in_sight(airspace: ApproachSpace, start: Floats, end: Floats) -> bool:
     fenced = airspace.room(np.linspace(start, end, 50)).min() < -_WAVER
     return not (fenced or airspace.obstacles.intrusion([start, end]))
 
 
-def _searched(airspace: Airspace, start: Floats, entry: Floats) -> Floats:
+def _searched(airspace: ApproachSpace, start: Floats, entry: Floats) -> Floats:
     """From as high as the direct way would cross, if that can be reached; never below both ends."""
     top = direct(start, entry)[1]
     top = top if _in_sight(airspace, start, top) else start
     corners = np.vstack([airspace.obstacles.bounds(), start, entry])
-    box = np.array([corners.min(axis=0) - 3 * _BERTH, corners.max(axis=0) + 3 * _BERTH])
+    box = np.array([corners.min(axis=0) - 3 * _MARGIN, corners.max(axis=0) + 3 * _MARGIN])
     box[:, UP] = min(start[UP], entry[UP]), min(box[1, UP], airspace.ceiling)
     try:
-        return np.vstack([start, detour(top, entry, airspace.room, box, _BERTH, rounds=_ROUNDS)])
+        return np.vstack([start, detour(top, entry, airspace.room, box, _MARGIN, rounds=_ROUNDS)])
     except BlockedError as blocked:
         raise RefusedError(
             "obstacle",

@@ -36,7 +36,7 @@ _TO_POWERS = (
 )
 
 
-class Agility(NamedTuple):
+class OffsetLimits(NamedTuple):
     """Each is (3,): east, north, up. East and north are alike, and bound their sum."""
 
     speed: Floats
@@ -67,49 +67,65 @@ class Offset(NamedTuple):
         return self.spline.at(clocks) * (clocks < self.end)[:, None, None]
 
 
-def parked(offset: Offset, clock: float, until: float, agility: Agility) -> Offset | None:
+def parked(
+    offset: Offset, clock: float, until: float, offset_limits: OffsetLimits
+) -> Offset | None:
     """One that halts as soon as it can, and leads home only from the clock time `until`."""
-    beat = int((clock - offset.began) / agility.beat)
+    beat = int((clock - offset.began) / offset_limits.beat)
     before, last = offset.controls[beat : beat + _KEPT + 1][-2:]
-    velocity = (last - before) / agility.beat
+    velocity = (last - before) / offset_limits.beat
     speeds = np.array([*[math.hypot(*velocity[:UP])] * 2, abs(velocity[UP])])
-    halt = last + velocity * speeds / (2 * agility.acceleration)
+    halt = last + velocity * speeds / (2 * offset_limits.acceleration)
     return steered(
-        offset, clock, halt, agility, max(round((until - clock) / agility.beat) - _KEPT, 0)
+        offset,
+        clock,
+        halt,
+        offset_limits,
+        max(round((until - clock) / offset_limits.beat) - _KEPT, 0),
     )
 
 
 def steered(
-    offset: Offset | None, clock: float, goal: Floats, agility: Agility, beats: int = _PURSUIT_BEATS
+    offset: Offset | None,
+    clock: float,
+    goal: Floats,
+    offset_limits: OffsetLimits,
+    beats: int = _PURSUIT_BEATS,
 ) -> Offset | None:
     """The same for this beat, then towards `goal` for `beats`, then home. None if too long."""
     began, kept = clock, np.zeros((_KEPT, 3))
     if offset is not None:
-        beat = int((clock - offset.began) / agility.beat)
-        began, kept = offset.began + beat * agility.beat, offset.controls[beat : beat + _KEPT + 1]
+        beat = int((clock - offset.began) / offset_limits.beat)
+        began, kept = (
+            offset.began + beat * offset_limits.beat,
+            offset.controls[beat : beat + _KEPT + 1],
+        )
     controls = list(kept)
     for beat in range(_LONGEST):
         if beat >= beats and not np.any(controls[-2:]):
             return Offset.through(
-                began, np.vstack([controls, np.zeros((_KEPT - 2, 3))]), agility.beat
+                began, np.vstack([controls, np.zeros((_KEPT - 2, 3))]), offset_limits.beat
             )
         aim = goal if beat < beats else np.zeros(3)
-        controls.append(_next(controls[-2], controls[-1], aim, agility))
+        controls.append(_next(controls[-2], controls[-1], aim, offset_limits))
     return None
 
 
-def _next(before: Floats, last: Floats, goal: Floats, agility: Agility) -> Floats:
+def _next(before: Floats, last: Floats, goal: Floats, offset_limits: OffsetLimits) -> Floats:
     point = goal.copy()
     for axes in (slice(0, UP), slice(UP, None)):
-        way, velocity = goal[axes] - last[axes], (last[axes] - before[axes]) / agility.beat
-        distance, change = math.hypot(*way), agility.beat * agility.acceleration[axes][0]
+        way, velocity = goal[axes] - last[axes], (last[axes] - before[axes]) / offset_limits.beat
+        distance, change = (
+            math.hypot(*way),
+            offset_limits.beat * offset_limits.acceleration[axes][0],
+        )
         # The speed from which steps that each lose `loss` end at the goal.
         loss = _BRAKING * change
-        stoppable = math.sqrt(loss**2 / 4 + 2 * loss * distance / agility.beat) - loss / 2
-        speed = min(agility.speed[axes][0], stoppable, distance / agility.beat)
-        push = way * (speed / max(distance, 1e-12)) - velocity
-        push *= min(1.0, change / max(math.hypot(*push), 1e-12))
-        reached = last[axes] + agility.beat * (velocity + push)
+        stoppable = math.sqrt(loss**2 / 4 + 2 * loss * distance / offset_limits.beat) - loss / 2
+        speed = min(offset_limits.speed[axes][0], stoppable, distance / offset_limits.beat)
+        disturbance = way * (speed / max(distance, 1e-12)) - velocity
+        disturbance *= min(1.0, change / max(math.hypot(*disturbance), 1e-12))
+        reached = last[axes] + offset_limits.beat * (velocity + disturbance)
         if math.dist(reached, goal[axes]) > _ARRIVED * change:
             point[axes] = reached
     return point

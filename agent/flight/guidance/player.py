@@ -19,7 +19,7 @@ _RENEWAL = 2 * time_scaling.BEAT
 _RETRY = 0.1  # s; a stop is tried again at every tick
 
 
-class Playback:
+class TrajectoryPlayer:
     """Begins at rest at plan time `start`. `flat` is the flat array of the latest tick.
 
     `planned` is that of the same place at scale 1.
@@ -34,7 +34,7 @@ class Playback:
         self._envelopes = (envelope(vehicle, reserve, wind), envelope(vehicle, reserve / 2, wind))
         self._spread = time_scaling.spread_within(self._envelopes[1])
         self._clock = 0.0
-        self._schedule: time_scaling.Schedule
+        self._schedule: time_scaling.TimeScaleProfile
         self._scheduled_for = 0.0
         self._next_attempt = 0.0
         self.planned = np.empty((ORDERS, CHANNELS))
@@ -81,7 +81,7 @@ class Playback:
         if found is not None:
             self._schedule, self._scheduled_for = found, wanted
 
-    def _reschedule(self, wanted: float) -> time_scaling.Schedule | None:
+    def _reschedule(self, wanted: float) -> time_scaling.TimeScaleProfile | None:
         return time_scaling.reschedule(
             self._trajectory, self._envelopes, self._schedule, self._clock, wanted
         )

@@ -60,7 +60,7 @@ _LOOK_AHEAD_SLOPE = 0.08  # scale given up in a second of plan time
 _CRAWL = 0.05
 
 
-class Schedule(NamedTuple):
+class TimeScaleProfile(NamedTuple):
     """Before any of `steps` (n, 2) begins, plan time is `offset + scale * clock`."""
 
     offset: float
@@ -80,8 +80,8 @@ class _Scratch(NamedTuple):
     planned_shares: Floats
 
 
-def steady(plan_time: float, scale: float, clock: float, spread: int = 1) -> Schedule:
-    return Schedule(plan_time - scale * clock, scale, np.empty((0, 2)), spread)
+def steady(plan_time: float, scale: float, clock: float, spread: int = 1) -> TimeScaleProfile:
+    return TimeScaleProfile(plan_time - scale * clock, scale, np.empty((0, 2)), spread)
 
 
 def spread_within(limits: Envelope) -> int:
@@ -98,7 +98,7 @@ def spread_within(limits: Envelope) -> int:
     return min(max(math.ceil(max(ramps) / BEAT - 1e-6), 1), _WIDEST_SPREAD)
 
 
-def without_finished_steps(schedule: Schedule, clock: float) -> Schedule:
+def without_finished_steps(schedule: TimeScaleProfile, clock: float) -> TimeScaleProfile:
     """The same schedule from `clock` on, with the steps that are over folded into its constants."""
     offset, scale, steps, spread = schedule
     seconds = schedule.step_seconds
@@ -107,16 +107,16 @@ def without_finished_steps(schedule: Schedule, clock: float) -> Schedule:
         offset, scale, steps = offset - size * (start + seconds / 2), scale + size, steps[1:]
     if abs(scale - round(scale)) < _SAME_SCALE:
         offset, scale = offset + (scale - round(scale)) * clock, float(round(scale))
-    return Schedule(offset, scale, steps, spread)
+    return TimeScaleProfile(offset, scale, steps, spread)
 
 
 def reschedule(
     trajectory: Trajectory,
     envelopes: tuple[Envelope, Envelope],
-    schedule: Schedule,
+    schedule: TimeScaleProfile,
     clock: float,
     wanted: float,
-) -> Schedule | None:
+) -> TimeScaleProfile | None:
     """A checked schedule that heads for `wanted` and then stops, or None if none was found.
 
     `envelopes` are the limits for cruising and for braking. Steps that have begun by `clock` are
@@ -140,7 +140,7 @@ def reschedule(
 
 
 @kernel
-def scale_at(schedule: Schedule, clock: float) -> tuple[float, float, float, float, float]:
+def scale_at(schedule: TimeScaleProfile, clock: float) -> tuple[float, float, float, float, float]:
     """Plan time, the scale, and the scale's first three derivatives."""
     steps, spread = schedule.steps, schedule.spread
     time, s, ds, dds, ddds = schedule.offset + schedule.scale * clock, schedule.scale, 0.0, 0.0, 0.0
@@ -169,7 +169,11 @@ def scale_at(schedule: Schedule, clock: float) -> tuple[float, float, float, flo
 
 @kernel
 def scaled_flat(
-    trajectory: Trajectory, schedule: Schedule, clock: float, planned: Floats, scaled: Floats
+    trajectory: Trajectory,
+    schedule: TimeScaleProfile,
+    clock: float,
+    planned: Floats,
+    scaled: Floats,
 ) -> tuple[float, float]:
     """Fill the flat arrays at scale 1 and as scheduled. Returns plan time and scale."""
     time, s, ds, dds, ddds = scale_at(schedule, clock)
@@ -182,7 +186,7 @@ def scaled_flat(
 def _within(
     trajectory: Trajectory,
     envelope: Envelope,
-    schedule: Schedule,
+    schedule: TimeScaleProfile,
     clock: float,
     usage: float,
     slack: float,
@@ -201,7 +205,11 @@ def _within(
 
 @kernel
 def _check(
-    trajectory: Trajectory, envelope: Envelope, schedule: Schedule, clock: float, scratch: _Scratch
+    trajectory: Trajectory,
+    envelope: Envelope,
+    schedule: TimeScaleProfile,
+    clock: float,
+    scratch: _Scratch,
 ) -> bool:
     steps = schedule.steps
     end = steps[-1, START] + (schedule.spread + 2) * BEAT if len(steps) else clock
@@ -228,7 +236,7 @@ def _draft(
     trajectory: Trajectory,
     cruise: Envelope,
     braking: Envelope,
-    draft: Schedule,
+    draft: TimeScaleProfile,
     count: int,
     start: float,
     wanted: float,
@@ -242,7 +250,7 @@ def _draft(
     pursuit_ends = count + PURSUIT_STEPS if wanted != 0 else -1
     while count + draft.spread + 2 <= len(steps):
         if count < pursuit_ends:
-            so_far = Schedule(draft.offset, draft.scale, steps[:count], draft.spread)
+            so_far = TimeScaleProfile(draft.offset, draft.scale, steps[:count], draft.spread)
             time = scale_at(so_far, start)[0]
             gap = _affordable(trajectory, cruise, time, wanted, draft.spread, scratch) - scale
             flat_at(trajectory, time + scale * (draft.spread + 2) * BEAT / 2, scratch.planned)
@@ -268,7 +276,7 @@ def _largest_step(
     trajectory: Trajectory,
     envelope: Envelope,
     usage: float,
-    draft: Schedule,
+    draft: TimeScaleProfile,
     count: int,
     start: float,
     gap: float,
@@ -286,7 +294,7 @@ def _largest_step(
                 draft.steps[count + repeat, START] = start + repeat * BEAT
                 draft.steps[count + repeat, SIZE] = math.copysign(min(size, left), gap)
                 left -= min(size, left)
-            trial = Schedule(
+            trial = TimeScaleProfile(
                 draft.offset, draft.scale, draft.steps[: count + repeats], draft.spread
             )
             at = start + _BESIDE_KNOT  # jerk peaks at the knots

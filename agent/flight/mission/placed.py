@@ -1,4 +1,4 @@
-"""A job laid out on the ground: where it lies, where it is joined, and which fences bind it."""
+"""A mission laid out on the ground: where it lies, where it is joined, and which fences bind it."""
 
 import dataclasses
 import math
@@ -10,30 +10,30 @@ from agent.flight.guidance import approach_path
 from agent.flight.guidance.aerobatic_timeline import Timeline
 from agent.flight.guidance.approach import approach
 from agent.flight.mission import resuming
-from agent.flight.mission.planned import Job, outline, same_place
-from agent.flight.mission.resume_point import Bookmark
-from agent.flight.types.drone_state import Fix
-from agent.flight.types.plan_frame import Placement, place
+from agent.flight.mission.planned import PlannedMission, polyline_of, same_place
+from agent.flight.mission.resume_point import ResumePoint
+from agent.flight.types.drone_state import GeoReference
+from agent.flight.types.plan_frame import PlanFrame, place
 from agent.flight.types.refusal import RefusedError
-from agent.flight.types.settings import Rules
+from agent.flight.types.settings import FlightSettings
 from planners.base.compiled import Floats
 from planners.base.errors import MissionError, PlanningError
 from planners.pipeline.aerobatic.plan import AerobaticPlan
-from planners.trajectory.piecewise import PITCH, UP, YAW, Trajectory, flats_at, wished_times
+from planners.trajectory.piecewise import PITCH, UP, YAW, Trajectory, designed_times, flats_at
 from planners.vehicle.flatness import Triple
 from planners.vehicle.limits import envelope
 from planners.vehicle.rigid_motion import ATTITUDE, POSITION, heading_yaw
 from planners.world.fence import Breach, Fence
 from planners.world.geo import MAX_DISTANCE, Origin
-from planners.world.roadmap import Lanes
+from planners.world.roadmap import Roadmap
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
-    job: Job
-    takeoff: Fix
-    placement: Placement
-    site_fence: Fence | None  # from the rules, about the take-off point
+class PlacedMission:
+    mission: PlannedMission
+    takeoff: GeoReference
+    frame: PlanFrame
+    site_fence: Fence | None  # from the settings, about the take-off point
     entry: float  # plan time
     actions_done: int
     # The place on the Earth of the plan's origin, for a later flight to resume at.
@@ -41,11 +41,11 @@ class Course:
     amsl: float
     warnings: tuple[str, ...] = ()  # what the operator should know before this flight
     # The approaches found so far: the search is made at `start`, and not again in the air.
-    _ways: list[Floats] = field(default_factory=list)
+    _approach_paths: list[Floats] = field(default_factory=list)
 
     @property
     def entry_pose(self) -> Floats:
-        plan = self.job.plan
+        plan = self.mission.plan
         pose = np.array(flats_at(plan.trajectory, [self.entry])[0, 0])
         if isinstance(plan, AerobaticPlan):
             hover = Timeline(plan, self.entry).at(0.0)
@@ -56,15 +56,15 @@ class Course:
         """The verified way, in the plan's frame, from a local hover to the entry."""
         target = self.entry_pose
         # The gimbal's angle is unknown here, and it has the whole approach to settle.
-        pose = np.array([*self.placement.planned(position), yaw - self.placement.turn, 0.0])
+        pose = np.array([*self.frame.planned(position), yaw - self.frame.turn, 0.0])
         pose[PITCH] = target[PITCH]
-        vehicle = self.job.held_vehicle
-        limits = envelope(vehicle, vehicle.limits.reserve, self.job.plan.wind)
+        vehicle = self.mission.held_vehicle
+        limits = envelope(vehicle, vehicle.limits.reserve, self.mission.plan.wind)
         try:
             trajectory = approach(pose, target, limits, self._corners(pose, target))
         except PlanningError as error:
             raise RefusedError("unflyable", str(error)) from None
-        if breach := self.breach(outline(trajectory).positions, with_floor=False):
+        if breach := self.breach(polyline_of(trajectory).positions, with_floor=False):
             raise RefusedError(
                 "geofence",
                 f"the straight approach would be {breach}: take off elsewhere, or begin the "
@@ -74,18 +74,18 @@ class Course:
 
     def room(self, planned: Floats) -> Floats:
         """(n,) metres from points of the plan's frame to any clearance or outline of a fence."""
-        plan, rooms = self.job.plan, [np.full(len(planned), MAX_DISTANCE)]
+        plan, rooms = self.mission.plan, [np.full(len(planned), MAX_DISTANCE)]
         rooms += [each.room(planned) for each in (plan.obstacles, plan.fence) if each]
         if self.site_fence is not None:
-            from_takeoff = self.placement.points(planned) - self.takeoff.position
+            from_takeoff = self.frame.points(planned) - self.takeoff.position
             rooms.append(self.site_fence.room(from_takeoff))
         return np.asarray(np.minimum.reduce(rooms))
 
     def heights(self) -> tuple[float, float]:
         """The higher floor and the lower ceiling of the two fences, in the plan's frame."""
-        ground = self.placement.planned(self.takeoff.position)[UP]
+        ground = self.frame.planned(self.takeoff.position)[UP]
         floor, ceiling = -math.inf, math.inf
-        for fence, level in ((self.job.plan.fence, 0.0), (self.site_fence, ground)):
+        for fence, level in ((self.mission.plan.fence, 0.0), (self.site_fence, ground)):
             if fence and fence.floor is not None:
                 floor = max(floor, level + fence.floor)
             if fence and fence.ceiling is not None:
@@ -93,29 +93,29 @@ class Course:
         return floor, ceiling
 
     def check_lift_off(self, position: Triple, height: float) -> None:
-        if obstacles := self.job.plan.obstacles:
-            approach_path.check_lift_off(
-                obstacles, np.array(self.placement.planned(position)), height
-            )
+        if obstacles := self.mission.plan.obstacles:
+            approach_path.check_lift_off(obstacles, np.array(self.frame.planned(position)), height)
 
     def _corners(self, pose: Floats, target: Floats) -> Floats | None:
-        if (obstacles := self.job.plan.obstacles) is None:
+        if (obstacles := self.mission.plan.obstacles) is None:
             return None
-        airspace = approach_path.Airspace(obstacles, self.room, self.heights()[1])
-        if isinstance(obstacles, Lanes):
-            return approach_path.by_lanes(
-                airspace, obstacles, pose[: UP + 1], target[: UP + 1], self._ways
+        airspace = approach_path.ApproachSpace(obstacles, self.room, self.heights()[1])
+        if isinstance(obstacles, Roadmap):
+            return approach_path.along_roadmap(
+                airspace, obstacles, pose[: UP + 1], target[: UP + 1], self._approach_paths
             )
-        self._ways.append(
-            approach_path.way_round(airspace, pose[: UP + 1], target[: UP + 1], self._ways)
+        self._approach_paths.append(
+            approach_path.around_obstacles(
+                airspace, pose[: UP + 1], target[: UP + 1], self._approach_paths
+            )
         )
-        return self._ways[-1]
+        return self._approach_paths[-1]
 
     def breach(self, planned: Floats, *, with_floor: bool) -> Breach | None:
         """The worst breach of either fence by this polyline in the plan's frame."""
-        found = [_breach(self.job.plan.fence, planned, with_floor)]
+        found = [_breach(self.mission.plan.fence, planned, with_floor)]
         if self.site_fence is not None:
-            from_takeoff = self.placement.points(planned) - self.takeoff.position
+            from_takeoff = self.frame.points(planned) - self.takeoff.position
             found.append(_breach(self.site_fence, from_takeoff, with_floor))
         return max(filter(None, found), key=lambda breach: breach.depth, default=None)
 
@@ -123,12 +123,12 @@ class Course:
         """The plan's own fence has been checked by the verifier."""
         if self.site_fence is None:
             return
-        plan, paths = self.job.plan, [("the mission", self.job.outline.positions)]
+        plan, paths = self.mission.plan, [("the mission", self.mission.polyline.positions)]
         if isinstance(plan, AerobaticPlan):
             ramps = (*plan.exits.knots, *plan.entries.knots)
             paths += [("a stop or a resumption", knots[:, 0, : UP + 1]) for knots in ramps]
         for name, path in paths:
-            from_takeoff = self.placement.points(path) - self.takeoff.position
+            from_takeoff = self.frame.points(path) - self.takeoff.position
             if breach := self.site_fence.worst_breach(from_takeoff):
                 raise RefusedError(
                     "geofence",
@@ -137,7 +137,7 @@ class Course:
                 )
 
     def check_distance(self, position: Triple, limit: float) -> None:
-        here, path = self.placement.planned(position), self.job.outline.positions
+        here, path = self.frame.planned(position), self.mission.polyline.positions
         # A resumed survey may be joined far from its start, so any part of it counts as near.
         nearest = np.linalg.norm((path if self.entry else path[:1]) - here, axis=1).min()
         if nearest > limit:
@@ -147,10 +147,10 @@ class Course:
                 f"{limit:,.0f} m: check its coordinates, or raise the max_approach setting",
             )
 
-    def bookmark(self, time: float, actions_done: int) -> Bookmark:
-        plan, path = self.job.plan, self.job.outline
-        wished = wished_times(plan.trajectory, np.array([time]))[0]
-        return Bookmark(
+    def resume_point(self, time: float, actions_done: int) -> ResumePoint:
+        plan, path = self.mission.plan, self.mission.polyline
+        designed = designed_times(plan.trajectory, np.array([time]))[0]
+        return ResumePoint(
             progress=time / plan.duration,
             duration=plan.duration,
             travelled=float(np.interp(time, path.times, path.travelled)),
@@ -160,44 +160,44 @@ class Course:
             amsl=self.amsl,
             takeoff=(self.takeoff.lat, self.takeoff.lon, self.takeoff.amsl),
             position=path.position_at(time),
-            wished=wished / plan.trajectory.breaks[-1],
-            path=self.job.digest,
+            designed=designed / plan.trajectory.breaks[-1],
+            path=self.mission.digest,
             tour=plan.tour,
         )
 
 
-def lay_out(
-    job: Job,
-    rules: Rules,
-    takeoff: Fix,
-    fix: Fix,
+def place_mission(
+    mission: PlannedMission,
+    settings: FlightSettings,
+    takeoff: GeoReference,
+    fix: GeoReference,
     progress: float | None = None,
-    earlier: Bookmark | None = None,
-) -> Course:
+    earlier: ResumePoint | None = None,
+) -> PlacedMission:
     """With a `progress` to start from, the mission lies where the `earlier` flight had it."""
-    origin, amsl, resumed = job.plan.origin, takeoff.amsl, progress is not None
-    entry = resuming.entry_at(job, progress, earlier)
+    origin, amsl, resumed = mission.plan.origin, takeoff.amsl, progress is not None
+    entry = resuming.entry_at(mission, progress, earlier)
     warnings: list[str] = []
     if resumed and earlier is not None:
-        origin, amsl = origin or earlier.origin, resuming.level(job, takeoff, earlier)
-        resuming.check_ceiling(job, rules, entry, amsl - takeoff.amsl)
-        warnings += filter(None, [resuming.path_warning(job, earlier)])
-    elif job.pinned and earlier is not None and not same_place(origin, takeoff.origin):
+        origin, amsl = origin or earlier.origin, resuming.level(mission, takeoff, earlier)
+        resuming.check_ceiling(mission, settings, entry, amsl - takeoff.amsl)
+        warnings += filter(None, [resuming.path_warning(mission, earlier)])
+    elif mission.pinned and earlier is not None and not same_place(origin, takeoff.origin):
         raise RefusedError(
             "moved",
             "the mission mixes local and geographic points, and lies about the take-off point of "
             "its unfinished flight: resume that with `from`, or upload it again to fly it here",
         )
     ground = takeoff.position[UP] + amsl - takeoff.amsl
-    placement = Placement(takeoff.position) if origin is None else place(origin, fix, ground)
+    frame = PlanFrame(takeoff.position) if origin is None else place(origin, fix, ground)
     try:
-        site_fence = rules.geofence.resolve(takeoff.origin) if rules.geofence else None
+        site_fence = settings.geofence.resolve(takeoff.origin) if settings.geofence else None
     except MissionError as error:
         raise RefusedError("geofence", f"the fence in the daemon's settings: {error}") from None
     if earlier is not None:
-        warnings += resuming.move_warnings(job, rules, takeoff, earlier, resumed=resumed)
+        warnings += resuming.move_warnings(mission, settings, takeoff, earlier, resumed=resumed)
     origin = origin or takeoff.origin
-    return Course(job, takeoff, placement, site_fence, *entry, origin, amsl, tuple(warnings))
+    return PlacedMission(mission, takeoff, frame, site_fence, *entry, origin, amsl, tuple(warnings))
 
 
 def _breach(fence: Fence | None, positions: Floats, with_floor: bool) -> Breach | None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.flight.mission.path_digest import PathDigest
-from agent.flight.types.planning_inputs import Fit
+from agent.flight.types.planning_inputs import PlanningInputs
 from planners.base.compiled import Floats
 from planners.pipeline.mission import MissionBase
 from planners.pipeline.plan import Plan
@@ -18,10 +18,10 @@ from planners.world.fence import Geofence
 from planners.world.geo import GeoPoint, Origin, to_local
 
 GPS_DRIFT = 2.0  # m
-_OUTLINE_SAG = 0.01  # m between the path and the polyline that stands for it
+_POLYLINE_SAG = 0.01  # m between the path and the polyline that stands for it
 
 
-class Outline(NamedTuple):
+class Polyline(NamedTuple):
     """A path as a polyline."""
 
     times: Floats  # (n,) plan time
@@ -42,12 +42,12 @@ class Outline(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class PlannedMission:
     key: str  # the same for equal missions
     plan: Plan
-    outline: Outline
+    polyline: Polyline
     digest: PathDigest
-    fit: Fit
+    inputs: PlanningInputs
     geofence: Geofence | None
     on_link_loss: str
     on_finish: str
@@ -61,7 +61,7 @@ class Job:
     @property
     def held_vehicle(self) -> Vehicle:
         """The vehicle under the autopilot's position controller. Aerobatics bypass its limits."""
-        return self.plan.vehicle.tightened(self.fit.limits)
+        return self.plan.vehicle.tightened(self.inputs.limits)
 
 
 def metres_between(one: Origin, other: Origin) -> float:
@@ -79,17 +79,17 @@ def is_pinned(mission: MissionBase) -> bool:
     return mission.origin is None and len({isinstance(point, GeoPoint) for point in points}) == 2
 
 
-def outline(trajectory: Trajectory) -> Outline:
+def polyline_of(trajectory: Trajectory) -> Polyline:
     edges = plan_times(trajectory, trajectory.breaks)
     widths = np.diff(edges)
     probes = _derivative(trajectory, edges[:-1, None] + np.outer(widths, np.linspace(0, 1, 9)), 2)
     bend = np.linalg.norm(probes, axis=1).reshape(len(widths), -1).max(axis=1)
-    counts = np.ceil(widths * np.sqrt(bend / (8 * _OUTLINE_SAG))).clip(1, 2000)
+    counts = np.ceil(widths * np.sqrt(bend / (8 * _POLYLINE_SAG))).clip(1, 2000)
     marks = np.append(0, np.cumsum(counts))
     times = np.interp(np.arange(marks[-1] + 1), marks, edges)
     positions = _derivative(trajectory, times, 0)
     steps = np.linalg.norm(np.diff(positions, axis=0), axis=1)
-    return Outline(times, positions, np.append(0, np.cumsum(steps)))
+    return Polyline(times, positions, np.append(0, np.cumsum(steps)))
 
 
 def _derivative(trajectory: Trajectory, times: Floats, order: int) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from agent.flight.mission.path_digest import PathDigest, nearest_along
-from agent.flight.mission.planned import Job
+from agent.flight.mission.planned import PlannedMission
 from planners.trajectory.piecewise import plan_times
 from planners.vehicle.flatness import Triple
 from planners.world.geo import Latitude, Longitude, Origin
@@ -14,7 +14,7 @@ from planners.world.geo import Latitude, Longitude, Origin
 _SAME_SPOT = 0.02  # m
 
 
-class Bookmark(BaseModel, frozen=True, allow_inf_nan=False):
+class ResumePoint(BaseModel, frozen=True, allow_inf_nan=False):
     """Where an unfinished mission was left, and where on the Earth it lay."""
 
     progress: float = Field(ge=0, le=1 + 1e-6)
@@ -27,7 +27,7 @@ class Bookmark(BaseModel, frozen=True, allow_inf_nan=False):
     # The first release saved none of the following.
     takeoff: tuple[Latitude, Longitude, float] | None = None
     position: Triple | None = None  # in the plan's frame
-    wished: float | None = None  # the share of the wished time, which retiming leaves alone
+    designed: float | None = None  # the share of the designed time, which retiming leaves alone
     path: PathDigest | None = None
     tour: bytes | None = Field(None, exclude=True, repr=False)  # `Plan.tour`
 
@@ -35,31 +35,35 @@ class Bookmark(BaseModel, frozen=True, allow_inf_nan=False):
     def origin(self) -> Origin:
         return Origin(lat=self.lat, lon=self.lon)
 
-    def path_change(self, job: Job) -> str:
-        """In words, how the job's path is known to differ from the one that was flown."""
+    def path_change(self, mission: PlannedMission) -> str:
+        """In words, how the mission's path is known to differ from the one that was flown."""
         if self.path is None or self.position is None:
             return ""
-        return job.digest.difference(self.path)
+        return mission.digest.difference(self.path)
 
-    def agrees_with(self, job: Job) -> bool:
-        """Whether the saved progress is, in this job, just where the flight was left."""
-        time, path = self.progress * job.plan.duration, job.outline
+    def agrees_with(self, mission: PlannedMission) -> bool:
+        """Whether the saved progress is, in this mission, just where the flight was left."""
+        time, path = self.progress * mission.plan.duration, mission.polyline
         return bool(
-            math.isclose(self.duration, job.plan.duration, rel_tol=1e-4)
+            math.isclose(self.duration, mission.plan.duration, rel_tol=1e-4)
             and abs(np.interp(time, path.times, path.travelled) - self.travelled) < _SAME_SPOT
             and math.dist(at := path.position_at(time), self.position or at) < _SAME_SPOT
         )
 
-    def time_in(self, job: Job) -> float:
+    def time_in(self, mission: PlannedMission) -> float:
         """The plan time of the same place, also if the mission has been planned anew since."""
-        time, trajectory, path = self.progress * job.plan.duration, job.plan.trajectory, job.outline
-        if self.agrees_with(job):
+        time, trajectory, path = (
+            self.progress * mission.plan.duration,
+            mission.plan.trajectory,
+            mission.polyline,
+        )
+        if self.agrees_with(mission):
             return time
         along = self.travelled
         if self.position is not None:
             along = nearest_along(path.positions, path.travelled, np.array(self.position), along)
-        if self.wished is not None:
-            time = plan_times(trajectory, [self.wished * trajectory.breaks[-1]])[0]
+        if self.designed is not None:
+            time = plan_times(trajectory, [self.designed * trajectory.breaks[-1]])[0]
         # Where the drone hovers, the place alone leaves the time open.
         first, last = np.interp(
             [along - _SAME_SPOT, along + _SAME_SPOT], path.travelled, path.times

@@ -3,11 +3,11 @@
 import math
 from typing import NamedTuple
 
-from agent.flight.mission.planned import GPS_DRIFT, Job, metres_between, same_place
-from agent.flight.mission.resume_point import Bookmark
-from agent.flight.types.drone_state import Fix
+from agent.flight.mission.planned import GPS_DRIFT, PlannedMission, metres_between, same_place
+from agent.flight.mission.resume_point import ResumePoint
+from agent.flight.types.drone_state import GeoReference
 from agent.flight.types.refusal import RefusedError
-from agent.flight.types.settings import Rules
+from agent.flight.types.settings import FlightSettings
 from planners.trajectory.piecewise import UP
 from planners.world.geo import GeoPoint, Origin
 
@@ -16,21 +16,23 @@ _NOTICED_HEIGHT = 0.5  # m
 _FARTHEST_ENTRY = 5.0  # m from where the flight was left, on a path that has changed
 
 
-class Entry(NamedTuple):
+class EntryPoint(NamedTuple):
     time: float  # plan time
     actions_done: int
 
 
-def entry_at(job: Job, progress: float | None, earlier: Bookmark | None) -> Entry:
+def entry_at(
+    mission: PlannedMission, progress: float | None, earlier: ResumePoint | None
+) -> EntryPoint:
     """The saved progress stands for the place where the flight was left. Raises RefusedError."""
     if progress is None or not earlier or abs(progress - earlier.progress) > _SAME_PROGRESS:
-        return _entry(job, (progress or 0.0) * job.plan.duration)
-    entry, actions = _entry(job, earlier.time_in(job)), job.plan.actions
-    if not (change := earlier.path_change(job)):
+        return _entry(mission, (progress or 0.0) * mission.plan.duration)
+    entry, actions = _entry(mission, earlier.time_in(mission)), mission.plan.actions
+    if not (change := earlier.path_change(mission)):
         # A camera action that is still due is not passed, also where the drone turns on the spot.
         due = actions[earlier.actions_done :][:1]
-        return Entry(min([entry.time, *(action.time for action in due)]), earlier.actions_done)
-    away = math.dist(job.outline.position_at(entry.time), earlier.position or ())
+        return EntryPoint(min([entry.time, *(action.time for action in due)]), earlier.actions_done)
+    away = math.dist(mission.polyline.position_at(entry.time), earlier.position or ())
     if away > _FARTHEST_ENTRY:
         raise RefusedError(
             "path_changed",
@@ -41,31 +43,31 @@ def entry_at(job: Job, progress: float | None, earlier: Bookmark | None) -> Entr
     # A photo that was taken just there is not taken again.
     alike = earlier.path and earlier.path.actions == len(actions)
     if alike and abs(entry.actions_done - earlier.actions_done) <= 1:
-        return Entry(entry.time, earlier.actions_done)
+        return EntryPoint(entry.time, earlier.actions_done)
     return entry
 
 
-def path_warning(job: Job, earlier: Bookmark | None) -> str:
-    """Nothing, if the saved progress lies on this job's path."""
+def path_warning(mission: PlannedMission, earlier: ResumePoint | None) -> str:
+    """Nothing, if the saved progress lies on this mission's path."""
     if earlier is None:
         return ""
-    if change := earlier.path_change(job):
+    if change := earlier.path_change(mission):
         return (
             f"the path is not the one that the saved progress was flown on: {change}. A resumed "
             "flight joins it nearest to where it was left, and photos may be missed or repeated"
         )
-    if earlier.path is None and not earlier.agrees_with(job):
+    if earlier.path is None and not earlier.agrees_with(mission):
         return (
             "the saved progress has no record of its path, and the plan has changed: it lasts "
-            f"{job.plan.duration:,.1f} s, and lasted {earlier.duration:,.1f} s. A resumed flight "
-            f"joins it after the same {earlier.travelled:,.1f} m: check that on the plan"
+            f"{mission.plan.duration:,.1f} s, and lasted {earlier.duration:,.1f} s. A resumed "
+            f"flight joins it after the same {earlier.travelled:,.1f} m: check that on the plan"
         )
     return ""
 
 
-def level(job: Job, takeoff: Fix, earlier: Bookmark) -> float:
+def level(mission: PlannedMission, takeoff: GeoReference, earlier: ResumePoint) -> float:
     """The altitude, as it reads today, from which a resumed mission's heights count."""
-    spot, amsl = _earlier_takeoff(job, earlier)
+    spot, amsl = _earlier_takeoff(mission, earlier)
     if same_place(spot, takeoff.origin):
         # The ground is the same, so it is the reading that has changed.
         return takeoff.amsl + earlier.amsl - amsl
@@ -73,14 +75,16 @@ def level(job: Job, takeoff: Fix, earlier: Bookmark) -> float:
     return max(earlier.amsl, takeoff.amsl)
 
 
-def check_ceiling(job: Job, rules: Rules, entry: Entry, lift: float) -> None:
+def check_ceiling(
+    mission: PlannedMission, settings: FlightSettings, entry: EntryPoint, lift: float
+) -> None:
     """Refuses a flight that is `lift` metres above its planned heights, and so above its fence."""
-    fence, path = job.plan.fence, job.outline
+    fence, path = mission.plan.fence, mission.polyline
     if fence is None or fence.ceiling is None or lift < _NOTICED_HEIGHT:
         return
     ahead = path.positions[path.times > entry.time, UP]
     top = lift + ahead.max(initial=path.position_at(entry.time)[UP])
-    if top > fence.ceiling + rules.fence_margin:
+    if top > fence.ceiling + settings.fence_margin:
         raise RefusedError(
             "geofence",
             f"the take-off point reads {lift:.1f} m lower than that of the unfinished flight, so "
@@ -90,15 +94,20 @@ def check_ceiling(job: Job, rules: Rules, entry: Entry, lift: float) -> None:
 
 
 def move_warnings(
-    job: Job, rules: Rules, takeoff: Fix, earlier: Bookmark, *, resumed: bool
+    mission: PlannedMission,
+    settings: FlightSettings,
+    takeoff: GeoReference,
+    earlier: ResumePoint,
+    *,
+    resumed: bool,
 ) -> list[str]:
     """How the mission and the fences have moved since the unfinished flight."""
-    spot, amsl = _earlier_takeoff(job, earlier)
+    spot, amsl = _earlier_takeoff(mission, earlier)
     here, warnings = same_place(spot, takeoff.origin), []
     aside, rise = metres_between(spot, takeoff.origin) if spot else 0.0, takeoff.amsl - amsl
-    bounds = {"geofence": job.plan.fence, "obstacles": job.plan.obstacles}
+    bounds = {"geofence": mission.plan.fence, "obstacles": mission.plan.obstacles}
     what = " and its ".join(["the mission", *(name for name, has in bounds.items() if has)])
-    bounded, is_local = any(bounds.values()), job.plan.origin is None
+    bounded, is_local = any(bounds.values()), mission.plan.origin is None
 
     def warn(figure: str, result: str) -> None:
         warnings.append(f"the take-off point {figure} that of the unfinished flight: {result}")
@@ -106,7 +115,7 @@ def move_warnings(
     if resumed and here and abs(rise) >= _NOTICED_HEIGHT:
         warn(_reads(rise), "it is the same spot, so the reading is taken to have drifted")
     matters = resumed or bounded
-    ground = level(job, takeoff, earlier) if resumed else takeoff.amsl
+    ground = level(mission, takeoff, earlier) if resumed else takeoff.amsl
     if (lift := ground - takeoff.amsl) >= _NOTICED_HEIGHT:
         warnings.append(
             f"the take-off point reads {lift:.1f} m lower than the level from which the unfinished "
@@ -120,7 +129,7 @@ def move_warnings(
     if bounded and is_local and not resumed and away > GPS_DRIFT:
         warn(f"is {away:,.0f} m from", f"without `from`, that moves {what} by as much")
 
-    if (fence := rules.geofence) and not here:
+    if (fence := settings.geofence) and not here:
         follows = "the fence in the daemon's settings moves with it"
         if aside > GPS_DRIFT and not all(isinstance(each, GeoPoint) for each in fence.points()):
             warn(f"is {aside:,.0f} m from", follows)
@@ -129,16 +138,16 @@ def move_warnings(
     return warnings
 
 
-def _entry(job: Job, time: float) -> Entry:
-    return Entry(time, sum(action.time < time for action in job.plan.actions))
+def _entry(mission: PlannedMission, time: float) -> EntryPoint:
+    return EntryPoint(time, sum(action.time < time for action in mission.plan.actions))
 
 
-def _earlier_takeoff(job: Job, earlier: Bookmark) -> tuple[Origin | None, float]:
+def _earlier_takeoff(mission: PlannedMission, earlier: ResumePoint) -> tuple[Origin | None, float]:
     """Its place, if that is known, and its altitude."""
     if earlier.takeoff is not None:
         lat, lon, amsl = earlier.takeoff
         return Origin(lat=lat, lon=lon), amsl
-    return earlier.origin if job.plan.origin is None or job.pinned else None, earlier.amsl
+    return earlier.origin if mission.plan.origin is None or mission.pinned else None, earlier.amsl
 
 
 def _reads(rise: float) -> str:

@@ -1,27 +1,27 @@
-"""A sortie's photos and video, as orders to the camera."""
+"""A mission's photos and video, as orders to the camera."""
 
-from agent.flight.context import Deck
-from agent.flight.execution.executor import Sortie
-from agent.flight.types.outputs import Act, Photo
+from agent.flight.context import FlightContext
+from agent.flight.execution.executor import MissionExecutor
+from agent.flight.types.outputs import Photo, SwitchCommand
 from planners.pipeline.plan import ActionKind
 
 
-class Camera:
+class CameraActions:
     def __init__(self) -> None:
         self._recording = False
 
-    def act(self, deck: Deck, action: ActionKind, sortie: Sortie) -> None:
+    def act(self, context: FlightContext, action: ActionKind, executor: MissionExecutor) -> None:
         if action == "photo":
-            progress = sortie.time / sortie.course.job.plan.duration
-            takeoff = deck.takeoff or sortie.course.takeoff
-            deck.send(Photo(sortie.photos, progress, takeoff, sortie.setpoint.gimbal_pitch))
+            progress = executor.time / executor.placed.mission.plan.duration
+            takeoff = context.takeoff or executor.placed.takeoff
+            context.send(Photo(executor.photos, progress, takeoff, executor.setpoint.gimbal_pitch))
         else:
-            self._record(deck, action == "video_start")
+            self._record(context, action == "video_start")
 
-    def finish(self, deck: Deck) -> None:
-        self._record(deck, False)
+    def finish(self, context: FlightContext) -> None:
+        self._record(context, False)
 
-    def _record(self, deck: Deck, wanted: bool) -> None:
+    def _record(self, context: FlightContext, wanted: bool) -> None:
         if wanted != self._recording:
             self._recording = wanted
-            deck.send(Act.VIDEO_START if wanted else Act.VIDEO_STOP)
+            context.send(SwitchCommand.VIDEO_START if wanted else SwitchCommand.VIDEO_STOP)

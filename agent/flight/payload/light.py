@@ -2,9 +2,9 @@
 
 import math
 
-from agent.flight.context import Deck
-from agent.flight.execution.executor import Sortie
-from agent.flight.types.outputs import Act
+from agent.flight.context import FlightContext
+from agent.flight.execution.executor import MissionExecutor
+from agent.flight.types.outputs import SwitchCommand
 
 _REPEAT = 0.5  # s: a lost order must not leave the light as it was
 
@@ -14,16 +14,18 @@ class Light:
         self.on = False
         self._sent_at = -math.inf
 
-    def follow(self, deck: Deck, sortie: Sortie) -> None:
-        plan = sortie.course.job.plan
+    def follow(self, context: FlightContext, executor: MissionExecutor) -> None:
+        plan = executor.placed.mission.plan
         if "light_times" not in plan.details:
             return
-        on = bool(plan.lit(sortie.time)) and not (sortie.approaching or sortie.playback.at_rest)
-        if on != self.on or deck.now - self._sent_at >= _REPEAT:
-            self.on, self._sent_at = on, deck.now
-            deck.send(Act.LIGHT_ON if on else Act.LIGHT_OFF)
+        on = bool(plan.lit(executor.time)) and not (
+            executor.approaching or executor.playback.at_rest
+        )
+        if on != self.on or context.now - self._sent_at >= _REPEAT:
+            self.on, self._sent_at = on, context.now
+            context.send(SwitchCommand.LIGHT_ON if on else SwitchCommand.LIGHT_OFF)
 
-    def finish(self, deck: Deck) -> None:
+    def finish(self, context: FlightContext) -> None:
         if self.on:
             self.on = False
-            deck.send(Act.LIGHT_OFF)
+            context.send(SwitchCommand.LIGHT_OFF)

@@ -8,19 +8,19 @@ Only Playing makes setpoints, and Passive sends nothing at all. Each method retu
 import dataclasses
 import math
 
-from agent.flight.context import Deck
-from agent.flight.estimation.tracking_error import Tracking
-from agent.flight.execution.executor import Sortie
+from agent.flight.context import FlightContext
+from agent.flight.estimation.tracking_error import TrackingError
+from agent.flight.execution.executor import MissionExecutor
 from agent.flight.execution.score import Score
 from agent.flight.failsafe.causes import Cause, Control, Response
-from agent.flight.mission.placed import Course
+from agent.flight.mission.placed import PlacedMission
 from agent.flight.payload import camera
 from agent.flight.payload.light import Light
 from agent.flight.phases.mode_request import ModeRequest
 from agent.flight.phases.preflight import lift_off_height
 from agent.flight.rate_control.executor import Stage
 from agent.flight.types.drone_state import Mode
-from agent.flight.types.outputs import Act, LiftOff, Setpoint
+from agent.flight.types.outputs import LiftOff, Setpoint, SwitchCommand
 from agent.flight.types.refusal import RefusedError
 from agent.flight.types.states import State
 from planners.trajectory.piecewise import UP
@@ -44,7 +44,7 @@ _RESPONSES = {mode: response for response, mode in _HAND_OVERS.items()}
 
 class Phase:
     request: ModeRequest | None = None
-    course: Course | None = None  # the mission that is running
+    placed: PlacedMission | None = None  # the mission that is running
     response: Response | None = None  # the one being carried out
     setpoint: Setpoint | None = None  # the one being streamed
 
@@ -60,24 +60,24 @@ class Phase:
     @property
     def resumes_mission(self) -> bool:
         """Whether `resume` would go on with the mission, and not with a return or landing."""
-        return self.course is not None
+        return self.placed is not None
 
-    def tick(self, deck: Deck) -> "Phase":
+    def tick(self, context: FlightContext) -> "Phase":
         raise NotImplementedError
 
-    def respond(self, deck: Deck, response: Response) -> "Phase":
+    def respond(self, context: FlightContext, response: Response) -> "Phase":
         """Carry out STOP, HOLD, RETURN or LAND, in place of any other."""
         return self
 
-    def resume(self, deck: Deck) -> "Phase":
+    def resume(self, context: FlightContext) -> "Phase":
         """Only called while `response` is STOP."""
         return self
 
-    def fall_silent(self, deck: Deck) -> None:
+    def fall_silent(self, context: FlightContext) -> None:
         """The last chance to send anything."""
 
 
-class Passive(Phase):
+class Inactive(Phase):
     def __init__(self, *, piloted: bool = False, fault_at: float | None = None) -> None:
         self.piloted = piloted
         self.fault_at = fault_at
@@ -93,22 +93,22 @@ class Passive(Phase):
     def control(self) -> Control:
         return Control.WATCHING
 
-    def tick(self, deck: Deck) -> Phase:
-        seen = deck.seen
-        if self.fault_at is not None and deck.now - self.fault_at > _RECOVERY:
-            self.fault_at, deck.reason = None, f"recovered ({deck.reason})"
-        if self._was_on_ground and seen.airborne:
-            self.piloted, deck.reason = True, "someone else has taken off"
-        elif self.piloted and not seen.armed:
-            self.piloted, deck.reason = False, f"on the ground ({deck.reason})"
-        if seen.airborne or (seen.connected(deck.now) and not seen.armed):
-            self._was_on_ground = not seen.airborne
+    def tick(self, context: FlightContext) -> Phase:
+        drone = context.drone
+        if self.fault_at is not None and context.now - self.fault_at > _RECOVERY:
+            self.fault_at, context.reason = None, f"recovered ({context.reason})"
+        if self._was_on_ground and drone.airborne:
+            self.piloted, context.reason = True, "someone else has taken off"
+        elif self.piloted and not drone.armed:
+            self.piloted, context.reason = False, f"on the ground ({context.reason})"
+        if drone.airborne or (drone.connected(context.now) and not drone.armed):
+            self._was_on_ground = not drone.airborne
         return self
 
 
-class _TakeOff(Phase):
+class _LeavingGround(Phase):
     request: ModeRequest
-    course: Course
+    placed: PlacedMission
 
     @property
     def state(self) -> State:
@@ -119,112 +119,120 @@ class _TakeOff(Phase):
         return Control.TAKEOFF
 
 
-class Arming(_TakeOff):
+class Arming(_LeavingGround):
     """Chooses the mode first: arming in one that was left over could fly off by itself."""
 
-    def __init__(self, deck: Deck, course: Course) -> None:
-        self.course = course
-        self.request = ModeRequest(deck.seen.arming_mode, deck.seen, deck.now)
-        self._deadline = deck.now + _ARMING_TIMEOUT
+    def __init__(self, context: FlightContext, placed: PlacedMission) -> None:
+        self.placed = placed
+        self.request = ModeRequest(context.drone.arming_mode, context.drone, context.now)
+        self._deadline = context.now + _ARMING_TIMEOUT
         self._asked_at = -math.inf
 
-    def tick(self, deck: Deck) -> Phase:
-        self.request.pursue(deck.seen, deck.now, lambda: deck.send(self.request.wanted))
-        if self.request.confirmed and deck.seen.armed:
-            return Lifting(deck, self.course, self.request)
-        fit = self.request.confirmed and not deck.seen.unarmable
-        if deck.now > self._deadline or self.request.timed_out(deck.now):
-            deck.raised[Cause.TAKEOFF_FAILED] = f"the autopilot did not arm{deck.seen.explanation}"
-        elif fit and deck.now - self._asked_at > _ARMING_RETRY:
-            self._asked_at = deck.now
-            deck.send(Act.ARM)
+    def tick(self, context: FlightContext) -> Phase:
+        self.request.pursue(context.drone, context.now, lambda: context.send(self.request.wanted))
+        if self.request.confirmed and context.drone.armed:
+            return Takeoff(context, self.placed, self.request)
+        inputs = self.request.confirmed and not context.drone.unarmable
+        if context.now > self._deadline or self.request.timed_out(context.now):
+            context.raised[Cause.TAKEOFF_FAILED] = (
+                f"the autopilot did not arm{context.drone.explanation}"
+            )
+        elif inputs and context.now - self._asked_at > _ARMING_RETRY:
+            self._asked_at = context.now
+            context.send(SwitchCommand.ARM)
         return self
 
-    def respond(self, deck: Deck, response: Response) -> Phase:
+    def respond(self, context: FlightContext, response: Response) -> Phase:
         if math.isfinite(self._asked_at):
-            deck.send(Act.DISARM)
-        return Passive()
+            context.send(SwitchCommand.DISARM)
+        return Inactive()
 
 
-class Lifting(_TakeOff):
+class Takeoff(_LeavingGround):
     """The autopilot's own take-off, which knows about spooling up and ground effect."""
 
-    def __init__(self, deck: Deck, course: Course, after: ModeRequest) -> None:
-        seen = deck.seen
-        self.course = course
-        self.request = ModeRequest(seen.lifting_mode, seen, deck.now, after, also=seen.arming_mode)
-        self._ground, self._height = seen.position[UP], lift_off_height(course)
-        self._deadline = deck.now + _LIFTING_TIMEOUT
-        self._armed_at, self._ordered_at, self._refusals = deck.now, math.inf, 0
+    def __init__(self, context: FlightContext, placed: PlacedMission, after: ModeRequest) -> None:
+        drone = context.drone
+        self.placed = placed
+        self.request = ModeRequest(
+            drone.lifting_mode, drone, context.now, after, also=drone.arming_mode
+        )
+        self._ground, self._height = drone.position[UP], lift_off_height(placed)
+        self._deadline = context.now + _LIFTING_TIMEOUT
+        self._armed_at, self._ordered_at, self._refusals = context.now, math.inf, 0
 
-    def tick(self, deck: Deck) -> Phase:
-        seen = deck.seen
-        to_go = self._ground + self._height - seen.position[UP]
+    def tick(self, context: FlightContext) -> Phase:
+        drone = context.drone
+        to_go = self._ground + self._height - drone.position[UP]
         # Arming moves home, from which ArduPilot counts the height.
-        if seen.fixed_at > self._armed_at:
-            self.request.pursue(seen, deck.now, lambda: self._order(deck, to_go))
-            self._follow_up(deck, to_go)
-        if not seen.measurable(deck.now):
+        if drone.fixed_at > self._armed_at:
+            self.request.pursue(drone, context.now, lambda: self._order(context, to_go))
+            self._follow_up(context, to_go)
+        if not drone.measurable(context.now):
             return self
-        holds = self.request.confirmed and seen.mode is Mode.HOLD
+        holds = self.request.confirmed and drone.mode is Mode.HOLD
         if holds and to_go > _ACCEPTED_HEIGHT:
-            deck.raised[Cause.TAKEN_OVER] = "Hold was selected during the take-off"
+            context.raised[Cause.TAKEN_OVER] = "Hold was selected during the take-off"
         elif to_go < -_OVERSHOOT:
-            deck.raised[Cause.TAKEOFF_FAILED] = f"it has climbed {-to_go:.1f} m too high"
-        elif (holds or to_go < _NEAR_HEIGHT) and abs(seen.velocity[UP]) < _GENTLE_CLIMB:
-            return engage(deck, self.course, self.request)
-        elif deck.now > self._deadline or self.request.timed_out(deck.now):
-            deck.raised[Cause.TAKEOFF_FAILED] = (
-                f"it is {to_go:.1f} m short of its height{seen.explanation}"
+            context.raised[Cause.TAKEOFF_FAILED] = f"it has climbed {-to_go:.1f} m too high"
+        elif (holds or to_go < _NEAR_HEIGHT) and abs(drone.velocity[UP]) < _GENTLE_CLIMB:
+            return engage(context, self.placed, self.request)
+        elif context.now > self._deadline or self.request.timed_out(context.now):
+            context.raised[Cause.TAKEOFF_FAILED] = (
+                f"it is {to_go:.1f} m short of its height{drone.explanation}"
             )
         return self
 
-    def _order(self, deck: Deck, height: float) -> None:
-        self._ordered_at, deck.seen.lift_off_accepted = deck.now, None
-        deck.send(LiftOff(height))
+    def _order(self, context: FlightContext, height: float) -> None:
+        self._ordered_at, context.drone.lift_off_accepted = context.now, None
+        context.send(LiftOff(height))
 
-    def _follow_up(self, deck: Deck, to_go: float) -> None:
+    def _follow_up(self, context: FlightContext, to_go: float) -> None:
         """ArduPilot takes off with no change of mode, so only its answer shows that it will."""
-        seen = deck.seen
-        due = deck.now - self._ordered_at > _ANSWER_TIME + seen.round_trip
-        if seen.lift_off_accepted or seen.airborne or not (due and self.request.confirmed):
+        drone = context.drone
+        due = context.now - self._ordered_at > _ANSWER_TIME + drone.round_trip
+        if drone.lift_off_accepted or drone.airborne or not (due and self.request.confirmed):
             return
-        self._refusals += seen.lift_off_accepted is False
+        self._refusals += drone.lift_off_accepted is False
         if self._refusals >= _MOST_REFUSALS:
-            deck.raised[Cause.TAKEOFF_FAILED] = f"the autopilot refused it{seen.explanation}"
-        elif seen.lifting_mode is seen.arming_mode and seen.knows_mode(deck.now):
-            self._order(deck, to_go)
+            context.raised[Cause.TAKEOFF_FAILED] = f"the autopilot refused it{drone.explanation}"
+        elif drone.lifting_mode is drone.arming_mode and drone.knows_mode(context.now):
+            self._order(context, to_go)
 
-    def respond(self, deck: Deck, response: Response) -> Phase:
-        if deck.seen.position[UP] - self._ground < _CLEAR_OF_GROUND:
-            return _Disarming(deck, Mode.LAND, self.request)
+    def respond(self, context: FlightContext, response: Response) -> Phase:
+        if context.drone.position[UP] - self._ground < _CLEAR_OF_GROUND:
+            return _Disarming(context, Mode.LAND, self.request)
         if response is Response.STOP:
-            return Delegated(deck, Mode.HOLD, self.request, interrupted=self.course)
-        return Delegated(deck, _HAND_OVERS[response], self.request)
+            return AutopilotMode(context, Mode.HOLD, self.request, interrupted=self.placed)
+        return AutopilotMode(context, _HAND_OVERS[response], self.request)
 
 
-def engage(deck: Deck, course: Course, after: ModeRequest | None) -> Phase:
+def engage(context: FlightContext, placed: PlacedMission, after: ModeRequest | None) -> Phase:
     """Take control of a hovering drone, with a first setpoint where it is."""
     try:
-        sortie = Sortie(course, deck.seen.position_at(deck.now), deck.seen.yaw)
+        executor = MissionExecutor(
+            placed, context.drone.position_at(context.now), context.drone.yaw
+        )
     except RefusedError as refusal:
-        deck.raised[Cause.NO_APPROACH] = refusal.message
-        deck.reason = Cause.NO_APPROACH.explained(refusal.message)
-        return Delegated(deck, Mode.HOLD, after)
-    return Playing(deck, sortie, after)
+        context.raised[Cause.NO_APPROACH] = refusal.message
+        context.reason = Cause.NO_APPROACH.explained(refusal.message)
+        return AutopilotMode(context, Mode.HOLD, after)
+    return Offboard(context, executor, after)
 
 
-class Playing(Phase):
+class Offboard(Phase):
     request: ModeRequest
-    course: Course
+    placed: PlacedMission
     setpoint: Setpoint
 
-    def __init__(self, deck: Deck, sortie: Sortie, after: ModeRequest | None) -> None:
-        self.sortie, self.course, self.setpoint = sortie, sortie.course, sortie.setpoint
-        self.request = ModeRequest(Mode.OFFBOARD, deck.seen, deck.now + _WARM_UP, after)
-        self._after_lift_off = after is not None and after.wanted is deck.seen.lifting_mode
-        self._camera, self.light, self.score = camera.Camera(), Light(), Score()
-        self.tracking, self.began = Tracking(), deck.now
+    def __init__(
+        self, context: FlightContext, executor: MissionExecutor, after: ModeRequest | None
+    ) -> None:
+        self.executor, self.placed, self.setpoint = executor, executor.placed, executor.setpoint
+        self.request = ModeRequest(Mode.OFFBOARD, context.drone, context.now + _WARM_UP, after)
+        self._after_lift_off = after is not None and after.wanted is context.drone.lifting_mode
+        self._camera, self.light, self.score = camera.CameraActions(), Light(), Score()
+        self.tracking, self.began = TrackingError(), context.now
         self._rest_began = math.inf
         self._stopped = self._finished = False
         self._interrupted: Response | None = None  # the return or landing that a stop has halted
@@ -237,32 +245,36 @@ class Playing(Phase):
             return State.STOPPING
         if self._after_lift_off and not self.request.confirmed:
             return State.TAKING_OFF
-        return State.APPROACHING if self.sortie.approaching else State.FLYING
+        return State.APPROACHING if self.executor.approaching else State.FLYING
 
     @property
     def control(self) -> Control:
-        return Control.HOVERING if self.sortie.playback.at_rest else Control.MOVING
+        return Control.HOVERING if self.executor.playback.at_rest else Control.MOVING
 
-    def tick(self, deck: Deck) -> Phase:
-        self.request.pursue(deck.seen, deck.now, lambda: deck.send(Mode.OFFBOARD))
+    def tick(self, context: FlightContext) -> Phase:
+        self.request.pursue(context.drone, context.now, lambda: context.send(Mode.OFFBOARD))
         if self.request.confirmed:
-            self._advance(deck)
-        elif self.request.timed_out(deck.now):
-            deck.raised[Cause.MODE_REFUSED] = f"it would not enter Offboard{deck.seen.explanation}"
-        deck.send(self.setpoint)
-        self.tracking.note(deck.now, self.setpoint)
-        at_rest = self.response is not None and self.sortie.playback.at_rest
-        self._rest_began = min(self._rest_began, deck.now) if at_rest else math.inf
-        self._stopped = at_rest and (self._stopped or deck.standstill.reached)
+            self._advance(context)
+        elif self.request.timed_out(context.now):
+            context.raised[Cause.MODE_REFUSED] = (
+                f"it would not enter Offboard{context.drone.explanation}"
+            )
+        context.send(self.setpoint)
+        self.tracking.note(context.now, self.setpoint)
+        at_rest = self.response is not None and self.executor.playback.at_rest
+        self._rest_began = min(self._rest_began, context.now) if at_rest else math.inf
+        self._stopped = at_rest and (self._stopped or context.standstill.reached)
         if self.response in _HAND_OVERS and (
-            self._stopped or deck.now - self._rest_began > _SETTLING
+            self._stopped or context.now - self._rest_began > _SETTLING
         ):
-            self._camera.finish(deck)
+            self._camera.finish(context)
             mode = _HAND_OVERS[self.response]
-            return Delegated(deck, mode, self.request, hover=self.setpoint, meanwhile=self.state)
+            return AutopilotMode(
+                context, mode, self.request, hover=self.setpoint, meanwhile=self.state
+            )
         return self
 
-    def respond(self, deck: Deck, response: Response) -> Phase:
+    def respond(self, context: FlightContext, response: Response) -> Phase:
         halts = response is Response.STOP and self.response in _HAND_OVERS
         self._interrupted, self.response = self.response if halts else None, response
         return self
@@ -271,47 +283,47 @@ class Playing(Phase):
     def resumes_mission(self) -> bool:
         return self._interrupted is None
 
-    def fall_silent(self, deck: Deck) -> None:
+    def fall_silent(self, context: FlightContext) -> None:
         # The autopilot keeps its last setpoint until its failsafe acts: that must not be a spin.
-        if self.setpoint.steering:
-            self.sortie.cease_steering(deck)
-            deck.send(self.sortie.setpoint)
+        if self.setpoint.rate_setpoint:
+            self.executor.end_rate_control(context)
+            context.send(self.executor.setpoint)
 
-    def resume(self, deck: Deck) -> Phase:
+    def resume(self, context: FlightContext) -> Phase:
         if self._interrupted:
-            return self.respond(deck, self._interrupted)
-        manoeuvre = self.sortie.manoeuvre
+            return self.respond(context, self._interrupted)
+        manoeuvre = self.executor.manoeuvre
         if manoeuvre and manoeuvre.stage is not Stage.SETTLING and not manoeuvre.at_end:
             if not self._stopped:
                 raise RefusedError("wrong_state", "the drone is still stopping: wait for `stopped`")
-            course = dataclasses.replace(self.course, entry=self.sortie.time)
-            self.sortie = Sortie(course, self.setpoint.position, self.setpoint.yaw)
-            self.course = course
+            placed = dataclasses.replace(self.placed, entry=self.executor.time)
+            self.executor = MissionExecutor(placed, self.setpoint.position, self.setpoint.yaw)
+            self.placed = placed
         self.response, self._stopped = None, False
         return self
 
-    def _advance(self, deck: Deck) -> None:
-        sortie = self.sortie
-        scale = 0.0 if self.response else deck.scale * deck.restraint
-        sortie.advance(deck, scale)
-        self.setpoint = sortie.setpoint
-        for action in sortie.take_due_actions():
-            self._camera.act(deck, action, sortie)
-        self.light.follow(deck, sortie)
-        if not (sortie.approaching or self._finished):
-            deviation = sortie.deviation(deck.seen.position_at(deck.now))
-            self.score.add(deck.elapsed, deviation, sortie.time - self.course.entry)
-        was_finished, self._finished = self._finished, sortie.finished
-        if sortie.finished and not was_finished:
-            deck.announce("finished", "the mission is finished", score=self.score.report())
-        if self.response is None and sortie.finished:
-            self.response = Response[self.course.job.on_finish.upper()]
-            deck.reason = "the mission is finished"
-        elif scale < 0 and sortie.playback.at_start:
-            self.response, deck.scale, deck.reason = Response.STOP, 1.0, "back at the start"
+    def _advance(self, context: FlightContext) -> None:
+        executor = self.executor
+        scale = 0.0 if self.response else context.scale * context.tracking_slowdown
+        executor.advance(context, scale)
+        self.setpoint = executor.setpoint
+        for action in executor.take_due_actions():
+            self._camera.act(context, action, executor)
+        self.light.follow(context, executor)
+        if not (executor.approaching or self._finished):
+            deviation = executor.deviation(context.drone.position_at(context.now))
+            self.score.add(context.elapsed, deviation, executor.time - self.placed.entry)
+        was_finished, self._finished = self._finished, executor.finished
+        if executor.finished and not was_finished:
+            context.announce("finished", "the mission is finished", score=self.score.report())
+        if self.response is None and executor.finished:
+            self.response = Response[self.placed.mission.on_finish.upper()]
+            context.reason = "the mission is finished"
+        elif scale < 0 and executor.playback.at_start:
+            self.response, context.scale, context.reason = Response.STOP, 1.0, "back at the start"
 
 
-class Delegated(Phase):
+class AutopilotMode(Phase):
     """The autopilot holds, returns or lands, because we asked it to.
 
     `interrupted` is what a stop has put on hold. Until the mode has changed, `hover` is streamed,
@@ -322,22 +334,22 @@ class Delegated(Phase):
 
     def __init__(
         self,
-        deck: Deck,
+        context: FlightContext,
         mode: Mode,
         after: ModeRequest | None,
         *,
         hover: Setpoint | None = None,
-        interrupted: Course | Mode | None = None,
+        interrupted: PlacedMission | Mode | None = None,
         meanwhile: State = State.STOPPING,
     ) -> None:
-        self.request = ModeRequest(mode, deck.seen, deck.now, after)
-        self.request.pursue(deck.seen, deck.now, lambda: deck.send(mode))
+        self.request = ModeRequest(mode, context.drone, context.now, after)
+        self.request.pursue(context.drone, context.now, lambda: context.send(mode))
         self.response = Response.STOP if interrupted else _RESPONSES[mode]
-        self.course = interrupted if isinstance(interrupted, Course) else None
+        self.placed = interrupted if isinstance(interrupted, PlacedMission) else None
         self.setpoint = hover
         self._interrupted, self._meanwhile = interrupted, meanwhile
         self._stopped = False
-        self._airborne_at = deck.now
+        self._airborne_at = context.now
 
     @property
     def state(self) -> State:
@@ -351,53 +363,55 @@ class Delegated(Phase):
     def control(self) -> Control:
         return Control.HOVERING if self.setpoint else Control.DELEGATED
 
-    def tick(self, deck: Deck) -> Phase:
-        seen, request = deck.seen, self.request
-        if seen.airborne:
-            self._airborne_at = deck.now
-        if not seen.armed or deck.now - self._airborne_at > _LANDED:
-            if seen.armed:
-                deck.send(Act.DISARM)
-            deck.reason = f"landed ({deck.reason})"
-            return Passive()
-        request.pursue(seen, deck.now, lambda: deck.send(request.wanted))
-        self._stopped = request.confirmed and (self._stopped or deck.standstill.reached)
+    def tick(self, context: FlightContext) -> Phase:
+        drone, request = context.drone, self.request
+        if drone.airborne:
+            self._airborne_at = context.now
+        if not drone.armed or context.now - self._airborne_at > _LANDED:
+            if drone.armed:
+                context.send(SwitchCommand.DISARM)
+            context.reason = f"landed ({context.reason})"
+            return Inactive()
+        request.pursue(drone, context.now, lambda: context.send(request.wanted))
+        self._stopped = request.confirmed and (self._stopped or context.standstill.reached)
         if request.confirmed:
             self.setpoint = None
-        elif request.timed_out(deck.now):
-            return self._give_up(deck)
+        elif request.timed_out(context.now):
+            return self._give_up(context)
         if self.setpoint:
-            deck.send(self.setpoint)
+            context.send(self.setpoint)
         return self
 
-    def respond(self, deck: Deck, response: Response) -> Phase:
+    def respond(self, context: FlightContext, response: Response) -> Phase:
         mode = _HAND_OVERS.get(response, Mode.HOLD)
         if mode is self.request.wanted:
             if response is Response.HOLD:
-                self.response, self.course, self._interrupted = response, None, None
+                self.response, self.placed, self._interrupted = response, None, None
             return self
         interrupted = self.request.wanted if response is Response.STOP else None
-        return Delegated(deck, mode, self.request, hover=self.setpoint, interrupted=interrupted)
+        return AutopilotMode(
+            context, mode, self.request, hover=self.setpoint, interrupted=interrupted
+        )
 
-    def resume(self, deck: Deck) -> Phase:
+    def resume(self, context: FlightContext) -> Phase:
         if isinstance(self._interrupted, Mode):
-            return Delegated(deck, self._interrupted, self.request, hover=self.setpoint)
-        if self.course is None or not self._stopped:
+            return AutopilotMode(context, self._interrupted, self.request, hover=self.setpoint)
+        if self.placed is None or not self._stopped:
             raise RefusedError("wrong_state", "the drone is still stopping: wait for `stopped`")
-        return engage(deck, self.course, self.request)
+        return engage(context, self.placed, self.request)
 
-    def _give_up(self, deck: Deck) -> Phase:
-        detail = f"it would not enter {self.request.wanted.value}{deck.seen.explanation}"
+    def _give_up(self, context: FlightContext) -> Phase:
+        detail = f"it would not enter {self.request.wanted.value}{context.drone.explanation}"
         if self.request.wanted is Mode.HOLD:
-            deck.raised[Cause.HOLD_REFUSED] = detail
+            context.raised[Cause.HOLD_REFUSED] = detail
             return self
-        deck.raised[Cause.MODE_REFUSED] = detail
-        deck.reason = Cause.MODE_REFUSED.explained(detail)
-        return Delegated(deck, Mode.HOLD, self.request, hover=self.setpoint)
+        context.raised[Cause.MODE_REFUSED] = detail
+        context.reason = Cause.MODE_REFUSED.explained(detail)
+        return AutopilotMode(context, Mode.HOLD, self.request, hover=self.setpoint)
 
 
-class _Disarming(Delegated):
+class _Disarming(AutopilotMode):
     """Lands a take-off that had hardly left the ground. To halt that would leave it hovering."""
 
-    def respond(self, deck: Deck, response: Response) -> Phase:
+    def respond(self, context: FlightContext, response: Response) -> Phase:
         return self

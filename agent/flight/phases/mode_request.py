@@ -5,7 +5,7 @@ PX4 acknowledges a change of mode that it then refuses, so an acknowledgement on
 
 from collections.abc import Callable
 
-from agent.flight.types.drone_state import Mode, Observation
+from agent.flight.types.drone_state import DroneState, Mode
 
 _TIMEOUT = 4.0  # s: three heartbeats at the slowest rate
 _TIME_TO_ACT = 0.3  # s after which a heartbeat shows what became of a request
@@ -17,40 +17,40 @@ class ModeRequest:
     def __init__(
         self,
         wanted: Mode,
-        seen: Observation,
+        drone: DroneState,
         due: float,
         after: "ModeRequest | None" = None,
         *,
         also: Mode | None = None,
     ) -> None:
-        seen.last_words = seen.last_refusal = ""
+        drone.last_status_text = drone.last_refusal = ""
         self.wanted = wanted
         self.confirmed = False
         self._due = due
         self._asked_at: float | None = None
-        self._mode_before = seen.mode_name
+        self._mode_before = drone.mode_name
         self._accepted = {wanted, also}
         self._passing: set[Mode | None] = after._expected() if after else set()
 
-    def overruled(self, seen: Observation) -> bool:
+    def overruled(self, drone: DroneState) -> bool:
         """Whether someone else has chosen the mode."""
-        unchanged = not self.confirmed and seen.mode_name == self._mode_before
-        return not unchanged and seen.mode not in self._expected()
+        unchanged = not self.confirmed and drone.mode_name == self._mode_before
+        return not unchanged and drone.mode not in self._expected()
 
     def timed_out(self, now: float) -> bool:
         return not self.confirmed and now - self._due > _TIMEOUT
 
-    def pursue(self, seen: Observation, now: float, ask: Callable[[], None]) -> None:
+    def pursue(self, drone: DroneState, now: float, ask: Callable[[], None]) -> None:
         if self.confirmed or now < self._due:
             return
-        if self._asked_at is not None and seen.heard_at > self._asked_at:
-            self.confirmed = seen.mode is self.wanted
+        if self._asked_at is not None and drone.heartbeat_time > self._asked_at:
+            self.confirmed = drone.mode is self.wanted
         # Asking again on a timer could undo a pilot's choice that no heartbeat has shown yet.
         unanswered = (
             self._asked_at is None
-            or seen.heard_at > self._asked_at + _TIME_TO_ACT + seen.round_trip
+            or drone.heartbeat_time > self._asked_at + _TIME_TO_ACT + drone.round_trip
         )
-        if unanswered and not self.confirmed and seen.knows_mode(now):
+        if unanswered and not self.confirmed and drone.knows_mode(now):
             self._asked_at = now
             ask()
 

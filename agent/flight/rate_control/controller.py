@@ -18,14 +18,14 @@ from planners.vehicle.rigid_motion import ACCELERATION, ATTITUDE, POSITION, RATE
 from planners.vehicle.rotation import about, axes, conjugate, multiply, thrust_vector
 
 _LARGEST_CORRECTION = GRAVITY
-_STEERING_THRUST = 0.4 * GRAVITY  # at which tilting has half its authority
+_RATE_CONTROL_THRUST = 0.4 * GRAVITY  # at which tilting has half its authority
 _RECOVERY_SHARE = 0.85  # of full thrust; the rest is for turning
 _RECOVERY_LEAN = math.tan(math.radians(60))
 _RECOVERY_CLIMB = 2.0  # m/s
 _UP = np.array([0.0, 0.0, 1.0])
 
 
-class Gains(NamedTuple):
+class TrackingGains(NamedTuple):
     position: float  # 1/s²
     velocity: float  # 1/s
     attitude: Floats  # 1/s, about each axis
@@ -44,19 +44,21 @@ class Reference(NamedTuple):
     for_thrust: Floats
 
 
-def gains_for(control: RateControl) -> Gains:
+def gains_for(control: RateControl) -> TrackingGains:
     """Each loop is less than half as fast as the one inside it."""
     attitude = min(0.45 / max(control.rate_lag, 0.01), 10.0)
     velocity = 0.42 * attitude
-    return Gains(velocity**2 / 2.0, velocity, attitude * np.array([1.0, 1.0, 0.35]))
+    return TrackingGains(velocity**2 / 2.0, velocity, attitude * np.array([1.0, 1.0, 0.35]))
 
 
-def track(pose: Pose, reference: Reference, push: Floats, body: Airframe, gains: Gains) -> Demand:
+def track(
+    pose: Pose, reference: Reference, disturbance: Floats, body: Airframe, gains: TrackingGains
+) -> Demand:
     state, for_rates, for_thrust = reference
     correction = gains.position * (state[POSITION] - pose.position)
     correction += gains.velocity * (state[VELOCITY] - pose.velocity)
     correction *= _LARGEST_CORRECTION / max(math.hypot(*correction), _LARGEST_CORRECTION)
-    correction -= push
+    correction -= disturbance
     planned, actual = axes(np.array([state[ATTITUDE], pose.attitude]))
     thrust, thrust_ahead = (
         math.hypot(*thrust_vector(each[VELOCITY], each[ACCELERATION], body))
@@ -64,7 +66,7 @@ def track(pose: Pose, reference: Reference, push: Floats, body: Airframe, gains:
     )
     ahead, left, up = planned @ correction
     lift = max(thrust + up, 0.0)
-    lean = np.array([-left, ahead, 0.0]) * lift**3 / (lift**4 + _STEERING_THRUST**4)
+    lean = np.array([-left, ahead, 0.0]) * lift**3 / (lift**4 + _RATE_CONTROL_THRUST**4)
     wanted = multiply(state[ATTITUDE], about(_arctan(lean)))
     carried = actual @ (for_rates[RATE] @ planned)
     return Demand(
@@ -73,10 +75,12 @@ def track(pose: Pose, reference: Reference, push: Floats, body: Airframe, gains:
     )
 
 
-def recover(pose: Pose, lowest: float, push: Floats, full_thrust: float, gains: Gains) -> Demand:
+def recover(
+    pose: Pose, lowest: float, disturbance: Floats, full_thrust: float, gains: TrackingGains
+) -> Demand:
     """Upright by the shortest way, then to rest, no lower than `lowest`. Height comes first."""
     climb = min(max(lowest - pose.position[2], 0.0) * gains.velocity / 2, _RECOVERY_CLIMB)
-    force = gains.velocity * (climb * _UP - pose.velocity) + GRAVITY * _UP - push
+    force = gains.velocity * (climb * _UP - pose.velocity) + GRAVITY * _UP - disturbance
     most = _RECOVERY_SHARE * full_thrust
     force[2] = min(max(force[2], 0.6 * GRAVITY), most)
     aside = min(math.sqrt(most**2 - force[2] ** 2), _RECOVERY_LEAN * force[2])

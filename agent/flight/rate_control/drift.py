@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from agent.flight.types.drone_state import Observation
+from agent.flight.types.drone_state import DroneState
 from planners.base.compiled import Floats
 
 _SMOOTHING = 0.4  # s
@@ -25,19 +25,19 @@ class Drift:
         self.rate = np.zeros(3)
         self._stamp, self._position, self._velocity = -math.inf, np.zeros(3), np.zeros(3)
 
-    def update(self, seen: Observation) -> None:
+    def update(self, drone: DroneState) -> None:
         # By the autopilot's clock, as a message that comes late has not moved the estimate.
         gap, position, velocity = (
-            seen.position_stamp - self._stamp,
-            np.array(seen.position),
-            np.array(seen.velocity),
+            drone.position_stamp - self._stamp,
+            np.array(drone.position),
+            np.array(drone.velocity),
         )
         if 0 < gap < _SMOOTHING / 2:
             missed = (velocity + self._velocity) / 2 * gap - (position - self._position)
             self.rate += (missed - self.rate * gap) / _SMOOTHING
             self.rate *= _LARGEST / max(math.hypot(*self.rate), _LARGEST)
-        self._stamp, self._position, self._velocity = seen.position_stamp, position, velocity
+        self._stamp, self._position, self._velocity = drone.position_stamp, position, velocity
 
-    def corrected(self, seen: Observation) -> tuple[Floats, Floats]:
+    def corrected(self, drone: DroneState) -> tuple[Floats, Floats]:
         """The position and the velocity."""
-        return seen.position - _LEAD * self.rate, seen.velocity - self.rate
+        return drone.position - _LEAD * self.rate, drone.velocity - self.rate

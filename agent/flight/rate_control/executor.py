@@ -9,15 +9,15 @@ import math
 
 import numpy as np
 
-from agent.flight.context import Deck
+from agent.flight.context import FlightContext
 from agent.flight.failsafe.causes import Cause
 from agent.flight.guidance.aerobatic_timeline import Timeline
-from agent.flight.mission.placed import Course
+from agent.flight.mission.placed import PlacedMission
 from agent.flight.rate_control import controller, preflight, throttle
 from agent.flight.rate_control.drift import Drift
 from agent.flight.rate_control.predictor import Pose, Predictor
-from agent.flight.types.outputs import Steering
-from agent.flight.types.plan_frame import Placement
+from agent.flight.types.outputs import RateSetpoint
+from agent.flight.types.plan_frame import PlanFrame
 from planners.base.compiled import Floats
 from planners.pipeline.aerobatic.plan import AerobaticPlan
 from planners.trajectory.piecewise import CHANNELS, ORDERS, PITCH, UP, YAW
@@ -34,7 +34,7 @@ _LEAST_SAG = 0.4  # m below the plan that are an upset, however low it flies
 _RECOVERED_SPEED = 0.4  # m/s
 _LONGEST_RECOVERY = 6.0  # s
 _RECOVERY_HEIGHT = 1.5  # m above the ground, and half as much above a floor
-_PUSH_MEMORY = 4.0  # s: about what the autopilot's integrator needs to take up the wind
+_DISTURBANCE_MEMORY = 4.0  # s: about what the autopilot's integrator needs to take up the wind
 _LEAST_SHARE = 0.02  # of full thrust
 _FASTEST_RATES = (12.0, 12.0, 4.0)  # rad/s, where the vehicle file has no limit
 
@@ -46,28 +46,28 @@ class Stage(enum.Enum):
     OVER = enum.auto()
 
 
-class Manoeuvre:
-    """Stands in for a Playback. `steering` is None while the autopilot holds the position.
+class RateExecutor:
+    """Stands in for a Playback. `rate_setpoint` is None while the autopilot holds the position.
 
     `flat` is where the drone should have been when the latest telemetry left it.
     """
 
-    def __init__(self, course: Course, plan: AerobaticPlan, control: RateControl) -> None:
-        self._course, self._plan, self._control = course, plan, control
+    def __init__(self, placed: PlacedMission, plan: AerobaticPlan, control: RateControl) -> None:
+        self._placed, self._plan, self._control = placed, plan, control
         self._body, self._gains = plan.envelope.body, controller.gains_for(control)
         self._fastest = np.array(plan.vehicle.limits.body_rate or _FASTEST_RATES)
-        self._timeline = Timeline(plan, course.entry)
-        self._timeline.find_early_exits(lambda path: not course.breach(path, with_floor=True))
+        self._timeline = Timeline(plan, placed.entry)
+        self._timeline.find_early_exits(lambda path: not placed.breach(path, with_floor=True))
         self._predictor: Predictor
         self._drift = Drift()
         self._needed_thrust = preflight.peak_thrust(plan)
-        self._ground = course.placement.planned(course.takeoff.position)[UP]
+        self._ground = placed.frame.planned(placed.takeoff.position)[UP]
         self._clock, self._waited, self._recovering_for = -_LEAD_IN, 0.0, 0.0
         self._hovering = throttle.hovering_share(plan.vehicle, control)
         self._first_error = np.zeros(3)
         self.stage = Stage.SETTLING
-        self.steering: Steering | None = None
-        self.push, self.offset = np.zeros(3), np.zeros(3)
+        self.rate_setpoint: RateSetpoint | None = None
+        self.disturbance, self.offset = np.zeros(3), np.zeros(3)
         self.flat = self.planned = np.zeros((ORDERS, CHANNELS))
         self.flat[0, PITCH] = plan.trajectory.coefficients[0, PITCH, 0]
         self.time, self.scale = self._timeline.plan_time(self._clock), 0.0
@@ -95,43 +95,43 @@ class Manoeuvre:
         clocks = {"brakes_in": timeline.brakes_at or 0.0, "at_rest_in": timeline.end}
         return {name: round(max(at - max(self._clock, 0), 0.0), 2) for name, at in clocks.items()}
 
-    def fly(self, deck: Deck, go: bool) -> None:
+    def fly(self, context: FlightContext, go: bool) -> None:
         if not go:
             self.stop()
-        self._drift.update(deck.seen)
-        age = deck.now - min(deck.seen.oriented_at, deck.seen.located_at)
+        self._drift.update(context.drone)
+        age = context.now - min(context.drone.oriented_at, context.drone.located_at)
         if self.stage is Stage.SETTLING:
             if age <= _BLIND:
-                self._settle(deck, go)
+                self._settle(context, go)
             elif go and age > _SETTLING:
-                deck.raised[Cause.BLIND] = f"the latest is {age:.1f} s old"
+                context.raised[Cause.BLIND] = f"the latest is {age:.1f} s old"
         elif self.stage is Stage.OVER:
-            self.push = self.push * math.exp(-deck.elapsed / _PUSH_MEMORY)
+            self.disturbance = self.disturbance * math.exp(-context.elapsed / _DISTURBANCE_MEMORY)
         elif age > _BLIND:
-            deck.raised[Cause.BLIND] = f"the latest is {age * 1000:.0f} ms old"
-            self.hand_back(deck)
+            context.raised[Cause.BLIND] = f"the latest is {age * 1000:.0f} ms old"
+            self.hand_back(context)
         else:
-            self._clock += deck.elapsed
-            self._steer(deck, self._predictor.predict(self._sensed(deck), deck.now))
+            self._clock += context.elapsed
+            self._steer(context, self._predictor.predict(self._sensed(context), context.now))
 
-    def hand_back(self, deck: Deck) -> None:
+    def hand_back(self, context: FlightContext) -> None:
         """Leave it to the autopilot's position controller to hold the place last known."""
-        self._hover_at(np.array(self._course.placement.planned(deck.seen.position)))
+        self._hover_at(np.array(self._placed.frame.planned(context.drone.position)))
         self._end()
 
-    def _settle(self, deck: Deck, go: bool) -> None:
-        seen, control = deck.seen, self._control
-        self._waited = self._waited + deck.elapsed if go else 0.0
-        if seen.throttle is not None:
-            share = throttle.share_at(seen.throttle, control)
-            self._hovering += (share - self._hovering) * min(5 * deck.elapsed, 1.0)
-        still = min(self._waited, deck.now - deck.standstill.moved_at) >= _SETTLING
-        if not (still or (self._waited > _PATIENCE and seen.speed < _DRIFT)):
+    def _settle(self, context: FlightContext, go: bool) -> None:
+        drone, control = context.drone, self._control
+        self._waited = self._waited + context.elapsed if go else 0.0
+        if drone.throttle is not None:
+            share = throttle.share_at(drone.throttle, control)
+            self._hovering += (share - self._hovering) * min(5 * context.elapsed, 1.0)
+        still = min(self._waited, context.now - context.standstill.moved_at) >= _SETTLING
+        if not (still or (self._waited > _PATIENCE and drone.speed < _DRIFT)):
             return
-        hover = self._sensed(deck)
+        hover = self._sensed(context)
         self._predictor = Predictor(control, self._body, hover, max(self._hovering, _LEAST_SHARE))
         if (strength := self._predictor.full_thrust / self._needed_thrust) < 1:
-            deck.raised[Cause.UNDERPOWERED] = (
+            context.raised[Cause.UNDERPOWERED] = (
                 f"hovering shows {strength:.0%} of the thrust that it needs; correct mass, "
                 "rotor_thrust and thrust_curve in the vehicle file"
             )
@@ -139,28 +139,28 @@ class Manoeuvre:
             return
         self._first_error = hover.position - self.flat[0, : UP + 1]
         self.stage = Stage.TRACKING
-        self._steer(deck, self._predictor.predict(hover, deck.now))
+        self._steer(context, self._predictor.predict(hover, context.now))
 
-    def _steer(self, deck: Deck, pose: Pose) -> None:
+    def _steer(self, context: FlightContext, pose: Pose) -> None:
         predictor = self._predictor
-        demand = self._track(deck, pose) if self.stage is Stage.TRACKING else None
+        demand = self._track(context, pose) if self.stage is Stage.TRACKING else None
         if demand is None:
-            demand = self._recover(deck, pose)
+            demand = self._recover(context, pose)
         rates = demand.rates.clip(-self._fastest, self._fastest)
         share = min(max(demand.thrust / predictor.full_thrust, _LEAST_SHARE), 1.0)
         if not math.isfinite(rates.sum() + share):
-            deck.raised[Cause.BLIND] = "it makes no sense"
-            self.hand_back(deck)
+            context.raised[Cause.BLIND] = "it makes no sense"
+            self.hand_back(context)
         elif self.stage is Stage.OVER:
-            self.push = predictor.push
+            self.disturbance = predictor.disturbance
         else:
             predictor.note(rates, share)
             roll, pitch, yaw = rates.tolist()
-            self.steering = Steering(
+            self.rate_setpoint = RateSetpoint(
                 (roll, pitch, yaw), throttle.throttle_for(share, self._control)
             )
 
-    def _track(self, deck: Deck, pose: Pose) -> controller.Demand | None:
+    def _track(self, context: FlightContext, pose: Pose) -> controller.Demand | None:
         control, timeline = self._control, self._timeline
         arrival, shown = self._clock + control.link_delay, self._clock - control.link_delay
         reference = controller.Reference(
@@ -169,7 +169,7 @@ class Manoeuvre:
         left = min(max(-arrival / _LEAD_IN, 0.0), 1.0)
         reference.state[POSITION] += self._first_error * left * left * (3 - 2 * left)
         if upset := self._upset(pose, reference.state):
-            deck.raised[Cause.UPSET] = upset
+            context.raised[Cause.UPSET] = upset
             self.stage = Stage.RECOVERING
             return None
         self._show(timeline.at(shown))
@@ -177,7 +177,9 @@ class Manoeuvre:
         self.scale = (timeline.plan_time(shown + 0.01) - self.time) / 0.01
         if self._clock > timeline.end + _LEAD_OUT:
             self._end()
-        return controller.track(pose, reference, self._predictor.push, self._body, self._gains)
+        return controller.track(
+            pose, reference, self._predictor.disturbance, self._body, self._gains
+        )
 
     def _upset(self, pose: Pose, state: Floats) -> str:
         error = pose.position - state[POSITION]
@@ -189,10 +191,10 @@ class Manoeuvre:
         distance = math.hypot(*error)
         return f"it is {distance:.1f} m off" if distance > _UPSET_DISTANCE else ""
 
-    def _recover(self, deck: Deck, pose: Pose) -> controller.Demand:
-        floor, ceiling = self._course.heights()
+    def _recover(self, context: FlightContext, pose: Pose) -> controller.Demand:
+        floor, ceiling = self._placed.heights()
         lowest = min(max(self._ground + _RECOVERY_HEIGHT, floor + _RECOVERY_HEIGHT / 2), ceiling)
-        self._recovering_for += deck.elapsed
+        self._recovering_for += context.elapsed
         self._hover_at(pose.position)
         self.flat[0, YAW] = heading_yaw(pose.attitude)
         level = axes(pose.attitude)[2, 2] > 0.9 and math.hypot(*pose.rate) < 0.5
@@ -201,16 +203,18 @@ class Manoeuvre:
         if at_rest or self._recovering_for > _LONGEST_RECOVERY:
             self._end()
         predictor = self._predictor
-        return controller.recover(pose, lowest, predictor.push, predictor.full_thrust, self._gains)
+        return controller.recover(
+            pose, lowest, predictor.disturbance, predictor.full_thrust, self._gains
+        )
 
-    def _sensed(self, deck: Deck) -> Pose:
-        seen, placement = deck.seen, self._course.placement
-        place, motion = (each.tolist() for each in self._drift.corrected(seen))
-        velocity = np.array(Placement(placement.offset, -placement.turn).direction(motion))
-        position = placement.planned(place) + velocity * (seen.oriented_at - seen.located_at)
-        attitude = multiply(about(np.array([0, 0, -placement.turn])), np.array(seen.attitude))
-        time = seen.oriented_at - self._control.link_delay
-        return Pose(time, position, velocity, attitude, np.array(seen.body_rate))
+    def _sensed(self, context: FlightContext) -> Pose:
+        drone, frame = context.drone, self._placed.frame
+        place, motion = (each.tolist() for each in self._drift.corrected(drone))
+        velocity = np.array(PlanFrame(frame.offset, -frame.turn).direction(motion))
+        position = frame.planned(place) + velocity * (drone.oriented_at - drone.located_at)
+        attitude = multiply(about(np.array([0, 0, -frame.turn])), np.array(drone.attitude))
+        time = drone.oriented_at - self._control.link_delay
+        return Pose(time, position, velocity, attitude, np.array(drone.body_rate))
 
     def _show(self, state: Floats) -> None:
         self.flat[:3, : UP + 1] = state[:9].reshape(3, 3)
@@ -220,4 +224,4 @@ class Manoeuvre:
         self.flat[0, : UP + 1], self.flat[1:], self.scale = position, 0.0, 0.0
 
     def _end(self) -> None:
-        self.stage, self.steering = Stage.OVER, None
+        self.stage, self.rate_setpoint = Stage.OVER, None

@@ -3,7 +3,7 @@
 import numpy as np
 
 from agent.flight.rate_control import throttle
-from agent.flight.types.drone_state import Observation
+from agent.flight.types.drone_state import DroneState
 from agent.flight.types.refusal import RefusedError
 from planners.pipeline.aerobatic.plan import AerobaticPlan
 from planners.vehicle.description import GRAVITY
@@ -21,7 +21,7 @@ def peak_thrust(plan: AerobaticPlan) -> float:
     return float(np.max(rotors.sum(axis=1))) / plan.vehicle.mass
 
 
-def obstacle_to_flying(plan: AerobaticPlan) -> str:
+def refusal_reason(plan: AerobaticPlan) -> str:
     """What in the plan and its vehicle file forbids the flight, with the remedy; else empty."""
     if plan.vehicle.rate_control is None:
         return (
@@ -37,21 +37,22 @@ def obstacle_to_flying(plan: AerobaticPlan) -> str:
     return ""
 
 
-def check(plan: AerobaticPlan, seen: Observation) -> None:
-    if reason := obstacle_to_flying(plan):
+def check(plan: AerobaticPlan, drone: DroneState) -> None:
+    if reason := refusal_reason(plan):
         raise RefusedError("aerobatic", reason)
-    if not seen.takes_rates:
+    if not drone.takes_rates:
         raise RefusedError("aerobatic", f"rate control needs PX4: use that, {_UPRIGHT}")
-    if seen.attitude_period > _LONGEST_PERIOD:
+    if drone.attitude_period > _LONGEST_PERIOD:
         raise RefusedError(
             "aerobatic",
-            f"the attitude arrives {1 / seen.attitude_period:.0f} times a second, and rate control "
-            f"needs {1 / _LONGEST_PERIOD:.0f}: raise the link's baud rate and its MAV_n_RATE",
+            f"the attitude arrives {1 / drone.attitude_period:.0f} times a second, and rate "
+            f"control needs {1 / _LONGEST_PERIOD:.0f}: raise the link's baud rate and its "
+            "MAV_n_RATE",
         )
     control = plan.vehicle.rate_control
-    if control and seen.round_trip > 2 * control.link_delay + _ROUND_TRIP_SLACK:
+    if control and drone.round_trip > 2 * control.link_delay + _ROUND_TRIP_SLACK:
         raise RefusedError(
             "aerobatic",
-            f"a round trip to the autopilot takes {seen.round_trip:.2f} s, and the vehicle file's "
+            f"a round trip to the autopilot takes {drone.round_trip:.2f} s, and the vehicle file's "
             f"link_delay allows for {2 * control.link_delay:g} s: raise the link's baud rate",
         )

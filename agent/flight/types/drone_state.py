@@ -32,7 +32,7 @@ class Mode(enum.Enum):
     OTHER = "other"
 
 
-class Fix(NamedTuple):
+class GeoReference(NamedTuple):
     """One place in both frames: on the Earth and in the local one."""
 
     lat: float
@@ -64,13 +64,13 @@ class ReturnProfile(NamedTuple):
 
 
 @dataclass
-class Observation:
+class DroneState:
     """The latest that is known of the drone. Times are on the caller's clock.
 
     A reading without a time of its own is made unknown when it gets too old.
     """
 
-    heard_at: float = -math.inf
+    heartbeat_time: float = -math.inf
     stalled_at: float = -math.inf  # when the flight loop last woke from a stall
     doubted_at: float = -math.inf  # when a heartbeat last came that may have been overtaken
     round_trip: float = 0.0  # s, over the link
@@ -88,7 +88,7 @@ class Observation:
     armable: bool = False
     off_ground: bool = False
     checks_off: bool = False  # the pre-arm checks are turned off
-    last_words: str = ""  # the autopilot's latest warning
+    last_status_text: str = ""  # the autopilot's latest warning
     last_refusal: str = ""  # the result of the latest command that it did not accept
     lift_off_accepted: bool | None = None
     foreign_target_at: float = -math.inf  # when it last had a target that was not our setpoint
@@ -104,10 +104,10 @@ class Observation:
     oriented_at: float = -math.inf
     attitude_period: float = 1.0  # s, smoothed
     throttle: float | None = None
-    fix: Fix | None = None
+    fix: GeoReference | None = None
     fixed_at: float = -math.inf
     above_home: float = 0.0
-    home: Fix | None = None
+    home: GeoReference | None = None
     # Added to the estimator's position to undo its jumps, and taken off each setpoint.
     shift: Triple = (0.0, 0.0, 0.0)
     jumps: list[float] = field(default_factory=list)  # m; emptied by whoever acts on them
@@ -135,7 +135,7 @@ class Observation:
     @property
     def explanation(self) -> str:
         """The autopilot's own, to follow the words for what it did not do."""
-        words = self.last_words or (self.last_refusal and f"it answered: {self.last_refusal}")
+        words = self.last_status_text or (self.last_refusal and f"it answered: {self.last_refusal}")
         return words and f" ({words})"
 
     @property
@@ -158,7 +158,7 @@ class Observation:
         return counts and not (self.armed or self.armable)
 
     def connected(self, now: float) -> bool:
-        return now - self.heard_at < SILENCE_MEANS_LOST
+        return now - self.heartbeat_time < SILENCE_MEANS_LOST
 
     def fresh(self, now: float) -> bool:
         return now - self.located_at < SILENCE_MEANS_STALE
@@ -174,7 +174,7 @@ class Observation:
     def knows_mode(self, now: float) -> bool:
         """Whether a request for a mode can be sent without the risk of undoing a pilot's choice."""
         oldest = _OLDEST_MODE if self.fresh(now) else _OLDEST_MODE_WITHOUT_POSITION
-        return self.heard_at > max(now - oldest, self.stalled_at + _BACKLOG, self.doubted_at)
+        return self.heartbeat_time > max(now - oldest, self.stalled_at + _BACKLOG, self.doubted_at)
 
     def located(self, now: float) -> bool:
         known = now - self.fixed_at < _OLDEST_FIX and self.attitude is not None

@@ -6,17 +6,17 @@ The frames are those of the drone's state.
 import enum
 from typing import Any, NamedTuple
 
-from agent.flight.types.drone_state import Fix, Mode
+from agent.flight.types.drone_state import GeoReference, Mode
 from planners.vehicle.flatness import Triple
 
 
-class Steering(NamedTuple):
+class RateSetpoint(NamedTuple):
     rates: Triple  # about forward, left and up
     throttle: float
 
 
 class Setpoint(NamedTuple):
-    """With `steering`, that alone is sent, and the rest says what it aims at."""
+    """With `rate_setpoint`, that alone is sent, and the rest says what it aims at."""
 
     position: Triple
     yaw: float
@@ -25,10 +25,10 @@ class Setpoint(NamedTuple):
     drag: Triple = (0.0, 0.0, 0.0)  # the acceleration that cancels drag, for the feed-forward
     yaw_rate: float = 0.0
     gimbal_pitch: float | None = None
-    steering: Steering | None = None
+    rate_setpoint: RateSetpoint | None = None
 
 
-class Act(enum.Enum):
+class SwitchCommand(enum.Enum):
     ARM = enum.auto()
     DISARM = enum.auto()
     VIDEO_START = enum.auto()
@@ -48,11 +48,11 @@ class Photo(NamedTuple):
 
     number: int
     progress: float
-    takeoff: Fix
+    takeoff: GeoReference
     gimbal_pitch: float | None
 
 
-Order = Mode | Act | LiftOff
+VehicleCommand = Mode | SwitchCommand | LiftOff
 
 
 class Event(NamedTuple):
@@ -61,4 +61,4 @@ class Event(NamedTuple):
     details: dict[str, Any]
 
 
-Signal = Setpoint | Order | Photo | Event
+Output = Setpoint | VehicleCommand | Photo | Event

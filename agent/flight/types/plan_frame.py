@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agent.flight.types.drone_state import Fix
+from agent.flight.types.drone_state import GeoReference
 from planners.base.compiled import Floats
 from planners.vehicle.flatness import Triple
 from planners.world.geo import EARTH_RADIUS, Origin, to_local
 
 
-class Placement(NamedTuple):
+class PlanFrame(NamedTuple):
     """A plan's frame is turned counter-clockwise by `turn`, and has its origin at `offset`."""
 
     offset: Triple
@@ -32,17 +32,17 @@ class Placement(NamedTuple):
 
     def planned(self, point: Triple) -> Triple:
         """The inverse of `point`."""
-        return Placement(self.offset, -self.turn).direction(relative(point, self.offset))
+        return PlanFrame(self.offset, -self.turn).direction(relative(point, self.offset))
 
 
 def relative(point: Triple, origin: Triple) -> Triple:
     return point[0] - origin[0], point[1] - origin[1], point[2] - origin[2]
 
 
-def place(origin: Origin, fix: Fix, ground: float) -> Placement:
+def place(origin: Origin, fix: GeoReference, ground: float) -> PlanFrame:
     """The frame about a geographic origin, with height 0 at the local height `ground`."""
     east, north = to_local(origin, fix.lat, fix.lon)
     # Meridians converge: each frame's north is true only on its own origin's meridian.
     turn = (fix.position[0] - east) * math.tan(math.radians(fix.lat)) / EARTH_RADIUS
-    east, north, _ = Placement((0.0, 0.0, 0.0), turn).direction((east, north, 0.0))
-    return Placement((fix.position[0] - east, fix.position[1] - north, ground), turn)
+    east, north, _ = PlanFrame((0.0, 0.0, 0.0), turn).direction((east, north, 0.0))
+    return PlanFrame((fix.position[0] - east, fix.position[1] - north, ground), turn)

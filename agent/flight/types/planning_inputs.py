@@ -20,7 +20,7 @@ class SetpointLoss(NamedTuple):
     extrapolates: bool = False  # whether the setpoint's position moves on meanwhile
 
 
-class Fit(NamedTuple):
+class PlanningInputs(NamedTuple):
     """What a plan depends on besides its mission and the airframe."""
 
     limits: Limits  # the vehicle's, as tightened by the autopilot's own

@@ -1,4 +1,4 @@
-"""The operator's standing rules, which bind every mission."""
+"""The operator's settings, which bind every mission."""
 
 from typing import Annotated, Literal, Self
 
@@ -40,7 +40,7 @@ class LightOutput(Model):
         return self
 
 
-class Rules(Model):
+class FlightSettings(Model):
     geofence: Geofence | None = Field(
         None, description="Local points and heights count from the take-off point."
     )

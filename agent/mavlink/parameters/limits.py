@@ -6,7 +6,7 @@ A parameter that was not reported, or makes no sense, counts as the firmware's d
 import math
 from collections.abc import Mapping
 
-from agent.mavlink.firmwares import PX4, Dialect
+from agent.mavlink.firmwares import PX4, Firmware
 from agent.mavlink.parameters import copter_names
 from planners.vehicle.description import GRAVITY, Limits
 
@@ -46,20 +46,20 @@ _SHARE_OF_YAW_ACCELERATION = 1 / 6
 _LEAST, _MOST = 0.01, 1e5
 
 
-def wanted(dialect: Dialect) -> list[tuple[str, ...]]:
+def wanted(firmware: Firmware) -> list[tuple[str, ...]]:
     """Each parameter to be read, by the names that it has in one version or another."""
-    if dialect.name == PX4.name:
+    if firmware.name == PX4.name:
         return [(name,) for name in _PX4]
     return copter_names.either_name(_COPTER)
 
 
-def also_wanted(dialect: Dialect) -> list[tuple[str, ...]]:
+def also_wanted(firmware: Firmware) -> list[tuple[str, ...]]:
     """Those whose absence is not worth a warning."""
-    return [] if dialect.name == PX4.name else copter_names.either_name(_COPTER_MINOR)
+    return [] if firmware.name == PX4.name else copter_names.either_name(_COPTER_MINOR)
 
 
-def limits(dialect: Dialect, parameters: Mapping[str, float]) -> Limits:
-    found = _px4(parameters) if dialect.name == PX4.name else _copter(parameters)
+def limits(firmware: Firmware, parameters: Mapping[str, float]) -> Limits:
+    found = _px4(parameters) if firmware.name == PX4.name else _copter(parameters)
     found["tilt_deg"] = min(found["tilt_deg"], 180.0)
     rounded: dict[str, object] = {name: round(value, 4) for name, value in found.items()}
     if lift := round(found.get("vertical_acceleration", 0.0), 4):

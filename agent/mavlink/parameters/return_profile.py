@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 
 from agent.flight.types.drone_state import ReturnProfile
-from agent.mavlink.firmwares import PX4, Dialect
+from agent.mavlink.firmwares import PX4, Firmware
 from agent.mavlink.parameters import copter_names
 
 # Taken for any that the autopilot does not report.
@@ -44,15 +44,15 @@ _SLOWEST = 0.1  # m/s or m/s², whatever a parameter says
 _RATES = ("speed", "acceleration", "climb", "descent", "vertical_acceleration", "land_speed")
 
 
-def wanted(dialect: Dialect) -> list[tuple[str, ...]]:
+def wanted(firmware: Firmware) -> list[tuple[str, ...]]:
     """Each parameter to be read, by the names that it has in one version or another."""
-    if dialect.name == PX4.name:
+    if firmware.name == PX4.name:
         return [(name,) for name in _PX4_DEFAULTS]
     return copter_names.either_name(_COPTER)
 
 
-def return_profile(dialect: Dialect, parameters: Mapping[str, float]) -> ReturnProfile:
-    if dialect.name == PX4.name:
+def return_profile(firmware: Firmware, parameters: Mapping[str, float]) -> ReturnProfile:
+    if firmware.name == PX4.name:
         profile = _px4({**_PX4_DEFAULTS, **parameters})
     else:
         profile = _ardupilot({name: copter_names.value_of(name, parameters) for name in _COPTER})

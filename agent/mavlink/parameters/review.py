@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 from agent.flight.estimation import battery
-from agent.flight.types.drone_state import Observation
+from agent.flight.types.drone_state import DroneState
 from agent.mavlink import autopilot_fence, position_lead, yaw_lead
-from agent.mavlink.firmwares import ARDUPILOT, PX4, Dialect
+from agent.mavlink.firmwares import ARDUPILOT, PX4, Firmware
 from agent.mavlink.parameters import limits, return_profile, setpoint_loss
 from agent.mavlink.payload import manager
 from planners.vehicle.description import Vehicle
@@ -123,19 +123,19 @@ _TERMINATION_OFF = 121212
 _EMPTY_CELL = 3.0  # V
 
 
-def wanted(dialect: Dialect) -> list[tuple[str, ...]]:
+def wanted(firmware: Firmware) -> list[tuple[str, ...]]:
     """Each parameter to be read, by the names that it has in one version or another."""
     tables = (_FURTHER, manager.PARAMETERS, autopilot_fence.PARAMETERS)
-    further: list[tuple[str, ...]] = [(name,) for table in tables for name in table[dialect.name]]
+    further: list[tuple[str, ...]] = [(name,) for table in tables for name in table[firmware.name]]
     modules = (return_profile, setpoint_loss)
-    further += [names for module in modules for names in module.wanted(dialect)]
-    further += limits.also_wanted(dialect)
-    further += yaw_lead.WANTED if dialect.feeds_drag_forward else position_lead.WANTED
-    return list(dict.fromkeys([*_essential(dialect), *further]))
+    further += [names for module in modules for names in module.wanted(firmware)]
+    further += limits.also_wanted(firmware)
+    further += yaw_lead.WANTED if firmware.feeds_drag_forward else position_lead.WANTED
+    return list(dict.fromkeys([*_essential(firmware), *further]))
 
 
 def advice(
-    dialect: Dialect, parameters: Parameters, vehicle: Vehicle, seen: Observation | None = None
+    firmware: Firmware, parameters: Parameters, vehicle: Vehicle, drone: DroneState | None = None
 ) -> list[Advice]:
     found = [
         Advice(
@@ -143,13 +143,15 @@ def advice(
             f"{hazard.parameter} is {value:g}: {hazard.effect}; {hazard.remedy}",
             hazard.forbids_flight,
         )
-        for hazard in _HAZARDS[dialect.name]
+        for hazard in _HAZARDS[firmware.name]
         if vehicle.rate_control or not hazard.in_aerobatics_only
         if (value := parameters.get(hazard.parameter)) is not None and hazard.applies(value)
     ]
-    if seen is not None:
-        found += _on_what_is_reported(parameters, seen)
-    if unread := [names[0] for names in _essential(dialect) if parameters.keys().isdisjoint(names)]:
+    if drone is not None:
+        found += _on_what_is_reported(parameters, drone)
+    if unread := [
+        names[0] for names in _essential(firmware) if parameters.keys().isdisjoint(names)
+    ]:
         message = (
             f"the autopilot did not report {', '.join(unread)}: check them in a ground station"
         )
@@ -170,22 +172,22 @@ def danger_to_aerobatics(parameters: Parameters) -> str:
     return ""
 
 
-def _essential(dialect: Dialect) -> list[tuple[str, ...]]:
+def _essential(firmware: Firmware) -> list[tuple[str, ...]]:
     hazards = [
         next((pair for pair in _RENAMED if hazard.parameter in pair), (hazard.parameter,))
-        for hazard in _HAZARDS[dialect.name]
+        for hazard in _HAZARDS[firmware.name]
     ]
-    return list(dict.fromkeys([*limits.wanted(dialect), *hazards]))
+    return list(dict.fromkeys([*limits.wanted(firmware), *hazards]))
 
 
-def _on_what_is_reported(parameters: Parameters, seen: Observation) -> Iterator[Advice]:
-    if seen.checks_off:
+def _on_what_is_reported(parameters: Parameters, drone: DroneState) -> Iterator[Advice]:
+    if drone.checks_off:
         message = (
             "the autopilot's pre-arm checks are turned off: it arms with a failed sensor; set "
             "ARMING_CHECK to 1 (from ArduPilot 4.7: ARMING_SKIPCHK to 0)"
         )
         yield Advice("ARMING_CHECK", message, forbids_flight=False)
-    volts, count = parameters.get("BATT_LOW_VOLT"), battery.cells(seen)
+    volts, count = parameters.get("BATT_LOW_VOLT"), battery.cells(drone)
     relied_on = parameters.get("BATT_FS_LOW_ACT") and not parameters.get("BATT_LOW_MAH")
     if relied_on and volts is not None and count and volts < _EMPTY_CELL * count:
         message = (

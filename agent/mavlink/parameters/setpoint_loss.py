@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 
 from agent.flight.types.planning_inputs import SetpointLoss
-from agent.mavlink.firmwares import PX4, Dialect
+from agent.mavlink.firmwares import PX4, Firmware
 from agent.mavlink.parameters import copter_names
 
 _PX4_DEFAULTS = {
@@ -19,15 +19,15 @@ _GUID_TIMEOUT = 3.0
 _LEAST, _LONGEST = 0.1, 60.0  # whatever a parameter says
 
 
-def wanted(dialect: Dialect) -> list[tuple[str, ...]]:
+def wanted(firmware: Firmware) -> list[tuple[str, ...]]:
     """Each parameter to be read, by the names that it has in one version or another."""
-    if dialect.name == PX4.name:
+    if firmware.name == PX4.name:
         return [(name,) for name in _PX4_DEFAULTS]
     return [("GUID_TIMEOUT",), *copter_names.either_name(_COPTER_BRAKING)]
 
 
-def setpoint_loss(dialect: Dialect, parameters: Mapping[str, float]) -> SetpointLoss:
-    if dialect.name == PX4.name:
+def setpoint_loss(firmware: Firmware, parameters: Mapping[str, float]) -> SetpointLoss:
+    if firmware.name == PX4.name:
         timeout, sideways, vertical, jerk, rate = (
             max(parameters.get(name, default), _LEAST) for name, default in _PX4_DEFAULTS.items()
         )

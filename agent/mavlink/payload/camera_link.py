@@ -22,7 +22,7 @@ _BOTH_WAYS = 1.5  # an order and its answer are seldom both overtaken by the mos
 
 
 class Status(NamedTuple):
-    heard_at: float
+    heartbeat_time: float
     images: int
     capturing: bool
     recording: bool

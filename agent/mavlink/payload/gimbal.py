@@ -2,7 +2,7 @@
 
 import math
 
-from agent.flight.types.drone_state import Observation
+from agent.flight.types.drone_state import DroneState
 from agent.flight.types.outputs import Event
 from agent.mavlink.payload.answers import PATIENCE, Answer, answer_to, warning
 from agent.mavlink.port import REQUEST_MESSAGE, Port
@@ -21,9 +21,9 @@ _FURTHEST_OFF = math.radians(20)
 _OFF_VERTICAL = math.radians(0.1)
 
 
-class Gimbal:
-    def __init__(self, port: Port, seen: Observation, events: list[Event]) -> None:
-        self._port, self._seen, self._events = port, seen, events
+class GimbalClient:
+    def __init__(self, port: Port, drone: DroneState, events: list[Event]) -> None:
+        self._port, self._drone, self._events = port, drone, events
         self._manager: tuple[int, int] | None = None  # component and device
         self._pitch = 0.0
         self._began_at = self._aimed_at = self._sent_at = self._asked_at = -math.inf
@@ -33,7 +33,7 @@ class Gimbal:
 
     def receive(self, name: str, fields: Fields, component: int, now: float) -> None:
         if name in ("GIMBAL_MANAGER_INFORMATION", "GIMBAL_MANAGER_STATUS") and not self._manager:
-            self._manager, self._seen.has_gimbal = (component, fields["gimbal_device_id"]), True
+            self._manager, self._drone.has_gimbal = (component, fields["gimbal_device_id"]), True
         if self._manager is None or now - self._aimed_at > _PAUSE:
             return
         if name == "GIMBAL_DEVICE_ATTITUDE_STATUS":
@@ -118,7 +118,7 @@ class Gimbal:
 
     def _watch(self, pitch: float, now: float) -> None:
         # ArduPilot reports a servo gimbal's angle from the airframe, not from the horizon.
-        _, x, y, _ = self._seen.attitude or (1.0, 0.0, 0.0, 0.0)
+        _, x, y, _ = self._drone.attitude or (1.0, 0.0, 0.0, 0.0)
         tilt = 2 * math.asin(min(math.hypot(x, y), 1.0))
         if not abs(math.remainder(pitch - self._pitch, math.tau)) > _FURTHEST_OFF + tilt:
             self._astray_since = math.inf

@@ -1,7 +1,7 @@
 """The camera, the gimbal and the light."""
 
-from agent.flight.types.drone_state import Observation
-from agent.flight.types.outputs import Act, Event, Photo
+from agent.flight.types.drone_state import DroneState
+from agent.flight.types.outputs import Event, Photo, SwitchCommand
 from agent.flight.types.photo_record import record
 from agent.flight.types.settings import LightOutput
 from agent.mavlink.firmwares import ARDUPILOT, PX4
@@ -31,10 +31,10 @@ _CAMERA_REMEDIES = {
 
 
 class _Camera:
-    def __init__(self, port: Port, component: int, seen: Observation, events: list[Event]) -> None:
-        self.px4_trigger = component == AUTOPILOT and port.dialect == PX4
+    def __init__(self, port: Port, component: int, drone: DroneState, events: list[Event]) -> None:
+        self.px4_trigger = component == AUTOPILOT and port.firmware == PX4
         self.link = CameraLink(port, component, asked_for_status=not self.px4_trigger)
-        self.shutter = shutter.Shutter(self.link, seen, events, px4_trigger=self.px4_trigger)
+        self.shutter = shutter.Shutter(self.link, drone, events, px4_trigger=self.px4_trigger)
         self.video = video.Video(self.link, events)
 
     def receive(self, name: str, fields: Fields, component: int, now: float) -> None:
@@ -52,12 +52,12 @@ class _Camera:
 class Payload:
     """The first MAVLink camera that is heard is used, or else the one that the autopilot drives."""
 
-    def __init__(self, port: Port, seen: Observation, light: LightOutput | None) -> None:
-        self._port, self._seen, self._light = port, seen, light
+    def __init__(self, port: Port, drone: DroneState, light: LightOutput | None) -> None:
+        self._port, self._drone, self._light = port, drone, light
         self.events: list[Event] = []  # emptied by whoever publishes them
         self._camera: _Camera | None = None
         self._heard_camera = 0
-        self._gimbal = gimbal.Gimbal(port, seen, self.events)
+        self._gimbal = gimbal.GimbalClient(port, drone, self.events)
 
     def receive(self, name: str, fields: Fields, component: int, now: float) -> None:
         """Gets every message of the drone's system."""
@@ -88,14 +88,14 @@ class Payload:
             self._camera.shutter.release(photo, now)
         else:
             message = f"photo {photo.number} is due, but there is no camera"
-            self.events.append(Event("photo", message, record(photo, self._seen, now)))
+            self.events.append(Event("photo", message, record(photo, self._drone, now)))
 
-    def order(self, act: Act, now: float) -> None:
-        if act in (Act.LIGHT_ON, Act.LIGHT_OFF):
-            self._switch_light(act is Act.LIGHT_ON)
+    def order(self, act: SwitchCommand, now: float) -> None:
+        if act in (SwitchCommand.LIGHT_ON, SwitchCommand.LIGHT_OFF):
+            self._switch_light(act is SwitchCommand.LIGHT_ON)
         elif self._camera and not self._camera.px4_trigger:
-            self._camera.video.switch(act is Act.VIDEO_START, now)
-        elif self._camera and act is Act.VIDEO_START:
+            self._camera.video.switch(act is SwitchCommand.VIDEO_START, now)
+        elif self._camera and act is SwitchCommand.VIDEO_START:
             self.events.append(video.unconfirmed(True, "PX4's trigger only takes photos"))
 
     def aim(self, pitch: float, now: float) -> None:
@@ -109,9 +109,9 @@ class Payload:
         checks = []
         if vehicle.gimbal and (message := self._gimbal.shortcoming(*vehicle.gimbal.pitch_deg)):
             checks.append(Check(name="gimbal", level="warn", message=message))
-        if self._camera is None and (dialect := self._port.dialect):
+        if self._camera is None and (firmware := self._port.firmware):
             message = "none is heard: photos and video will not be triggered. "
-            message += _CAMERA_REMEDIES[dialect.name]
+            message += _CAMERA_REMEDIES[firmware.name]
             checks.append(Check(name="camera", level="warn", message=message))
         elif (mode := self._port.parameters.get("TRIG_MODE")) in _ALWAYS_TRIGGERING:
             message = f"TRIG_MODE is {mode:g}, so PX4 also takes photos by itself: set it to 4"
@@ -126,8 +126,8 @@ class Payload:
         driven = any(port.parameters.get(name, 0) > 0 for name in _DRIVES_A_CAMERA)
         component = self._heard_camera or (AUTOPILOT if driven else 0)
         if component != (self._camera.link.component if self._camera else 0):
-            self._camera = _Camera(port, component, self._seen, self.events) if component else None
-        self._seen.has_camera = self._camera is not None
+            self._camera = _Camera(port, component, self._drone, self.events) if component else None
+        self._drone.has_camera = self._camera is not None
 
     def _switch_light(self, on: bool) -> None:
         if (light := self._light) is None:

@@ -11,7 +11,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from agent.flight.types.drone_state import Observation
+from agent.flight.types.drone_state import DroneState
 from agent.flight.types.outputs import Event, Photo
 from agent.flight.types.photo_record import record
 from agent.mavlink.payload.answers import PATIENCE, Answer, answer_to, warning
@@ -51,9 +51,9 @@ class Shutter:
     """With `px4_trigger` the camera is on PX4's trigger output, which has a command of its own."""
 
     def __init__(
-        self, link: CameraLink, seen: Observation, events: list[Event], *, px4_trigger: bool
+        self, link: CameraLink, drone: DroneState, events: list[Event], *, px4_trigger: bool
     ) -> None:
-        self._link, self._seen, self._events = link, seen, events
+        self._link, self._drone, self._events = link, drone, events
         self._command = _DIGICAM_CONTROL if px4_trigger else _START_CAPTURE
         self.gimbal_pitch: float | None = None  # as last ordered
         self._pending: list[_Exposure] = []
@@ -72,8 +72,8 @@ class Shutter:
         return unanswered or now - self._sent_at < self._link.answer_time
 
     def release(self, photo: Photo, now: float) -> None:
-        seen, sequence = self._seen, self._next_sequence(photo, now)
-        exposure = _Exposure(photo, seen.position_at(now), seen.yaw, now, sequence, {})
+        drone, sequence = self._drone, self._next_sequence(photo, now)
+        exposure = _Exposure(photo, drone.position_at(now), drone.yaw, now, sequence, {})
         self._pending.append(exposure)
         self._send(exposure, now)
 
@@ -88,7 +88,7 @@ class Shutter:
             self._note_answer(answer, now)
 
     def tick(self, now: float, *, may_order: bool) -> None:
-        if not (may_order or self._seen.armed):
+        if not (may_order or self._drone.armed):
             self._latest = None  # Photos between flights are not ours to report.
         for exposure in list(self._pending):
             waited = now - exposure.sent_at
@@ -133,7 +133,7 @@ class Shutter:
             and now > exposure.due_at
         ):
             photo = photo._replace(gimbal_pitch=self.gimbal_pitch)
-        return record(photo, self._seen, now)
+        return record(photo, self._drone, now)
 
     def _counts(self) -> bool:
         """Whether the count can be asked for and has ever risen: some cameras leave it at 0."""
@@ -147,16 +147,16 @@ class Shutter:
         if not self._by_status or status is None:
             return link.unbroken(exposure.sent_at, answered_by)
         unchanged = status.images in (0, self._accounted) and not status.capturing
-        return unchanged and status.heard_at >= answered_by
+        return unchanged and status.heartbeat_time >= answered_by
 
     def _in_place(self, exposure: _Exposure, now: float) -> bool:
-        seen, pitch = self._seen, exposure.photo.gimbal_pitch
+        drone, pitch = self._drone, exposure.photo.gimbal_pitch
         tilted = 0.0 if pitch is None or self.gimbal_pitch is None else self.gimbal_pitch - pitch
-        turned = math.remainder(seen.yaw - exposure.yaw, math.tau)
+        turned = math.remainder(drone.yaw - exposure.yaw, math.tau)
         return (
             now - exposure.due_at < PATIENCE
-            and seen.measurable(now)
-            and math.dist(seen.position_at(now), exposure.place) <= _FURTHEST
+            and drone.measurable(now)
+            and math.dist(drone.position_at(now), exposure.place) <= _FURTHEST
             and max(abs(tilted), abs(turned)) <= _WIDEST_TURN
             and (self._latest is None or self._latest.due_at <= exposure.due_at)
         )
@@ -230,7 +230,7 @@ class Shutter:
 
     def _give_up(self, exposure: _Exposure, now: float) -> None:
         status, number = self._link.status, exposure.photo.number
-        counted = self._counts() and status and now - status.heard_at < PATIENCE
+        counted = self._counts() and status and now - status.heartbeat_time < PATIENCE
         if exposure.answer is Answer.REFUSED:
             self._miss(exposure, "the camera refused it. Check its card, its mode and its rate")
         elif exposure.answer is Answer.NONE:

@@ -8,7 +8,7 @@ from planners.base.errors import PlanningError
 from planners.pipeline.aerobatic.plan import AerobaticPlan
 from planners.pipeline.aerobatic.ramps import find_ramps
 from planners.pipeline.mission import MissionBase
-from planners.pipeline.steps import Setting, mission_warnings, obstacle_warnings
+from planners.pipeline.steps import PlanningContext, mission_warnings, obstacle_warnings
 from planners.vehicle.camera_aim import level_pitch
 from planners.vehicle.description import Limits, Vehicle
 from planners.vehicle.limits import envelope
@@ -33,8 +33,8 @@ _LONG_STOP = 8.0  # s
 _ABOVE_GROUND = 0.3  # m
 
 
-def stays_upright(setting: Setting) -> bool:
-    vehicle = setting.vehicle
+def stays_upright(context: PlanningContext) -> bool:
+    vehicle = context.vehicle
     return (vehicle.limits.tilt_deg or 180) <= UPRIGHT_LIMIT_DEG and vehicle.rate_control is None
 
 
@@ -46,39 +46,44 @@ def space_for(points: Floats, fence: Fence | None) -> Fence:
     return space
 
 
-def check_points(names: Sequence[str], points: Floats, setting: Setting) -> None:
+def check_points(names: Sequence[str], points: Floats, context: PlanningContext) -> None:
     for name, point in zip(names, points, strict=True):
-        if setting.fence and (breach := setting.fence.worst_breach(point)):
+        if context.fence and (breach := context.fence.worst_breach(point)):
             raise PlanningError(f"{name}: is {breach}; move it inside the fence")
-        if setting.obstacles and (intrusion := setting.obstacles.intrusion(point)):
+        if context.obstacles and (intrusion := context.obstacles.intrusion(point)):
             raise PlanningError(f"{name}: is {intrusion}; move it, or lower `clearance`")
 
 
 def aerobatic_plan(
-    mission: MissionBase, motion: Motion, setting: Setting, space: Fence, passed: str, times: Floats
+    mission: MissionBase,
+    motion: Motion,
+    context: PlanningContext,
+    space: Fence,
+    passed: str,
+    times: Floats,
 ) -> AerobaticPlan:
     """`times` are when the mission's points are passed, and `passed` their name in the summary."""
-    bounds, obstacles = setting.envelope, setting.obstacles
+    bounds, obstacles = context.envelope, context.obstacles
     # As in any full stop, a ramp may spend half the reserve.
-    braking = envelope(setting.vehicle, setting.vehicle.limits.reserve / 2, mission.wind)
+    braking = envelope(context.vehicle, context.vehicle.limits.reserve / 2, mission.wind)
     path = motion.path(float(heading_yaw(motion.knots[0, 0, 3:])), level_pitch(bounds))
     flight = AerobaticPlan(
         mission_id=mission.id,
         kind=mission.kind,
         trajectory=path,
-        vehicle=setting.vehicle,
+        vehicle=context.vehicle,
         wind=mission.wind,
-        origin=setting.origin,
-        fence=setting.fence,
+        origin=context.origin,
+        fence=context.fence,
         obstacles=obstacles,
         actions=(),
         warnings=(
             *ground_warnings(path),
-            *mission_warnings(mission, setting.vehicle),
+            *mission_warnings(mission, context.vehicle),
             *obstacle_warnings(mission, path, obstacles),
         ),
         details={passed: times.tolist()},
-        survey=verify(motion, bounds, setting.fence, obstacles),
+        survey=verify(motion, bounds, context.fence, obstacles),
         motion=motion,
         space=space,
         braking=braking,

@@ -12,8 +12,8 @@ import numpy as np
 from planners.base.compiled import Floats
 from planners.pipeline.mission import MissionBase
 from planners.pipeline.plan import Plan
-from planners.pipeline.steps import Setting, Wish, realise
-from planners.trajectory.piecewise import CHANNELS, ORDERS, PITCH, YAW, Trajectory, as_wished
+from planners.pipeline.steps import DesignedFlight, PlanningContext, retime_and_verify
+from planners.trajectory.piecewise import CHANNELS, ORDERS, PITCH, YAW, Trajectory, as_designed
 from planners.trajectory.splines import Spline, through_jets
 from planners.vehicle.camera_aim import level_pitch
 from planners.vehicle.description import GRAVITY
@@ -73,17 +73,17 @@ def draft_envelopes(bounds: Envelope, haste: float) -> tuple[Envelope, Envelope]
 
 
 def upright_plan(
-    mission: MissionBase, motion: Motion, setting: Setting, passed: str, times: Floats
+    mission: MissionBase, motion: Motion, context: PlanningContext, passed: str, times: Floats
 ) -> Plan:
     """`times` are when the motion passes the mission's points, and `passed` their name."""
     later = np.where(times > 0, times + LEAD, 0.0)
     later[times >= motion.duration] += LEAD
-    wish = Wish(
-        _smoothed(motion, times, setting.envelope),
+    designed = DesignedFlight(
+        _smoothed(motion, times, context.envelope),
         details={"control": "position"},
         moments={passed: later.tolist()},
     )
-    return realise(mission, wish, setting)
+    return retime_and_verify(mission, designed, context)
 
 
 def with_yaw(path: Spline, yaw: float, bounds: Envelope) -> Trajectory:
@@ -91,7 +91,7 @@ def with_yaw(path: Spline, yaw: float, bounds: Envelope) -> Trajectory:
     powers = np.zeros((len(path.coefficients), CHANNELS, path.coefficients.shape[2]))
     powers[:, :3] = path.coefficients
     powers[:, YAW, 0], powers[:, PITCH, 0] = yaw, level_pitch(bounds)
-    return as_wished(path.breaks, powers)
+    return as_designed(path.breaks, powers)
 
 
 def _smoothed(motion: Motion, kept: Floats, bounds: Envelope) -> Trajectory:
@@ -117,4 +117,4 @@ def _smoothed(motion: Motion, kept: Floats, bounds: Envelope) -> Trajectory:
     for _ in range(3):
         misses[1:-1, 0] = (wanted - spline().at(marks + LEAD)[:, 0, :3])[1:-1]
         controls[:, :3] += through_jets(marks, misses).at(times)[:, 0]
-    return as_wished(*spline())
+    return as_designed(*spline())

@@ -179,9 +179,9 @@ def test_an_upload_in_flight_waits_and_survives_an_abort():
     assert (rig.state, rig.latest["plan"]["mission_id"]) == ("flying", "line")
     rig.do("abort")
     rig.until("holding")
-    assert (rig.latest["state"]["mission_id"], rig.archive.unloaded) == ("next", False)
+    assert (rig.latest["state"]["mission_id"], rig.storage.unloaded) == ("next", False)
     rig.do("abort")
-    assert (rig.latest["plan"]["mission_id"], rig.archive.unloaded) == (None, True)
+    assert (rig.latest["plan"]["mission_id"], rig.storage.unloaded) == (None, True)
 
 
 def _interrupt(mission):
@@ -196,7 +196,7 @@ def _interrupt(mission):
 def _elsewhere(first, higher=0.0):
     """A fresh drone, 30 m north of the first take-off."""
     home = (HOME[0] + 30 / DEGREE, HOME[1], HOME[2] + higher)
-    return Rig(home=home, seed=5, bookmarks=first.archive.bookmarks)
+    return Rig(home=home, seed=5, resume_points=first.storage.resume_points)
 
 
 @pytest.mark.parametrize(("higher", "height"), [(0, 5), (-3, 8), (4, 5)])
@@ -217,7 +217,7 @@ def test_a_mission_resumes_at_the_same_place_from_a_new_take_off(higher, height,
     assert rig.truth.gimbal_pitch_deg == pytest.approx(-math.degrees(math.atan2(5, 37)), abs=0.5)
     rig.until("holding")
     rig.run(1)
-    assert rig.archive.bookmarks == {}
+    assert rig.storage.resume_points == {}
 
 
 def test_without_from_a_local_mission_lies_about_the_new_take_off():

@@ -99,7 +99,7 @@ def test_command(situation, command):
         assert rig.truth.mode == _mode_after(situation, outcome, goal)
         assert rig.truth.armed == (goal not in ("idle", "ready") or outcome[0] == ">")
     if situation in ("connecting", "idle", "ready") and goal != "flying":
-        assert rig.steering_since(asked) == []
+        assert rig.motion_commands_since(asked) == []
 
 
 def _mode_after(situation, outcome, goal):
@@ -137,7 +137,7 @@ def test_cause(situation, cause):
     goal = _expected(situation, response)
     before, raised_at = rig.state, rig.now
     known = len(rig.published("event"))
-    rig.service.machine.deck.raised[cause] = ""
+    rig.service.commander.context.raised[cause] = ""
     rig.step()
     news = [
         (each["cause"], each["response"])
@@ -153,21 +153,21 @@ def test_cause(situation, cause):
         assert before in (goal, "stopping") or cause.value.meaning in rig.reason
     if goal in ("pilot", "fault") or situation in CONTROL["watching"]:
         rig.run(0.5)
-        assert rig.steering_since(raised_at) == []
+        assert rig.motion_commands_since(raised_at) == []
 
 
 @pytest.mark.parametrize("cause", Cause)
 def test_no_cause_ends_the_wait_for_a_connection(cause):
     rig = rig_in("connecting")
     began = rig.now
-    rig.service.machine.deck.raised[cause] = ""
+    rig.service.commander.context.raised[cause] = ""
     rig.step()
-    assert (rig.state, rig.steering_since(began)) == ("connecting", [])
+    assert (rig.state, rig.motion_commands_since(began)) == ("connecting", [])
 
 
 def test_the_worst_of_two_causes_wins():
     rig = rig_in("flying")
-    rig.service.machine.deck.raised |= {Cause.BATTERY_LOW: "", Cause.OFF_PATH: ""}
+    rig.service.commander.context.raised |= {Cause.BATTERY_LOW: "", Cause.OFF_PATH: ""}
     rig.until("returning", 10)
     assert rig.causes() == ["battery_low", "off_path"]
 

@@ -30,11 +30,11 @@ def test_after_a_restart_in_the_air_the_operator_can_bring_the_drone_down(autopi
     began = rig.now
     assert _code(rig.ask(command, token=None)) == "bad_token"
     rig.run(1)
-    assert rig.steering_since(began - 5) == []
+    assert rig.motion_commands_since(began - 5) == []
     rig.do(command)
     rig.until(lambda: not rig.truth.armed)
     assert (math.hypot(*rig.truth.position) < 1, rig.truth.crashed) == (command == "return", False)
-    assert len(rig.steering_since(began)) == 1
+    assert len(rig.motion_commands_since(began)) == 1
 
 
 def test_it_works_before_the_planner_is_ready():
@@ -118,7 +118,7 @@ def test_a_request_that_the_autopilot_never_takes_is_reported():
     rig.run(4.5)
     given_up = rig.now
     rig.run(3)
-    assert (rig.causes()[-1], rig.steering_since(given_up)) == ("mode_refused", [])
+    assert (rig.causes()[-1], rig.motion_commands_since(given_up)) == ("mode_refused", [])
 
 
 def test_nothing_is_passed_to_an_autopilot_that_is_not_heard():
@@ -154,7 +154,11 @@ def test_a_low_battery_is_an_event_and_no_more(situation):
     rig.sim.inject(faults.BatteryDrop(percent=19))
     rig.run(8)
     (event,) = [each for each in rig.published("event") if each.get("cause") == "battery_low"]
-    assert (event["event"], event["response"], rig.steering_since(began)) == ("warning", "warn", [])
+    assert (event["event"], event["response"], rig.motion_commands_since(began)) == (
+        "warning",
+        "warn",
+        [],
+    )
     rig.do("return")
     rig.until(lambda: not rig.truth.armed)
 

@@ -28,7 +28,7 @@ def _events(rig, cause):
 
 
 def test_a_start_that_the_battery_cannot_finish_is_refused_unless_partial():
-    rig = Rig(battery=35, rules={"endurance": 600})
+    rig = Rig(battery=35, settings={"endurance": 600})
     rig.upload(line(length=200, seconds=100))
     error = rig.ask("start")["error"]
     assert (error["code"], "partial" in error["message"]) == ("battery", True)
@@ -36,7 +36,7 @@ def test_a_start_that_the_battery_cannot_finish_is_refused_unless_partial():
 
 
 def test_a_start_counts_the_way_home_from_the_missions_end():
-    rig = Rig(battery=36, rules={"endurance": 600})
+    rig = Rig(battery=36, settings={"endurance": 600})
     rig.upload(line(length=200, seconds=30))
     assert rig.ask("start")["error"]["code"] == "battery"
 
@@ -156,7 +156,7 @@ def test_a_battery_that_stops_reporting_is_estimated_by_time(autopilot, messages
 
 
 def test_a_battery_that_never_reports_is_taken_for_full_at_each_take_off():
-    rig = Rig(endurance=200, rules={"endurance": 200})
+    rig = Rig(endurance=200, settings={"endurance": 200})
     rig.sim.inject(faults.BatterySilence())
     rig.restart()
     rig.until("idle")

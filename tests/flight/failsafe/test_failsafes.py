@@ -24,7 +24,7 @@ def test_a_mission_ends_as_it_says_and_can_be_flown_again(autopilot, on_finish):
     assert math.dist(rig.telemetry["position"], rig.truth.position) < 0.2
     assert (rig.telemetry["progress"], len(rig.events("finished"))) == (1, 1)
     rig.run(4)
-    assert rig.archive.open == (on_finish == "hold")
+    assert rig.storage.open == (on_finish == "hold")
     rig.do("start")
     rig.until("flying")
 
@@ -37,7 +37,11 @@ def test_a_pilot_is_never_fought(autopilot):
     noticed = rig.now - 0.01
     assert rig.ask("start")["error"]["code"] == "moving"
     rig.run(20)
-    assert (rig.state, rig.truth.mode, rig.steering_since(noticed)) == ("pilot", "position", [])
+    assert (rig.state, rig.truth.mode, rig.motion_commands_since(noticed)) == (
+        "pilot",
+        "position",
+        [],
+    )
 
 
 def test_a_pilot_who_selects_hold_in_the_take_off_keeps_it():
@@ -52,7 +56,11 @@ def test_a_mode_that_changes_on_the_ground_arms_nothing():
     rig = rig_in("ready")
     rig.sim.receive("COMMAND_LONG", {"command": 176, "param1": 1, "param2": 6})
     rig.run(5)
-    assert (rig.telemetry["mode"], rig.state, rig.steering_since(0)) == ("Offboard", "ready", [])
+    assert (rig.telemetry["mode"], rig.state, rig.motion_commands_since(0)) == (
+        "Offboard",
+        "ready",
+        [],
+    )
 
 
 def test_an_autopilot_that_stops_hearing_us_is_left_alone():
@@ -70,7 +78,7 @@ def test_a_short_delay_is_a_warning_and_a_long_one_a_fault():
     woke = rig.now - 0.01
     rig.run(10)
     assert "loop_stalled" in rig.causes()
-    assert (rig.state, rig.steering_since(woke)) == ("ready", [])
+    assert (rig.state, rig.motion_commands_since(woke)) == ("ready", [])
 
 
 def test_a_start_that_waited_out_a_freeze_is_refused():
@@ -100,7 +108,7 @@ def test_a_gale_ends_in_a_stop_and_hold():
 @pytest.mark.parametrize("where", ["mission", "settings"])
 def test_the_real_position_is_watched_against_the_fence(where):
     fence = {"polygon": [[-5, -5], [90, -5], [90, 3.2], [-5, 3.2]]}
-    rig = Rig(rules={"geofence": fence} if where == "settings" else None)
+    rig = Rig(settings={"geofence": fence} if where == "settings" else None)
     rig.fly(line(geofence=fence) if where == "mission" else line())
     rig.sim.inject(faults.Gusts(wind=(0.0, 25.0, 0.0), turbulence=0.0, duration=2.0))
     rig.until("stopped", 12)
@@ -116,11 +124,11 @@ def test_an_approach_through_a_keep_out_zone_is_refused():
 
 
 def test_the_floor_does_not_forbid_the_take_off():
-    Rig(rules={"geofence": {"floor": 4.0}}).fly(line(geofence={"floor": 4.5}), progress=0.6)
+    Rig(settings={"geofence": {"floor": 4.0}}).fly(line(geofence={"floor": 4.5}), progress=0.6)
 
 
 def test_the_fence_in_the_settings_binds_a_mission_with_a_wider_one():
-    rig = Rig(rules={"geofence": {"ceiling": 4.0}})
+    rig = Rig(settings={"geofence": {"ceiling": 4.0}})
     with pytest.raises(RefusedError, match=r"1\.00 m above the geofence's ceiling"):
         rig.upload(line(geofence={"ceiling": 100}))
 
@@ -221,9 +229,9 @@ def test_a_lost_request_for_a_mode_is_sent_again():
 @pytest.mark.parametrize("situation", ["taking_off/lifting", "flying", "stopped", "returning"])
 def test_shutting_down_lets_go_only_once_the_autopilot_has_the_drone(situation):
     rig = rig_in(situation)
-    rig.service.machine.guards.shutting_down = True
+    rig.service.commander.health.shutting_down = True
     assert rig.ask("resume")["error"]["code"] == "wrong_state"
-    rig.until(lambda: rig.service.machine.lets_go, 10)
+    rig.until(lambda: rig.service.commander.safe_to_exit, 10)
     rig.run(3, frozen=True)
     mode = "return" if situation == "returning" else "hold"
     assert (rig.truth.mode, rig.truth.failsafe) == (mode, False)

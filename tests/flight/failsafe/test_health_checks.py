@@ -10,13 +10,13 @@ from tests.flight.situations import rig_in
 
 
 def _found(rig, **readings):
-    machine = rig.service.machine
-    vars(machine.deck.seen).update(readings)
-    return machine.guards.inspect(machine.deck, machine.phase)
+    commander = rig.service.commander
+    vars(commander.context.drone).update(readings)
+    return commander.health.inspect(commander.context, commander.phase)
 
 
 def _beside(rig, metres):
-    east, north, up = rig.service.machine.phase.setpoint.position
+    east, north, up = rig.service.commander.phase.setpoint.position
     return {"position": (east, north + metres, up), "round_trip": 0.0}
 
 
@@ -46,7 +46,7 @@ def test_silence(reading, age, causes):
 )
 def test_lateness(elapsed, causes):
     rig = rig_in("holding")
-    rig.service.machine.deck.elapsed = elapsed
+    rig.service.commander.context.elapsed = elapsed
     assert _found(rig) == {
         Cause[each]: f"{1000 * elapsed:.0f} ms between two ticks" for each in causes
     }
@@ -91,7 +91,7 @@ def test_the_estimator(step, total, found):
 
 
 @pytest.mark.parametrize(
-    ("error", "causes", "restraint"),
+    ("error", "causes", "tracking_slowdown"),
     [
         (1.49, [], 1),
         (1.85, [Cause.FALLING_BEHIND], 0.8),
@@ -99,14 +99,14 @@ def test_the_estimator(step, total, found):
         (5.01, [Cause.OFF_PATH], 0.15),
     ],
 )
-def test_tracking(error, causes, restraint):
+def test_tracking(error, causes, tracking_slowdown):
     rig = rig_in("stopped")
-    deck = rig.service.machine.deck
+    context = rig.service.commander.context
     assert list(_found(rig, **_beside(rig, error))) == causes
-    assert deck.restraint == pytest.approx(restraint)
-    deck.elapsed = 0.1
+    assert context.tracking_slowdown == pytest.approx(tracking_slowdown)
+    context.elapsed = 0.1
     _found(rig, **_beside(rig, 0))
-    assert deck.restraint == pytest.approx(min(restraint + 0.015, 1))
+    assert context.tracking_slowdown == pytest.approx(min(tracking_slowdown + 0.015, 1))
 
 
 def test_an_old_position_shows_no_tracking_error():
@@ -119,21 +119,21 @@ def test_an_old_position_shows_no_tracking_error():
 )
 def test_the_heading(degrees, seconds, off):
     rig = rig_in("stopped")
-    machine = rig.service.machine
-    machine.deck.now += seconds
-    fresh = dict.fromkeys(("heard_at", "located_at"), machine.deck.now)
-    found = _found(rig, yaw=machine.phase.setpoint.yaw + math.radians(degrees), **fresh)
+    commander = rig.service.commander
+    commander.context.now += seconds
+    fresh = dict.fromkeys(("heard_at", "located_at"), commander.context.now)
+    found = _found(rig, yaw=commander.phase.setpoint.yaw + math.radians(degrees), **fresh)
     assert (Cause.HEADING_OFF in found) == off
 
 
 @pytest.mark.parametrize(
-    ("began", "seen", "counts"),
+    ("began", "age", "counts"),
     [(2, 0.1, True), (2, 0.2, False), (1.8, 0.1, False), (1.85, 0.01, True)],
 )
-def test_a_foreign_target_counts_once_our_setpoints_have_arrived(began, seen, counts):
+def test_a_foreign_target_counts_once_our_setpoints_have_arrived(began, age, counts):
     rig = rig_in("stopped")
-    rig.service.machine.phase.began = rig.now - began
-    found = _found(rig, foreign_target_at=rig.now - seen, round_trip=0.3)
+    rig.service.commander.phase.began = rig.now - began
+    found = _found(rig, foreign_target_at=rig.now - age, round_trip=0.3)
     assert (Cause.FOREIGN_TARGET in found) == counts
 
 
@@ -149,7 +149,7 @@ def test_the_battery_counts_in_the_air_only(charge, causes):
 @pytest.mark.parametrize("reported", [True, False])
 def test_a_missing_battery_says_what_the_estimate_rests_on(reported):
     rig = rig_in("holding")
-    rig.service.machine.deck.battery.ever_reported = reported
+    rig.service.commander.context.battery.ever_reported = reported
     (detail,) = _found(rig, battery=None, battery_missing=True).values()
     assert ("if it was full" in detail) != reported
 
@@ -162,7 +162,7 @@ def test_the_wind_counts_against_a_running_plan(situation, strong):
 def test_the_link_is_watched_while_a_mission_runs():
     for situation, causes in (("flying", [Cause.LINK_LOST_STOP]), ("holding", [])):
         rig = rig_in(situation)
-        rig.service.machine.guards.broker_heard_at = rig.now - 5.1
+        rig.service.commander.health.broker_heard_at = rig.now - 5.1
         assert list(_found(rig)) == causes
 
 

@@ -74,7 +74,7 @@ def test_without_heartbeats_the_stop_is_flown_and_no_mode_is_asked_for(autopilot
     assert math.hypot(*rig.truth.velocity) < 1
     rig.until("ready")
     assert "mavlink_lost" in rig.causes()
-    assert (rig.orders_since(began), rig.steering_since(silent_from)) == ([], [])
+    assert (rig.orders_since(began), rig.motion_commands_since(silent_from)) == ([], [])
     assert rig.ask("resume")["error"]["code"] == "wrong_state"
 
 
@@ -87,7 +87,7 @@ def test_an_invalid_position_ends_the_setpoints_at_once_also_in_a_blind_stop(aut
     rig.until("fault", 0.3)
     silent_from = rig.now - 0.01
     rig.run(5)
-    assert rig.steering_since(silent_from) == []
+    assert rig.motion_commands_since(silent_from) == []
 
 
 @pytest.mark.parametrize("event", ["stall", "takeover"])
@@ -102,7 +102,7 @@ def test_no_blind_stop_goes_on_after_a_stall_or_a_takeover(event):
         rig.run(0.25)
     since = rig.now
     rig.run(8)
-    assert rig.steering_since(since) == []
+    assert rig.motion_commands_since(since) == []
 
 
 def test_a_take_off_that_ends_unseen_is_not_taken_for_a_pilots_hold():

@@ -2,33 +2,33 @@
 
 import pytest
 
-from agent.flight.context import Deck
+from agent.flight.context import FlightContext
 from agent.flight.failsafe.causes import Cause, Clears, Control, Response
-from agent.flight.failsafe.policy import Failsafes
-from agent.flight.types.drone_state import Observation
+from agent.flight.failsafe.policy import FailsafePolicy
+from agent.flight.types.drone_state import DroneState
 from agent.flight.types.refusal import RefusedError
-from agent.flight.types.settings import Rules
+from agent.flight.types.settings import FlightSettings
 from planners import load_vehicle
 
 
 class Policy:
     def __init__(self):
-        self.deck = Deck(
-            Observation(armed=True), Rules(endurance=1000), load_vehicle("x500"), 100.0
+        self.context = FlightContext(
+            DroneState(armed=True), FlightSettings(endurance=1000), load_vehicle("x500"), 100.0
         )
-        self.failsafes = Failsafes()
+        self.failsafes = FailsafePolicy()
 
     def after(self, seconds, *causes, control=Control.MOVING):
         """The response that is then in force."""
-        self.deck.now += seconds
-        decision = self.failsafes.decide(self.deck, dict.fromkeys(causes, "detail"), control)
+        self.context.now += seconds
+        decision = self.failsafes.decide(self.context, dict.fromkeys(causes, "detail"), control)
         return decision and decision.response
 
     def overrule(self, command=Response.STOP):
-        return self.failsafes.overrule(self.deck, command)
+        return self.failsafes.overrule(self.context, command)
 
     def events(self):
-        events, self.deck.signals = self.deck.signals, []
+        events, self.context.outputs = self.context.outputs, []
         return [(each.name, each.details["cause"], each.details["response"]) for each in events]
 
 
@@ -50,7 +50,7 @@ def test_a_cause_counts_for_as_long_as_its_row_says(cause, outlasts):
 def test_disarming_clears_a_cause():
     policy = Policy()
     policy.after(0, Cause.BATTERY_LOW)
-    policy.deck.seen.armed = False
+    policy.context.drone.armed = False
     assert policy.after(1) is None
 
 
@@ -73,7 +73,7 @@ def test_a_cause_is_announced_when_it_is_new_and_when_its_response_grows():
 
 def test_a_low_battery_is_overruled_until_half_of_what_can_be_spared_is_spent():
     policy = Policy()
-    battery, battery.after_return = policy.deck.battery, 0.19
+    battery, battery.after_return = policy.context.battery, 0.19
     policy.after(0, Cause.BATTERY_LOW)
     assert policy.overrule(Response.RETURN) == []
     assert "in about 70 s the drone will return again" in policy.overrule()[0]

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from agent.flight.mission.planned import outline
-from agent.flight.mission.resume_point import Bookmark
+from agent.flight.mission.planned import polyline_of
+from agent.flight.mission.resume_point import ResumePoint
 from agent.flight.mission.resuming import entry_at
 from planners import load_vehicle, parse_mission, plan
 from planners.route import planner as route_planner
@@ -48,7 +48,7 @@ def _upgrade(monkeypatch, change):
 
 
 def _again(first, mission, **options):
-    rig = Rig(bookmarks=first.archive.bookmarks, **options)
+    rig = Rig(resume_points=first.storage.resume_points, **options)
     rig.upload(mission)
     return rig, rig.latest["plan"]["summary"]["warnings"]
 
@@ -56,7 +56,7 @@ def _again(first, mission, **options):
 def _resume(rig):
     """The course's warnings, once the drone is on the path."""
     rig.do("start", **SAVED)
-    warnings = rig.service.machine.phase.course.warnings
+    warnings = rig.service.commander.phase.placed.warnings
     rig.until("flying")
     return warnings
 
@@ -64,7 +64,9 @@ def _resume(rig):
 def test_other_timing_and_last_digits_are_the_same_path(survey, monkeypatch):
     _upgrade(monkeypatch, lambda east, north, up: (east + 1e-7 * north, north, up - 1e-9))
     rig, told = _again(survey, SURVEY, parameters=SLOW)
-    assert rig.service.hangar.job.plan.duration > 1.2 * survey.service.hangar.job.plan.duration
+    assert (
+        rig.service.queue.mission.plan.duration > 1.2 * survey.service.queue.mission.plan.duration
+    )
     assert (any("saved progress" in each for each in told), _resume(rig)) == (False, ())
     assert math.dist(rig.truth.position, survey.truth.position) < 0.6
     rig.until(lambda: rig.events("finished"))
@@ -90,9 +92,11 @@ def test_a_path_that_does_not_pass_there_is_not_resumed(survey, monkeypatch):
 
 
 def test_progress_without_a_digest_goes_by_distance_and_says_so(survey):
-    ((key, saved),) = survey.archive.bookmarks.items()
+    ((key, saved),) = survey.storage.resume_points.items()
     released = {"progress", "duration", "travelled", "actions_done", "lat", "lon", "amsl"}
-    rig = Rig(bookmarks={key: Bookmark(**saved.model_dump(include=released))}, parameters=SLOW)
+    rig = Rig(
+        resume_points={key: ResumePoint(**saved.model_dump(include=released))}, parameters=SLOW
+    )
     rig.upload(SURVEY)
     assert "has no record of its path" in _resume(rig)[0]
     assert math.dist(rig.truth.position, survey.truth.position) < 0.6
@@ -105,9 +109,13 @@ def test_a_turn_on_the_spot_resumes_at_its_angle_under_other_timing():
     first = Rig().fly(mission, progress=0.7)
     first.service.save_progress(first.now)
     rig, _ = _again(first, mission, parameters=SLOW)
-    (saved,), plans = first.archive.bookmarks.values(), [r.service.hangar.job for r in (first, rig)]
+    (saved,), plans = (
+        first.storage.resume_points.values(),
+        [r.service.queue.mission for r in (first, rig)],
+    )
     headings = [
-        job.plan.sample([entry_at(job, saved.progress, saved).time]).heading_deg for job in plans
+        planned.plan.sample([entry_at(planned, saved.progress, saved).time]).heading_deg
+        for planned in plans
     ]
     assert plans[1].plan.duration > plans[0].plan.duration + 10
     assert headings[1] == pytest.approx(headings[0], abs=1)
@@ -118,7 +126,7 @@ def test_the_digest_ignores_timing_and_sees_a_short_detour(name):
     mission, digests = json.loads((EXAMPLES / f"{name}.json").read_text()), []
     for limits in ({}, {"limits": {"horizontal_speed": 1}}):
         flight = plan(parse_mission(mission | limits), load_vehicle("x500"))
-        digests.append((path := outline(flight.trajectory)).digest(flight))
+        digests.append((path := polyline_of(flight.trajectory)).digest(flight))
     assert digests[0].difference(digests[1]) == ""
     aside = np.abs(path.travelled - path.travelled[len(path.times) // 3]) < 1.5
     detour = path._replace(positions=path.positions + aside[:, None] * [0, 0, 2])
@@ -129,7 +137,7 @@ def test_the_digest_ignores_timing_and_sees_a_short_detour(name):
 
 def test_a_scan_keeps_its_tour_although_the_search_has_changed(monkeypatch):
     first = _left(hut_scan(), 9)
-    flown = first.service.hangar.job.plan
+    flown = first.service.queue.mission.plan
     places = flown.sample([action.time for action in flown.actions]).position
     monkeypatch.setattr(exploit, "refine", lambda site, poses, *_: poses)
     assert Rig().plan(hut_scan()).plan.duration != pytest.approx(flown.duration, abs=0.1)
@@ -140,8 +148,8 @@ def test_a_scan_keeps_its_tour_although_the_search_has_changed(monkeypatch):
         assert math.dist(rig.truth.position, place) < 0.5
 
     # A tour that leads through the hut is not flown, and the operator hears of the other.
-    ((key, saved),) = first.archive.bookmarks.items()
+    ((key, saved),) = first.storage.resume_points.items()
     through = np.frombuffer(saved.tour).reshape(-1, 5).copy()
     through[5, :3] = 14, 0, 5
-    first.archive.bookmarks[key] = saved.model_copy(update={"tour": through.tobytes()})
+    first.storage.resume_points[key] = saved.model_copy(update={"tour": through.tobytes()})
     assert "is not the one" in _again(first, hut_scan())[1][0]

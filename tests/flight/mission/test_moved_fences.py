@@ -18,20 +18,20 @@ PLAIN = json.dumps(line())
 
 
 @functools.cache
-def _bookmarks(mission):
-    return Rig(home=HOME).fly(json.loads(mission), progress=0.4).archive.bookmarks
+def _resume_points(mission):
+    return Rig(home=HOME).fly(json.loads(mission), progress=0.4).storage.resume_points
 
 
-def _second(mission, north=0.0, higher=0.0, bookmarks=None, **options):
+def _second(mission, north=0.0, higher=0.0, resume_points=None, **options):
     home = (HOME[0] + north / METRES_IN_A_DEGREE, HOME[1], HOME[2] + higher)
-    rig = Rig(home=home, bookmarks=bookmarks or _bookmarks(mission), **options)
+    rig = Rig(home=home, resume_points=resume_points or _resume_points(mission), **options)
     rig.upload(json.loads(mission))
     return rig
 
 
 def _start(rig, progress="saved"):
     rig.do("start", **{"from": progress})
-    return " | ".join(rig.service.machine.phase.course.warnings)
+    return " | ".join(rig.service.commander.phase.placed.warnings)
 
 
 @pytest.mark.parametrize("drift", [-8, 8])
@@ -81,7 +81,7 @@ def test_what_moves_is_named_with_the_figure(mission, north, higher, progress, w
     ],
 )
 def test_the_settings_fence_says_that_it_follows_the_take_off(fence, words):
-    told = _start(_second(PLAIN, 30, -3, rules={"geofence": fence}))
+    told = _start(_second(PLAIN, 30, -3, settings={"geofence": fence}))
     assert re.search(f"{words} [^|]* the daemon's settings moves", told)
 
 
@@ -90,7 +90,7 @@ def test_a_third_flight_from_the_second_spot_keeps_the_second_ones_heights():
     _start(second)
     second.until(lambda: second.state == "flying" and second.telemetry["progress"] > 0.6)
     second.service.save_progress(second.now)
-    third = _second(PLAIN, north=30, higher=-9, bookmarks=second.archive.bookmarks)
+    third = _second(PLAIN, north=30, higher=-9, resume_points=second.storage.resume_points)
     assert "6.0 m lower" in _start(third)
     third.until("flying")
     assert math.dist(third.truth.position, second.truth.position) < 0.7

@@ -8,7 +8,7 @@ import pytest
 
 from agent.sim import faults
 from agent.storage.flight_log import LogWriter
-from agent.storage.photos import read_roll
+from agent.storage.photos import read_photos
 from testbed.rig import Rig
 
 SURVEY = Path(__file__).parents[3] / "examples" / "survey.plan"
@@ -60,7 +60,7 @@ def test_a_battery_swap_neither_loses_nor_repeats_a_photo():
     _fly_to(first, 6)
     first.sim.inject(faults.BatteryDrop(percent=15.0))
     first.until("ready")
-    second = Rig(home=(47.3976, 8.5458, 489.4), seed=3, bookmarks=first.archive.bookmarks)
+    second = Rig(home=(47.3976, 8.5458, 489.4), seed=3, resume_points=first.storage.resume_points)
     _start(second, **{"from": "saved"})
     second.until(lambda: second.events("finished"))
     second.run(0.2)
@@ -109,13 +109,13 @@ def test_a_lost_photo_is_not_taken_far_from_its_place_and_shifts_no_other(tmp_pa
     shots = _fly_out(rig, press_the_shutter_by_hand)
     assert rig.causes() == ["photo_missed", "photo_extra"]
     assert [photo["number"] for photo in rig.events("photo")] == [1, 3, 4, 5, 6, *range(6, 13)]
-    log = rig.archive.flights[-1]
+    log = rig.storage.flights[-1]
     # As when the daemon dies before the answer to its last order.
     log.remove([entry for entry in log if entry.content.get("event") == "photo"][-1])
     writer = LogWriter(tmp_path / "flight.mcap")
     writer.write([entry for entry in log if entry.channel in ("flight", "order", "event")])
     writer.close()
-    roll = read_roll([writer.path])
+    roll = read_photos([writer.path])
     assert roll.images == list(range(12))
     assert ["photo 2 was not" in roll.warnings[0], "photo 12 has no" in roll.warnings[1]] == [1, 1]
     for number, (shot, place) in enumerate(zip(shots, roll.places(), strict=True)):

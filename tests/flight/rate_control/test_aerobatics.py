@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from agent.flight.mission.planned import outline
+from agent.flight.mission.planned import polyline_of
 from agent.flight.rate_control import throttle
 from agent.sim import faults
 from planners.vehicle.description import Limits, RateControl
@@ -25,11 +25,11 @@ FLIP = aerobatics.mission("power-loop") | {
 
 
 def _path(name):
-    return aerobatics.job(name).outline.positions
+    return aerobatics.planned_mission(name).polyline.positions
 
 
 def _flown(rig):
-    return truths_until(rig, lambda: not rig.service.machine.steers)
+    return truths_until(rig, lambda: not rig.service.commander.sends_rates)
 
 
 def _hovers(rig):
@@ -62,7 +62,7 @@ def test_an_estimate_whose_velocity_is_off_does_not_lead_the_drone_astray():
         receive(name, fields, *rest)
 
     rig.service.autopilot.receive = biased
-    rig.until(lambda: rig.service.machine.steers)
+    rig.until(lambda: rig.service.commander.sends_rates)
     rig.run(2.5)
     assert np.abs(positions(_flown(rig))[:, 1]).max() < 0.25
 
@@ -82,9 +82,11 @@ def test_the_power_loop_goes_over_the_top_on_rates_at_100_hz():
 @pytest.mark.parametrize(("name", "floor"), [("power-loop", 4.3), ("split-s", 0.3)])
 def test_stops_throughout_end_in_a_hover_above_the_floor(name, floor):
     every = (
-        0.1 if os.environ.get("SKYRAIL_EVERY_STOP") else aerobatics.job(name).plan.duration / 5.3
+        0.1
+        if os.environ.get("SKYRAIL_EVERY_STOP")
+        else aerobatics.planned_mission(name).plan.duration / 5.3
     )
-    worst, lowest, rests = aerobatics.job(name).plan.worst_stopping_time, math.inf, []
+    worst, lowest, rests = aerobatics.planned_mission(name).plan.worst_stopping_time, math.inf, []
     for reply, truths, rig in aerobatics.stops(name, every):
         assert _hovers(rig)
         assert not rig.events("failsafe")
@@ -142,11 +144,13 @@ def test_a_resumption_round_an_obstacle_does_not_take_the_first_approach_again()
         aerobatics.mission("split-s") | pole | {"start": [0, 0, 3], "waypoints": gates}
     ).plan
     rig.do("start")
-    course = rig.service.machine.phase.course
+    placed = rig.service.commander.phase.placed
     for rest, knots in zip(plan.exits.rests, plan.exits.knots, strict=True):
-        onward = dataclasses.replace(course, entry=rest, _ways=list(course._ways))
-        way = onward.approach_from(course.placement.point(knots[-1, 0]), 0.0)
-        assert outline(way).positions[-1] == pytest.approx(onward.entry_pose[:3], abs=1e-3)
+        onward = dataclasses.replace(
+            placed, entry=rest, _approach_paths=list(placed._approach_paths)
+        )
+        way = onward.approach_from(placed.frame.point(knots[-1, 0]), 0.0)
+        assert polyline_of(way).positions[-1] == pytest.approx(onward.entry_pose[:3], abs=1e-3)
 
 
 def test_both_switches_are_bumpless_in_wind_with_a_wrong_vehicle_file():
@@ -154,7 +158,7 @@ def test_both_switches_are_bumpless_in_wind_with_a_wrong_vehicle_file():
     rig = loaded("power-loop", real=real, wind=(3, -4, 0))
     rig.do("start")
     rig.until("approaching")
-    truths = truths_until(rig, lambda: rig.service.machine.steers)[-25:]
+    truths = truths_until(rig, lambda: rig.service.commander.sends_rates)[-25:]
     rig.run(0.8)
     taken = [*truths, rig.truth]
     truths = _flown(rig)
@@ -190,7 +194,7 @@ def test_without_telemetry_the_autopilot_rights_the_drone(fault):
     rig.sim.inject(fault(duration=0.3))
     rig.run(0.22)
     assert "blind" in rig.causes()
-    assert not rig.service.machine.steers
+    assert not rig.service.commander.sends_rates
     rig.until("holding", 15)
     rig.until(lambda: _hovers(rig), 10)
 
@@ -209,7 +213,7 @@ def test_a_pilot_is_not_fought():
     rig.until("pilot", 0.5)
     since = rig.now
     rig.run(1)
-    assert rig.steering_since(since) == []
+    assert rig.motion_commands_since(since) == []
 
 
 def test_a_drone_that_hovers_too_heavily_does_not_begin():
@@ -240,7 +244,7 @@ def test_a_start_is_refused_with_the_reason(changes, options, reason):
     rig.upload(FLIP)
     since = rig.now - 1e-6
     error = rig.ask("start")["error"]
-    assert (error["code"], rig.steering_since(since)) == ("aerobatic", [])
+    assert (error["code"], rig.motion_commands_since(since)) == ("aerobatic", [])
     assert reason in error["message"]
 
 
@@ -261,10 +265,10 @@ def test_a_gentle_race_flies_by_position_within_the_autopilots_limits():
 
 
 def test_the_fence_in_the_settings_binds_the_ways_out_too():
-    spots = aerobatics.job("split-s").plan.exits.knots[::3, ::4, 0, :2].reshape(-1, 2)
+    spots = aerobatics.planned_mission("split-s").plan.exits.knots[::3, ::4, 0, :2].reshape(-1, 2)
     strays = distances(spots, _path("split-s")[:, :2])
     zone = {"center": spots[strays.argmax()].tolist(), "radius": float(strays.max()) / 2}
-    rig = loaded("split-s", rules={"geofence": {"keep_out": [zone]}})
+    rig = loaded("split-s", settings={"geofence": {"keep_out": [zone]}})
     assert "a stop or a resumption would be" in rig.ask("start")["error"]["message"]
 
 
@@ -275,7 +279,9 @@ def test_body_rates_reach_the_autopilot_in_its_own_frame():
     rig.step()
     turned = before.inv() * Rotation.from_quat(rig.truth.attitude, scalar_first=True)
     rig.run(0.02)
-    assert rig.service.autopilot.seen.body_rate == pytest.approx(turned.as_rotvec() / 0.01, abs=0.3)
+    assert rig.service.autopilot.drone.body_rate == pytest.approx(
+        turned.as_rotvec() / 0.01, abs=0.3
+    )
 
 
 @pytest.mark.parametrize("curve", [0.0, 0.3, 1.0])

@@ -16,7 +16,7 @@ export class Plots {
 
   constructor(onScrub) {
     this.onScrub = onScrub;
-    this.timing = new Chart("Wished (dashed) and retimed", onScrub);
+    this.timing = new Chart("Designed (dashed) and retimed", onScrub);
   }
 
   show(plan) {
@@ -30,16 +30,16 @@ export class Plots {
       fill(this.element, [...this.#charts.values()].map((chart) => chart.element), names.length > 0 && key());
     }
     if (!plan) return;
-    const { time, wished_time: wished, summary } = plan;
+    const { time, wished_time: designed, summary } = plan;
     const common = { x: [0, summary.duration], bands: summary.slowed.map(({ start, end }) => [start, end]) };
     this.timing.show({
       ...common,
-      y: [0, wished.at(-1)],
+      y: [0, designed.at(-1)],
       series: [
-        { x: wished, y: wished, colour: "muted", dash: [4, 3] },
-        { x: time, y: wished, colour: "plan", width: 2 },
+        { x: designed, y: designed, colour: "muted", dash: [4, 3] },
+        { x: time, y: designed, colour: "plan", width: 2 },
       ],
-      note: `${wished.at(-1).toFixed(1)} → ${summary.duration.toFixed(1)} s`,
+      note: `${designed.at(-1).toFixed(1)} → ${summary.duration.toFixed(1)} s`,
     });
     limited.forEach((quantity, n) => showQuantity(this.#charts.get(names[n]), quantity, time, common));
   }
