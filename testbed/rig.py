@@ -6,6 +6,7 @@ import json
 
 import numpy as np
 
+from agent.flight.commander import transitions
 from agent.flight.commander.mission_queue import MissionQueue
 from agent.flight.types.settings import FlightSettings
 from agent.planning.tasks import Task, perform
@@ -71,7 +72,7 @@ class Rig:
         self.altered = {}  # by the name of a message, the fields that are put into it
         self.track = None  # once a list, it gets the truth of each step
         self.sent, self.reports, self.latest = [], [], {}
-        self._requests = 0
+        self._requests, self._changes = 0, []
         self.restart()
         self.until("idle")
 
@@ -219,8 +220,11 @@ class Rig:
             self.track.append(self.truth)
         if not frozen:
             if self.broker_up:
-                self.service.commander.health.broker_heard_at = self.now
+                self.service.commander.note_broker(self.now)
             self.service.tick(self.now)
+        while self._changes:
+            change = self._changes.pop()
+            assert transitions.is_listed(*change), f"the table of transitions lacks {change}"
 
     def run(self, seconds, frozen=False):
         end = self.now + round(seconds / TICK) * TICK - 1e-6
@@ -240,5 +244,7 @@ class Rig:
         self.sim.receive(message.name, message.fields)
 
     def _publish(self, name, payload):
-        self.latest[name] = json.loads(payload)
+        before, self.latest[name] = self.latest.get(name), json.loads(payload)
+        if name == "state" and before and self.state not in (before["state"], "connecting"):
+            self._changes.append((before["state"], self.state))
         self.reports.append((name, self.latest[name]))

@@ -32,7 +32,8 @@ GROUPS = {
         "flight/failsafe/test_estimator",
     ),
     "commander": (
-        "flight/commander/state_machine flight/phases/control flight/phases/preflight",
+        "flight/commander/state_machine flight/phases/phase flight/phases/takeoff "
+        "flight/phases/in_flight flight/phases/preflight",
         "flight/commander/test_every_state flight/failsafe/test_failsafes "
         "flight/commander/test_commands service/test_errors",
     ),

@@ -128,7 +128,7 @@ async def _fly(
     def shut_down() -> None:
         nonlocal deadline
         log.info("shutting down")
-        commander.health.shutting_down = True
+        commander.shut_down()
         deadline = min(deadline, time.monotonic() + _SHUTDOWN_DEADLINE)
 
     for number in (signal.SIGTERM, signal.SIGINT):
@@ -139,7 +139,7 @@ async def _fly(
     while not (commander.health.shutting_down and commander.safe_to_exit) and due < deadline:
         _hear_autopilot(service, connection)
         now = time.monotonic()
-        commander.health.broker_heard_at = link.heard_at
+        commander.note_broker(link.heard_at)
         service.tick(now)
         if not prepared and not service.preparing:
             # Numba's objects are many and permanent: collecting over them would cost a tick.

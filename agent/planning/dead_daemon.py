@@ -10,7 +10,6 @@ from agent.flight.mission.placed import PlacedMission
 from agent.flight.types.planning_inputs import SetpointLoss
 from agent.planning import run_on
 from planners.base.compiled import Floats
-from planners.pipeline.aerobatic.plan import AerobaticPlan
 from planners.pipeline.plan import Plan
 from planners.trajectory.piecewise import UP
 
@@ -43,7 +42,7 @@ class RunOn(NamedTuple):
 def predict(plan: Plan, loss: SetpointLoss) -> RunOn:
     count = min(math.ceil(plan.duration / _PERIOD), _MOST_MOMENTS) + 1
     last = plan.sample(np.linspace(0, plan.duration, count))
-    if isinstance(plan, AerobaticPlan):
+    if plan.by_rates:
         moves = run_on.after_rates(last, plan.vehicle, loss)
     elif loss.extrapolates:
         moves = run_on.after_moving_setpoint(last, loss)

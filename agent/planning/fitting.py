@@ -9,7 +9,6 @@ from agent.planning import tracking_error
 from agent.planning.tracking_error import WANDER, Room
 from planners import PlanningError, plan
 from planners.pipeline.aerobatic.mission import AgileMission
-from planners.pipeline.aerobatic.plan import AerobaticPlan
 from planners.pipeline.aerobatic.steps import UPRIGHT_LIMIT_DEG, stays_upright
 from planners.pipeline.mission import MissionBase
 from planners.pipeline.plan import Plan
@@ -37,8 +36,8 @@ class Fitter:
         fitting = tighter_limits(self.own.limits, held.limits)
         if isinstance(mission, AgileMission):
             flight, slowed = self._agile(mission, held)
-            bypassed = isinstance(flight, AerobaticPlan)
-            return flight, ["" if bypassed else fitting, slowed, self._too_near(mission, flight)]
+            fitting = "" if flight.by_rates else fitting
+            return flight, [fitting, slowed, self._too_near(mission, flight)]
         if tour is not None:
             # If it cannot be flown today, another is found, and the digest tells of that.
             with contextlib.suppress(PlanningError):
@@ -50,7 +49,7 @@ class Fitter:
         own = self.own
         if own.rate_control and self.inputs.takes_rates:
             flight = self._with_margin(mission, own, WANDER)
-            if isinstance(flight, AerobaticPlan):
+            if flight.by_rates:
                 return flight, ""
         upright = held.tightened(Limits(tilt_deg=UPRIGHT_LIMIT_DEG))
         upright = upright.model_copy(update={"rate_control": None})
@@ -60,7 +59,7 @@ class Fitter:
             if stays_upright(prepare(mission, own, self.takeoff)):
                 raise
             # A figure that only body rates can fly is shown, with the reason why it will not start.
-            if isinstance(flight := plan(mission, own, takeoff=self.takeoff), AerobaticPlan):
+            if (flight := plan(mission, own, takeoff=self.takeoff)).by_rates:
                 return flight, ""
             raise
         return self._slowed(mission, flight)

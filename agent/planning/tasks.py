@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 from pydantic_core import to_json
 
-from agent.flight.execution.warm_up import warm_up_mission
 from agent.flight.mission.placed import PlacedMission, place_mission
 from agent.flight.mission.planned import PlannedMission, is_pinned, polyline_of
 from agent.flight.mission.resume_point import ResumePoint
@@ -28,7 +27,6 @@ from planners import MissionError, PlanningError, parse_mission
 from planners.base.model import validated
 from planners.base.text import decode
 from planners.loading import read_mission
-from planners.pipeline.aerobatic.plan import AerobaticPlan
 from planners.pipeline.mission import MissionBase, as_written
 from planners.race.model import Race
 from planners.vehicle.description import Vehicle
@@ -106,7 +104,7 @@ def _plan_mission(mission: MissionBase, task: Task) -> PlannedMission:
         preview=to_json(flight.preview() | _bounds(mission, task.settings), inf_nan_mode="null"),
     )
     # What the daemon will load is compiled here, where a compilation can be refused.
-    warm_up_mission(planned)
+    flight.load_kernels()
     summary = flight.summary()
     placed = _placed(planned, task)
     notes = [*fitting, placed and _check_place(placed, task), path_warning(planned, earlier)]
@@ -114,8 +112,8 @@ def _plan_mission(mission: MissionBase, task: Task) -> PlannedMission:
         run = dead_daemon.predict(flight, loss)
         summary["dead_daemon"] = run.needs()
         notes.append(dead_daemon.warning(run, flight, placed, loss))
-    if isinstance(flight, AerobaticPlan) and (obstacle := refusal_reason(flight)):
-        notes.append(f"it cannot start: {obstacle}")
+    if reason := refusal_reason(flight):
+        notes.append(f"it cannot start: {reason}")
     if "light_times" in summary and task.settings.light is None:
         notes.append("the painting stays dark: set the daemon's `light` to the light's output")
     summary["warnings"] += filter(None, notes)

@@ -12,7 +12,6 @@ import numpy as np
 
 from agent.planning.run_on import ATTITUDE_LAG, GAINS
 from planners.base.compiled import Floats
-from planners.pipeline.aerobatic.plan import AerobaticPlan
 from planners.pipeline.plan import Plan, Samples
 from planners.trajectory.piecewise import EAST, NORTH, UP
 from planners.vehicle.description import GRAVITY
@@ -38,7 +37,7 @@ def room(flight: Plan) -> Room:
     if not walls:
         return Room(math.inf, math.inf)
     at = flight.sample(np.arange(0, flight.duration + _SETTLING, _STEP))
-    errors = 0.0 if isinstance(flight, AerobaticPlan) else _sideways_errors(at, flight.vehicle.drag)
+    errors = 0.0 if flight.by_rates else _sideways_errors(at, flight.vehicle.drag)
     planned, flown = (
         min(float(wall.room(path).min()) for wall in walls)
         for path in (at.position, at.position + errors)

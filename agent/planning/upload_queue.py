@@ -9,7 +9,7 @@ from typing import Any
 
 import structlog
 
-from agent.flight.execution.warm_up import load_libraries, warm_up_flight, warm_up_mission
+from agent.flight.execution.warm_up import load_libraries, warm_up_flight
 from agent.flight.mission.planned import PlannedMission
 from agent.flight.mission.resuming import path_warning
 from agent.flight.types.outputs import Event
@@ -243,7 +243,7 @@ class UploadQueue:
         )
         planned = await self._worker.plan(task, lambda: service.queue.running, progress)
         try:
-            await asyncio.to_thread(warm_up_mission, planned)
+            await asyncio.to_thread(planned.plan.load_kernels)
         except Exception as error:  # whatever a library or a cache raises, the flight must go on
             log.exception("loading failed")
             raise RefusedError("planner_failed", f"loading the plan failed: {error!r}") from None

@@ -8,7 +8,6 @@ from agent.plots.parts import LIMIT, PLANNED, draw_bounds, draw_key
 from agent.plots.surroundings import draw_floor_and_ceiling, draw_surroundings
 from planners.base.compiled import Floats
 from planners.pipeline.aerobatic.plan import AerobaticPlan
-from planners.pipeline.quantities import of_plan
 from planners.vehicle.rotation import axes as body_axes
 
 _SAMPLES, _ARROWS = 3000, 70
@@ -28,7 +27,7 @@ def draw(flight: AerobaticPlan) -> Figure:
     wider = int(np.ptp(position[:, 1]) > 1.5 * np.ptp(position[:, 0]))
     _draw_path(figure.add_subplot(grid[0, 3:]), flight, times, [wider, 2], "from the side")
 
-    found = {each.name: each for each in of_plan(flight, times)}
+    found = {each.name: each for each in flight.quantities(times)}
     places = {
         "horizontal speed": grid[1, :2],
         "vertical speed": grid[1, 2:4],

@@ -6,10 +6,12 @@ from typing import Any
 from agent import __version__
 from agent.flight.commander.state_machine import Commander
 from agent.flight.context import FlightContext
+from agent.flight.execution.executor import MissionExecutor
 from agent.flight.mission.placed import PlacedMission
-from agent.flight.phases.control import Offboard, Phase
 from agent.flight.types.outputs import Setpoint
 from agent.flight.types.photo_record import heading_deg
+from agent.flight.types.plan_frame import relative
+from planners.vehicle.flatness import Triple
 
 
 def telemetry(commander: Commander) -> dict[str, Any]:
@@ -19,20 +21,20 @@ def telemetry(commander: Commander) -> dict[str, Any]:
     position = drone.position_at(context.now) if drone.fresh(context.now) else drone.position
     pitch = setpoint.gimbal_pitch if setpoint else None
     error = math.dist(position, setpoint.position) if setpoint else 0.0
-    if isinstance(phase, Offboard):
-        error = phase.tracking.error(drone)
+    if executor := phase.executor:
+        error = executor.tracking.error(drone)
     progress, placed = commander.queue.progress, phase.placed
     return {
         "state": commander.state.value,
-        "position": _rounded(context.from_takeoff(position)) if known else None,
+        "position": _rounded(_from_takeoff(context, position)) if known else None,
         "velocity": _rounded(drone.velocity) if known else None,
-        "setpoint": _rounded(context.from_takeoff(setpoint.position)) if setpoint else None,
+        "setpoint": _rounded(_from_takeoff(context, setpoint.position)) if setpoint else None,
         "tracking_error": round(error, 3) if setpoint else None,
         "progress": round(progress, 5),
-        "scale": round(phase.executor.playback.scale, 4) if isinstance(phase, Offboard) else 0.0,
-        "wanted_scale": context.scale,
-        "plan_origin": placed and _rounded(context.from_takeoff(placed.frame.offset)),
-        **_extras(phase),
+        "scale": round(executor.source.scale, 4) if executor else 0.0,
+        "wanted_scale": commander.scale,
+        "plan_origin": placed and _rounded(_from_takeoff(context, placed.frame.offset)),
+        **_extras(executor),
         "time_left": round((1 - progress) * mission.plan.duration, 1) if mission else None,
         "attitude": _rounded(drone.attitude, 4) if drone.attitude else None,
         "heading_deg": heading_deg(drone) if drone.attitude else None,
@@ -47,21 +49,25 @@ def telemetry(commander: Commander) -> dict[str, Any]:
         "gps_fix": drone.gps_fix,
         "satellites": drone.satellites,
         "position_age": round(max(context.now - drone.located_at, 0), 3) if known else None,
-        "wind": context.wind.velocity and _rounded(context.wind.velocity, 1),
+        "wind": context.estimates.wind.velocity and _rounded(context.estimates.wind.velocity, 1),
         "heartbeat_watched": commander.health.link.watches_heartbeat(context.now),
     }
 
 
-def _extras(phase: Phase) -> dict[str, Any]:
-    if not isinstance(phase, Offboard):
+def _extras(executor: MissionExecutor | None) -> dict[str, Any]:
+    if executor is None:
         return {"offset": None, "score": None, "light": False}
-    offset = phase.placed.frame.direction(phase.executor.mission.offset.tolist())
-    return {"offset": _rounded(offset), "score": phase.score.report(), "light": phase.light.on}
+    offset = _rounded(executor.placed.frame.direction(executor.source.offset.tolist()))
+    return {"offset": offset, "score": executor.score.report(), "light": executor.light.on}
+
+
+def _from_takeoff(context: FlightContext, position: Triple) -> Triple:
+    return relative(position, context.takeoff.position) if context.takeoff else position
 
 
 def setpoint_record(setpoint: Setpoint, context: FlightContext) -> dict[str, Any]:
     return {
-        "position": context.from_takeoff(setpoint.position),
+        "position": _from_takeoff(context, setpoint.position),
         "yaw": setpoint.yaw,
         "velocity": setpoint.velocity,
         "acceleration": setpoint.acceleration,
@@ -89,7 +95,7 @@ def flight_record(
         "autopilot": autopilot,
         "takeoff": {"lat": takeoff.lat, "lon": takeoff.lon, "amsl": takeoff.amsl},
         "origin": plan.origin,
-        "offset": context.from_takeoff(placed.frame.offset),
+        "offset": _from_takeoff(context, placed.frame.offset),
         "turn": placed.frame.turn,
         "geofence": mission.geofence,
         "settings_geofence": context.settings.geofence,

@@ -9,7 +9,6 @@ from agent.flight.commander.state_machine import Commander
 from agent.flight.error_log import log_failure
 from agent.flight.failsafe.causes import Cause
 from agent.flight.mission.planned import PlannedMission, same_place
-from agent.flight.phases.control import Inactive
 from agent.flight.types import photo_record
 from agent.flight.types.outputs import Event, LiftOff, Output, Photo, Setpoint
 from agent.flight.types.planning_inputs import PlanningInputs
@@ -26,7 +25,6 @@ from agent.service.expiry import Expiry
 from agent.service.reporter import Publish, Reporter
 from agent.service.shield import ShieldedStorage, shielded
 from agent.service.storage_port import Storage
-from planners.pipeline.aerobatic.plan import AerobaticPlan
 from planners.vehicle.description import Vehicle
 
 TICK = 0.02  # s
@@ -76,7 +74,7 @@ class Service:
         stalled = commander.stalled(now)
         try:
             if commander.waiting_for:
-                commander.waiting_for = self._waiting_for(now)
+                commander.wait_for(self._waiting_for(now))
             commander.tick(now)
             self._dispatch(now)
         except Exception as error:
@@ -84,17 +82,17 @@ class Service:
         try:
             # A command that waited out a stall in the socket must not find its token still good.
             self.reporter.state(now, force=stalled)
-            self.autopilot.tick(now, watch_mode=not isinstance(commander.phase, Inactive))
+            self.autopilot.tick(now, watch_mode=commander.in_control)
             while self.autopilot.payload.events:
                 self.reporter.event(self.autopilot.payload.events.pop(0), now)
             self._report(now)
         except Exception as error:
             log_failure("reporting", error)
-            commander.context.raised[Cause.INTERNAL_ERROR] = repr(error)
+            commander.note_failure(Cause.INTERNAL_ERROR, repr(error))
 
     def on_command(self, payload: bytes, retained: bool, now: float) -> None:
         """Never raises."""
-        if self.commander.stalled(now) or not math.isfinite(self.commander.context.now):
+        if self.commander.stalled(now) or not math.isfinite(self.commander.now):
             self.tick(now)
         try:
             self._answer(payload, retained, now)
@@ -106,10 +104,7 @@ class Service:
             shielded(lambda: self.reporter.reply(requests.peek_id(payload), refusal))
 
     def load(self, mission: PlannedMission | None, now: float, reason: str) -> None:
-        """A running mission is not replaced: the new one waits for its end."""
-        self.queue.load(mission)
-        if self.commander.phase.state is None:
-            self.commander.context.reason = reason
+        self.commander.load(mission, reason)
         self.reporter.state(now)
 
     def warn(self, cause: str, message: str, now: float) -> None:
@@ -143,7 +138,7 @@ class Service:
         log_failure("the flight", error)
 
     def _report(self, now: float) -> None:
-        self._longest_tick = max(self._longest_tick, self.commander.context.elapsed)
+        self._longest_tick = max(self._longest_tick, self.commander.elapsed)
         if now >= self._telemetry_due - TICK / 2:
             self._telemetry_due = max(self._telemetry_due, now - TICK) + _TELEMETRY_PERIOD
             timing = {
@@ -164,7 +159,7 @@ class Service:
             return
         if data.get("command") == "heartbeat":
             if not retained:
-                self.commander.health.link.heartbeat(now)
+                self.commander.note_heartbeat(now)
             return
         request, is_stop = requests.usable_id(data.get("id")), requests.is_stop(data)
         digest = requests.digest(data)
@@ -236,7 +231,7 @@ class Service:
         values, drone = autopilot.parameters, autopilot.drone
         advice = review.advice(firmware, values, self.vehicle, drone) if firmware else []
         dangers = [each.message for each in advice if each.forbids_flight]
-        if mission and isinstance(mission.plan, AerobaticPlan):
+        if mission and mission.plan.by_rates:
             dangers += filter(None, [review.danger_to_aerobatics(values)])
         if dangers:
             raise RefusedError("unsafe_parameter", "; ".join(dangers))

@@ -10,13 +10,10 @@ import numpy as np
 
 from planners import Mission, Origin, Plan, Vehicle, plan
 from planners.base.compiled import Floats
-from planners.pipeline.aerobatic.plan import AerobaticPlan
-from planners.pipeline.quantities import Quantity, of_plan, quantities
 from planners.shot.model import Shot
 from planners.trajectory.curve import through_points
 from planners.trajectory.easing import ease
-from planners.trajectory.piecewise import as_designed, designed_times, flats_at, plan_times
-from planners.vehicle.limits import usages
+from planners.trajectory.piecewise import designed_times, plan_times
 from planners.world.geo import resolve
 
 _EVEN_SAMPLES = 300
@@ -28,8 +25,8 @@ def draft(mission: Mission, vehicle: Vehicle, takeoff: Origin | None) -> dict[st
     flight = plan(mission, vehicle, takeoff=takeoff)
     times = _sample_times(flight)
     at, unretimed_times = flight.sample(times), designed_times(flight.trajectory, times)
-    demand, designed = _demand_as_designed(flight, unretimed_times)
-    pairs = zip(designed, of_plan(flight, times), strict=True)
+    demand, designed = flight.before_retiming(unretimed_times)
+    pairs = zip(designed, flight.quantities(times), strict=True)
     drawn = {
         "summary": flight.summary(),
         "preview": flight.preview(points=4),  # for what a kind adds to it
@@ -57,16 +54,6 @@ def draft(mission: Mission, vehicle: Vehicle, takeoff: Origin | None) -> dict[st
             name: _track(mission, name, flight.origin) for name in ("position", "look_at")
         }
     return drawn
-
-
-def _demand_as_designed(flight: Plan, unretimed_times: Floats) -> tuple[Floats, list[Quantity]]:
-    """The largest share of any limit, and each quantity. An aerobatic plan is never retimed."""
-    if isinstance(flight, AerobaticPlan):
-        pieces = flight.motion.times[1:-1].searchsorted(unretimed_times)
-        return flight.survey.usage[pieces].max(axis=1), of_plan(flight, unretimed_times)
-    designed = as_designed(flight.trajectory.breaks, flight.trajectory.coefficients)
-    demand = usages(flats_at(designed, unretimed_times), flight.envelope).max(axis=1)
-    return demand, quantities(designed, flight.envelope, unretimed_times)
 
 
 def _sample_times(flight: Plan) -> Floats:

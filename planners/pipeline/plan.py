@@ -2,17 +2,26 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from planners.base.compiled import Flags, Floats
+from planners.pipeline.quantities import Quantity, quantities
 from planners.pipeline.report import limit_peaks, measure_path, slowed_stretches
-from planners.trajectory.piecewise import PITCH, UP, YAW, Trajectory, flats_at, plan_times
+from planners.trajectory.piecewise import (
+    PITCH,
+    UP,
+    YAW,
+    Trajectory,
+    as_designed,
+    flats_at,
+    plan_times,
+)
 from planners.vehicle.description import Vehicle
 from planners.vehicle.flatness import Triple, airframe, states
-from planners.vehicle.limits import Envelope, envelope
+from planners.vehicle.limits import Envelope, envelope, usages
 from planners.verify.verifier import LimitReport
 from planners.world.fence import Fence
 from planners.world.geo import Origin
@@ -45,6 +54,9 @@ class Samples(NamedTuple):
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan:
     """`origin` is None when every point is measured from the take-off point."""
+
+    # Whether it is beyond the autopilot's position controller, and must be flown by body rates.
+    by_rates: ClassVar[bool] = False
 
     mission_id: str
     kind: str
@@ -98,6 +110,29 @@ class Plan:
             heading_deg=(90 - np.degrees(yaw)) % 360 % 360,
             gimbal_pitch_deg=np.degrees(pitch),
         )
+
+    def hover_before(self, time: float) -> Floats:
+        """(CHANNELS,): the hover from which a flight joins the plan at this time."""
+        return np.array(flats_at(self.trajectory, [time])[0, 0])
+
+    def side_paths(self) -> list[Floats]:
+        """Polylines (n, 3) off the path, along which a stop or a resumption may lead."""
+        return []
+
+    def load_kernels(self) -> None:
+        """Runs what a flight of this plan needs, beyond what every flight does."""
+        if self.obstacles is not None:
+            self.obstacles.room(np.zeros((1, 3)))
+
+    def quantities(self, times: Floats) -> list[Quantity]:
+        """What the limits bound, at these times."""
+        return quantities(self.trajectory, self.envelope, times)
+
+    def before_retiming(self, designed_times: Floats) -> tuple[Floats, list[Quantity]]:
+        """The largest share of any limit, and each quantity, had the design been flown as it is."""
+        designed = as_designed(self.trajectory.breaks, self.trajectory.coefficients)
+        demand = usages(flats_at(designed, designed_times), self.envelope).max(axis=1)
+        return demand, quantities(designed, self.envelope, designed_times)
 
     def lit(self, times: ArrayLike) -> Flags:
         """Whether the light of a painting is on at these times."""

@@ -6,8 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from planners.base.compiled import Floats
-from planners.pipeline.aerobatic.plan import AerobaticPlan
-from planners.pipeline.plan import Plan
 from planners.trajectory.piecewise import EAST, NORTH, PITCH, UP, YAW, Trajectory, flats_at
 from planners.vehicle.flatness import states
 from planners.vehicle.limits import Envelope
@@ -23,21 +21,10 @@ class Quantity(NamedTuple):
 def quantities(trajectory: Trajectory, limits: Envelope, times: Floats) -> list[Quantity]:
     flats = flats_at(trajectory, times)
     attitude, body_rate, rotor_thrust = states(flats, limits.body)
-    return _of_states(flats[:, 1].T, flats[:, 2].T, attitude, body_rate, rotor_thrust, limits)
+    return of_states(flats[:, 1].T, flats[:, 2].T, attitude, body_rate, rotor_thrust, limits)
 
 
-def of_plan(flight: Plan, times: Floats) -> list[Quantity]:
-    if not isinstance(flight, AerobaticPlan):
-        return quantities(flight.trajectory, flight.envelope, times)
-    at = flight.sample(times)
-    # Upside down a heading means nothing, so the yaw rate is the body's.
-    velocity = np.vstack([at.velocity.T, at.body_rate[:, 2], np.zeros(len(times))])
-    return _of_states(
-        velocity, at.acceleration.T, at.attitude, at.body_rate, at.rotor_thrust, flight.envelope
-    )
-
-
-def _of_states(
+def of_states(
     velocity: Floats,
     acceleration: Floats,
     attitude: Floats,

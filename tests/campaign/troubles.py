@@ -97,7 +97,7 @@ def _gust(crew, chance):
 
 
 def _shut_down(crew, chance):
-    crew.rig.service.commander.health.shutting_down = True
+    crew.rig.service.commander.shut_down()
 
 
 def _pilot(crew, chance):

@@ -12,6 +12,7 @@ import pytest
 from agent.planning import upload_queue as module
 from agent.planning.upload_queue import UploadQueue
 from agent.planning.worker import Worker
+from planners import Plan
 from testbed.rig import Rig, line
 from tests.injection import fail_once
 
@@ -120,14 +121,20 @@ def test_land_acts_under_an_id_that_an_upload_used():
     "broken",
     [
         *("gate.warm_up", "gate.plan", "gate.save_mission", "gate.retire_if_bloated"),
-        *("module.load_libraries", "module.warm_up_flight", "module.warm_up_job"),
-        *("service.fit", "service.load", "reporter.reply", "reporter.earlier_answer"),
+        *("module.load_libraries", "module.warm_up_flight", "Plan.load_kernels"),
+        *("service.planning_inputs", "service.load", "reporter.reply", "reporter.earlier_answer"),
     ],
 )
 def test_an_exception_anywhere_is_told_of_and_the_next_upload_is_taken(broken, stored, monkeypatch):
     rig = Rig()
     gate, service, ids = Gate(rig, None), rig.service, itertools.count()
-    owners = {"gate": gate, "module": module, "service": service, "reporter": service.reporter}
+    owners = {
+        "gate": gate,
+        "module": module,
+        "service": service,
+        "reporter": service.reporter,
+        "Plan": Plan,
+    }
     uploads, (owner, name) = UploadQueue(service, gate, gate), broken.split(".")
     monkeypatch.setattr(module, "_RESPAWN_PAUSE", 0)
     monkeypatch.setattr(module, "_IDLE_PERIOD", 0.001)

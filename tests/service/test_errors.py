@@ -5,10 +5,12 @@ import math
 import pytest
 
 from agent.flight.commander.state_machine import Commander
+from agent.flight.estimation.battery import Battery
 from agent.flight.execution.executor import MissionExecutor
 from agent.flight.failsafe import health_checks
-from agent.flight.phases.control import Arming, AutopilotMode, Takeoff
-from agent.flight.rate_control.executor import RateExecutor
+from agent.flight.phases.in_flight import AutopilotMode
+from agent.flight.phases.takeoff import Arming, Takeoff
+from agent.flight.rate_control.aerobatic_source import AerobaticSource
 from agent.service import readings
 from agent.sim import faults
 from testbed.rig import MemoryStorage, Rig, line
@@ -29,14 +31,17 @@ def test_a_disk_and_a_broker_that_raise_do_not_touch_the_flight(monkeypatch):
     publish = Rig._publish
     monkeypatch.setattr(Rig, "_publish", lambda *arguments: publish(*arguments) or _fail())
     rig = Rig()
-    for name in ("begin_flight", "record", "checkpoint", "end_flight", "save_bookmark"):
+    for name in ("begin_flight", "record", "checkpoint", "end_flight", "save_resume_point"):
         monkeypatch.setattr(MemoryStorage, name, _fail)
     rig.fly(line(20, 8, on_finish="land")).until("ready")
     rig.run(4)
     assert (rig.causes(), len(rig.events("finished"))) == ([], 1)
 
 
-@pytest.mark.parametrize(("owner", "name"), [(health_checks, "_tracking"), (readings, "telemetry")])
+@pytest.mark.parametrize(
+    ("owner", "name"),
+    [(health_checks.HealthChecks, "_tracking"), (Battery, "update"), (readings, "telemetry")],
+)
 def test_an_error_beside_the_setpoints_stops_on_the_path(monkeypatch, owner, name):
     rig = rig_in("flying")
     monkeypatch.setattr(owner, name, _fail)
@@ -119,7 +124,7 @@ def test_an_error_in_a_command_is_answered_and_ends_in_hold(monkeypatch):
 
 def test_an_error_upside_down_ends_upright(monkeypatch):
     rig = aerobatics.inverted()
-    monkeypatch.setattr(RateExecutor, "fly", _fail)
+    monkeypatch.setattr(AerobaticSource, "advance", _fail)
     rig.step()
     setpoints = [each.name for _, each in rig.sent if each.name.startswith("SET_")]
     assert setpoints[-2:] == ["SET_ATTITUDE_TARGET", "SET_POSITION_TARGET_LOCAL_NED"]

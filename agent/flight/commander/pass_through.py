@@ -9,7 +9,7 @@ from typing import NamedTuple
 from agent.flight.context import FlightContext
 from agent.flight.failsafe.causes import Cause
 from agent.flight.phases.mode_request import ModeRequest
-from agent.flight.types.drone_state import Mode
+from agent.flight.types.drone_state import DroneState, Mode
 from agent.flight.types.refusal import RefusedError
 
 _MODES = {"stop": Mode.HOLD, "return": Mode.RETURN, "land": Mode.LAND}
@@ -27,9 +27,9 @@ class PassThrough:
         self._waiting: _Waiting | None = None
         self._request: ModeRequest | None = None
 
-    def comes_down_by_itself(self, context: FlightContext) -> bool:
-        asked = self._request is not None and self._request.wanted is context.drone.mode
-        return context.drone.coming_down and not asked
+    def comes_down_by_itself(self, drone: DroneState) -> bool:
+        asked = self._request is not None and self._request.wanted is drone.mode
+        return drone.coming_down and not asked
 
     def ask(self, context: FlightContext, command: str, *, has_token: bool) -> None:
         """Raises RefusedError."""
@@ -38,7 +38,7 @@ class PassThrough:
             raise not_in_control("no autopilot is heard")
         if drone.piloted:
             raise not_in_control(f"a pilot may be flying it, in {drone.mode_name}")
-        if not has_token and (command != "stop" or self.comes_down_by_itself(context)):
+        if not has_token and (command != "stop" or self.comes_down_by_itself(drone)):
             raise RefusedError(
                 "bad_token",
                 f"token: the autopilot is flying the drone by itself, in {drone.mode_name}, so "
@@ -74,8 +74,8 @@ class PassThrough:
             return
         request.pursue(drone, context.now, lambda: context.send(request.wanted))
         if request.timed_out(context.now):
-            context.raised[Cause.MODE_REFUSED] = (
-                f"it would not enter {request.wanted.value}{drone.explanation}"
+            context.fail(
+                Cause.MODE_REFUSED, f"it would not enter {request.wanted.value}{drone.explanation}"
             )
             self._request = None
 
@@ -93,9 +93,7 @@ class PassThrough:
             self._request = ModeRequest(waiting.mode, drone, context.now, self._request)
         self._waiting = None
         if obstacle:
-            context.raised[Cause.MODE_REFUSED] = (
-                f"{waiting.mode.value} was not asked for: {obstacle}"
-            )
+            context.fail(Cause.MODE_REFUSED, f"{waiting.mode.value} was not asked for: {obstacle}")
 
 
 def not_in_control(reason: str) -> RefusedError:

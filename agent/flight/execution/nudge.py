@@ -1,6 +1,6 @@
 """Assisted racing (Gebhardt et al. 2016, section 6.2): a stick offsets the drone from the path.
 
-The playback's invariant now covers a pair, the schedule and the offset. The offset in force ends
+The player's invariant now covers a pair, the time scale and the offset. The offset in force ends
 on the path, and the two have been checked together up to that moment; neither is replaced unless
 the new pair passes the same check.
 """
@@ -48,12 +48,11 @@ class _Rollout(NamedTuple):
     rooms: Floats
 
 
-class NudgedPlayer(TrajectoryPlayer):
-    """Plays a placed mission's plan. `flat` includes `offset`, the metres from the path."""
+class NudgeLayer:
+    """Advances the player of a placed mission's plan, and adds `offset` to its flat array."""
 
-    def __init__(self, placed: PlacedMission) -> None:
-        plan = placed.mission.plan
-        super().__init__(plan.trajectory, plan.vehicle, plan.wind, placed.entry)
+    def __init__(self, player: TrajectoryPlayer, placed: PlacedMission) -> None:
+        self._player, plan = player, placed.mission.plan
         self.offset: Floats = np.zeros(3)
         self._placed, self._plan = placed, plan
         self._motion: Offset | None = None
@@ -71,36 +70,46 @@ class NudgedPlayer(TrajectoryPlayer):
 
     @property
     def at_rest(self) -> bool:
-        return self._motion is None and super().at_rest
+        return self._motion is None and self._player.at_rest
 
     def nudge(self, right: float, up: float, corridor: float) -> None:
         """Each from -1 to 1. The corridor is half as high as it is wide."""
         reach = np.minimum([corridor, corridor / 2], _REACH * self._offset_limits.speed[1:])
         self._stick = reach * (right, up) / max(math.hypot(right, up), 1.0)
-        self._stick_until = self._clock + STICK_TIMEOUT
+        self._stick_until = self._player.clock + STICK_TIMEOUT
+
+    def flat_in(self, seconds: float) -> Floats:
+        flat = self._player.flat_in(seconds)
+        if self._motion is not None:
+            flat[:, : UP + 1] += self._motion.at(np.array([self._player.clock + seconds]))[0]
+        return flat
 
     def advance(self, seconds: float, wanted: float) -> None:
         if wanted == 0:
             self._stick_until = -math.inf
-            if self._held_back and self._scheduled_for == 0 and self._clock >= self._steer_at:
-                self._schedule = self._stop(self._held_back) or self._schedule
-        if self._clock >= self._steer_at and self._is_steered():
+            if (
+                self._held_back
+                and self._player.heading_for == 0
+                and self._player.clock >= self._steer_at
+            ):
+                self._player.profile = self._stop(self._held_back) or self._player.profile
+        if self._player.clock >= self._steer_at and self._is_steered():
             self._steer_offset()
-        super().advance(seconds, wanted)
+        self._player.advance(seconds, wanted, self._replan)
         if self._motion is not None:
-            jet = self._motion.at(np.array([self._clock]))[0]
-            self.flat[:, : UP + 1] += jet
+            jet = self._motion.at(np.array([self._player.clock]))[0]
+            self._player.flat[:, : UP + 1] += jet
             self.offset = jet[0]
-            if self._clock >= self._motion.end:
+            if self._player.clock >= self._motion.end:
                 self._motion = None
 
     def _is_steered(self) -> bool:
-        return self._clock < self._stick_until and bool(self._stick.any())
+        return self._player.clock < self._stick_until and bool(self._stick.any())
 
-    def _reschedule(self, wanted: float) -> time_scaling.TimeScaleProfile | None:
+    def _replan(self, wanted: float) -> time_scaling.TimeScaleProfile | None:
         self._held_back = 0
         if self._motion is None and not self._is_steered():
-            return super()._reschedule(wanted)
+            return self._player.replan(wanted)
         if wanted == 0:
             return self._stop(len(self._choices))
         # The gentlest first, which leaves the stick what room it can.
@@ -111,12 +120,17 @@ class NudgedPlayer(TrajectoryPlayer):
 
     def _stop(self, choices: int) -> time_scaling.TimeScaleProfile | None:
         """The hardest braking that passes. The offset waits for it, and so takes none of it."""
-        self._steer_at = self._clock + BEAT
+        self._steer_at = self._player.clock + BEAT
         for choice in range(choices):
             if (found := self._draft(choice, 0.0)) is None:
                 continue
-            rest = found.steps[:, time_scaling.START].max(initial=self._clock) + found.step_seconds
-            waiting = self._motion and parked(self._motion, self._clock, rest, self._offset_limits)
+            rest = (
+                found.steps[:, time_scaling.START].max(initial=self._player.clock)
+                + found.step_seconds
+            )
+            waiting = self._motion and parked(
+                self._motion, self._player.clock, rest, self._offset_limits
+            )
             for motion in (waiting, self._motion) if waiting else (self._motion,):
                 if self._allows(found, motion):
                     self._motion, self._held_back = motion, choice
@@ -126,36 +140,36 @@ class NudgedPlayer(TrajectoryPlayer):
     def _draft(self, choice: int, wanted: float) -> time_scaling.TimeScaleProfile | None:
         envelopes = self._choices[choice]
         return time_scaling.reschedule(
-            self._trajectory, envelopes, self._schedule, self._clock, wanted
+            self._player.trajectory, envelopes, self._player.profile, self._player.clock, wanted
         )
 
     def _allows(self, schedule: time_scaling.TimeScaleProfile, motion: Offset | None) -> bool:
         if motion is None:
             return True
-        return _passes(self._roll_out(schedule, motion.end), motion, self._envelopes[1], 0.0)
+        return _passes(self._roll_out(schedule, motion.end), motion, self._player.envelopes[1], 0.0)
 
     def _steer_offset(self) -> None:
         """Once a beat. If no new offset passes, the one in force leads home."""
-        velocity, yaw = self.planned[1, :UP], self.planned[0, YAW]
+        velocity, yaw = self._player.planned[1, :UP], self._player.planned[0, YAW]
         ahead = math.atan2(velocity[1], velocity[0]) if math.hypot(*velocity) > _CRAWL else yaw
         goal = self._stick[[0, 0, 1]] * (math.sin(ahead), -math.cos(ahead), 1.0)
-        self._steer_at = self._clock + self._offset_limits.beat
+        self._steer_at = self._player.clock + self._offset_limits.beat
         rollout = None
         for share in _TRIALS:
-            motion = steered(self._motion, self._clock, share * goal, self._offset_limits)
+            motion = steered(self._motion, self._player.clock, share * goal, self._offset_limits)
             if motion is None or (share == 0 and self._motion is None):
                 continue
             if rollout is None or rollout.clocks[-1] < motion.end:
-                rollout = self._roll_out(self._schedule, motion.end)
+                rollout = self._roll_out(self._player.profile, motion.end)
             if _passes(rollout, motion, self._nudging, _SPARE):
                 self._motion = motion
                 return
 
     def _roll_out(self, schedule: time_scaling.TimeScaleProfile, end: float) -> _Rollout:
-        blocks = int((end - self._clock) / (_SAMPLE * _ROOM_EVERY)) + 1
-        clocks = self._clock + _SAMPLE * np.arange(blocks * _ROOM_EVERY + 1)
+        blocks = int((end - self._player.clock) / (_SAMPLE * _ROOM_EVERY)) + 1
+        clocks = self._player.clock + _SAMPLE * np.arange(blocks * _ROOM_EVERY + 1)
         flats = np.empty((len(clocks), ORDERS, CHANNELS))
-        _fill(self._trajectory, schedule, clocks, np.empty((ORDERS, CHANNELS)), flats)
+        _fill(self._player.trajectory, schedule, clocks, np.empty((ORDERS, CHANNELS)), flats)
         track, heights = flats[::_ROOM_EVERY, 0, : UP + 1].copy(), flats[:, 0, UP]
         room = self._placed.room(track).clip(0, 1e3)
         room = least_between(room[:-1], room[1:], np.linalg.norm(np.diff(track, axis=0), axis=1))

@@ -7,8 +7,7 @@ import numpy as np
 from agent.flight.execution import nudge
 from agent.flight.guidance.approach import approach
 from agent.flight.guidance.player import TrajectoryPlayer
-from agent.flight.mission.planned import PlannedMission, polyline_of
-from planners.pipeline.aerobatic.plan import AerobaticPlan
+from agent.flight.mission.planned import polyline_of
 from planners.trajectory.piecewise import CHANNELS
 from planners.vehicle.description import load_vehicle
 from planners.vehicle.limits import envelope
@@ -25,16 +24,6 @@ def warm_up_flight() -> None:
     trajectory = approach(np.zeros(CHANNELS), np.full(CHANNELS, 0.5), envelope(vehicle, 0.0))
     polyline_of(trajectory)
     nudge.warm_up(trajectory, envelope(vehicle, 0.0))
-    playback = TrajectoryPlayer(trajectory, vehicle, (0.0, 0.0, 0.0))
+    player = TrajectoryPlayer(trajectory, vehicle, (0.0, 0.0, 0.0))
     for scale in (1.0, 0.5, 0.0, -1.0):
-        playback.advance(0.5, scale)
-
-
-def warm_up_mission(mission: PlannedMission) -> None:
-    """What only some plans need: for aerobatics, and for the way round obstacles."""
-    if isinstance(mission.plan, AerobaticPlan):
-        mission.plan.sample([0.0])
-        if len(mission.plan.entries.joins):
-            mission.plan.exits_from_entry(0)
-    if mission.plan.obstacles is not None:
-        mission.plan.obstacles.room(mission.polyline.positions[:1])
+        player.advance(0.5, scale)

@@ -7,9 +7,10 @@ import numpy as np
 from agent.flight.context import FlightContext
 from agent.flight.error_log import log_failure
 from agent.flight.estimation import wind
-from agent.flight.failsafe.causes import ActiveCauses, Cause
+from agent.flight.execution.executor import MissionExecutor
+from agent.flight.failsafe.causes import ActiveCauses, Cause, Control
 from agent.flight.failsafe.link_watch import LinkWatch
-from agent.flight.phases.control import Arming, AutopilotMode, Inactive, Offboard, Phase
+from agent.flight.phases.phase import Phase
 from agent.flight.types.drone_state import DroneState
 from planners.vehicle.flatness import Triple
 
@@ -29,6 +30,7 @@ class HealthChecks:
         self.link = LinkWatch()
         self.broker_heard_at: float | None = None
         self.shutting_down = False
+        self.tracking_slowdown = 1.0  # the share of the scale that is flown while it is behind
         self._accepted_shift: Triple = (0.0, 0.0, 0.0)
         self._fence_checked_at = -math.inf
         self._breach = ""
@@ -36,19 +38,20 @@ class HealthChecks:
 
     def begin_flight(self, drone: DroneState) -> None:
         """The estimator's steps are added up from here."""
-        self._accepted_shift = drone.shift
-        drone.jumps.clear()
+        self._accepted_shift, self.tracking_slowdown = drone.shift, 1.0
+        drone.take_jumps()
 
     def inspect(self, context: FlightContext, phase: Phase) -> ActiveCauses:
-        found, context.raised = context.raised, {}
-        found |= self._fitness_to_fly(context, phase)
+        found = self._fitness_to_fly(context, phase)
         # These may fail and still leave all that a stop on the path needs.
         try:
             found |= self._estimator(context.drone) | self._link(context, phase)
             found |= _energy(context) | _wind(context, phase)
-            if isinstance(phase, Offboard):
-                found |= _tracking(context, phase) | self._fence(context, phase)
-                found |= self._heading(context, phase) | _foreign_target(context, phase)
+            if executor := phase.executor:
+                found |= self._tracking(context, executor) | self._fence(context, executor)
+                found |= self._heading(context, executor)
+                if phase.request and phase.request.confirmed:
+                    found |= _foreign_target(context, executor)
         except Exception as error:
             log_failure("a check of the flight", error)
             found[Cause.INTERNAL_ERROR] = repr(error)
@@ -65,10 +68,9 @@ class HealthChecks:
         return found
 
     def _estimator(self, drone: DroneState) -> ActiveCauses:
-        if not drone.jumps:
+        if not (jumps := drone.take_jumps()):
             return {}
-        step, total = max(drone.jumps), math.dist(drone.shift, self._accepted_shift)
-        drone.jumps.clear()
+        step, total = max(jumps), math.dist(drone.shift, self._accepted_shift)
         if max(step, total) > LARGE_JUMP:
             self._accepted_shift = drone.shift
             size = f"by {step:.1f} m" if step > LARGE_JUMP else f"by {total:.1f} m in all"
@@ -80,19 +82,36 @@ class HealthChecks:
         flying = phase.setpoint is not None
         return self.link.inspect(context.now, policy, self.broker_heard_at, flying=flying)
 
-    def _heading(self, context: FlightContext, phase: Offboard) -> ActiveCauses:
-        error = math.degrees(phase.tracking.heading_error(context.drone))
+    def _tracking(self, context: FlightContext, executor: MissionExecutor) -> ActiveCauses:
+        """Also sets the tracking slowdown, which falls as the error grows and recovers slowly."""
+        settings = context.settings
+        if not context.drone.measurable(context.now):
+            return {}
+        error = executor.tracking.error(context.drone)
+        excess = (error - settings.slow_beyond) / max(
+            settings.hold_beyond - settings.slow_beyond, 0.1
+        )
+        allowed = max(1 - 2 * excess, _LEAST_SLOWDOWN)
+        self.tracking_slowdown = min(
+            1.0, allowed, self.tracking_slowdown + _SLOWDOWN_RECOVERY * context.elapsed
+        )
+        if error > settings.hold_beyond:
+            return {Cause.OFF_PATH: f"{error:.1f} m"}
+        return {Cause.FALLING_BEHIND: f"by {error:.1f} m"} if excess > 0 else {}
+
+    def _heading(self, context: FlightContext, executor: MissionExecutor) -> ActiveCauses:
+        error = math.degrees(executor.tracking.heading_error(context.drone))
         if error <= _HEADING_OFF_DEG:
             self._on_heading_at = context.now
         if context.now - self._on_heading_at <= _HEADING_OFF_SECONDS:
             return {}
         return {Cause.HEADING_OFF: f"by {error:.0f}°. Is somebody holding the yaw stick?"}
 
-    def _fence(self, context: FlightContext, phase: Offboard) -> ActiveCauses:
+    def _fence(self, context: FlightContext, executor: MissionExecutor) -> ActiveCauses:
         if context.now - self._fence_checked_at >= _FENCE_PERIOD:
             self._fence_checked_at = context.now
-            here = np.array([phase.placed.frame.planned(context.drone.position)])
-            breach = phase.placed.breach(here, with_floor=not phase.executor.approaching)
+            here = np.array([executor.placed.frame.planned(context.drone.position)])
+            breach = executor.placed.breach(here, with_floor=not executor.approaching)
             outside = breach is not None and breach.depth > context.settings.fence_margin
             self._breach = f"it is {breach}" if outside else ""
         return {Cause.OUTSIDE_FENCE: self._breach} if self._breach else {}
@@ -105,7 +124,9 @@ def _health(context: FlightContext, phase: Phase) -> ActiveCauses:
             found[Cause.MAVLINK_LOST] = ""
         elif math.isfinite(drone.located_at) and not drone.fresh(context.now):
             found[Cause.TELEMETRY_STALE] = ""
-    needs_position = not isinstance(phase, Inactive) or (drone.armed and drone.fix is not None)
+    needs_position = phase.control is not Control.WATCHING or (
+        drone.armed and drone.fix is not None
+    )
     if needs_position and not drone.position_valid:
         found[Cause.POSITION_INVALID] = ""
     return found
@@ -113,27 +134,24 @@ def _health(context: FlightContext, phase: Phase) -> ActiveCauses:
 
 def _authority(context: FlightContext, phase: Phase) -> ActiveCauses:
     drone = context.drone
-    if not drone.armed and not isinstance(phase, Arming):
+    if not drone.armed and not phase.arming:
         # After a landing, PX4 reports whichever mode it had before.
-        return (
-            {} if isinstance(phase, AutopilotMode) else {Cause.TAKEN_OVER: "the drone has disarmed"}
-        )
+        return {} if phase.may_land else {Cause.TAKEN_OVER: "the drone has disarmed"}
     if phase.request and phase.request.overruled(drone):
         return {Cause.TAKEN_OVER: f"the mode is now {drone.mode_name}"}
     return {}
 
 
-def _foreign_target(context: FlightContext, phase: Offboard) -> ActiveCauses:
+def _foreign_target(context: FlightContext, executor: MissionExecutor) -> ActiveCauses:
     """The take-off's own target shows until our first setpoints have arrived."""
     drone = context.drone
-    ours_by = phase.began + _TARGET_CHANGE + drone.round_trip
+    ours_by = executor.began + _TARGET_CHANGE + drone.round_trip
     is_new = drone.foreign_target_at > max(ours_by, context.now - context.elapsed - _LATE)
-    return {Cause.FOREIGN_TARGET: ""} if is_new and phase.request.confirmed else {}
+    return {Cause.FOREIGN_TARGET: ""} if is_new else {}
 
 
 def _energy(context: FlightContext) -> ActiveCauses:
-    drone, battery, found = context.drone, context.battery, {}
-    context.update_estimates()
+    drone, battery, found = context.drone, context.estimates.battery, {}
     if not drone.airborne:
         return {}
     left = f"{battery.charge:.0%} is left"
@@ -149,22 +167,6 @@ def _energy(context: FlightContext) -> ActiveCauses:
 
 
 def _wind(context: FlightContext, phase: Phase) -> ActiveCauses:
-    velocity, placed = context.wind.velocity, phase.placed
+    velocity, placed = context.estimates.wind.velocity, phase.placed
     excess = wind.excess(velocity, placed.mission.plan) if velocity and placed else ""
     return {Cause.WIND_STRONG: excess} if excess else {}
-
-
-def _tracking(context: FlightContext, phase: Offboard) -> ActiveCauses:
-    """Also sets the tracking slowdown, which falls as the error grows and recovers slowly."""
-    settings = context.settings
-    if not context.drone.measurable(context.now):
-        return {}
-    error = phase.tracking.error(context.drone)
-    excess = (error - settings.slow_beyond) / max(settings.hold_beyond - settings.slow_beyond, 0.1)
-    allowed = max(1 - 2 * excess, _LEAST_SLOWDOWN)
-    context.tracking_slowdown = min(
-        1.0, allowed, context.tracking_slowdown + _SLOWDOWN_RECOVERY * context.elapsed
-    )
-    if error > settings.hold_beyond:
-        return {Cause.OFF_PATH: f"{error:.1f} m"}
-    return {Cause.FALLING_BEHIND: f"by {error:.1f} m"} if excess > 0 else {}

@@ -103,7 +103,7 @@ class FailsafePolicy:
         ]
 
     def _set_aside(self, context: FlightContext, causes: list[Cause]) -> None:
-        battery = context.battery
+        battery = context.estimates.battery
         ends = {
             Overrule.ONCE: _Overruling(context.now + _PAUSE, math.inf),
             Overrule.WHILE_SPARE: _Overruling(
@@ -117,12 +117,12 @@ class FailsafePolicy:
 
     def _end_overruling(self, context: FlightContext, cause: Cause) -> None:
         end = self._overruled.get(cause)
-        if end and context.now >= end.time and context.battery.after_return <= end.charge:
+        if end and context.now >= end.time and context.estimates.battery.after_return <= end.charge:
             del self._overruled[cause]
             self._announced.pop(cause, None)
 
     def _outlook(self, context: FlightContext, cause: Cause) -> str:
-        end, battery = self._overruled[cause], context.battery
+        end, battery = self._overruled[cause], context.estimates.battery
         if end.time == math.inf:
             return "that is set aside until the next `start` or `resume`"
         wait = max(end.time - context.now, (battery.after_return - end.charge) * battery.endurance)

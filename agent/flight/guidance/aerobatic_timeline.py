@@ -31,11 +31,10 @@ class Timeline:
     def __init__(self, plan: AerobaticPlan, start: float) -> None:
         self._plan, self._body = plan, plan.envelope.body
         self._legs: list[_Leg] = []
-        self._entry: int | None = None
+        self._entry = plan.entry_before(start)
         self._early_exits: Ramps | None = None
         entries, joined = plan.entries, 0.0
-        if start > 0 and len(earlier := np.flatnonzero(entries.rests <= start)):
-            index = self._entry = int(earlier[entries.rests[earlier].argmax()])
+        if (index := self._entry) is not None:
             ramp, joined = entries.motion(index), float(entries.joins[index])
             self._legs.append(
                 _Leg(0, ramp, 0, ramp.duration, (float(entries.rests[index]), joined))

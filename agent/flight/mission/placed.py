@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from agent.flight.guidance import approach_path
-from agent.flight.guidance.aerobatic_timeline import Timeline
 from agent.flight.guidance.approach import approach
 from agent.flight.mission import resuming
 from agent.flight.mission.planned import PlannedMission, polyline_of, same_place
@@ -18,11 +17,9 @@ from agent.flight.types.refusal import RefusedError
 from agent.flight.types.settings import FlightSettings
 from planners.base.compiled import Floats
 from planners.base.errors import MissionError, PlanningError
-from planners.pipeline.aerobatic.plan import AerobaticPlan
-from planners.trajectory.piecewise import PITCH, UP, YAW, Trajectory, designed_times, flats_at
+from planners.trajectory.piecewise import PITCH, UP, Trajectory, designed_times
 from planners.vehicle.flatness import Triple
 from planners.vehicle.limits import envelope
-from planners.vehicle.rigid_motion import ATTITUDE, POSITION, heading_yaw
 from planners.world.fence import Breach, Fence
 from planners.world.geo import MAX_DISTANCE, Origin
 from planners.world.roadmap import Roadmap
@@ -45,12 +42,7 @@ class PlacedMission:
 
     @property
     def entry_pose(self) -> Floats:
-        plan = self.mission.plan
-        pose = np.array(flats_at(plan.trajectory, [self.entry])[0, 0])
-        if isinstance(plan, AerobaticPlan):
-            hover = Timeline(plan, self.entry).at(0.0)
-            pose[: UP + 1], pose[YAW] = hover[POSITION], heading_yaw(hover[ATTITUDE])
-        return pose
+        return self.mission.plan.hover_before(self.entry)
 
     def approach_from(self, position: Triple, yaw: float) -> Trajectory:
         """The verified way, in the plan's frame, from a local hover to the entry."""
@@ -124,9 +116,7 @@ class PlacedMission:
         if self.site_fence is None:
             return
         plan, paths = self.mission.plan, [("the mission", self.mission.polyline.positions)]
-        if isinstance(plan, AerobaticPlan):
-            ramps = (*plan.exits.knots, *plan.entries.knots)
-            paths += [("a stop or a resumption", knots[:, 0, : UP + 1]) for knots in ramps]
+        paths += [("a stop or a resumption", path) for path in plan.side_paths()]
         for name, path in paths:
             from_takeoff = self.frame.points(path) - self.takeoff.position
             if breach := self.site_fence.worst_breach(from_takeoff):

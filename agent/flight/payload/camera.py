@@ -1,22 +1,38 @@
 """A mission's photos and video, as orders to the camera."""
 
 from agent.flight.context import FlightContext
-from agent.flight.execution.executor import MissionExecutor
-from agent.flight.types.outputs import Photo, SwitchCommand
-from planners.pipeline.plan import ActionKind
+from agent.flight.mission.placed import PlacedMission
+from agent.flight.types.outputs import Photo, Setpoint, SwitchCommand
 
 
 class CameraActions:
-    def __init__(self) -> None:
+    def __init__(self, placed: PlacedMission) -> None:
+        self._plan, self._takeoff = placed.mission.plan, placed.takeoff
+        self.actions_done = placed.actions_done
+        done = [action.kind for action in self._plan.actions[: placed.actions_done]]
+        self._photos = done.count("photo")
+        self._joins_a_video = [kind for kind in done if kind != "photo"][-1:] == ["video_start"]
         self._recording = False
 
-    def act(self, context: FlightContext, action: ActionKind, executor: MissionExecutor) -> None:
-        if action == "photo":
-            progress = executor.time / executor.placed.mission.plan.duration
-            takeoff = context.takeoff or executor.placed.takeoff
-            context.send(Photo(executor.photos, progress, takeoff, executor.setpoint.gimbal_pitch))
-        else:
-            self._record(context, action == "video_start")
+    def follow(
+        self, context: FlightContext, time: float, setpoint: Setpoint, *, finished: bool
+    ) -> None:
+        """Does the actions that the plan time has reached. Flying a stretch again repeats none."""
+        if self._joins_a_video:
+            self._joins_a_video = False
+            self._record(context, True)
+        actions = self._plan.actions
+        while self.actions_done < len(actions):
+            action = actions[self.actions_done]
+            if action.time > time and not finished:
+                return
+            self.actions_done += 1
+            if action.kind == "photo":
+                self._photos += 1
+                progress, takeoff = time / self._plan.duration, context.takeoff or self._takeoff
+                context.send(Photo(self._photos, progress, takeoff, setpoint.gimbal_pitch))
+            else:
+                self._record(context, action.kind == "video_start")
 
     def finish(self, context: FlightContext) -> None:
         self._record(context, False)

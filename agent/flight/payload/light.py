@@ -3,24 +3,22 @@
 import math
 
 from agent.flight.context import FlightContext
-from agent.flight.execution.executor import MissionExecutor
 from agent.flight.types.outputs import SwitchCommand
+from planners.pipeline.plan import Plan
 
 _REPEAT = 0.5  # s: a lost order must not leave the light as it was
 
 
 class Light:
-    def __init__(self) -> None:
+    def __init__(self, plan: Plan) -> None:
         self.on = False
+        self._plan = plan
         self._sent_at = -math.inf
 
-    def follow(self, context: FlightContext, executor: MissionExecutor) -> None:
-        plan = executor.placed.mission.plan
-        if "light_times" not in plan.details:
+    def follow(self, context: FlightContext, time: float, *, moving: bool) -> None:
+        if "light_times" not in self._plan.details:
             return
-        on = bool(plan.lit(executor.time)) and not (
-            executor.approaching or executor.playback.at_rest
-        )
+        on = moving and bool(self._plan.lit(time))
         if on != self.on or context.now - self._sent_at >= _REPEAT:
             self.on, self._sent_at = on, context.now
             context.send(SwitchCommand.LIGHT_ON if on else SwitchCommand.LIGHT_OFF)

@@ -23,7 +23,7 @@ class ModeRequest:
         *,
         also: Mode | None = None,
     ) -> None:
-        drone.last_status_text = drone.last_refusal = ""
+        drone.forget_explanation()
         self.wanted = wanted
         self.confirmed = False
         self._due = due

@@ -12,7 +12,6 @@ from agent.flight.types.plan_frame import relative
 from agent.flight.types.refusal import RefusedError
 from planners.base.compiled import Floats
 from planners.base.errors import MissionError
-from planners.pipeline.aerobatic.plan import AerobaticPlan
 from planners.trajectory.piecewise import UP
 from planners.world.fence import Geofence
 
@@ -51,8 +50,7 @@ def check_mission(
 ) -> None:
     """`partial` accepts a mission that is too long for this battery."""
     drone, settings = context.drone, context.settings
-    if isinstance(placed.mission.plan, AerobaticPlan):
-        preflight.check(placed.mission.plan, drone)
+    preflight.check(placed.mission.plan, drone)
     placed.check_distance(drone.position, settings.max_approach)
     placed.check_site_fence()
     east, north, up = drone.position
@@ -67,17 +65,18 @@ def check_mission(
     last = placed.entry_pose if partial else placed.mission.polyline.positions[-1]
     needed += 0 if partial else placed.mission.plan.duration - placed.entry
     last_point = relative(placed.frame.point(last.tolist()), placed.takeoff.position)
-    needed += context.way_home(placed.mission.plan.wind).return_seconds(last_point)
+    needed += context.estimates.way_home(placed.mission.plan.wind).return_seconds(last_point)
     needed += 0 if drone.airborne else _TAKE_OFF_SECONDS
-    spare = context.battery.seconds_to_spare
+    battery = context.estimates.battery
+    spare = battery.seconds_to_spare
     if needed > spare:
         other = "" if partial else ", or start with `partial` and resume after a swap"
         raise RefusedError(
             "battery",
             f"the flight needs {math.ceil(needed)} s with its return, and the battery, at "
-            f"{context.battery.charge:.0%}, has about {max(spare, 0):.0f} s above its reserve of "
+            f"{battery.charge:.0%}, has about {max(spare, 0):.0f} s above its reserve of "
             f"{settings.battery_reserve:.0%}: change the battery{other}"
-            + (context.battery.doubt and f". Also, {context.battery.doubt}"),
+            + (battery.doubt and f". Also, {battery.doubt}"),
         )
 
 

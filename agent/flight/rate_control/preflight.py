@@ -6,6 +6,7 @@ from agent.flight.rate_control import throttle
 from agent.flight.types.drone_state import DroneState
 from agent.flight.types.refusal import RefusedError
 from planners.pipeline.aerobatic.plan import AerobaticPlan
+from planners.pipeline.plan import Plan
 from planners.vehicle.description import GRAVITY
 from planners.vehicle.rigid_motion import ROTORS
 
@@ -21,8 +22,10 @@ def peak_thrust(plan: AerobaticPlan) -> float:
     return float(np.max(rotors.sum(axis=1))) / plan.vehicle.mass
 
 
-def refusal_reason(plan: AerobaticPlan) -> str:
+def refusal_reason(plan: Plan) -> str:
     """What in the plan and its vehicle file forbids the flight, with the remedy; else empty."""
+    if not isinstance(plan, AerobaticPlan):
+        return ""
     if plan.vehicle.rate_control is None:
         return (
             "the plan is beyond what the autopilot's position controller can follow, and the "
@@ -37,7 +40,9 @@ def refusal_reason(plan: AerobaticPlan) -> str:
     return ""
 
 
-def check(plan: AerobaticPlan, drone: DroneState) -> None:
+def check(plan: Plan, drone: DroneState) -> None:
+    if not plan.by_rates:
+        return
     if reason := refusal_reason(plan):
         raise RefusedError("aerobatic", reason)
     if not drone.takes_rates:

@@ -67,7 +67,8 @@ class ReturnProfile(NamedTuple):
 class DroneState:
     """The latest that is known of the drone. Times are on the caller's clock.
 
-    A reading without a time of its own is made unknown when it gets too old.
+    The MAVLink adapter writes it, and the flight logic changes it only through its methods. A
+    reading without a time of its own is made unknown when it gets too old.
     """
 
     heartbeat_time: float = -math.inf
@@ -110,7 +111,7 @@ class DroneState:
     home: GeoReference | None = None
     # Added to the estimator's position to undo its jumps, and taken off each setpoint.
     shift: Triple = (0.0, 0.0, 0.0)
-    jumps: list[float] = field(default_factory=list)  # m; emptied by whoever acts on them
+    jumps: list[float] = field(default_factory=list)  # m, since `take_jumps`
 
     battery: float | None = None  # share that is left
     battery_missing: bool = False  # it has been waited for in vain
@@ -156,6 +157,19 @@ class DroneState:
         """PX4's pre-arm checks also judge the current mode, so they count only in the right one."""
         counts = self.mode is self.arming_mode or self.arming_mode is Mode.OFFBOARD
         return counts and not (self.armed or self.armable)
+
+    def forget_explanation(self) -> None:
+        self.last_status_text = self.last_refusal = ""
+
+    def forget_lift_off_answer(self) -> None:
+        self.lift_off_accepted = None
+
+    def note_stall(self, now: float) -> None:
+        self.stalled_at = now
+
+    def take_jumps(self) -> list[float]:
+        jumps, self.jumps = self.jumps, []
+        return jumps
 
     def connected(self, now: float) -> bool:
         return now - self.heartbeat_time < SILENCE_MEANS_LOST

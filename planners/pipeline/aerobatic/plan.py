@@ -2,15 +2,17 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from planners.base.compiled import Floats
 from planners.pipeline.aerobatic.ramps import Ramps, find_ramps
 from planners.pipeline.plan import Plan, Samples
+from planners.pipeline.quantities import Quantity, of_states
 from planners.pipeline.report import limits_present
-from planners.trajectory.piecewise import PITCH
+from planners.trajectory.piecewise import PITCH, UP, YAW
 from planners.vehicle.limits import LIMIT_NAMES, Envelope
 from planners.vehicle.rigid_motion import (
     ACCELERATION,
@@ -32,6 +34,8 @@ _ROOM_TO_BRAKE = 2.0  # s of the flight after an entry
 class AerobaticPlan(Plan):
     """`trajectory` holds the positions alone. `motion` is what is flown."""
 
+    by_rates: ClassVar[bool] = True
+
     motion: Motion
     # What ramps keep to: the fence with the ground in it, and the limits with half the reserve.
     space: Fence
@@ -48,6 +52,42 @@ class AerobaticPlan(Plan):
         rests = np.append(self.exits.joins[first:] + self.exits.times[first:, -1], self.duration)
         best = int(rests.argmin())
         return (first + best if best < len(rests) - 1 else None), float(rests[best])
+
+    def entry_before(self, time: float) -> int | None:
+        """Of the `entries`, the last that begins by this plan time. None is the plan's start."""
+        earlier = np.flatnonzero(self.entries.rests <= time)
+        if time <= 0 or not len(earlier):
+            return None
+        return int(earlier[self.entries.rests[earlier].argmax()])
+
+    def hover_before(self, time: float) -> Floats:
+        pose, entry = super().hover_before(time), self.entry_before(time)
+        motion = self.motion if entry is None else self.entries.motion(entry)
+        hover = motion.at([0.0], self.envelope.body)[0]
+        pose[: UP + 1], pose[YAW] = hover[POSITION], heading_yaw(hover[ATTITUDE])
+        return pose
+
+    def side_paths(self) -> list[Floats]:
+        return [knots[:, 0, : UP + 1] for knots in (*self.exits.knots, *self.entries.knots)]
+
+    def load_kernels(self) -> None:
+        super().load_kernels()
+        self.sample([0.0])
+        if len(self.entries.joins):
+            self.exits_from_entry(0)
+
+    def quantities(self, times: Floats) -> list[Quantity]:
+        at = self.sample(times)
+        # Upside down a heading means nothing, so the yaw rate is the body's.
+        velocity = np.vstack([at.velocity.T, at.body_rate[:, 2], np.zeros(len(times))])
+        return of_states(
+            velocity, at.acceleration.T, at.attitude, at.body_rate, at.rotor_thrust, self.envelope
+        )
+
+    def before_retiming(self, designed_times: Floats) -> tuple[Floats, list[Quantity]]:
+        """It is never retimed."""
+        pieces = self.motion.times[1:-1].searchsorted(designed_times)
+        return self.survey.usage[pieces].max(axis=1), self.quantities(designed_times)
 
     def exits_from_entry(self, index: int) -> Ramps:
         """The ways to rest from one of the `entries`. Their times count from its beginning."""

@@ -137,7 +137,7 @@ def test_cause(situation, cause):
     goal = _expected(situation, response)
     before, raised_at = rig.state, rig.now
     known = len(rig.published("event"))
-    rig.service.commander.context.raised[cause] = ""
+    rig.service.commander.note_failure(cause)
     rig.step()
     news = [
         (each["cause"], each["response"])
@@ -160,14 +160,15 @@ def test_cause(situation, cause):
 def test_no_cause_ends_the_wait_for_a_connection(cause):
     rig = rig_in("connecting")
     began = rig.now
-    rig.service.commander.context.raised[cause] = ""
+    rig.service.commander.note_failure(cause)
     rig.step()
     assert (rig.state, rig.motion_commands_since(began)) == ("connecting", [])
 
 
 def test_the_worst_of_two_causes_wins():
     rig = rig_in("flying")
-    rig.service.commander.context.raised |= {Cause.BATTERY_LOW: "", Cause.OFF_PATH: ""}
+    for cause in (Cause.BATTERY_LOW, Cause.OFF_PATH):
+        rig.service.commander.note_failure(cause)
     rig.until("returning", 10)
     assert rig.causes() == ["battery_low", "off_path"]
 

@@ -229,7 +229,7 @@ def test_a_lost_request_for_a_mode_is_sent_again():
 @pytest.mark.parametrize("situation", ["taking_off/lifting", "flying", "stopped", "returning"])
 def test_shutting_down_lets_go_only_once_the_autopilot_has_the_drone(situation):
     rig = rig_in(situation)
-    rig.service.commander.health.shutting_down = True
+    rig.service.commander.shut_down()
     assert rig.ask("resume")["error"]["code"] == "wrong_state"
     rig.until(lambda: rig.service.commander.safe_to_exit, 10)
     rig.run(3, frozen=True)

@@ -1,4 +1,4 @@
-"""Each guard at its threshold, with readings put into a flight."""
+"""Each health check at its threshold, with readings put into a flight."""
 
 import math
 
@@ -11,7 +11,8 @@ from tests.flight.situations import rig_in
 
 def _found(rig, **readings):
     commander = rig.service.commander
-    vars(commander.context.drone).update(readings)
+    vars(commander.drone).update(readings)
+    commander.estimates.update(commander.now, commander.elapsed, commander.takeoff)
     return commander.health.inspect(commander.context, commander.phase)
 
 
@@ -25,8 +26,8 @@ def _beside(rig, metres):
     [
         ("located_at", 0.99, []),
         ("located_at", 1.01, [Cause.TELEMETRY_STALE]),
-        ("heard_at", 2.99, []),
-        ("heard_at", 3.01, [Cause.MAVLINK_LOST]),
+        ("heartbeat_time", 2.99, []),
+        ("heartbeat_time", 3.01, [Cause.MAVLINK_LOST]),
     ],
 )
 def test_silence(reading, age, causes):
@@ -46,7 +47,7 @@ def test_silence(reading, age, causes):
 )
 def test_lateness(elapsed, causes):
     rig = rig_in("holding")
-    rig.service.commander.context.elapsed = elapsed
+    rig.service.commander.elapsed = elapsed
     assert _found(rig) == {
         Cause[each]: f"{1000 * elapsed:.0f} ms between two ticks" for each in causes
     }
@@ -101,12 +102,12 @@ def test_the_estimator(step, total, found):
 )
 def test_tracking(error, causes, tracking_slowdown):
     rig = rig_in("stopped")
-    context = rig.service.commander.context
+    commander = rig.service.commander
     assert list(_found(rig, **_beside(rig, error))) == causes
-    assert context.tracking_slowdown == pytest.approx(tracking_slowdown)
-    context.elapsed = 0.1
+    assert commander.health.tracking_slowdown == pytest.approx(tracking_slowdown)
+    commander.elapsed = 0.1
     _found(rig, **_beside(rig, 0))
-    assert context.tracking_slowdown == pytest.approx(min(tracking_slowdown + 0.015, 1))
+    assert commander.health.tracking_slowdown == pytest.approx(min(tracking_slowdown + 0.015, 1))
 
 
 def test_an_old_position_shows_no_tracking_error():
@@ -120,8 +121,8 @@ def test_an_old_position_shows_no_tracking_error():
 def test_the_heading(degrees, seconds, off):
     rig = rig_in("stopped")
     commander = rig.service.commander
-    commander.context.now += seconds
-    fresh = dict.fromkeys(("heard_at", "located_at"), commander.context.now)
+    commander.now += seconds
+    fresh = dict.fromkeys(("heartbeat_time", "located_at"), commander.now)
     found = _found(rig, yaw=commander.phase.setpoint.yaw + math.radians(degrees), **fresh)
     assert (Cause.HEADING_OFF in found) == off
 
@@ -132,7 +133,7 @@ def test_the_heading(degrees, seconds, off):
 )
 def test_a_foreign_target_counts_once_our_setpoints_have_arrived(began, age, counts):
     rig = rig_in("stopped")
-    rig.service.commander.phase.began = rig.now - began
+    rig.service.commander.phase.executor.began = rig.now - began
     found = _found(rig, foreign_target_at=rig.now - age, round_trip=0.3)
     assert (Cause.FOREIGN_TARGET in found) == counts
 
@@ -149,7 +150,7 @@ def test_the_battery_counts_in_the_air_only(charge, causes):
 @pytest.mark.parametrize("reported", [True, False])
 def test_a_missing_battery_says_what_the_estimate_rests_on(reported):
     rig = rig_in("holding")
-    rig.service.commander.context.battery.ever_reported = reported
+    rig.service.commander.estimates.battery.ever_reported = reported
     (detail,) = _found(rig, battery=None, battery_missing=True).values()
     assert ("if it was full" in detail) != reported
 
@@ -162,7 +163,7 @@ def test_the_wind_counts_against_a_running_plan(situation, strong):
 def test_the_link_is_watched_while_a_mission_runs():
     for situation, causes in (("flying", [Cause.LINK_LOST_STOP]), ("holding", [])):
         rig = rig_in(situation)
-        rig.service.commander.health.broker_heard_at = rig.now - 5.1
+        rig.service.commander.note_broker(rig.now - 5.1)
         assert list(_found(rig)) == causes
 
 

@@ -2,7 +2,8 @@
 
 import pytest
 
-from agent.flight.context import FlightContext
+from agent.flight.context import FlightContext, Outputs
+from agent.flight.estimation.estimates import Estimates
 from agent.flight.failsafe.causes import Cause, Clears, Control, Response
 from agent.flight.failsafe.policy import FailsafePolicy
 from agent.flight.types.drone_state import DroneState
@@ -13,14 +14,14 @@ from planners import load_vehicle
 
 class Policy:
     def __init__(self):
-        self.context = FlightContext(
-            DroneState(armed=True), FlightSettings(endurance=1000), load_vehicle("x500"), 100.0
-        )
+        drone, settings = DroneState(armed=True), FlightSettings(endurance=1000)
+        estimates = Estimates(drone, settings, load_vehicle("x500"))
+        self.context = FlightContext(100.0, 0.0, drone, estimates, settings, Outputs())
         self.failsafes = FailsafePolicy()
 
     def after(self, seconds, *causes, control=Control.MOVING):
         """The response that is then in force."""
-        self.context.now += seconds
+        self.context = self.context._replace(now=self.context.now + seconds)
         decision = self.failsafes.decide(self.context, dict.fromkeys(causes, "detail"), control)
         return decision and decision.response
 
@@ -28,7 +29,7 @@ class Policy:
         return self.failsafes.overrule(self.context, command)
 
     def events(self):
-        events, self.context.outputs = self.context.outputs, []
+        events, self.context.outputs.messages = self.context.outputs.messages, []
         return [(each.name, each.details["cause"], each.details["response"]) for each in events]
 
 
@@ -73,7 +74,7 @@ def test_a_cause_is_announced_when_it_is_new_and_when_its_response_grows():
 
 def test_a_low_battery_is_overruled_until_half_of_what_can_be_spared_is_spent():
     policy = Policy()
-    battery, battery.after_return = policy.context.battery, 0.19
+    battery, battery.after_return = policy.context.estimates.battery, 0.19
     policy.after(0, Cause.BATTERY_LOW)
     assert policy.overrule(Response.RETURN) == []
     assert "in about 70 s the drone will return again" in policy.overrule()[0]

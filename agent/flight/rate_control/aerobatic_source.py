@@ -16,8 +16,10 @@ from agent.flight.mission.placed import PlacedMission
 from agent.flight.rate_control import controller, preflight, throttle
 from agent.flight.rate_control.drift import Drift
 from agent.flight.rate_control.predictor import Pose, Predictor
+from agent.flight.setpoint_source import SetpointSource
 from agent.flight.types.outputs import RateSetpoint
 from agent.flight.types.plan_frame import PlanFrame
+from agent.flight.types.refusal import RefusedError
 from planners.base.compiled import Floats
 from planners.pipeline.aerobatic.plan import AerobaticPlan
 from planners.trajectory.piecewise import CHANNELS, ORDERS, PITCH, UP, YAW
@@ -46,11 +48,13 @@ class Stage(enum.Enum):
     OVER = enum.auto()
 
 
-class RateExecutor:
-    """Stands in for a Playback. `rate_setpoint` is None while the autopilot holds the position.
+class AerobaticSource(SetpointSource):
+    """`rate_setpoint` is None while the autopilot holds the position.
 
-    `flat` is where the drone should have been when the latest telemetry left it.
+    `state` is where the drone should have been when the latest telemetry left it.
     """
+
+    disturbance: Floats
 
     def __init__(self, placed: PlacedMission, plan: AerobaticPlan, control: RateControl) -> None:
         self._placed, self._plan, self._control = placed, plan, control
@@ -68,22 +72,31 @@ class RateExecutor:
         self.stage = Stage.SETTLING
         self.rate_setpoint: RateSetpoint | None = None
         self.disturbance, self.offset = np.zeros(3), np.zeros(3)
-        self.flat = self.planned = np.zeros((ORDERS, CHANNELS))
-        self.flat[0, PITCH] = plan.trajectory.coefficients[0, PITCH, 0]
+        self.state = self.on_path = np.zeros((ORDERS, CHANNELS))
+        self.state[0, PITCH] = plan.trajectory.coefficients[0, PITCH, 0]
         self.time, self.scale = self._timeline.plan_time(self._clock), 0.0
-        self._show(self._timeline.at(self._clock))
+        _fill(self.state, self._timeline.at(self._clock))
 
     @property
     def at_rest(self) -> bool:
         return self.stage in (Stage.SETTLING, Stage.OVER)
 
     @property
-    def at_start(self) -> bool:
-        return self.time <= 0
-
-    @property
     def at_end(self) -> bool:
         return self.stage is Stage.OVER and self.time >= self._plan.duration
+
+    @property
+    def has_left_path(self) -> bool:
+        return self.stage is not Stage.SETTLING and not self.at_end
+
+    def state_in(self, seconds: float) -> Floats:
+        state = self.state.copy()
+        if self.stage is Stage.TRACKING:
+            _fill(state, self._timeline.at(self._clock + seconds - self._control.link_delay))
+        return state
+
+    def nudge(self, right: float, up: float, corridor: float) -> None:
+        raise RefusedError("aerobatic", "a plan that is flown by body rates takes no `nudge`")
 
     def stop(self) -> dict[str, float]:
         """The seconds until braking begins, and until the rest."""
@@ -95,7 +108,8 @@ class RateExecutor:
         clocks = {"brakes_in": timeline.brakes_at or 0.0, "at_rest_in": timeline.end}
         return {name: round(max(at - max(self._clock, 0), 0.0), 2) for name, at in clocks.items()}
 
-    def fly(self, context: FlightContext, go: bool) -> None:
+    def advance(self, context: FlightContext, scale: float) -> None:
+        go = scale > 0
         if not go:
             self.stop()
         self._drift.update(context.drone)
@@ -104,17 +118,17 @@ class RateExecutor:
             if age <= _BLIND:
                 self._settle(context, go)
             elif go and age > _SETTLING:
-                context.raised[Cause.BLIND] = f"the latest is {age:.1f} s old"
+                context.fail(Cause.BLIND, f"the latest is {age:.1f} s old")
         elif self.stage is Stage.OVER:
             self.disturbance = self.disturbance * math.exp(-context.elapsed / _DISTURBANCE_MEMORY)
         elif age > _BLIND:
-            context.raised[Cause.BLIND] = f"the latest is {age * 1000:.0f} ms old"
-            self.hand_back(context)
+            context.fail(Cause.BLIND, f"the latest is {age * 1000:.0f} ms old")
+            self.end_rate_control(context)
         else:
             self._clock += context.elapsed
             self._steer(context, self._predictor.predict(self._sensed(context), context.now))
 
-    def hand_back(self, context: FlightContext) -> None:
+    def end_rate_control(self, context: FlightContext) -> None:
         """Leave it to the autopilot's position controller to hold the place last known."""
         self._hover_at(np.array(self._placed.frame.planned(context.drone.position)))
         self._end()
@@ -125,19 +139,20 @@ class RateExecutor:
         if drone.throttle is not None:
             share = throttle.share_at(drone.throttle, control)
             self._hovering += (share - self._hovering) * min(5 * context.elapsed, 1.0)
-        still = min(self._waited, context.now - context.standstill.moved_at) >= _SETTLING
+        still = min(self._waited, context.now - context.estimates.standstill.moved_at) >= _SETTLING
         if not (still or (self._waited > _PATIENCE and drone.speed < _DRIFT)):
             return
         hover = self._sensed(context)
         self._predictor = Predictor(control, self._body, hover, max(self._hovering, _LEAST_SHARE))
         if (strength := self._predictor.full_thrust / self._needed_thrust) < 1:
-            context.raised[Cause.UNDERPOWERED] = (
+            context.fail(
+                Cause.UNDERPOWERED,
                 f"hovering shows {strength:.0%} of the thrust that it needs; correct mass, "
-                "rotor_thrust and thrust_curve in the vehicle file"
+                "rotor_thrust and thrust_curve in the vehicle file",
             )
             self.stage = Stage.OVER
             return
-        self._first_error = hover.position - self.flat[0, : UP + 1]
+        self._first_error = hover.position - self.state[0, : UP + 1]
         self.stage = Stage.TRACKING
         self._steer(context, self._predictor.predict(hover, context.now))
 
@@ -149,8 +164,8 @@ class RateExecutor:
         rates = demand.rates.clip(-self._fastest, self._fastest)
         share = min(max(demand.thrust / predictor.full_thrust, _LEAST_SHARE), 1.0)
         if not math.isfinite(rates.sum() + share):
-            context.raised[Cause.BLIND] = "it makes no sense"
-            self.hand_back(context)
+            context.fail(Cause.BLIND, "it makes no sense")
+            self.end_rate_control(context)
         elif self.stage is Stage.OVER:
             self.disturbance = predictor.disturbance
         else:
@@ -169,10 +184,10 @@ class RateExecutor:
         left = min(max(-arrival / _LEAD_IN, 0.0), 1.0)
         reference.state[POSITION] += self._first_error * left * left * (3 - 2 * left)
         if upset := self._upset(pose, reference.state):
-            context.raised[Cause.UPSET] = upset
+            context.fail(Cause.UPSET, upset)
             self.stage = Stage.RECOVERING
             return None
-        self._show(timeline.at(shown))
+        _fill(self.state, timeline.at(shown))
         self.time = timeline.plan_time(shown)
         self.scale = (timeline.plan_time(shown + 0.01) - self.time) / 0.01
         if self._clock > timeline.end + _LEAD_OUT:
@@ -196,7 +211,7 @@ class RateExecutor:
         lowest = min(max(self._ground + _RECOVERY_HEIGHT, floor + _RECOVERY_HEIGHT / 2), ceiling)
         self._recovering_for += context.elapsed
         self._hover_at(pose.position)
-        self.flat[0, YAW] = heading_yaw(pose.attitude)
+        self.state[0, YAW] = heading_yaw(pose.attitude)
         level = axes(pose.attitude)[2, 2] > 0.9 and math.hypot(*pose.rate) < 0.5
         high = pose.position[UP] > lowest - _LEAST_SAG
         at_rest = level and high and math.hypot(*pose.velocity) < _RECOVERED_SPEED
@@ -216,12 +231,13 @@ class RateExecutor:
         time = drone.oriented_at - self._control.link_delay
         return Pose(time, position, velocity, attitude, np.array(drone.body_rate))
 
-    def _show(self, state: Floats) -> None:
-        self.flat[:3, : UP + 1] = state[:9].reshape(3, 3)
-        self.flat[0, YAW] = heading_yaw(state[ATTITUDE])
-
     def _hover_at(self, position: Floats) -> None:
-        self.flat[0, : UP + 1], self.flat[1:], self.scale = position, 0.0, 0.0
+        self.state[0, : UP + 1], self.state[1:], self.scale = position, 0.0, 0.0
 
     def _end(self) -> None:
         self.stage, self.rate_setpoint = Stage.OVER, None
+
+
+def _fill(flat: Floats, motion_state: Floats) -> None:
+    flat[:3, : UP + 1] = motion_state[:9].reshape(3, 3)
+    flat[0, YAW] = heading_yaw(motion_state[ATTITUDE])

@@ -1,0 +1,43 @@
+"""All that the flight logic works out from the drone's readings, brought up to date each tick."""
+
+import math
+
+from agent.flight.estimation.battery import Battery
+from agent.flight.estimation.standstill import Standstill
+from agent.flight.estimation.way_home import WayHome
+from agent.flight.estimation.wind import WindEstimator
+from agent.flight.types.drone_state import DroneState, GeoReference
+from agent.flight.types.plan_frame import relative
+from agent.flight.types.settings import FlightSettings
+from planners.trajectory.piecewise import UP
+from planners.vehicle.description import Vehicle
+from planners.vehicle.flatness import Triple
+
+_CLEAR_OF_GROUND = 1.0  # m, for the lean to tell of the wind
+
+
+class Estimates:
+    def __init__(self, drone: DroneState, settings: FlightSettings, vehicle: Vehicle) -> None:
+        self._drone, self._vehicle = drone, vehicle
+        self.battery = Battery(settings)
+        self.wind = WindEstimator(vehicle.drag)
+        self.standstill = Standstill()
+
+    def update(self, now: float, elapsed: float, takeoff: GeoReference | None) -> None:
+        drone = self._drone
+        self.standstill.note(drone, now)
+        # Without a take-off point, which is unknown just after a restart, it is taken to be here.
+        position = relative(drone.position, takeoff.position) if takeoff else (0.0, 0.0, 0.0)
+        self.wind.update(drone, now, clear_of_ground=abs(position[UP]) > _CLEAR_OF_GROUND)
+        self.battery.update(drone, now, elapsed)
+        if drone.airborne:
+            if drone.home:  # which a ground station may have moved
+                position = (*relative(drone.position, drone.home.position)[:2], position[UP])
+            way, speed = self.way_home(), math.hypot(*drone.velocity[:2])
+            self.battery.foresee(
+                way.return_seconds(position, speed), way.landing_seconds(position, speed)
+            )
+
+    def way_home(self, expected_wind: Triple = (0.0, 0.0, 0.0)) -> WayHome:
+        wind = self.wind.velocity or expected_wind
+        return WayHome(self._drone.return_profile, self._vehicle, wind)
