@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 from agent.flight.estimation.estimates import Estimates
 from agent.flight.failsafe.causes import ActiveCauses, Cause
-from agent.flight.types.drone_state import DroneState, GeoReference
+from agent.flight.types.drone_state import DroneState
+from agent.flight.types.frames import GeoReference
 from agent.flight.types.outputs import Event, Output
 from agent.flight.types.settings import FlightSettings
 

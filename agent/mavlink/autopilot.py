@@ -16,7 +16,6 @@ from agent.flight.types.outputs import (
     SwitchCommand,
     VehicleCommand,
 )
-from agent.flight.types.plan_frame import relative
 from agent.flight.types.settings import LightOutput
 from agent.mavlink import autopilot_fence, streams, telemetry
 from agent.mavlink.autopilot_fence import AutopilotFence
@@ -204,7 +203,7 @@ class Autopilot:
         )
 
     def _place(self, setpoint: Setpoint, firmware: Firmware, milliseconds: int) -> None:
-        east, north, up = relative(setpoint.position, self.drone.shift)
+        east, north, up = self.drone.estimator.from_local(setpoint.position)
         if self._decoder and self._decoder.projection:
             east, north = self._decoder.projection.to_theirs(east, north)
         velocity = setpoint.velocity

@@ -7,8 +7,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from agent.flight.types.drone_state import DroneState, GeoReference, Mode
-from agent.flight.types.plan_frame import place, relative
+from agent.flight.types.drone_state import DroneState, Mode
+from agent.flight.types.frames import GeoReference, PlanFrame
 from agent.mavlink.firmwares import Firmware
 from agent.mavlink.projection import Projection
 from planners.vehicle.flatness import Triple
@@ -204,7 +204,7 @@ class TelemetryDecoder:
         velocity = (ned_velocity[1], ned_velocity[0], -ned_velocity[2])
         if self.projection:
             east, north = self.projection.to_ours(east, north)
-        position = (east + drone.shift[0], north + drone.shift[1], drone.shift[2] - down)
+        position = drone.estimator.to_local((east, north, -down))
         # Also on the ground, where a mission may have been laid out already.
         if 0 < gap < math.inf:
             position = self._without_jump(position, velocity, gap)
@@ -226,7 +226,7 @@ class TelemetryDecoder:
         if self._home is not None:
             home, self._home = self._home, None
             origin = Origin(lat=home["latitude"] / 1e7, lon=home["longitude"] / 1e7)
-            position = place(origin, fix, up - drone.above_home).offset
+            position = PlanFrame.about(origin, fix, up - drone.above_home).offset
             drone.home = GeoReference(origin.lat, origin.lon, fix.amsl - drone.above_home, position)
 
     def on_home_position(self, fields: Fields, now: float) -> None:
@@ -245,9 +245,8 @@ class TelemetryDecoder:
 
     def _begin_projecting(self, latitude: float) -> None:
         drone, self.projection = self.drone, self._firmware.projection(latitude)
-        east, north, _ = relative(drone.position, drone.shift)
-        east, north = self.projection.to_ours(east, north)
-        drone.position = (east + drone.shift[0], north + drone.shift[1], drone.position[2])
+        east, north, up = drone.estimator.from_local(drone.position)
+        drone.position = drone.estimator.to_local((*self.projection.to_ours(east, north), up))
 
     def _note_wind(self, east: float, north: float) -> None:
         # ArduPilot reports exactly no wind when it has no estimate.
@@ -287,12 +286,12 @@ class TelemetryDecoder:
             before + gap * (was + is_now) / 2
             for before, was, is_now in zip(drone.position, drone.velocity, velocity, strict=True)
         )
-        jump = relative(position, (east, north, up))
+        jump = math.dist(position, (east, north, up))
         noise = _SMALLEST_JUMP + _STAMP_JITTER * drone.speed + _UNSEEN_ACCELERATION * gap * gap
-        if math.hypot(*jump) < noise:
+        if jump < noise:
             return position
-        drone.jumps.append(math.hypot(*jump))
-        drone.shift = relative(drone.shift, jump)
+        drone.jumps.append(jump)
+        drone.estimator = drone.estimator.moved(position, to=(east, north, up))
         return east, north, up
 
 

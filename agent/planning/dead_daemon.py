@@ -73,10 +73,7 @@ def warning(run: RunOn, plan: Plan, placed: PlacedMission | None, loss: Setpoint
             place = f"at east {east:.1f}, north {north:.1f}, up {up:.1f} m"
             danger = f"the drone could hit {hit.what} {place}, as {room}"
             return _advice(danger, "fly slower or further away", loss)
-    if placed:
-        breach = placed.breach(track, with_floor=True)
-    else:
-        breach = plan.fence.worst_breach(track) if plan.fence else None
+    breach = (placed or plan).surroundings.breach(track)
     if breach and breach.depth > _TOUCHING:
         danger = f"the drone could get {breach}, as {room}"
         return _advice(danger, "fly slower or further from the fence", loss)

@@ -16,7 +16,7 @@ from agent.flight.mission.planned import PlannedMission, is_pinned, polyline_of
 from agent.flight.mission.resume_point import ResumePoint
 from agent.flight.mission.resuming import path_warning
 from agent.flight.rate_control.preflight import refusal_reason
-from agent.flight.types.drone_state import GeoReference
+from agent.flight.types.frames import GeoReference
 from agent.flight.types.planning_inputs import PlanningInputs
 from agent.flight.types.refusal import RefusedError
 from agent.flight.types.settings import FlightSettings

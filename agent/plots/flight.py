@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from agent.cli.failure import CommandError
 from agent.cli.outputs import write_figure
-from agent.flight.types.plan_frame import PlanFrame
+from agent.flight.types.frames import PlanFrame
 from agent.storage.flight_log import LogEntry, read
 from planners.base.compiled import Floats
 
@@ -60,7 +60,7 @@ def _draw(entries: list[LogEntry], found: dict[str, Any]) -> Figure:
 
 def _draw_map(axes: Axes, entries: list[LogEntry]) -> None:
     for flight in (entry.content for entry in entries if entry.channel == "flight"):
-        path = PlanFrame(flight["offset"], flight["turn"]).points(np.array(flight["path"]))
+        path = PlanFrame(flight["offset"], flight["turn"]).points_to_local(np.array(flight["path"]))
         axes.plot(*path[:, :2].T, color=_PLAN, linewidth=6, label="plan")
     for field, colour, label in (
         ("setpoint", _SETPOINT, "setpoint"),

@@ -10,7 +10,6 @@ from agent.flight.execution.executor import MissionExecutor
 from agent.flight.mission.placed import PlacedMission
 from agent.flight.types.outputs import Setpoint
 from agent.flight.types.photo_record import heading_deg
-from agent.flight.types.plan_frame import relative
 from planners.vehicle.flatness import Triple
 
 
@@ -57,12 +56,12 @@ def telemetry(commander: Commander) -> dict[str, Any]:
 def _extras(executor: MissionExecutor | None) -> dict[str, Any]:
     if executor is None:
         return {"offset": None, "score": None, "light": False}
-    offset = _rounded(executor.placed.frame.direction(executor.source.offset.tolist()))
+    offset = _rounded(executor.placed.frame.direction_to_local(executor.source.offset.tolist()))
     return {"offset": offset, "score": executor.score.report(), "light": executor.light.on}
 
 
 def _from_takeoff(context: FlightContext, position: Triple) -> Triple:
-    return relative(position, context.takeoff.position) if context.takeoff else position
+    return context.takeoff.measure(position) if context.takeoff else position
 
 
 def setpoint_record(setpoint: Setpoint, context: FlightContext) -> dict[str, Any]:

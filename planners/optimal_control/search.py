@@ -28,6 +28,7 @@ from planners.optimal_control.solver import FEASIBLE, SUBSTEPS, Solver
 from planners.vehicle.limits import Envelope
 from planners.vehicle.rigid_motion import Motion, knots_of
 from planners.verify.aerobatic import UnverifiedError, verify
+from planners.world.surroundings import Surroundings
 
 MAX_NODES = 8000
 
@@ -149,13 +150,13 @@ class Search:
         return flight._replace(nodes=solver.nodes), solver, converged
 
     def _verified(self, flight: NodeTrajectory) -> Motion:
-        space = self._corridor.space, self._corridor.obstacles
+        surroundings = Surroundings.of(self._corridor.space, self._corridor.obstacles)
         try:
             motion = motion_of(flight, self._bounds, 2)
-            verify(motion, self._bounds, *space)
+            verify(motion, self._bounds, surroundings)
         except UnverifiedError:
             motion = motion_of(flight, self._bounds, 4)
-            verify(motion, self._bounds, *space)
+            verify(motion, self._bounds, surroundings)
         return motion
 
     def _make_room(self, error: PlanningError, too_coarse: bool) -> float:

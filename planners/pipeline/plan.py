@@ -26,6 +26,7 @@ from planners.verify.verifier import LimitReport
 from planners.world.fence import Fence
 from planners.world.geo import Origin
 from planners.world.obstacles import Obstacles
+from planners.world.surroundings import Surroundings
 
 ActionKind = Literal["photo", "video_start", "video_stop"]
 
@@ -85,6 +86,10 @@ class Plan:
     def envelope(self) -> Envelope:
         """The limits within which this was planned: the vehicle's, less its reserve."""
         return envelope(self.vehicle, self.vehicle.limits.reserve, self.wind)
+
+    @property
+    def surroundings(self) -> Surroundings:
+        return Surroundings.of(self.fence, self.obstacles)
 
     def sample(self, times: ArrayLike) -> Samples:
         """The state at these times. Before the start and after the end, the drone hovers."""

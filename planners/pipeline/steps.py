@@ -20,6 +20,7 @@ from planners.world.geo import Origin, first_geographic
 from planners.world.ground import LOW_IN_FILE, LowPoint, ground_warnings
 from planners.world.obstacles import Obstacles
 from planners.world.shapes import Shapes
+from planners.world.surroundings import Surroundings
 
 _MAX_HOVER_USAGE = 0.98
 
@@ -78,7 +79,7 @@ def retime_and_verify(
         _check_timing(designed.trajectory, context.envelope)
     trajectory = retime(designed.trajectory, context.envelope)
     obstacles = designed.obstacles or context.obstacles
-    found = verify(trajectory, context.envelope, context.fence, obstacles)
+    found = verify(trajectory, context.envelope, Surroundings.of(context.fence, obstacles))
     actions = sorted(designed.actions, key=lambda action: action.time)
     times = plan_times(trajectory, [action.time for action in actions]).tolist()
     moments = {name: plan_times(trajectory, at).tolist() for name, at in designed.moments.items()}

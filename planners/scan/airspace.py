@@ -8,9 +8,9 @@ from planners.base.compiled import Flags, Floats
 from planners.base.errors import PlanningError
 from planners.scan.directions import aims_along, cosine_weighted, frustums, in_picture, middles
 from planners.scan.surface import FAR
-from planners.scan.triangle_tree import TriangleTree
 from planners.world.fence import Fence
 from planners.world.obstacles import TOLERANCE, Obstacles, least_between
+from planners.world.triangle_tree import TriangleTree
 
 _SKY = cosine_weighted(64)
 # A mesh need not be closed to have an inside: that is wherever less of the sky is open than this.

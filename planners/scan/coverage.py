@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from planners.base.compiled import Floats, Integers, inlined, kernel
 from planners.scan.directions import cosine_weighted, frustums
 from planners.scan.surface import LIFT, Surface
-from planners.scan.triangle_tree import TriangleTree
+from planners.world.triangle_tree import TriangleTree
 
 DIRECTIONS = 256
 MAX_AIMS = 64

@@ -17,9 +17,9 @@ from planners.scan.mesh import check_size, read_triangles
 from planners.scan.model import Scan
 from planners.scan.search import CoverageProblem
 from planners.scan.surface import Surface, sample_surface
-from planners.scan.triangle_tree import TriangleTree
 from planners.world.geo import resolve
 from planners.world.obstacles import Obstacles
+from planners.world.triangle_tree import TriangleTree
 
 SURFACE_POINTS = 2000
 AIMS = 50

@@ -10,7 +10,7 @@ import numpy as np
 
 from planners.base.compiled import Flags, Floats
 from planners.scan.directions import middles, spiral
-from planners.scan.triangle_tree import TriangleTree
+from planners.world.triangle_tree import TriangleTree
 
 LIFT = 0.02  # m off the surface, where its own triangle blocks no ray
 FAR = 1e4  # m: a ray this long has left the mesh

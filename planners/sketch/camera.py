@@ -7,9 +7,9 @@ its chord, which is smooth also straight above the target.
 import numpy as np
 
 from planners.base.compiled import Floats
-from planners.sketch.basis import Basis
+from planners.qp.program import Squares, least_squares
 from planners.sketch.problem import POSITION, SketchProblem, smoothness
-from planners.sketch.program import Squares, least_squares
+from planners.trajectory.bspline import Basis
 from planners.trajectory.fitting import unwrapped
 from planners.trajectory.piecewise import CHANNELS, PITCH, UP, YAW
 from planners.vehicle.limits import Envelope

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from planners.base.compiled import Floats
-from planners.sketch.basis import Basis, Taps
-from planners.sketch.program import Bounds
+from planners.qp.program import Bounds
+from planners.trajectory.bspline import Basis, Taps
 from planners.trajectory.piecewise import PITCH, UP, YAW
 from planners.vehicle.description import GRAVITY, Vehicle
 from planners.vehicle.limits import MAX_LIFT_SHED, Envelope

@@ -15,9 +15,9 @@ import numpy as np
 from planners.base.compiled import Floats
 from planners.base.errors import PlanningError
 from planners.pipeline.steps import PlanningContext
-from planners.sketch.barriers import Barriers, grown, walls
-from planners.sketch.basis import Basis
+from planners.qp.barriers import Barriers, grown, walls
 from planners.sketch.problem import HARD, Marks, SketchProblem
+from planners.trajectory.bspline import Basis
 from planners.trajectory.piecewise import UP
 from planners.world.detour import BlockedError, Room, detour
 from planners.world.ground import NEAR_GROUND

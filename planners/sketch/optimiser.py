@@ -13,12 +13,12 @@ import numpy as np
 from planners.base.compiled import Floats, Integers
 from planners.base.errors import PlanningError
 from planners.pipeline.steps import PlanningContext
+from planners.qp.program import Bounds, Program, Quadratic, least_squares
 from planners.sketch import dynamics
-from planners.sketch.basis import Basis, divided
 from planners.sketch.camera import CameraCosts
 from planners.sketch.free_space import FreeSpace
 from planners.sketch.problem import HARD_MISS, POSITION, SketchProblem
-from planners.sketch.program import Bounds, Program, Quadratic, least_squares
+from planners.trajectory.bspline import Basis, divided
 from planners.trajectory.piecewise import CHANNELS, PITCH, UP
 
 _MAX_ITERATIONS = 20

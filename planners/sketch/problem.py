@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from planners.base.compiled import Floats
-from planners.sketch.basis import Basis, divided
+from planners.qp.program import Squares, least_squares
 from planners.sketch.model import Weights
-from planners.sketch.program import Squares, least_squares
+from planners.trajectory.bspline import Basis, divided
 
 POSITION = slice(0, 3)
 HARD = 1e7  # the strength of a keyframe that may not be missed

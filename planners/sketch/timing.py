@@ -9,11 +9,11 @@ import math
 import numpy as np
 
 from planners.base.compiled import Floats
-from planners.sketch.basis import MIN_SPANS, Basis
+from planners.qp.program import Squares, least_squares
 from planners.sketch.dynamics import LinearModel
 from planners.sketch.model import MIN_INTERVAL
 from planners.sketch.problem import POSITION, Marks, smoothness
-from planners.sketch.program import Squares, least_squares
+from planners.trajectory.bspline import MIN_SPANS, Basis
 from planners.trajectory.piecewise import UP
 from planners.vehicle.limits import Envelope
 

@@ -28,6 +28,7 @@ LIMIT_NAMES = (
 LIMITS = len(LIMIT_NAMES)
 # The limit to which each of `separate_shares` belongs: body rate has three, rotor thrust five.
 LIMIT_OF_SHARE = (0, 1, 2, 3, 4, 5, 6, 7, 7, 7, 8, 8, 8, 8, 8, 9, 10, 11, 12)
+MOTION_SHARES = 14  # the first of them, which bind aerobatic plans too
 
 # Flatness is singular in free fall, so the rotors must always carry a twentieth of the weight.
 MAX_LIFT_SHED = 0.95 * GRAVITY
@@ -116,16 +117,45 @@ def separate_shares(flat: Floats, envelope: Envelope) -> tuple[float, ...]:
     """A share for each axis and rotor apart, so that each is smooth wherever it is not 0."""
     yaw = flat[0, YAW]
     (ahead, left, lift), rates, rotors = dynamics(flat, math.cos(yaw), math.sin(yaw), envelope.body)
-    climb, lifting = flat[1, UP], flat[2, UP]
+    shares = motion_shares(
+        (flat[1, EAST], flat[1, NORTH], flat[1, UP]),
+        (flat[2, EAST], flat[2, NORTH], flat[2, UP]),
+        _angle(math.sqrt(ahead * ahead + left * left), lift),
+        flat[1, YAW],
+        rates,
+        rotors,
+        envelope,
+    )
+    return shares + (  # noqa: RUF005 (Numba cannot unpack into a tuple)
+        (GRAVITY - lift) * (1 / MAX_LIFT_SHED),
+        abs(flat[1, PITCH]) / envelope.gimbal_rate,
+        math.sqrt(flat[3, EAST] ** 2 + flat[3, NORTH] ** 2) / envelope.horizontal_jerk,
+        abs(flat[3, UP]) / envelope.vertical_jerk,
+        abs(flat[2, YAW]) / envelope.yaw_acceleration,
+    )
+
+
+@inlined
+def motion_shares(
+    velocity: Triple,
+    acceleration: Triple,
+    tilt: float,
+    yaw_rate: float,
+    rates: Triple,
+    rotors: tuple[float, float, float, float],
+    envelope: Envelope,
+) -> tuple[float, ...]:
+    lifting = acceleration[UP]
     return (
-        math.sqrt(flat[1, EAST] ** 2 + flat[1, NORTH] ** 2) / envelope.horizontal_speed,
-        climb / envelope.climb_speed,
-        -climb / envelope.descent_speed,
-        math.sqrt(flat[2, EAST] ** 2 + flat[2, NORTH] ** 2) / envelope.horizontal_acceleration,
+        math.sqrt(velocity[EAST] ** 2 + velocity[NORTH] ** 2) / envelope.horizontal_speed,
+        velocity[UP] / envelope.climb_speed,
+        -velocity[UP] / envelope.descent_speed,
+        math.sqrt(acceleration[EAST] ** 2 + acceleration[NORTH] ** 2)
+        / envelope.horizontal_acceleration,
         lifting
         / (envelope.upward_acceleration if lifting > 0 else -envelope.downward_acceleration),
-        _angle(math.sqrt(ahead * ahead + left * left), lift) / envelope.tilt,
-        abs(flat[1, YAW]) / envelope.yaw_rate,
+        tilt / envelope.tilt,
+        abs(yaw_rate) / envelope.yaw_rate,
         abs(rates[0]) / envelope.body_roll_rate,
         abs(rates[1]) / envelope.body_pitch_rate,
         abs(rates[2]) / envelope.body_yaw_rate,
@@ -133,11 +163,6 @@ def separate_shares(flat: Floats, envelope: Envelope) -> tuple[float, ...]:
         _rotor_share(rotors[1], envelope),
         _rotor_share(rotors[2], envelope),
         _rotor_share(rotors[3], envelope),
-        (GRAVITY - lift) * (1 / MAX_LIFT_SHED),
-        abs(flat[1, PITCH]) / envelope.gimbal_rate,
-        math.sqrt(flat[3, EAST] ** 2 + flat[3, NORTH] ** 2) / envelope.horizontal_jerk,
-        abs(flat[3, UP]) / envelope.vertical_jerk,
-        abs(flat[2, YAW]) / envelope.yaw_acceleration,
     )
 
 

@@ -10,7 +10,14 @@ import numpy as np
 
 from planners.base.compiled import Flags, Floats, inlined, kernel
 from planners.base.errors import PlanningError
-from planners.vehicle.limits import LIMIT_NAMES, LIMITS, Envelope
+from planners.vehicle.limits import (
+    LIMIT_NAMES,
+    LIMIT_OF_SHARE,
+    LIMITS,
+    MOTION_SHARES,
+    Envelope,
+    motion_shares,
+)
 from planners.vehicle.rigid_motion import (
     ACCELERATION,
     ATTITUDE,
@@ -22,14 +29,13 @@ from planners.vehicle.rigid_motion import (
     quintics,
     state_in_piece,
 )
-from planners.verify.verifier import MAX_USAGE, LimitReport, check_fence, check_obstacles
-from planners.world.fence import Fence
-from planners.world.obstacles import Obstacles
+from planners.verify.verifier import MAX_USAGE, LimitReport
+from planners.world.surroundings import OPEN_AIR, Surroundings
 
 MAX_SLIP = 0.008  # m/s² of acceleration that the attitude does not explain
 
 CHECKS = (*LIMIT_NAMES, "the fit of attitude to acceleration")
-_CHECK_OF_SHARE = (0, 1, 2, 3, 4, 5, 6, 7, 7, 7, 8, 8, 8, 8, LIMITS)
+_CHECK_OF_SHARE = (*LIMIT_OF_SHARE[:MOTION_SHARES], LIMITS)
 _SHARES = len(_CHECK_OF_SHARE)
 _STEPS = 8
 _STILL = 1e-4
@@ -46,8 +52,7 @@ class UnverifiedError(PlanningError):
 def verify(
     motion: Motion,
     envelope: Envelope,
-    fence: Fence | None = None,
-    obstacles: Obstacles | None = None,
+    surroundings: Surroundings = OPEN_AIR,
 ) -> LimitReport:
     """Raise PlanningError unless this is a flight from hover to hover within all bounds."""
     if not (np.isfinite(motion.knots).all() and np.all(np.diff(motion.times) > 0)):
@@ -63,17 +68,8 @@ def verify(
             f"at {times[piece, check]:.2f} s",
             {name: peak - 1 for name, peak in worst if peak > MAX_USAGE},
         )
-    check_space(motion, fence, obstacles)
+    surroundings.check(motion.path(0.0, 0.0))
     return LimitReport(motion.times, peaks, times)
-
-
-def check_space(motion: Motion, fence: Fence | None, obstacles: Obstacles | None) -> None:
-    """Raise PlanningError if the motion ever leaves the fence or comes too near an obstacle."""
-    path = motion.path(0.0, 0.0)
-    if fence is not None:
-        check_fence(path, fence)
-    if obstacles is not None:
-        check_obstacles(path, obstacles)
 
 
 def is_hover(states: Floats) -> Flags:
@@ -92,26 +88,22 @@ def scan(times: Floats, knots: Floats, envelope: Envelope) -> tuple[Floats, Floa
 
 @inlined
 def _measure(state: Floats, bounds: Envelope, shares: Floats) -> None:
-    shares[0] = math.sqrt(state[3] ** 2 + state[4] ** 2) / bounds.horizontal_speed
-    shares[1], shares[2] = state[5] / bounds.climb_speed, -state[5] / bounds.descent_speed
-    shares[3] = math.sqrt(state[6] ** 2 + state[7] ** 2) / bounds.horizontal_acceleration
-    shares[4] = max(state[8] / bounds.upward_acceleration, -state[8] / bounds.downward_acceleration)
-    shares[5] = 0.0
+    tilt = 0.0
     if bounds.tilt < math.inf:
-        shares[5] = (
-            2 * math.asin(min(math.sqrt(state[10] ** 2 + state[11] ** 2), 1.0)) / bounds.tilt
-        )
-    shares[6], shares[7] = abs(state[15]) / bounds.yaw_rate, abs(state[13]) / bounds.body_roll_rate
-    shares[8], shares[9] = (
-        abs(state[14]) / bounds.body_pitch_rate,
-        abs(state[15]) / bounds.body_yaw_rate,
+        tilt = 2 * math.asin(min(math.sqrt(state[10] ** 2 + state[11] ** 2), 1.0))
+    # Upside down a heading means nothing, so the yaw rate is the body's.
+    found = motion_shares(
+        (state[3], state[4], state[5]),
+        (state[6], state[7], state[8]),
+        tilt,
+        state[15],
+        (state[13], state[14], state[15]),
+        (state[16], state[17], state[18], state[19]),
+        bounds,
     )
-    for rotor in range(4):
-        above = state[16 + rotor] - bounds.hover_thrust
-        shares[10 + rotor] = above / (
-            bounds.thrust_above_hover if above > 0 else -bounds.thrust_below_hover
-        )
-    shares[14] = state[SLIP] / MAX_SLIP
+    for index in range(MOTION_SHARES):
+        shares[index] = found[index]
+    shares[MOTION_SHARES] = state[SLIP] / MAX_SLIP
 
 
 @kernel

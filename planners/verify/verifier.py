@@ -23,8 +23,7 @@ from planners.trajectory.piecewise import (
     plan_times,
 )
 from planners.vehicle.limits import LIMIT_NAMES, LIMIT_OF_SHARE, LIMITS, Envelope, separate_shares
-from planners.world.fence import Fence
-from planners.world.obstacles import Obstacles
+from planners.world.surroundings import OPEN_AIR, Surroundings
 
 # Half of the 0.1% that is promised; the other half covers the search for each crest.
 MAX_USAGE = 1.0005
@@ -42,7 +41,6 @@ _CREST_PRECISION = 2e-4
 _INSET = 1e-8  # s: keeps a cell's first and last sample on its own side of the break
 # What counts as no change, by order of derivative: far below what a controller can follow.
 _NEGLIGIBLE = np.array([1e-4, 1e-4, 1e-3, 1e-2, 1e-1])
-_FENCE_SAG = 0.002  # m between the path and the polyline that stands for it
 
 
 class LimitReport(NamedTuple):
@@ -64,27 +62,22 @@ class LimitReport(NamedTuple):
 def verify(
     trajectory: Trajectory,
     envelope: Envelope,
-    fence: Fence | None = None,
-    obstacles: Obstacles | None = None,
+    surroundings: Surroundings = OPEN_AIR,
+    start: Floats | None = None,
 ) -> LimitReport:
-    """Raise PlanningError unless this is a smooth flight from hover to hover within all bounds."""
-    _check_ends(trajectory)
+    """Raise PlanningError unless this is a smooth flight to a hover, within all bounds.
+
+    It must begin in a hover too or, given the flat array `start`, go on smoothly from that.
+    """
+    _check_ends(trajectory, start)
     found = limit_report(trajectory, envelope)
     cell, check = np.unravel_index(found.peaks.argmax(), found.peaks.shape)
     peak, time = found.peaks[cell, check], found.times[cell, check]
     if not peak <= MAX_USAGE:
         amount = f" at {peak:.1%} of the limit" if check < LIMITS else ""
         raise PlanningError(f"the plan fails on {_CHECKS[check]}{amount}, at {time:.2f} s")
-    if fence is not None:
-        check_fence(trajectory, fence)
-    if obstacles is not None:
-        check_obstacles(trajectory, obstacles)
+    surroundings.check(trajectory)
     return found
-
-
-def check_obstacles(trajectory: Trajectory, obstacles: Obstacles) -> None:
-    if intrusion := obstacles.path_intrusion(trajectory):
-        raise PlanningError(f"the path would be {intrusion}: lead it round, or lower the clearance")
 
 
 def limit_report(trajectory: Trajectory, envelope: Envelope) -> LimitReport:
@@ -96,29 +89,17 @@ def limit_report(trajectory: Trajectory, envelope: Envelope) -> LimitReport:
     return LimitReport(edges, peaks, times)
 
 
-def check_fence(trajectory: Trajectory, fence: Fence) -> None:
-    """Raise PlanningError if the path leaves the fence."""
-    edges = plan_times(trajectory, trajectory.breaks)
-    widths = np.diff(edges)
-    probes = flats_at(trajectory, edges[:-1, None] + widths[:, None] * _NODES[1::2])
-    bend = np.linalg.norm(probes[:, 2, : UP + 1], axis=1).reshape(len(widths), -1).max(axis=1)
-    counts = np.ceil(widths * np.sqrt(bend / (8 * _FENCE_SAG))).clip(2, 5000)
-    marks = np.append(0, np.cumsum(counts))
-    times = np.interp(np.arange(marks[-1] + 1), marks, edges)
-    batches = np.array_split(times, len(times) // 50_000 + 1)
-    positions = np.vstack([flats_at(trajectory, batch)[:, 0, : UP + 1].copy() for batch in batches])
-    if breach := fence.worst_breach(positions):
-        raise PlanningError(str(breach))
-
-
-def _check_ends(trajectory: Trajectory) -> None:
+def _check_ends(trajectory: Trajectory, start: Floats | None) -> None:
     if not all(np.isfinite(array).all() for array in trajectory):
         raise PlanningError("the plan holds values that are not numbers")
     if not (trajectory.duration > 8 * _INSET and np.all(np.diff(trajectory.time_breaks) > 0)):
         raise PlanningError("the plan's clock does not run forwards")
     ends = flats_at(trajectory, [0.0, trajectory.duration])
-    if np.any(np.abs(ends[:, 1:]) > _NEGLIGIBLE[1:, None]):
+    hovers = ends if start is None else ends[1:]
+    if np.any(np.abs(hovers[:, 1:]) > _NEGLIGIBLE[1:, None]):
         raise PlanningError("the plan does not start and end in a hover")
+    if start is not None and not (np.isfinite(start).all() and _jump(start, ends[0]) <= 1):
+        raise PlanningError("the plan does not go on smoothly from the state that it starts in")
 
 
 @kernel

@@ -14,6 +14,7 @@ from planners.verify.aerobatic import verify
 from planners.world.fence import Fence
 from planners.world.obstacles import Obstacles
 from planners.world.shapes import Shapes, shape_row
+from planners.world.surroundings import Surroundings
 from testbed import agile_cases as cases
 from testbed.agile_cases import RACER, STD
 
@@ -141,10 +142,10 @@ def test_the_verifier_finds_the_true_peak_and_the_fence(loop):
     with pytest.raises(PlanningError, match="rotor_thrust"):
         verify(loop.motion, loop.envelope._replace(thrust_above_hover=most / 1.001))
     with pytest.raises(PlanningError, match="ceiling"):
-        verify(loop.motion, loop.envelope, Fence(None, 17.9, ()))
+        verify(loop.motion, loop.envelope, Surroundings.of(Fence(None, 17.9, ())))
     speck = Obstacles((Shapes(np.array([shape_row(loop.sample([3.01]).position[0])])),), 0.01)
     with pytest.raises(PlanningError, match="obstacles"):
-        verify(loop.motion, loop.envelope, None, speck)
+        verify(loop.motion, loop.envelope, Surroundings(obstacles=speck))
 
 
 @pytest.mark.parametrize("name", ["exits", "entries"])

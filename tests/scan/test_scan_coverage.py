@@ -13,7 +13,7 @@ from planners.scan.coverage import (
 from planners.scan.directions import aims_within
 from planners.scan.greedy import lazy_greedy
 from planners.scan.surface import LIFT, Surface, sample_surface
-from planners.scan.triangle_tree import TriangleTree
+from planners.world.triangle_tree import TriangleTree
 from tests.scan.scenes import GROUND, HUT, block, crosses, exact_distances
 
 VIEW = np.radians([80.0, 60.0])

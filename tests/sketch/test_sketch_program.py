@@ -3,47 +3,24 @@
 import cvxpy
 import numpy as np
 import pytest
-from scipy.interpolate import BSpline, PPoly
 
 from planners import load_vehicle
+from planners.qp.program import Bounds, Program, Quadratic
 from planners.sketch import dynamics
-from planners.sketch.barriers import Barriers
-from planners.sketch.basis import Basis
 from planners.sketch.camera import CameraCosts
 from planners.sketch.problem import HARD, Marks, SketchProblem
-from planners.sketch.program import Bounds, Program, Quadratic
+from planners.trajectory.bspline import Basis
 from planners.vehicle.limits import envelope
-from planners.world.shapes import shape_row
 from testbed.sketch_cases import X500, wander
+from tests.trajectory.test_bspline import reference_spline
 
 LIMITS = envelope(X500, 0.2)
-
-
-def reference_spline(knots, coefficients):
-    padded = np.concatenate([[knots[0]] * 5, knots, [knots[-1]] * 5])
-    return BSpline(padded, np.pad(coefficients, [(4, 4), (0, 0)], mode="edge"), 5)
 
 
 def zigzag(seed, **more):
     frames = wander(15, seed)["keyframes"]
     times, points = (np.array([frame[key] for frame in frames]) for key in ("t", "position"))
     return SketchProblem(Marks(times, points, np.array([HARD, 1, 1, 1, 1, HARD])), 1.0, **more)
-
-
-def test_the_basis_is_a_quintic_spline_at_rest_at_both_ends():
-    random = np.random.default_rng(0)
-    basis = Basis(np.append(0, np.cumsum(random.uniform(0.3, 1, 14))))
-    coefficients, times = random.normal(size=(basis.size, 2)), random.uniform(0, 7, 50)
-    reference = reference_spline(basis.knots, coefficients)
-    pieces = PPoly(basis.pieces(coefficients).transpose(2, 0, 1)[::-1], basis.knots)
-    for order in range(5):
-        assert basis.at(times, order).read(coefficients) == pytest.approx(reference(times, order))
-        assert pieces(times, order) == pytest.approx(reference(times, order))
-        if order:
-            assert pieces(basis.knots[[0, -1]], order) == pytest.approx(0, abs=1e-8)
-    hulls = basis.hulls().read(coefficients).reshape(-1, 6, 2)
-    inside = reference(basis.times_within(np.linspace(0, 1, 9))).reshape(-1, 9, 2)
-    assert np.all(inside.max(axis=1) <= hulls.max(axis=1) + 1e-12)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -108,17 +85,3 @@ def test_the_camera_gradient_matches_finite_differences(pitches, height):
     for step in random.normal(0, 1e-6, (4, *flight.shape)):
         change = camera.cost(flight + step) - camera.cost(flight - step)
         assert change == pytest.approx(4 * np.sum(quadratic.gradient * step), rel=1e-4)
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_a_plane_parts_a_hull_from_a_box_by_nearly_their_distance(seed):
-    random = np.random.default_rng(seed)
-    hull = np.linspace([-6, 3, 0], [6, 3, 2], 6) + random.normal(0, 0.3, (6, 3))
-    halves = random.uniform(0.5, 1.5, 3)
-    barriers = Barriers(np.array([shape_row((0, 0, 0), halves)]), 0.01)
-    planes, room = barriers.planes(hull, np.array([0]))
-    shares, spot = cvxpy.Variable(6, nonneg=True), cvxpy.Variable(3)
-    within = [cvxpy.sum(shares) == 1, cvxpy.abs(spot) <= halves]
-    distance = cvxpy.Problem(cvxpy.Minimize(cvxpy.norm(shares @ hull - spot)), within).solve()
-    assert np.abs(planes[0, :3]) @ halves == pytest.approx(planes[0, 3])
-    assert 0.85 * distance <= room.min() <= distance + 1e-6

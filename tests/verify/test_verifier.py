@@ -79,3 +79,35 @@ def test_free_fall_counts_against_the_rotors_whatever_their_range():
     flat[0, 2, UP] = -9.7
     limits = LIMITS._replace(downward_acceleration=np.inf, thrust_below_hover=np.inf)
     assert usages(flat, limits)[0, LIMIT_NAMES.index("rotor_thrust")] > 1
+
+
+def _second_half(flight):
+    """The same motion from its middle on, where it is fastest."""
+    half = flight.duration / 2
+    return as_designed(*through_jets(np.array([0, half]), flats_at(flight, [half, 2 * half])))
+
+
+def test_a_flight_may_go_on_from_a_moving_state():
+    whole = move(EAST, 60, 20)
+    rest, start = _second_half(whole), flats_at(whole, [10])[0]
+    assert start[1, EAST] > 7
+    assert verify(rest, LIMITS, start=start).usage.max() == pytest.approx(start[1, EAST] / 12)
+    with pytest.raises(PlanningError, match="hover"):
+        verify(rest, LIMITS)
+
+
+@pytest.mark.parametrize(
+    ("order", "error"), [(0, 0.001), (1, 0.01), (2, 0.01), (3, 0.1), (1, np.nan)]
+)
+def test_a_flight_from_a_moving_state_must_join_it(order, error):
+    whole = move(EAST, 60, 20)
+    start = flats_at(whole, [10])[0]
+    start[order, UP] += error
+    with pytest.raises(PlanningError, match="smoothly"):
+        verify(_second_half(whole), LIMITS, start=start)
+
+
+def test_a_flight_from_a_moving_state_must_still_end_in_a_hover():
+    ends = flats_at(move(EAST, 60, 20), [5, 10])
+    with pytest.raises(PlanningError, match="hover"):
+        verify(as_designed(*through_jets(np.array([0.0, 5]), ends)), LIMITS, start=ends[0])

@@ -23,13 +23,13 @@ from agent.flight.phases import preflight
 from agent.flight.phases.in_flight import engage
 from agent.flight.phases.phase import Inactive, Phase
 from agent.flight.phases.takeoff import Arming
-from agent.flight.types.drone_state import DroneState, GeoReference, Mode
+from agent.flight.types.drone_state import DroneState, Mode
+from agent.flight.types.frames import GeoReference
 from agent.flight.types.outputs import Output, Setpoint, SwitchCommand
 from agent.flight.types.refusal import RefusedError
 from agent.flight.types.settings import FlightSettings
 from agent.flight.types.states import State
 from planners.vehicle.description import Vehicle
-from planners.vehicle.flatness import Triple
 from planners.world.fence import Geofence
 
 _START_ALLOWANCE = 2.0  # s that the checks of a very large mission may hold up the next tick
@@ -63,7 +63,7 @@ class Commander:
         self._failsafes, self._pass_through = FailsafePolicy(), PassThrough()
         self._has_flown = False
         self._left_by_failsafe = False  # it was the autopilot that took over, and not a pilot
-        self._shift_at_takeoff: Triple = drone.shift
+        self._frame_at_takeoff = drone.estimator
         self._unmeasured_until = -math.inf
 
     @property
@@ -301,8 +301,8 @@ class Commander:
 
     def _drift_warning(self) -> list[str]:
         if not self.drone.airborne:
-            self._shift_at_takeoff = self.drone.shift
-        if (drift := math.dist(self.drone.shift, self._shift_at_takeoff)) <= LARGE_JUMP:
+            self._frame_at_takeoff = self.drone.estimator
+        if (drift := self.drone.estimator.metres_from(self._frame_at_takeoff)) <= LARGE_JUMP:
             return []
         return [
             f"the position estimate has jumped by {drift:.1f} m since the take-off, so the mission "
@@ -350,6 +350,6 @@ class Commander:
         if drone.airborne:
             self.takeoff, self._has_flown = self.takeoff or drone.home, True
         elif drone.armed or not self._has_flown:
-            self.takeoff, self._shift_at_takeoff = drone.fix, drone.shift
+            self.takeoff, self._frame_at_takeoff = drone.fix, drone.estimator
         if not drone.armed:
             self._left_by_failsafe = False

@@ -6,8 +6,8 @@ from agent.flight.estimation.battery import Battery
 from agent.flight.estimation.standstill import Standstill
 from agent.flight.estimation.way_home import WayHome
 from agent.flight.estimation.wind import WindEstimator
-from agent.flight.types.drone_state import DroneState, GeoReference
-from agent.flight.types.plan_frame import relative
+from agent.flight.types.drone_state import DroneState
+from agent.flight.types.frames import GeoReference
 from agent.flight.types.settings import FlightSettings
 from planners.trajectory.piecewise import UP
 from planners.vehicle.description import Vehicle
@@ -27,12 +27,12 @@ class Estimates:
         drone = self._drone
         self.standstill.note(drone, now)
         # Without a take-off point, which is unknown just after a restart, it is taken to be here.
-        position = relative(drone.position, takeoff.position) if takeoff else (0.0, 0.0, 0.0)
+        position = takeoff.measure(drone.position) if takeoff else (0.0, 0.0, 0.0)
         self.wind.update(drone, now, clear_of_ground=abs(position[UP]) > _CLEAR_OF_GROUND)
         self.battery.update(drone, now, elapsed)
         if drone.airborne:
             if drone.home:  # which a ground station may have moved
-                position = (*relative(drone.position, drone.home.position)[:2], position[UP])
+                position = (*drone.home.measure(drone.position)[:2], position[UP])
             way, speed = self.way_home(), math.hypot(*drone.velocity[:2])
             self.battery.foresee(
                 way.return_seconds(position, speed), way.landing_seconds(position, speed)

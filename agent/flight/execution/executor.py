@@ -89,7 +89,7 @@ class MissionExecutor:
     def _deviation(self, position: Triple) -> float:
         """Metres from a local position to the path, across it. Lagging behind is no deviation."""
         place, along = self.source.on_path[:2, : UP + 1]
-        away = self.placed.frame.planned(position) - place
+        away = self.placed.frame.from_local(position) - place
         across = float(away @ away - (away @ along) ** 2 / (along @ along + 1e-4))
         return math.sqrt(max(across, 0.0))
 
@@ -100,11 +100,11 @@ class MissionExecutor:
         if source.disturbance is not None:
             drag = (drag - source.disturbance).tolist()
         return Setpoint(
-            position=frame.point(pose),
+            position=frame.to_local(pose),
             yaw=math.remainder(pose[YAW] + frame.turn, math.tau),
-            velocity=frame.direction(velocity),
-            acceleration=frame.direction(acceleration),
-            drag=frame.direction(drag),
+            velocity=frame.direction_to_local(velocity),
+            acceleration=frame.direction_to_local(acceleration),
+            drag=frame.direction_to_local(drag),
             yaw_rate=velocity[YAW],
             gimbal_pitch=pose[PITCH] if plan.vehicle.gimbal else None,
             rate_setpoint=source.rate_setpoint,

@@ -171,11 +171,11 @@ class NudgeLayer:
         flats = np.empty((len(clocks), ORDERS, CHANNELS))
         _fill(self._player.trajectory, schedule, clocks, np.empty((ORDERS, CHANNELS)), flats)
         track, heights = flats[::_ROOM_EVERY, 0, : UP + 1].copy(), flats[:, 0, UP]
-        room = self._placed.room(track).clip(0, 1e3)
+        room = self._placed.surroundings.room(track).clip(0, 1e3)
         room = least_between(room[:-1], room[1:], np.linalg.norm(np.diff(track, axis=0), axis=1))
         sag = np.abs(flats[:, 2, : UP + 1]).sum(axis=1).max() * (_SAMPLE * _ROOM_EVERY) ** 2 / 8
         around = np.append(np.repeat(room, _ROOM_EVERY), room[-1]) - sag
-        floor, ceiling = self._placed.heights()
+        floor, ceiling = self._placed.surroundings.heights()
         rooms = [around, heights - max(floor, _LOWEST), ceiling - heights]
         return _Rollout(clocks, flats, np.minimum.accumulate(rooms, axis=1))
 

@@ -12,7 +12,7 @@ from agent.flight.failsafe.causes import ActiveCauses, Cause, Control
 from agent.flight.failsafe.link_watch import LinkWatch
 from agent.flight.phases.phase import Phase
 from agent.flight.types.drone_state import DroneState
-from planners.vehicle.flatness import Triple
+from agent.flight.types.frames import EstimatorFrame
 
 STALL = 0.5  # s: half of PX4's default COM_OF_LOSS_T, so we give up before it does
 LARGE_JUMP = 1.0  # m
@@ -31,14 +31,14 @@ class HealthChecks:
         self.broker_heard_at: float | None = None
         self.shutting_down = False
         self.tracking_slowdown = 1.0  # the share of the scale that is flown while it is behind
-        self._accepted_shift: Triple = (0.0, 0.0, 0.0)
+        self._accepted_frame = EstimatorFrame()
         self._fence_checked_at = -math.inf
         self._breach = ""
         self._on_heading_at = -math.inf
 
     def begin_flight(self, drone: DroneState) -> None:
         """The estimator's steps are added up from here."""
-        self._accepted_shift, self.tracking_slowdown = drone.shift, 1.0
+        self._accepted_frame, self.tracking_slowdown = drone.estimator, 1.0
         drone.take_jumps()
 
     def inspect(self, context: FlightContext, phase: Phase) -> ActiveCauses:
@@ -70,9 +70,9 @@ class HealthChecks:
     def _estimator(self, drone: DroneState) -> ActiveCauses:
         if not (jumps := drone.take_jumps()):
             return {}
-        step, total = max(jumps), math.dist(drone.shift, self._accepted_shift)
+        step, total = max(jumps), drone.estimator.metres_from(self._accepted_frame)
         if max(step, total) > LARGE_JUMP:
-            self._accepted_shift = drone.shift
+            self._accepted_frame = drone.estimator
             size = f"by {step:.1f} m" if step > LARGE_JUMP else f"by {total:.1f} m in all"
             return {Cause.ESTIMATOR_JUMP: size}
         return {Cause.ESTIMATOR_STEP: f"by {step:.1f} m"} if step >= _NOTABLE_STEP else {}
@@ -110,8 +110,8 @@ class HealthChecks:
     def _fence(self, context: FlightContext, executor: MissionExecutor) -> ActiveCauses:
         if context.now - self._fence_checked_at >= _FENCE_PERIOD:
             self._fence_checked_at = context.now
-            here = np.array([executor.placed.frame.planned(context.drone.position)])
-            breach = executor.placed.breach(here, with_floor=not executor.approaching)
+            here = np.array([executor.placed.frame.from_local(context.drone.position)])
+            breach = executor.placed.surroundings.breach(here, with_floor=not executor.approaching)
             outside = breach is not None and breach.depth > context.settings.fence_margin
             self._breach = f"it is {breach}" if outside else ""
         return {Cause.OUTSIDE_FENCE: self._breach} if self._breach else {}

@@ -1,7 +1,6 @@
 """A mission laid out on the ground: where it lies, where it is joined, and which fences bind it."""
 
-import dataclasses
-import math
+import functools
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,8 +10,7 @@ from agent.flight.guidance.approach import approach
 from agent.flight.mission import resuming
 from agent.flight.mission.planned import PlannedMission, polyline_of, same_place
 from agent.flight.mission.resume_point import ResumePoint
-from agent.flight.types.drone_state import GeoReference
-from agent.flight.types.plan_frame import PlanFrame, place
+from agent.flight.types.frames import GeoReference, PlanFrame
 from agent.flight.types.refusal import RefusedError
 from agent.flight.types.settings import FlightSettings
 from planners.base.compiled import Floats
@@ -20,9 +18,9 @@ from planners.base.errors import MissionError, PlanningError
 from planners.trajectory.piecewise import PITCH, UP, Trajectory, designed_times
 from planners.vehicle.flatness import Triple
 from planners.vehicle.limits import envelope
-from planners.world.fence import Breach, Fence
-from planners.world.geo import MAX_DISTANCE, Origin
+from planners.world.geo import Origin
 from planners.world.roadmap import Roadmap
+from planners.world.surroundings import PlacedFence, Surroundings
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +28,7 @@ class PlacedMission:
     mission: PlannedMission
     takeoff: GeoReference
     frame: PlanFrame
-    site_fence: Fence | None  # from the settings, about the take-off point
+    site_fence: PlacedFence | None  # from the settings, about the take-off point
     entry: float  # plan time
     actions_done: int
     # The place on the Earth of the plan's origin, for a later flight to resume at.
@@ -40,6 +38,15 @@ class PlacedMission:
     # The approaches found so far: the search is made at `start`, and not again in the air.
     _approach_paths: list[Floats] = field(default_factory=list)
 
+    @functools.cached_property
+    def surroundings(self) -> Surroundings:
+        return self.mission.plan.surroundings.within(self.site_fence)
+
+    @property
+    def ground(self) -> float:
+        """The take-off point's height, in the plan's frame."""
+        return self.frame.from_local(self.takeoff.position)[UP]
+
     @property
     def entry_pose(self) -> Floats:
         return self.mission.plan.hover_before(self.entry)
@@ -48,7 +55,7 @@ class PlacedMission:
         """The verified way, in the plan's frame, from a local hover to the entry."""
         target = self.entry_pose
         # The gimbal's angle is unknown here, and it has the whole approach to settle.
-        pose = np.array([*self.frame.planned(position), yaw - self.frame.turn, 0.0])
+        pose = np.array([*self.frame.from_local(position), yaw - self.frame.turn, 0.0])
         pose[PITCH] = target[PITCH]
         vehicle = self.mission.held_vehicle
         limits = envelope(vehicle, vehicle.limits.reserve, self.mission.plan.wind)
@@ -56,7 +63,7 @@ class PlacedMission:
             trajectory = approach(pose, target, limits, self._corners(pose, target))
         except PlanningError as error:
             raise RefusedError("unflyable", str(error)) from None
-        if breach := self.breach(polyline_of(trajectory).positions, with_floor=False):
+        if breach := self.surroundings.breach(polyline_of(trajectory).positions, with_floor=False):
             raise RefusedError(
                 "geofence",
                 f"the straight approach would be {breach}: take off elsewhere, or begin the "
@@ -64,34 +71,18 @@ class PlacedMission:
             )
         return trajectory
 
-    def room(self, planned: Floats) -> Floats:
-        """(n,) metres from points of the plan's frame to any clearance or outline of a fence."""
-        plan, rooms = self.mission.plan, [np.full(len(planned), MAX_DISTANCE)]
-        rooms += [each.room(planned) for each in (plan.obstacles, plan.fence) if each]
-        if self.site_fence is not None:
-            from_takeoff = self.frame.points(planned) - self.takeoff.position
-            rooms.append(self.site_fence.room(from_takeoff))
-        return np.asarray(np.minimum.reduce(rooms))
-
-    def heights(self) -> tuple[float, float]:
-        """The higher floor and the lower ceiling of the two fences, in the plan's frame."""
-        ground = self.frame.planned(self.takeoff.position)[UP]
-        floor, ceiling = -math.inf, math.inf
-        for fence, level in ((self.mission.plan.fence, 0.0), (self.site_fence, ground)):
-            if fence and fence.floor is not None:
-                floor = max(floor, level + fence.floor)
-            if fence and fence.ceiling is not None:
-                ceiling = min(ceiling, level + fence.ceiling)
-        return floor, ceiling
-
     def check_lift_off(self, position: Triple, height: float) -> None:
         if obstacles := self.mission.plan.obstacles:
-            approach_path.check_lift_off(obstacles, np.array(self.frame.planned(position)), height)
+            approach_path.check_lift_off(
+                obstacles, np.array(self.frame.from_local(position)), height
+            )
 
     def _corners(self, pose: Floats, target: Floats) -> Floats | None:
         if (obstacles := self.mission.plan.obstacles) is None:
             return None
-        airspace = approach_path.ApproachSpace(obstacles, self.room, self.heights()[1])
+        airspace = approach_path.ApproachSpace(
+            obstacles, self.surroundings.room, self.surroundings.heights()[1]
+        )
         if isinstance(obstacles, Roadmap):
             return approach_path.along_roadmap(
                 airspace, obstacles, pose[: UP + 1], target[: UP + 1], self._approach_paths
@@ -103,14 +94,6 @@ class PlacedMission:
         )
         return self._approach_paths[-1]
 
-    def breach(self, planned: Floats, *, with_floor: bool) -> Breach | None:
-        """The worst breach of either fence by this polyline in the plan's frame."""
-        found = [_breach(self.mission.plan.fence, planned, with_floor)]
-        if self.site_fence is not None:
-            from_takeoff = self.frame.points(planned) - self.takeoff.position
-            found.append(_breach(self.site_fence, from_takeoff, with_floor))
-        return max(filter(None, found), key=lambda breach: breach.depth, default=None)
-
     def check_site_fence(self) -> None:
         """The plan's own fence has been checked by the verifier."""
         if self.site_fence is None:
@@ -118,8 +101,7 @@ class PlacedMission:
         plan, paths = self.mission.plan, [("the mission", self.mission.polyline.positions)]
         paths += [("a stop or a resumption", path) for path in plan.side_paths()]
         for name, path in paths:
-            from_takeoff = self.frame.points(path) - self.takeoff.position
-            if breach := self.site_fence.worst_breach(from_takeoff):
+            if breach := Surroundings((self.site_fence,)).breach(path):
                 raise RefusedError(
                     "geofence",
                     f"{name} would be {breach}, measured from the take-off point. This fence is "
@@ -127,7 +109,7 @@ class PlacedMission:
                 )
 
     def check_distance(self, position: Triple, limit: float) -> None:
-        here, path = self.frame.planned(position), self.mission.polyline.positions
+        here, path = self.frame.from_local(position), self.mission.polyline.positions
         # A resumed survey may be joined far from its start, so any part of it counts as near.
         nearest = np.linalg.norm((path if self.entry else path[:1]) - here, axis=1).min()
         if nearest > limit:
@@ -179,18 +161,13 @@ def place_mission(
             "its unfinished flight: resume that with `from`, or upload it again to fly it here",
         )
     ground = takeoff.position[UP] + amsl - takeoff.amsl
-    frame = PlanFrame(takeoff.position) if origin is None else place(origin, fix, ground)
+    frame = PlanFrame(takeoff.position) if origin is None else PlanFrame.about(origin, fix, ground)
     try:
-        site_fence = settings.geofence.resolve(takeoff.origin) if settings.geofence else None
+        fence = settings.geofence.resolve(takeoff.origin) if settings.geofence else None
     except MissionError as error:
         raise RefusedError("geofence", f"the fence in the daemon's settings: {error}") from None
     if earlier is not None:
         warnings += resuming.move_warnings(mission, settings, takeoff, earlier, resumed=resumed)
     origin = origin or takeoff.origin
+    site_fence = frame.place_fence(fence, takeoff) if fence else None
     return PlacedMission(mission, takeoff, frame, site_fence, *entry, origin, amsl, tuple(warnings))
-
-
-def _breach(fence: Fence | None, positions: Floats, with_floor: bool) -> Breach | None:
-    if fence is None:
-        return None
-    return (fence if with_floor else dataclasses.replace(fence, floor=None)).worst_breach(positions)

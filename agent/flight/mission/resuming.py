@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from agent.flight.mission.planned import GPS_DRIFT, PlannedMission, metres_between, same_place
 from agent.flight.mission.resume_point import ResumePoint
-from agent.flight.types.drone_state import GeoReference
+from agent.flight.types.frames import GeoReference
 from agent.flight.types.refusal import RefusedError
 from agent.flight.types.settings import FlightSettings
 from planners.trajectory.piecewise import UP

@@ -1,19 +1,19 @@
 """The checks between `start` and the first order to the autopilot."""
 
-import dataclasses
 import math
 
 from agent.flight.context import FlightContext
 from agent.flight.mission.placed import PlacedMission
 from agent.flight.mission.planned import polyline_of
 from agent.flight.rate_control import preflight
-from agent.flight.types.drone_state import DroneState, GeoReference
-from agent.flight.types.plan_frame import relative
+from agent.flight.types.drone_state import DroneState
+from agent.flight.types.frames import GeoReference
 from agent.flight.types.refusal import RefusedError
 from planners.base.compiled import Floats
 from planners.base.errors import MissionError
 from planners.trajectory.piecewise import UP
 from planners.world.fence import Geofence
+from planners.world.surroundings import Surroundings
 
 _MAX_SPEED_AT_START = 1.0  # m/s
 _TAKE_OFF_SECONDS = 5.0
@@ -41,7 +41,7 @@ def check_drone(drone: DroneState, now: float) -> None:
 
 def lift_off_height(placed: PlacedMission) -> float:
     lowest, highest = _LIFT_OFF_HEIGHTS
-    entry = placed.frame.point(placed.entry_pose.tolist())[UP] - placed.takeoff.position[UP]
+    entry = placed.takeoff.measure(placed.frame.to_local(placed.entry_pose.tolist()))[UP]
     return min(max(entry, lowest), highest)
 
 
@@ -64,7 +64,7 @@ def check_mission(
     needed = approach.duration
     last = placed.entry_pose if partial else placed.mission.polyline.positions[-1]
     needed += 0 if partial else placed.mission.plan.duration - placed.entry
-    last_point = relative(placed.frame.point(last.tolist()), placed.takeoff.position)
+    last_point = placed.takeoff.measure(placed.frame.to_local(last.tolist()))
     needed += context.estimates.way_home(placed.mission.plan.wind).return_seconds(last_point)
     needed += 0 if drone.airborne else _TAKE_OFF_SECONDS
     battery = context.estimates.battery
@@ -88,13 +88,13 @@ def _check_own_fence(
         fence = geofence.resolve(home.origin)
     except MissionError as error:
         raise RefusedError("geofence", f"the autopilot's own fence: {error}") from None
-    path = placed.mission.polyline
-    parts = {
-        "the mission": (fence, path.positions[path.times >= placed.entry]),
-        "the approach": (dataclasses.replace(fence, floor=None), approach),
+    own, path = Surroundings((placed.frame.place_fence(fence, home),)), placed.mission.polyline
+    breaches = {
+        "the mission": own.breach(path.positions[path.times >= placed.entry]),
+        "the approach": own.breach(approach, with_floor=False),
     }
-    for name, (binding, planned) in parts.items():
-        if breach := binding.worst_breach(placed.frame.points(planned) - home.position):
+    for name, breach in breaches.items():
+        if breach:
             raise RefusedError(
                 "geofence",
                 f"{name} would be {breach}, measured from home. This is the autopilot's own fence "

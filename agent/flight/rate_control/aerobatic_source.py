@@ -18,7 +18,6 @@ from agent.flight.rate_control.drift import Drift
 from agent.flight.rate_control.predictor import Pose, Predictor
 from agent.flight.setpoint_source import SetpointSource
 from agent.flight.types.outputs import RateSetpoint
-from agent.flight.types.plan_frame import PlanFrame
 from agent.flight.types.refusal import RefusedError
 from planners.base.compiled import Floats
 from planners.pipeline.aerobatic.plan import AerobaticPlan
@@ -61,11 +60,11 @@ class AerobaticSource(SetpointSource):
         self._body, self._gains = plan.envelope.body, controller.gains_for(control)
         self._fastest = np.array(plan.vehicle.limits.body_rate or _FASTEST_RATES)
         self._timeline = Timeline(plan, placed.entry)
-        self._timeline.find_early_exits(lambda path: not placed.breach(path, with_floor=True))
+        self._timeline.find_early_exits(lambda path: not placed.surroundings.breach(path))
         self._predictor: Predictor
         self._drift = Drift()
         self._needed_thrust = preflight.peak_thrust(plan)
-        self._ground = placed.frame.planned(placed.takeoff.position)[UP]
+        self._ground = placed.ground
         self._clock, self._waited, self._recovering_for = -_LEAD_IN, 0.0, 0.0
         self._hovering = throttle.hovering_share(plan.vehicle, control)
         self._first_error = np.zeros(3)
@@ -130,7 +129,7 @@ class AerobaticSource(SetpointSource):
 
     def end_rate_control(self, context: FlightContext) -> None:
         """Leave it to the autopilot's position controller to hold the place last known."""
-        self._hover_at(np.array(self._placed.frame.planned(context.drone.position)))
+        self._hover_at(np.array(self._placed.frame.from_local(context.drone.position)))
         self._end()
 
     def _settle(self, context: FlightContext, go: bool) -> None:
@@ -207,7 +206,7 @@ class AerobaticSource(SetpointSource):
         return f"it is {distance:.1f} m off" if distance > _UPSET_DISTANCE else ""
 
     def _recover(self, context: FlightContext, pose: Pose) -> controller.Demand:
-        floor, ceiling = self._placed.heights()
+        floor, ceiling = self._placed.surroundings.heights()
         lowest = min(max(self._ground + _RECOVERY_HEIGHT, floor + _RECOVERY_HEIGHT / 2), ceiling)
         self._recovering_for += context.elapsed
         self._hover_at(pose.position)
@@ -225,8 +224,8 @@ class AerobaticSource(SetpointSource):
     def _sensed(self, context: FlightContext) -> Pose:
         drone, frame = context.drone, self._placed.frame
         place, motion = (each.tolist() for each in self._drift.corrected(drone))
-        velocity = np.array(PlanFrame(frame.offset, -frame.turn).direction(motion))
-        position = frame.planned(place) + velocity * (drone.oriented_at - drone.located_at)
+        velocity = np.array(frame.direction_from_local(motion))
+        position = frame.from_local(place) + velocity * (drone.oriented_at - drone.located_at)
         attitude = multiply(about(np.array([0, 0, -frame.turn])), np.array(drone.attitude))
         time = drone.oriented_at - self._control.link_delay
         return Pose(time, position, velocity, attitude, np.array(drone.body_rate))

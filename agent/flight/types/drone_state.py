@@ -1,7 +1,6 @@
 """What the flight logic knows of the drone.
 
-Positions are east, north, up in the autopilot's local frame, which the MAVLink edge keeps
-continuous across estimator resets. Yaw is counter-clockwise from east, in radians.
+Positions are in the local frame (see `frames`). Yaw is counter-clockwise from east, in radians.
 """
 
 import enum
@@ -9,8 +8,8 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from agent.flight.types.frames import EstimatorFrame, GeoReference
 from planners.vehicle.flatness import Triple
-from planners.world.geo import Origin
 
 SILENCE_MEANS_LOST = 3.0  # s without a heartbeat
 SILENCE_MEANS_STALE = 1.0  # s without a position
@@ -30,19 +29,6 @@ class Mode(enum.Enum):
     RETURN = "Return"
     LAND = "Land"
     OTHER = "other"
-
-
-class GeoReference(NamedTuple):
-    """One place in both frames: on the Earth and in the local one."""
-
-    lat: float
-    lon: float
-    amsl: float
-    position: Triple
-
-    @property
-    def origin(self) -> Origin:
-        return Origin(lat=self.lat, lon=self.lon)
 
 
 class ReturnProfile(NamedTuple):
@@ -109,8 +95,7 @@ class DroneState:
     fixed_at: float = -math.inf
     above_home: float = 0.0
     home: GeoReference | None = None
-    # Added to the estimator's position to undo its jumps, and taken off each setpoint.
-    shift: Triple = (0.0, 0.0, 0.0)
+    estimator: EstimatorFrame = field(default_factory=EstimatorFrame)
     jumps: list[float] = field(default_factory=list)  # m, since `take_jumps`
 
     battery: float | None = None  # share that is left

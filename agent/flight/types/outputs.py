@@ -6,7 +6,8 @@ The frames are those of the drone's state.
 import enum
 from typing import Any, NamedTuple
 
-from agent.flight.types.drone_state import GeoReference, Mode
+from agent.flight.types.drone_state import Mode
+from agent.flight.types.frames import GeoReference
 from planners.vehicle.flatness import Triple
 
 

@@ -5,8 +5,6 @@ from typing import Any
 
 from agent.flight.types.drone_state import DroneState
 from agent.flight.types.outputs import Photo
-from agent.flight.types.plan_frame import relative
-from planners.world.geo import to_geographic
 
 
 def heading_deg(drone: DroneState) -> float:
@@ -16,16 +14,15 @@ def heading_deg(drone: DroneState) -> float:
 def record(photo: Photo, drone: DroneState, now: float) -> dict[str, Any]:
     """The keys of a `photo` event, if the shutter opened at this moment."""
     position, fix = drone.position_at(now), drone.fix or photo.takeoff
-    east, north, up = relative(position, fix.position)
-    lat, lon = to_geographic(fix.origin, east, north)
+    lat, lon, amsl = fix.locate(position)
     pitch = photo.gimbal_pitch
     return {
         "number": photo.number,
         "progress": photo.progress,
-        "position": relative(position, photo.takeoff.position),
+        "position": photo.takeoff.measure(position),
         "lat": lat,
         "lon": lon,
-        "amsl": fix.amsl + up,
+        "amsl": amsl,
         "attitude": drone.attitude,
         "heading_deg": heading_deg(drone),
         "gimbal_pitch_deg": None if pitch is None else math.degrees(pitch),

@@ -25,9 +25,9 @@ from planners.vehicle.rigid_motion import (
     heading_yaw,
 )
 from planners.vehicle.rotation import axes
-from planners.world.fence import Fence
+from planners.world.surroundings import Surroundings
 
-_ROOM_TO_BRAKE = 2.0  # s of the flight after an entry
+_TIME_TO_BRAKE = 2.0  # s of the flight after an entry
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -38,7 +38,7 @@ class AerobaticPlan(Plan):
 
     motion: Motion
     # What ramps keep to: the fence with the ground in it, and the limits with half the reserve.
-    space: Fence
+    room_to_brake: Surroundings
     braking: Envelope
     exits: Ramps
     entries: Ramps
@@ -93,12 +93,12 @@ class AerobaticPlan(Plan):
         """The ways to rest from one of the `entries`. Their times count from its beginning."""
         entry, flight = self.entries.motion(index), self.motion
         later = flight.times - self.entries.joins[index]
-        kept = (later > 1e-3) & (later < _ROOM_TO_BRAKE)
+        kept = (later > 1e-3) & (later < _TIME_TO_BRAKE)
         onward = Motion(
             np.append(entry.times, entry.duration + later[kept]),
             np.concatenate([entry.knots, flight.knots[kept]]),
         )
-        ramps = find_ramps(onward, self.braking, self.space, self.obstacles, leaving=True)
+        ramps = find_ramps(onward, self.braking, self.room_to_brake, leaving=True)
         return Ramps(*(each[ramps.joins < entry.duration] for each in ramps))
 
     @property

@@ -27,10 +27,9 @@ from planners.vehicle.rigid_motion import (
     rotor_thrusts,
 )
 from planners.vehicle.rotation import axes, in_body, thrust_vector, turn
-from planners.verify.aerobatic import check_space, is_hover, scan
+from planners.verify.aerobatic import is_hover, scan
 from planners.verify.verifier import MAX_USAGE
-from planners.world.fence import Fence
-from planners.world.obstacles import Obstacles
+from planners.world.surroundings import Surroundings
 
 SPACING = 0.1  # s of flight between two joins
 MAX_STRAY = 0.5  # m from the path
@@ -82,7 +81,7 @@ class Ramps(NamedTuple):
 
 
 def find_ramps(
-    flight: Motion, bounds: Envelope, fence: Fence, obstacles: Obstacles | None, *, leaving: bool
+    flight: Motion, bounds: Envelope, surroundings: Surroundings, *, leaving: bool
 ) -> Ramps:
     """The quickest ramp at each join that has one: out of the flight if `leaving`, else into it."""
     spacing = max(SPACING, flight.duration / _MOST_RAMPS)
@@ -92,10 +91,7 @@ def find_ramps(
     track = flight.at(np.linspace(0, flight.duration, 4 * len(joins) + 200), bounds.body)[
         :, POSITION
     ]
-    floor, ceiling = (
-        sense * math.inf if level is None else level
-        for sense, level in ((-1, fence.floor), (1, fence.ceiling))
-    )
+    floor, ceiling = surroundings.heights()
     margin = min(_FENCE_MARGIN, (ceiling - floor) / 2)
     heights = np.array([floor, ceiling, floor + margin, ceiling - margin])
 
@@ -113,7 +109,7 @@ def find_ramps(
         rests = (joins[pending] + sign * durations * _ADVANCE[-1]).clip(0, flight.duration)
         times = np.outer(durations, np.linspace(0, 1, _PIECES + 1))
         ramps = Ramps(joins[pending], rests, times, knots[found, :: int(sign)])
-        passed = _verified(ramps, states[pending], bounds, fence, obstacles, leaving)
+        passed = _verified(ramps, states[pending], bounds, surroundings, leaving)
         kept.append([each[passed] for each in ramps])
         pending, choices = pending[~passed], choices[~passed] + 1
         if not len(pending):
@@ -136,8 +132,7 @@ def _verified(
     ramps: Ramps,
     joined: Floats,
     bounds: Envelope,
-    fence: Fence,
-    obstacles: Obstacles | None,
+    surroundings: Surroundings,
     leaving: bool,
 ) -> Flags:
     """Whether each ramp keeps all bounds, meets the flight in the state `joined`, and hovers."""
@@ -151,24 +146,23 @@ def _verified(
     states = chain.at(times, bounds.body).reshape(*times.shape, -1)
     join, rest = (states[:, 0], states[:, -1]) if leaving else (states[:, -1], states[:, 0])
     passed &= is_hover(rest) & (np.abs(join - joined)[:, : RATE.stop].max(axis=1) < _SAME)
-    for index in np.flatnonzero(passed & _in_doubt(states[..., POSITION], fence, obstacles)):
+    for index in np.flatnonzero(passed & _in_doubt(states[..., POSITION], surroundings)):
         try:
-            check_space(ramps.motion(int(index)), fence, obstacles)
+            surroundings.check(ramps.motion(int(index)).path(0.0, 0.0))
         except PlanningError:
             passed[index] = False
     return np.asarray(passed)
 
 
-def _in_doubt(tracks: Floats, fence: Fence, obstacles: Obstacles | None) -> Flags:
+def _in_doubt(tracks: Floats, surroundings: Surroundings) -> Flags:
     """Which of these ramps (n, samples, 3) may touch something, at a sample or between two."""
     points, steps = tracks.reshape(-1, 3), np.diff(tracks, axis=1)
-    room = np.minimum(fence.room(points), obstacles.room(points) if obstacles else math.inf)
+    room = surroundings.room(points)
     least = room.reshape(len(tracks), -1).min(axis=1)
     doubt = ~(least > np.linalg.norm(steps, axis=2).max(axis=1))
     sag = np.abs(np.diff(steps[..., 2])).max(axis=1)  # eight times that of a parabola
-    for level, inward in ((fence.floor, 1.0), (fence.ceiling, -1.0)):
-        if level is not None:
-            doubt |= (inward * (tracks[..., 2] - level)).min(axis=1) < sag
+    for level, inward in zip(surroundings.heights(), (1.0, -1.0), strict=True):
+        doubt |= (inward * (tracks[..., 2] - level)).min(axis=1) < sag
     return np.asarray(doubt)
 
 

@@ -16,6 +16,7 @@ from planners.vehicle.rigid_motion import Motion, heading_yaw
 from planners.verify.aerobatic import verify
 from planners.world.fence import Fence
 from planners.world.ground import ground_warnings
+from planners.world.surroundings import Surroundings
 
 # With no limit on tilt, so that an exercise runs the kernels of aerobatic plans too.
 NIMBLE = Vehicle(
@@ -66,6 +67,7 @@ def aerobatic_plan(
     bounds, obstacles = context.envelope, context.obstacles
     # As in any full stop, a ramp may spend half the reserve.
     braking = envelope(context.vehicle, context.vehicle.limits.reserve / 2, mission.wind)
+    room_to_brake = Surroundings.of(space, obstacles)
     path = motion.path(float(heading_yaw(motion.knots[0, 0, 3:])), level_pitch(bounds))
     flight = AerobaticPlan(
         mission_id=mission.id,
@@ -83,12 +85,12 @@ def aerobatic_plan(
             *obstacle_warnings(mission, path, obstacles),
         ),
         details={passed: times.tolist()},
-        survey=verify(motion, bounds, context.fence, obstacles),
+        survey=verify(motion, bounds, Surroundings.of(context.fence, obstacles)),
         motion=motion,
-        space=space,
+        room_to_brake=room_to_brake,
         braking=braking,
-        exits=find_ramps(motion, braking, space, obstacles, leaving=True),
-        entries=find_ramps(motion, braking, space, obstacles, leaving=False),
+        exits=find_ramps(motion, braking, room_to_brake, leaving=True),
+        entries=find_ramps(motion, braking, room_to_brake, leaving=False),
     )
     if flight.worst_stopping_time <= _LONG_STOP:
         return flight

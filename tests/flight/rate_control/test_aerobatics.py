@@ -149,7 +149,7 @@ def test_a_resumption_round_an_obstacle_does_not_take_the_first_approach_again()
         onward = dataclasses.replace(
             placed, entry=rest, _approach_paths=list(placed._approach_paths)
         )
-        way = onward.approach_from(placed.frame.point(knots[-1, 0]), 0.0)
+        way = onward.approach_from(placed.frame.to_local(knots[-1, 0]), 0.0)
         assert polyline_of(way).positions[-1] == pytest.approx(onward.entry_pose[:3], abs=1e-3)
 
 

@@ -1,6 +1,6 @@
-"""Obstacles, the fence's walls and the space round the target, as half-spaces for the program.
+"""Obstacles and a fence's walls, as half-spaces for the program.
 
-The paper linearises the distance at each time step. Here a plane parts a barrier from all the
+Gebhardt et al. linearise the distance at each time step. Here a plane parts a barrier from all the
 Bézier points of a span, and so from the span at every instant.
 """
 
@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from planners.base.compiled import Floats, Integers, inlined, kernel
-from planners.sketch.basis import SUPPORT, Taps
-from planners.sketch.program import Bounds
+from planners.qp.program import Bounds
+from planners.trajectory.bspline import SUPPORT, Taps
 from planners.world.fence import Fence, PolygonZone
 from planners.world.shapes import COLUMNS, shape_row, surface
 

@@ -1,4 +1,4 @@
-"""The sparse quadratic program (the paper's equation 5), solved by OSQP.
+"""A sparse quadratic program (Gebhardt et al. 2016, equation 5), solved by OSQP.
 
 The unknowns are a spline's coefficients (size, channels), so the Hessian is banded. Its Cholesky
 factor gives the optimum without bounds, and OSQP finds the least costly change to that which
@@ -17,7 +17,7 @@ from scipy.linalg import lapack
 
 from planners.base.compiled import Flags, Floats, Integers, kernel
 from planners.base.errors import PlanningError
-from planners.sketch.basis import SUPPORT, Taps
+from planners.trajectory.bspline import SUPPORT, Taps
 
 _NEAR = 20.0  # tolerances from its bound at which a row joins the program
 _FEW = 4  # rows for each unknown, which cost less than another round

@@ -1,0 +1,98 @@
+"""All that bounds a flight in space, as one object: fences, listed obstacles and a scan's mesh.
+
+The verifier, the approach, a nudge and the watch on the fence ask only this. Each of its parts
+answers for a whole stretch of path, and not for samples of it.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from planners.base.compiled import Floats
+from planners.base.errors import PlanningError
+from planners.trajectory.piecewise import UP, Trajectory, flats_at, plan_times
+from planners.world.fence import Breach, Fence
+from planners.world.geo import MAX_DISTANCE
+from planners.world.obstacles import Intrusion, Obstacles
+
+_SAG = 0.002  # m between a path and the polyline that stands for it
+_PROBES = 0.5 - 0.5 * np.cos(np.linspace(0, np.pi, 17)[1::2])  # fractions of a piece
+
+
+class PlacedFence(NamedTuple):
+    """A fence that may have a frame of its own, such as one about the take-off point."""
+
+    fence: Fence
+    to_own_frame: Callable[[Floats], Floats] = np.asarray  # from points (n, 3) of the plan's
+    level: float = 0.0  # its height 0, in the plan's frame
+
+
+@dataclass(frozen=True, eq=False)
+class Surroundings:
+    """Points (n, 3) are in the plan's frame. A track is the polyline through such points."""
+
+    fences: tuple[PlacedFence, ...] = ()
+    obstacles: Obstacles | None = None
+
+    @classmethod
+    def of(cls, fence: Fence | None = None, obstacles: Obstacles | None = None) -> Self:
+        return cls((PlacedFence(fence),) if fence else (), obstacles)
+
+    def within(self, fence: PlacedFence | None) -> Self:
+        return replace(self, fences=(*self.fences, fence)) if fence else self
+
+    def room(self, points: Floats) -> Floats:
+        """(n,) metres to the nearest clearance or outline of a fence; negative beyond it."""
+        rooms = [np.full(len(points), MAX_DISTANCE)]
+        rooms += [each.fence.room(each.to_own_frame(points)) for each in self.fences]
+        rooms += [self.obstacles.room(points)] if self.obstacles else []
+        return np.asarray(np.minimum.reduce(rooms))
+
+    def heights(self) -> tuple[float, float]:
+        """The highest floor and the lowest ceiling."""
+        floor, ceiling = -math.inf, math.inf
+        for fence, _, level in self.fences:
+            if fence.floor is not None:
+                floor = max(floor, level + fence.floor)
+            if fence.ceiling is not None:
+                ceiling = min(ceiling, level + fence.ceiling)
+        return floor, ceiling
+
+    def breach(self, track: Floats, *, with_floor: bool = True) -> Breach | None:
+        """The deepest breach of any fence."""
+        breaches = [
+            (fence if with_floor else replace(fence, floor=None)).worst_breach(to_own_frame(track))
+            for fence, to_own_frame, _ in self.fences
+        ]
+        return max(filter(None, breaches), key=lambda breach: breach.depth, default=None)
+
+    def intrusion(self, track: Floats) -> Intrusion | None:
+        """Where the track breaks an obstacle's clearance."""
+        return self.obstacles.intrusion(track) if self.obstacles else None
+
+    def check(self, trajectory: Trajectory) -> None:
+        """Raise PlanningError if the path ever leaves a fence or comes too near an obstacle."""
+        if self.fences and (breach := self.breach(_track(trajectory))):
+            raise PlanningError(str(breach))
+        if self.obstacles and (intrusion := self.obstacles.path_intrusion(trajectory)):
+            raise PlanningError(
+                f"the path would be {intrusion}: lead it round, or lower the clearance"
+            )
+
+
+OPEN_AIR = Surroundings()
+
+
+def _track(trajectory: Trajectory) -> Floats:
+    edges = plan_times(trajectory, trajectory.breaks)
+    widths = np.diff(edges)
+    probes = flats_at(trajectory, edges[:-1, None] + widths[:, None] * _PROBES)
+    bend = np.linalg.norm(probes[:, 2, : UP + 1], axis=1).reshape(len(widths), -1).max(axis=1)
+    counts = np.ceil(widths * np.sqrt(bend / (8 * _SAG))).clip(2, 5000)
+    marks = np.append(0, np.cumsum(counts))
+    times = np.interp(np.arange(marks[-1] + 1), marks, edges)
+    batches = np.array_split(times, len(times) // 50_000 + 1)
+    return np.vstack([flats_at(trajectory, batch)[:, 0, : UP + 1].copy() for batch in batches])
