@@ -28,7 +28,6 @@ _OPTIONS = {
     "ipopt": {"print_level": 0, "sb": "yes", "max_cpu_time": TIME_LIMIT},
 }
 _POSITION_WEIGHT, _TIMING_WEIGHT = 0.01, 0.0001  # the paper's appendix C
-_MIXER = np.array([[1, 1, -1, 1], [1, -1, -1, -1], [1, -1, 1, 1], [1, 1, 1, -1]])
 
 
 class Outcome(NamedTuple):
@@ -152,7 +151,7 @@ def _limited(limits: Envelope) -> tuple[ca.Function, Floats]:
     )
     inertia = ca.DM([body.roll_inertia, body.pitch_inertia, body.yaw_inertia])
     torque = inertia * by_time(rates) + ca.cross(rates, inertia * rates)
-    thrusts = _allocation(limits) @ ca.vertcat(body.mass * ca.norm_2(force), torque)
+    thrusts = np.array(limits.body.allocation) @ ca.vertcat(body.mass * ca.norm_2(force), torque)
     least = limits.hover_thrust - limits.thrust_below_hover
     most = limits.hover_thrust + limits.thrust_above_hover
     values, bounds = _bounded(
@@ -170,7 +169,7 @@ def _rigid_body(limits: Envelope) -> tuple[ca.Function, Floats]:
     _, angles, velocity, rates = ca.vertsplit(state, 3)
     (sr, sp, sy), (cr, cp, cy) = ca.vertsplit(ca.sin(angles)), ca.vertsplit(ca.cos(angles))
     up = ca.vertcat(cy * sp * cr + sy * sr, sy * sp * cr - cy * sr, cp * cr)
-    wrench = np.linalg.inv(_allocation(limits)) @ thrusts
+    wrench = np.linalg.inv(np.array(limits.body.allocation)) @ thrusts
     acceleration = up * wrench[0] / body.mass - _resistance(velocity, limits)
     inertia = ca.DM([body.roll_inertia, body.pitch_inertia, body.yaw_inertia])
     spin = (wrench[1:] - ca.cross(rates, inertia * rates)) / inertia
@@ -207,9 +206,3 @@ def _resistance(velocity: ca.SX, limits: Envelope) -> ca.SX:
     body = limits.body
     wind = ca.DM([body.wind_east, body.wind_north, body.wind_up])
     return body.drag * (velocity - wind) + ca.DM([0, 0, GRAVITY])
-
-
-def _allocation(limits: Envelope) -> Floats:
-    """From total thrust and the three torques to the rotor thrusts."""
-    tilting, yawing = limits.body.thrust_per_tilt_torque, limits.body.thrust_per_yaw_torque
-    return _MIXER * [0.25, tilting, tilting, yawing]

@@ -13,6 +13,7 @@ import math
 import numpy as np
 
 from planners.base.compiled import Floats, inlined, kernel
+from planners.vehicle.allocation import Row, times, transposed_times
 from planners.vehicle.description import GRAVITY
 from planners.vehicle.flatness import Airframe
 
@@ -32,19 +33,11 @@ _NUDGE = 1e-7
 _SLOPES, _END, _SEED, _CARRY, _PULL = 4, 8, 9, 10, 11
 _WORK = (12, WIDTH)
 
-_Wrench = tuple[float, float, float, float]
-
 
 @inlined
-def _wrench(node: Floats, first: int, body: Airframe) -> _Wrench:
+def _wrench(node: Floats, first: int, body: Airframe) -> Row:
     """Linear and angular acceleration from the four thrusts that begin at `first`."""
-    a, b, c, d = node[first], node[first + 1], node[first + 2], node[first + 3]
-    return (
-        (a + b + c + d) / body.mass,
-        (a - b - c + d) / (4 * body.thrust_per_tilt_torque * body.roll_inertia),
-        (c + d - a - b) / (4 * body.thrust_per_tilt_torque * body.pitch_inertia),
-        (a - b + c - d) / (4 * body.thrust_per_yaw_torque * body.yaw_inertia),
-    )
+    return times(body.response, (node[first], node[first + 1], node[first + 2], node[first + 3]))
 
 
 @inlined
@@ -166,16 +159,8 @@ def _pull_back(
         carry[12] = qz * w - qw * z + qx * y - qy * x + on_p * q + on_q * p
         for index in range(VELOCITY, _MOVING):
             gradient[index] += carry[index]
-        lift = (by_w * w + by_x * x + by_y * y + by_z * z) / body.mass
-        roll = pull[10] / (4 * body.thrust_per_tilt_torque * body.roll_inertia)
-        pitch = pull[11] / (4 * body.thrust_per_tilt_torque * body.pitch_inertia)
-        yaw = pull[12] / (4 * body.thrust_per_yaw_torque * body.yaw_inertia)
-        rotors = (
-            lift + roll - pitch + yaw,
-            lift - roll - pitch - yaw,
-            lift - roll + pitch + yaw,
-            lift + roll + pitch - yaw,
-        )
+        lift = by_w * w + by_x * x + by_y * y + by_z * z
+        rotors = transposed_times(body.response, (lift, pull[10], pull[11], pull[12]))
         for rotor in range(4):
             gradient[THRUST + rotor] += rotors[rotor]
             gradient[THRUST_CHANGE + rotor] += along * rotors[rotor]

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from planners.base.compiled import Floats, inlined, kernel
+from planners.trajectory.bspline import polynomials
 from planners.trajectory.piecewise import ORDERS, Trajectory, derivatives
 from planners.trajectory.splines import through_jets
 
@@ -25,9 +26,7 @@ def basis_of(knots: Floats) -> Floats:
     steps = np.arange(1, DEGREE + 1)
     before = knots[0] - (knots[1] - knots[0]) * steps[::-1]
     after = knots[-1] + (knots[-1] - knots[-2]) * steps
-    basis = np.zeros((len(knots) - 1, SUPPORT, SUPPORT))
-    _cox_de_boor(np.concatenate([before, knots, after]), basis)
-    return basis
+    return polynomials(np.concatenate([before, knots, after]), DEGREE)
 
 
 def with_rate(designed: Trajectory, knots: Floats, basis: Floats, squares: Floats) -> Trajectory:
@@ -47,28 +46,6 @@ def clock(b: float, db: float, ddb: float, dddb: float) -> tuple[float, float, f
     """The rate and its derivatives by plan time, from b and its derivatives by designed time."""
     rate = math.sqrt(b)
     return rate, 0.5 * db, 0.5 * rate * ddb, 0.25 * db * ddb + 0.5 * b * dddb
-
-
-@kernel
-def _cox_de_boor(knots: Floats, basis: Floats) -> None:
-    for span in range(len(basis)):
-        start = knots[span + DEGREE]
-        basis[span, DEGREE, 0] = 1.0
-        for degree in range(1, SUPPORT):
-            for j in range(DEGREE - degree, SUPPORT):
-                first = span + j
-                rising = 1 / (knots[first + degree] - knots[first])
-                falling = 1 / (knots[first + degree + 1] - knots[first + 1])
-                for power in range(degree, -1, -1):
-                    total = (start - knots[first]) * rising * basis[span, j, power]
-                    if power > 0:
-                        total += rising * basis[span, j, power - 1]
-                    if j < DEGREE:
-                        end = knots[first + degree + 1]
-                        total += (end - start) * falling * basis[span, j + 1, power]
-                        if power > 0:
-                            total -= falling * basis[span, j + 1, power - 1]
-                    basis[span, j, power] = total
 
 
 @kernel

@@ -1,15 +1,16 @@
-"""Quintic B-splines that are at rest at both ends.
+"""B-splines: their polynomials for any degree and knots, and a quintic basis for optimisers.
 
-They stand in for the paper's time steps: the linear model holds by construction, the flight is C4,
-and any derivative at any time is a weighted sum of six neighbouring coefficients.
+That basis is at rest at both ends and C4, and any derivative at any time is a weighted sum of six
+neighbouring coefficients.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from planners.base.compiled import Floats, Integers
+from planners.base.compiled import Floats, Integers, kernel
 
 SUPPORT = 6
 MIN_SPANS = 12
@@ -19,6 +20,23 @@ _TIED = SUPPORT - 2  # coefficients at each end that equal the next one, so that
 _FALLING = np.array([[math.perm(power, order) for power in _POWERS] for order in range(5)])
 _TO_BEZIER = np.array([[math.comb(i, k) / math.comb(5, k) for i in _POWERS] for k in _POWERS])
 _MAX_GRADING = 2.6
+
+
+def polynomials(knots: Floats, degree: int) -> Floats:
+    """(spans, degree + 1, powers): each span's B-splines, in powers of the time since its start.
+
+    `knots` has `degree` more at each end than the spans' own. Those may repeat the end.
+    """
+    found = np.zeros((len(knots) - 2 * degree - 1, degree + 1, degree + 1))
+    _cox_de_boor(knots, found)
+    return found
+
+
+@functools.cache
+def uniform_polynomials(degree: int) -> Floats:
+    """(degree + 1, powers): the same for any span, when all are of width 1."""
+    exact = math.factorial(degree)  # each entry is a whole multiple of its inverse
+    return np.asarray(np.round(polynomials(np.arange(2.0 * degree + 2), degree)[0] * exact) / exact)
 
 
 class Taps(NamedTuple):
@@ -46,7 +64,7 @@ class Basis:
         owners = (np.arange(spans)[:, None] + _POWERS - _TIED).clip(0, self.size - 1)
         ties = owners[:, None, :] == (self.first[:, None] + _POWERS)[:, :, None]
         # (spans, SUPPORT, powers of the fraction of the span)
-        self._shapes: Floats = ties @ _cox_de_boor(padded, spans)
+        self._shapes: Floats = ties @ polynomials(padded, 5) * self.widths[:, None, None] ** _POWERS
         # The time at which each coefficient has its say.
         self.centres: Floats = np.convolve(padded[1:-1], np.full(5, 0.2), "valid")[_TIED:-_TIED]
         self.centres[[0, -1]] = knots[[0, -1]]
@@ -103,17 +121,25 @@ def _monomials(fractions: Floats, order: int) -> Floats:
     return np.asarray(_FALLING[order] * fractions[:, None] ** np.maximum(_POWERS - order, 0))
 
 
-def _cox_de_boor(padded: Floats, spans: int) -> Floats:
-    """(spans, SUPPORT, powers): the B-splines that are alive in each span, as polynomials."""
-    around = padded[np.arange(spans)[:, None] + np.arange(1, 11)]
-    around = (around - around[:, 4:5]) / (around[:, 5:6] - around[:, 4:5])
-    shapes = np.zeros((spans, SUPPORT, SUPPORT))
-    shapes[:, 0, 0] = 1.0
-    for degree in range(1, SUPPORT):
-        low, high = around[:, 5 - degree : 5, None], around[:, 5 : 5 + degree, None]
-        scaled = shapes[:, :degree] / (high - low)
-        rising = -low * scaled
-        rising[:, :, 1:] += scaled[:, :, :-1]
-        shapes[:, :degree] -= rising
-        shapes[:, 1 : degree + 1] += rising
-    return shapes
+@kernel
+def _cox_de_boor(knots: Floats, basis: Floats) -> None:
+    last = basis.shape[1] - 1
+    for span in range(len(basis)):
+        start = knots[span + last]
+        basis[span, last, 0] = 1.0
+        for degree in range(1, last + 1):
+            for j in range(last - degree, last + 1):
+                first = span + j
+                rising = knots[first + degree] - knots[first]
+                falling = knots[first + degree + 1] - knots[first + 1]
+                rising, falling = 1 / rising if rising else 0.0, 1 / falling if falling else 0.0
+                for power in range(degree, -1, -1):
+                    total = (start - knots[first]) * rising * basis[span, j, power]
+                    if power > 0:
+                        total += rising * basis[span, j, power - 1]
+                    if j < last:
+                        end = knots[first + degree + 1]
+                        total += (end - start) * falling * basis[span, j + 1, power]
+                        if power > 0:
+                            total -= falling * basis[span, j + 1, power - 1]
+                    basis[span, j, power] = total

@@ -128,17 +128,14 @@ def flats_at(trajectory: Trajectory, times: ArrayLike) -> Floats:
 
 def designed_times(trajectory: Trajectory, times: Floats) -> Floats:
     """The time map: the designed times that are reached at these plan times."""
-    breaks = trajectory.time_breaks
-    spans = np.clip(np.searchsorted(breaks, times, side="right") - 1, 0, len(breaks) - 2)
-    elapsed, designed = times - breaks[spans], np.zeros(len(spans))
-    for power in trajectory.time_coefficients[spans].T[::-1]:
-        designed = designed * elapsed + power
-    return designed
+    found = np.array(times, dtype=np.float64)
+    _map_times(trajectory.time_breaks, trajectory.time_coefficients, found)
+    return found
 
 
-def plan_times(trajectory: Trajectory, designed_times: ArrayLike) -> Floats:
+def plan_times(trajectory: Trajectory, designed: ArrayLike) -> Floats:
     """The plan times at which these designed times are reached: the time map's inverse."""
-    times = np.array(designed_times, dtype=np.float64).ravel()
+    times = np.array(designed, dtype=np.float64).ravel()
     starts = trajectory.time_coefficients[:, 0]
     spans = np.maximum(np.searchsorted(starts, times, side="right") - 1, 0)
     at_end = times >= trajectory.breaks[-1]
@@ -151,6 +148,13 @@ def plan_times(trajectory: Trajectory, designed_times: ArrayLike) -> Floats:
 def _fill_flats(trajectory: Trajectory, times: Floats, flats: Floats) -> None:
     for index in range(len(times)):
         flat_at(trajectory, times[index], flats[index])
+
+
+@kernel
+def _map_times(breaks: Floats, coefficients: Floats, times: Floats) -> None:
+    for index in range(len(times)):
+        span = piece_at(breaks, times[index])
+        times[index] = derivatives(coefficients[span], times[index] - breaks[span])[0]
 
 
 @kernel

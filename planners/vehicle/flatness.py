@@ -2,7 +2,7 @@
 
 The thrust axis follows from acceleration, gravity and linear drag in a steady wind. The nose lies
 in the vertical plane of the yaw, as PX4 builds its attitude setpoint, so yaw is the first angle of
-the yaw-pitch-roll sequence. Rotors are ordered front left, front right, rear right, rear left.
+the yaw-pitch-roll sequence.
 """
 
 import math
@@ -12,6 +12,7 @@ import numpy as np
 
 from planners.base.compiled import Floats, inlined, kernel
 from planners.trajectory.piecewise import EAST, NORTH, UP, YAW
+from planners.vehicle.allocation import Matrix, Row, allocation, response, times
 from planners.vehicle.description import GRAVITY, Vehicle
 
 Triple = tuple[float, float, float]
@@ -24,31 +25,48 @@ class Airframe(NamedTuple):
     roll_inertia: float
     pitch_inertia: float
     yaw_inertia: float
-    thrust_per_tilt_torque: float
-    thrust_per_yaw_torque: float
     drag: float
     wind_east: float
     wind_north: float
     wind_up: float
+    allocation: Matrix
+    response: Matrix
+
+    @property
+    def thrust_per_tilt_torque(self) -> float:
+        """The most that it asks of any rotor."""
+        return max(abs(entry) for row in self.allocation for entry in row[1:3])
+
+    @property
+    def thrust_per_yaw_torque(self) -> float:
+        return max(abs(row[3]) for row in self.allocation)
 
 
 def airframe(vehicle: Vehicle, wind: Triple) -> Airframe:
-    lever = vehicle.arm_length / math.sqrt(2)
-    values = (
-        vehicle.mass,
-        *vehicle.inertia,
-        1 / (4 * lever),
-        1 / (4 * vehicle.torque_coefficient),
-        vehicle.drag,
-        *wind,
+    mass, roll, pitch, yaw, drag, east, north, up = map(
+        float, (vehicle.mass, *vehicle.inertia, vehicle.drag, *wind)
     )
-    return Airframe(*map(float, values))
+    matrix = allocation(vehicle)
+    return Airframe(
+        mass, roll, pitch, yaw, drag, east, north, up, matrix, response(matrix, vehicle)
+    )
+
+
+@inlined
+def rotor_thrusts(thrust: float, rate: Triple, spin: Triple, body: Airframe) -> Row:
+    """For this thrust per kilogram, these body rates and this angular acceleration."""
+    # Euler's equations.
+    p, q, r = rate
+    roll = body.roll_inertia * spin[0] + (body.yaw_inertia - body.pitch_inertia) * q * r
+    pitch = body.pitch_inertia * spin[1] + (body.roll_inertia - body.yaw_inertia) * p * r
+    yaw = body.yaw_inertia * spin[2] + (body.pitch_inertia - body.roll_inertia) * p * q
+    return times(body.allocation, (body.mass * thrust, roll, pitch, yaw))
 
 
 @inlined
 def dynamics(
     flat: Floats, cos_yaw: float, sin_yaw: float, body: Airframe
-) -> tuple[Triple, Triple, tuple[float, float, float, float]]:
+) -> tuple[Triple, Triple, Row]:
     """Thrust per kilogram (ahead, left, up in the level frame), body rates and rotor thrusts."""
     # The thrust per kilogram f and its two derivatives, turned into the level frame of the yaw.
     east = flat[2, EAST] + body.drag * (flat[1, EAST] - body.wind_east)
@@ -84,22 +102,7 @@ def dynamics(
     dr = per_y2 * (
         yaw_acceleration * x1 + 2 * yaw_rate * (r * y1 - q * z1) + (dq - p * r) * z2 - p * q * y2
     )
-
-    # Euler's equations, then the mixer.
-    roll = body.roll_inertia * dp + (body.yaw_inertia - body.pitch_inertia) * q * r
-    pitch = body.pitch_inertia * dq + (body.roll_inertia - body.yaw_inertia) * p * r
-    yaw = body.yaw_inertia * dr + (body.pitch_inertia - body.roll_inertia) * p * q
-    roll *= body.thrust_per_tilt_torque
-    pitch *= body.thrust_per_tilt_torque
-    yaw *= body.thrust_per_yaw_torque
-    mean = 0.25 * body.mass * thrust
-    rotors = (
-        mean + roll - pitch + yaw,
-        mean - roll - pitch - yaw,
-        mean - roll + pitch + yaw,
-        mean + roll + pitch - yaw,
-    )
-    return (f1, f2, f3), (p, q, r), rotors
+    return (f1, f2, f3), (p, q, r), rotor_thrusts(thrust, (p, q, r), (dp, dq, dr), body)
 
 
 def states(flats: Floats, body: Airframe) -> tuple[Floats, Floats, Floats]:

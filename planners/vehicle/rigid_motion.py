@@ -18,10 +18,11 @@ from planners.trajectory.piecewise import (
     YAW,
     Trajectory,
     as_designed,
+    derivatives,
     piece_at,
 )
 from planners.vehicle.description import GRAVITY
-from planners.vehicle.flatness import Airframe
+from planners.vehicle.flatness import Airframe, rotor_thrusts
 from planners.vehicle.rotation import multiply, pure
 
 # The columns of a state. SLIP is the acceleration across the thrust axis that no rotor explains.
@@ -104,41 +105,15 @@ def _rotation_of(q: Floats, change: Floats, scale: float) -> tuple[float, float,
     )
 
 
-@inlined
-def rotor_thrusts(
-    thrust: float,
-    rate: tuple[float, float, float],
-    spin: tuple[float, float, float],
-    body: Airframe,
-) -> tuple[float, float, float, float]:
-    """For this thrust per kilogram, these body rates and this angular acceleration."""
-    p, q, r = rate
-    roll = body.roll_inertia * spin[0] + (body.yaw_inertia - body.pitch_inertia) * q * r
-    pitch = body.pitch_inertia * spin[1] + (body.roll_inertia - body.yaw_inertia) * p * r
-    yaw = body.yaw_inertia * spin[2] + (body.pitch_inertia - body.roll_inertia) * p * q
-    roll, pitch = roll * body.thrust_per_tilt_torque, pitch * body.thrust_per_tilt_torque
-    mean, yaw = 0.25 * body.mass * thrust, yaw * body.thrust_per_yaw_torque
-    return (
-        mean + roll - pitch + yaw,
-        mean - roll - pitch - yaw,
-        mean - roll + pitch + yaw,
-        mean + roll + pitch - yaw,
-    )
-
-
 @kernel
 def state_in_piece(
     powers: Floats, width: float, fraction: float, body: Airframe, jet: Floats, state: Floats
 ) -> None:
     per_width = 1 / width
     for channel in range(7):
-        value = slope = bend = 0.0
-        for power in range(5, -1, -1):
-            bend = bend * fraction + slope
-            slope = slope * fraction + value
-            value = value * fraction + powers[channel, power]
+        value, slope, bend, _, _ = derivatives(powers[channel], fraction)
         jet[0, channel], jet[1, channel] = value, slope * per_width
-        jet[2, channel] = 2 * bend * per_width * per_width
+        jet[2, channel] = bend * per_width * per_width
     for axis in range(3):
         state[axis], state[3 + axis], state[6 + axis] = jet[0, axis], jet[1, axis], jet[2, axis]
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.interpolate import BSpline, PPoly
 
-from planners.trajectory.bspline import Basis
+from planners.trajectory.bspline import Basis, polynomials, uniform_polynomials
 
 
 def reference_spline(knots, coefficients):
@@ -24,3 +24,21 @@ def test_the_basis_is_a_quintic_spline_at_rest_at_both_ends():
     hulls = basis.hulls().read(coefficients).reshape(-1, 6, 2)
     inside = reference(basis.times_within(np.linspace(0, 1, 9))).reshape(-1, 9, 2)
     assert np.all(inside.max(axis=1) <= hulls.max(axis=1) + 1e-12)
+
+
+@pytest.mark.parametrize("degree", [2, 3, 4, 5])
+@pytest.mark.parametrize("clamped", [False, True])
+def test_the_polynomials_are_scipys_b_splines(degree, clamped):
+    knots = np.cumsum(np.random.default_rng(degree).uniform(0.2, 2, 2 * degree + 8))
+    if clamped:
+        knots = knots.clip(knots[degree], knots[-degree - 1])
+    starts, widths = knots[degree : -degree - 1], np.diff(knots[degree:-degree])
+    expected = BSpline.design_matrix(starts + 0.3 * widths, knots, degree).toarray()
+    for span, powers in enumerate(polynomials(knots, degree)):
+        values = powers @ (0.3 * widths[span]) ** np.arange(degree + 1)
+        assert values == pytest.approx(expected[span, span : span + degree + 1])
+
+
+def test_the_uniform_cubic_is_the_textbooks():
+    textbook = [[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]]
+    assert np.array_equal(uniform_polynomials(3), np.array(textbook) / 6)

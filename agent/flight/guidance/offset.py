@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planners.base.compiled import Floats
+from planners.trajectory.bspline import uniform_polynomials
 from planners.trajectory.piecewise import UP
 from planners.trajectory.splines import Spline
 
@@ -21,19 +22,6 @@ _PURSUIT_BEATS = 3
 _LONGEST = 75  # beats
 _BRAKING = 0.7  # of the acceleration, so that the steps do not overshoot
 _ARRIVED = 1e-3  # m
-# From five control points to the powers of the fraction of a beat.
-_TO_POWERS = (
-    np.array(
-        [
-            [1, -4, 6, -4, 1],
-            [11, -12, -6, 12, -4],
-            [11, 12, -6, -12, 6],
-            [1, 4, 6, 4, -4],
-            [0, 0, 0, 0, 1],
-        ]
-    )
-    / 24
-)
 
 
 class OffsetLimits(NamedTuple):
@@ -55,7 +43,9 @@ class Offset(NamedTuple):
     def through(cls, began: float, controls: Floats, beat: float = BEAT) -> "Offset":
         windows = np.lib.stride_tricks.sliding_window_view(controls, _KEPT + 1, axis=0)
         breaks = began + beat * np.arange(len(windows) + 1)
-        powers = np.ascontiguousarray(windows @ _TO_POWERS / beat ** np.arange(_KEPT + 1))
+        powers = np.ascontiguousarray(
+            windows @ uniform_polynomials(_KEPT) / beat ** np.arange(_KEPT + 1)
+        )
         return cls(began, controls, Spline(breaks, powers))
 
     @property
@@ -67,21 +57,19 @@ class Offset(NamedTuple):
         return self.spline.at(clocks) * (clocks < self.end)[:, None, None]
 
 
-def parked(
-    offset: Offset, clock: float, until: float, offset_limits: OffsetLimits
-) -> Offset | None:
+def parked(offset: Offset, clock: float, until: float, limits: OffsetLimits) -> Offset | None:
     """One that halts as soon as it can, and leads home only from the clock time `until`."""
-    beat = int((clock - offset.began) / offset_limits.beat)
+    beat = int((clock - offset.began) / limits.beat)
     before, last = offset.controls[beat : beat + _KEPT + 1][-2:]
-    velocity = (last - before) / offset_limits.beat
+    velocity = (last - before) / limits.beat
     speeds = np.array([*[math.hypot(*velocity[:UP])] * 2, abs(velocity[UP])])
-    halt = last + velocity * speeds / (2 * offset_limits.acceleration)
+    halt = last + velocity * speeds / (2 * limits.acceleration)
     return steered(
         offset,
         clock,
         halt,
-        offset_limits,
-        max(round((until - clock) / offset_limits.beat) - _KEPT, 0),
+        limits,
+        max(round((until - clock) / limits.beat) - _KEPT, 0),
     )
 
 
@@ -89,43 +77,43 @@ def steered(
     offset: Offset | None,
     clock: float,
     goal: Floats,
-    offset_limits: OffsetLimits,
+    limits: OffsetLimits,
     beats: int = _PURSUIT_BEATS,
 ) -> Offset | None:
     """The same for this beat, then towards `goal` for `beats`, then home. None if too long."""
     began, kept = clock, np.zeros((_KEPT, 3))
     if offset is not None:
-        beat = int((clock - offset.began) / offset_limits.beat)
+        beat = int((clock - offset.began) / limits.beat)
         began, kept = (
-            offset.began + beat * offset_limits.beat,
+            offset.began + beat * limits.beat,
             offset.controls[beat : beat + _KEPT + 1],
         )
     controls = list(kept)
     for beat in range(_LONGEST):
         if beat >= beats and not np.any(controls[-2:]):
             return Offset.through(
-                began, np.vstack([controls, np.zeros((_KEPT - 2, 3))]), offset_limits.beat
+                began, np.vstack([controls, np.zeros((_KEPT - 2, 3))]), limits.beat
             )
         aim = goal if beat < beats else np.zeros(3)
-        controls.append(_next(controls[-2], controls[-1], aim, offset_limits))
+        controls.append(_next(controls[-2], controls[-1], aim, limits))
     return None
 
 
-def _next(before: Floats, last: Floats, goal: Floats, offset_limits: OffsetLimits) -> Floats:
+def _next(before: Floats, last: Floats, goal: Floats, limits: OffsetLimits) -> Floats:
     point = goal.copy()
     for axes in (slice(0, UP), slice(UP, None)):
-        way, velocity = goal[axes] - last[axes], (last[axes] - before[axes]) / offset_limits.beat
+        way, velocity = goal[axes] - last[axes], (last[axes] - before[axes]) / limits.beat
         distance, change = (
             math.hypot(*way),
-            offset_limits.beat * offset_limits.acceleration[axes][0],
+            limits.beat * limits.acceleration[axes][0],
         )
         # The speed from which steps that each lose `loss` end at the goal.
         loss = _BRAKING * change
-        stoppable = math.sqrt(loss**2 / 4 + 2 * loss * distance / offset_limits.beat) - loss / 2
-        speed = min(offset_limits.speed[axes][0], stoppable, distance / offset_limits.beat)
-        disturbance = way * (speed / max(distance, 1e-12)) - velocity
-        disturbance *= min(1.0, change / max(math.hypot(*disturbance), 1e-12))
-        reached = last[axes] + offset_limits.beat * (velocity + disturbance)
+        stoppable = math.sqrt(loss**2 / 4 + 2 * loss * distance / limits.beat) - loss / 2
+        speed = min(limits.speed[axes][0], stoppable, distance / limits.beat)
+        step = way * (speed / max(distance, 1e-12)) - velocity
+        step *= min(1.0, change / max(math.hypot(*step), 1e-12))
+        reached = last[axes] + limits.beat * (velocity + step)
         if math.dist(reached, goal[axes]) > _ARRIVED * change:
             point[axes] = reached
     return point

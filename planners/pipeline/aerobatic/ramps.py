@@ -15,17 +15,9 @@ from planners.base.compiled import Flags, Floats, Integers, inlined, kernel
 from planners.base.errors import PlanningError
 from planners.trajectory.piecewise import derivatives
 from planners.vehicle.description import GRAVITY
-from planners.vehicle.flatness import Airframe
+from planners.vehicle.flatness import Airframe, rotor_thrusts
 from planners.vehicle.limits import Envelope
-from planners.vehicle.rigid_motion import (
-    ACCELERATION,
-    ATTITUDE,
-    POSITION,
-    RATE,
-    VELOCITY,
-    Motion,
-    rotor_thrusts,
-)
+from planners.vehicle.rigid_motion import ACCELERATION, ATTITUDE, POSITION, RATE, VELOCITY, Motion
 from planners.vehicle.rotation import axes, in_body, thrust_vector, turn
 from planners.verify.aerobatic import is_hover, scan
 from planners.verify.verifier import MAX_USAGE

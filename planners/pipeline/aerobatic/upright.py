@@ -13,6 +13,7 @@ from planners.base.compiled import Floats
 from planners.pipeline.mission import MissionBase
 from planners.pipeline.plan import Plan
 from planners.pipeline.steps import DesignedFlight, PlanningContext, retime_and_verify
+from planners.trajectory.bspline import uniform_polynomials
 from planners.trajectory.piecewise import CHANNELS, ORDERS, PITCH, YAW, Trajectory, as_designed
 from planners.trajectory.splines import Spline, through_jets
 from planners.vehicle.camera_aim import level_pitch
@@ -35,20 +36,6 @@ _CONVEX = (
 )
 _TILTING = ("body_roll_rate", "body_pitch_rate")
 _ROTORS = ("thrust_above_hover", "thrust_below_hover")
-# From six control points to the ascending powers of a piece of width 1.
-_B_SPLINE = (
-    np.array(
-        [
-            [1, 26, 66, 26, 1, 0],
-            [-5, -50, 0, 50, 5, 0],
-            [10, 20, -60, 20, 10, 0],
-            [-10, 20, 0, -20, 10, 0],
-            [5, -20, 30, -20, 5, 0],
-            [-1, 5, -10, 10, -5, 1],
-        ]
-    )
-    / 120
-)
 
 
 def draft_envelopes(bounds: Envelope, haste: float) -> tuple[Envelope, Envelope]:
@@ -107,7 +94,7 @@ def _smoothed(motion: Motion, kept: Floats, bounds: Envelope) -> Trajectory:
 
     def spline() -> Spline:
         windows = np.lib.stride_tricks.sliding_window_view(controls, 6, axis=0)
-        powers = (windows - windows[..., :1]) @ _B_SPLINE.T / width ** np.arange(6)
+        powers = (windows - windows[..., :1]) @ uniform_polynomials(5) / width ** np.arange(6)
         powers[..., 0] += windows[..., 0]
         return Spline(breaks, np.ascontiguousarray(powers))
 
