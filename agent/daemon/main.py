@@ -14,6 +14,7 @@ import structlog
 
 from agent.daemon.systemd import SystemdNotifier
 from agent.flight.commander.mission_queue import MissionQueue
+from agent.flight.commander.preparation import Completion, Preparation
 from agent.flight.types.refusal import RefusedError
 from agent.mavlink.connection import MavsdkConnection
 from agent.mavlink.port import Message
@@ -84,6 +85,15 @@ async def run_daemon(settings: Settings) -> None:
             _hear_autopilot(service, connection)
             service.on_command(payload, retained, time.monotonic())
 
+        def complete(prepared: asyncio.Future[Completion[None]]) -> None:
+            _hear_autopilot(service, connection)
+            prepared.result()(time.monotonic())
+
+        def run_aside(preparation: Preparation[None], _: float) -> None:
+            loop = asyncio.get_running_loop()
+            loop.run_in_executor(None, preparation).add_done_callback(complete)
+
+        service.run_aside = run_aside
         refuse = functools.partial(refuse_request, service.reporter)
         # It is tried once, as it may be what the planning of uploads fails on.
         stored = iter([store.mission])

@@ -1,4 +1,4 @@
-"""The worker process: pickled tasks on standard input, pickled answers on standard output.
+"""The daemon's worker process, which answers each task with a planned mission or a refusal.
 
 It also sends the name of each kernel that it has to compile, and a planner's progress as a tuple.
 While it warms up it sends False once the flight's kernels are in the cache, and True when ready.
@@ -6,21 +6,20 @@ While it warms up it sends False once the flight's kernels are in the cache, and
 
 import contextlib
 import os
-import pickle
 import resource
-import signal
 import sys
 import traceback
-from typing import BinaryIO
+from collections.abc import Callable
+from typing import Any
 
-from agent.processes import end_with_parent, run_in_background
+from agent.worker_process import serve
 
 OUT_OF_MEMORY = 12  # the exit status
 # The others load at their first use, which keeps the start quick and the worker small.
 _EVERYDAY_KINDS = ("shot", "route")
 
 
-def _serve(tasks: BinaryIO, answers: BinaryIO, memory: int) -> None:
+def _work(receive: Callable[[], Any], answer: Callable[[object], None]) -> None:
     from agent.flight.execution.warm_up import warm_up_flight
     from agent.flight.types.refusal import RefusedError
     from agent.planning.tasks import perform
@@ -28,10 +27,7 @@ def _serve(tasks: BinaryIO, answers: BinaryIO, memory: int) -> None:
     from planners.base.reporting import on_progress
     from planners.kinds import warm_up
 
-    def answer(content: object) -> None:
-        pickle.dump(content, answers, pickle.HIGHEST_PROTOCOL)
-        answers.flush()
-
+    memory = int(sys.argv[1])
     with on_compile(answer):
         warm_up_flight()
         answer(False)
@@ -42,7 +38,7 @@ def _serve(tasks: BinaryIO, answers: BinaryIO, memory: int) -> None:
     while True:
         try:
             with on_compile(answer), on_progress(lambda *progress: answer(progress)):
-                answer(perform(pickle.load(tasks)))
+                answer(perform(receive()))
         except RefusedError as refusal:
             answer(refusal)
         except (EOFError, BrokenPipeError):
@@ -55,10 +51,4 @@ def _serve(tasks: BinaryIO, answers: BinaryIO, memory: int) -> None:
 
 
 if __name__ == "__main__":
-    # Whatever a library prints must not get among the answers.
-    channel = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)
-    run_in_background()
-    end_with_parent(signal.SIGKILL)
-    with contextlib.suppress(BrokenPipeError):
-        _serve(sys.stdin.buffer, channel, int(sys.argv[1]))
+    serve(_work)

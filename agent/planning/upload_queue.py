@@ -19,7 +19,8 @@ from agent.mqtt.topics import MAX_UPLOAD_BYTES
 from agent.planning.tasks import Task
 from agent.planning.uploads import Request
 from agent.planning.worker import Worker
-from agent.service.service import RETAINED, Service
+from agent.service.commands import RETAINED
+from agent.service.service import Service
 from agent.storage.store import Store
 from planners.base.reporting import Listener
 

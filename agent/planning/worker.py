@@ -1,15 +1,8 @@
-"""The daemon's handle on the worker process, which it replaces whenever that fails."""
+"""The daemon's planning in a worker process, which it replaces whenever that fails."""
 
-import asyncio
-import contextlib
 import math
-import os
-import pickle
-import subprocess
-import sys
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import structlog
@@ -18,7 +11,7 @@ from agent.flight.mission.planned import PlannedMission
 from agent.flight.types.refusal import RefusedError
 from agent.planning.__main__ import OUT_OF_MEMORY
 from agent.planning.tasks import Task
-from agent.processes import resident_megabytes
+from agent.worker_process import WorkerEndedError, WorkerProcess
 from planners.base.reporting import Listener
 
 _STAYS_WARM = 30.0  # s after a task, for the next edit of the same mission
@@ -33,38 +26,26 @@ class Worker:
 
     def __init__(self, deadline: float, memory: int) -> None:
         self.deadline, self._memory = deadline, memory
-        self._process: subprocess.Popen[bytes] | None = None
+        self._process = WorkerProcess("agent.planning", str(memory * 2**20))
         self._warm = False
         self._lean, self._used_at = math.inf, math.inf
 
     @property
     def ready(self) -> bool:
-        return self._warm and self._process is not None and self._process.poll() is None
-
-    def _spawn(self) -> None:
-        self.close()
-        package_root = str(Path(__file__).parents[2])
-        paths = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), package_root]))
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "agent.planning", str(self._memory * 2**20)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | {"PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1"},
-            process_group=0,  # Ctrl-C is for the daemon, which ends the flight first
-        )
+        return self._warm and self._process.running
 
     async def warm_up(self, on_news: Callable[[str | bool], None] = lambda news: None) -> None:
         """Make sure of a worker that is ready. `on_news` gets what it says while it warms up."""
-        if self._process is None or self._process.poll() is not None:
+        if not self._process.running:
+            self._warm = False
             try:
-                self._spawn()
+                self._process.start()
             except OSError as error:
                 raise RefusedError("planner_failed", f"no process: {error.strerror}") from None
         while not self._warm:
             news = await self._exchange(None, time.monotonic() + _ONE_COMPILATION)
             on_news(news)
-            self._warm = news is True
-            self._lean = resident_megabytes(self._process.pid) if self._process else math.inf
+            self._warm, self._lean = news is True, self._process.megabytes
 
     async def plan(
         self, task: Task, in_flight: Callable[[], bool], progress: Listener
@@ -111,44 +92,20 @@ class Worker:
     def retire_if_bloated(self) -> None:
         """A large mission, or a kind with heavy libraries, leaves memory behind."""
         idle = time.monotonic() - self._used_at > _STAYS_WARM
-        if idle and self._process and resident_megabytes(self._process.pid) > self._lean + _BLOAT:
+        if idle and self._process.megabytes > self._lean + _BLOAT:
             self.close()
 
     def close(self) -> None:
-        process, self._process, self._warm = self._process, None, False
-        if process is not None:
-            process.kill()
+        self._process.close()
 
     async def _exchange(self, task: Task | None, due: float) -> Any:
-        process, seconds = self._process, due - time.monotonic()
         try:
-            # In a thread, whose reads from the pipe keep handing the interpreter back to the loop.
-            async with asyncio.timeout(seconds):
-                return await asyncio.to_thread(_talk, process, task)
-        except asyncio.CancelledError:
-            self.close()
-            raise
+            return await self._process.exchange(task, due - time.monotonic())
         except TimeoutError:
             problem = f"took more than {self.deadline:g} s: simplify it, or raise planner_deadline"
-        except Exception:  # unpickling half an answer can raise anything
+        except WorkerEndedError as ended:
             problem = "crashed"
-            if process is not None and process.returncode == OUT_OF_MEMORY:
+            if ended.status == OUT_OF_MEMORY:
                 problem = f"needed more than {self._memory} MB: split it, or raise planner_memory"
-        self.close()
         log.error("planner replaced", problem=problem)
         raise RefusedError("planner_failed", f"planning the mission {problem}")
-
-
-def _talk(process: Any, task: Task | None) -> Any:
-    try:
-        if task is not None:
-            pickle.dump(task, process.stdin, pickle.HIGHEST_PROTOCOL)
-            process.stdin.flush()
-        return pickle.load(process.stdout)
-    except Exception:
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            process.wait(1)
-        for pipe in (process.stdin, process.stdout):
-            with contextlib.suppress(OSError):
-                pipe.close()
-        raise

@@ -1,27 +1,20 @@
-"""The workshop's process: pickled orders in, and out either the answer's bytes or a refusal."""
+"""The dashboard's worker process, which answers each task with bytes or with a refusal."""
 
-import contextlib
 import functools
 import json
-import os
-import pickle
-import signal
-import sys
 import tempfile
 import traceback
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 from pydantic import Base64Bytes
 from pydantic_core import to_json
 
 import planners
 from agent.errors import SetupError
-from agent.processes import end_with_parent
 from agent.web import replay, site_mesh
 from agent.web.editor_plan import draft
-from agent.web.planner_process import LENGTH_BYTES
+from agent.worker_process import serve
 from planners import MissionError, Origin, PlanningError, Vehicle
 from planners.base.model import Model, Number, validated
 from planners.loading import read_mission
@@ -114,21 +107,10 @@ def _answer(task: str, vehicle: Vehicle, arguments: tuple[Any, ...]) -> bytes | 
         return f"the planner failed ({type(error).__name__})"
 
 
-def _serve(orders: BinaryIO, answers: BinaryIO) -> None:
+def _work(receive: Callable[[], Any], answer: Callable[[object], None]) -> None:
     while True:
-        answer = pickle.dumps(_answer(*pickle.load(orders)))
-        answers.write(len(answer).to_bytes(LENGTH_BYTES) + answer)
-        answers.flush()
+        answer(_answer(*receive()))
 
 
 if __name__ == "__main__":
-    end_with_parent(signal.SIGKILL)
-    # On the drone, this shares the computer with the flight loop.
-    os.nice(5)
-    with contextlib.suppress(OSError):
-        Path("/proc/self/oom_score_adj").write_text("1000")
-    # Whatever a library prints must not get among the answers.
-    channel = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)
-    with contextlib.suppress(EOFError, BrokenPipeError):
-        _serve(sys.stdin.buffer, channel)
+    serve(_work)

@@ -38,8 +38,9 @@ async def serve(options: DashboardOptions, on_listening: Callable[[str], None]) 
         shutdown_timeout=0.2,
     )
     async with contextlib.AsyncExitStack() as stack:
-        for close in (api.planner.close, api.reader.close, runner.cleanup):
-            stack.push_async_callback(close)
+        stack.callback(api.planner.close)
+        stack.callback(api.reader.close)
+        stack.push_async_callback(runner.cleanup)
         on_listening(await _listen(runner, options))
         await asyncio.gather(fleet.run(), _warm_up(api), _report_to(supervisor))
 

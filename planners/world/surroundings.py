@@ -61,6 +61,15 @@ class Surroundings:
                 ceiling = min(ceiling, level + fence.ceiling)
         return floor, ceiling
 
+    def outlines(self) -> Floats:
+        """(n, 2): east and north of the corners of all fences' zones, to within a frame's turn."""
+        corners = [
+            area.corners() - to_own_frame(np.zeros((1, 3)))[0, :UP]
+            for fence, to_own_frame, _ in self.fences
+            for area in fence.areas
+        ]
+        return np.vstack([np.empty((0, 2)), *corners])
+
     def breach(self, track: Floats, *, with_floor: bool = True) -> Breach | None:
         """The deepest breach of any fence."""
         breaches = [

@@ -158,8 +158,9 @@ def test_a_worker_that_is_left_in_a_task_does_not_answer_the_next_with_it():
         with pytest.raises(ZeroDivisionError):
             await worker.plan(None, lambda: False, lambda *_: 1 / 0)
 
-    worker._process, worker._warm = (process := mock.Mock(**{"poll.return_value": None})), True
-    with mock.patch("agent.planning.worker._talk", return_value=("planning", 0.5)):
+    process = mock.Mock(**{"poll.return_value": None})
+    worker._process._process, worker._warm = process, True
+    with mock.patch("agent.worker_process._talk", return_value=("planning", 0.5)):
         asyncio.run(interrupt())
     assert (process.kill.called, worker.ready) == (True, False)
 

@@ -5,22 +5,25 @@ or raises RefusedError, and then has changed nothing.
 """
 
 import contextlib
+import copy
+import functools
 import math
 from typing import Any, Literal
 
 from agent.flight.commander import transitions
 from agent.flight.commander.mission_queue import MissionQueue
 from agent.flight.commander.pass_through import PassThrough, not_in_control
+from agent.flight.commander.preparation import Completion, Preparation
 from agent.flight.context import FlightContext, Outputs
 from agent.flight.error_log import log_failure
 from agent.flight.estimation.estimates import Estimates
 from agent.flight.failsafe.causes import ActiveCauses, Cause, Clears, Control, Response
 from agent.flight.failsafe.health_checks import LARGE_JUMP, STALL, HealthChecks
 from agent.flight.failsafe.policy import FailsafePolicy
-from agent.flight.mission.placed import place_mission
+from agent.flight.mission.placed import PlacedMission, place_mission
 from agent.flight.mission.planned import PlannedMission
 from agent.flight.phases import preflight
-from agent.flight.phases.in_flight import engage
+from agent.flight.phases.in_flight import engage, still_stopping
 from agent.flight.phases.phase import Inactive, Phase
 from agent.flight.phases.takeoff import Arming
 from agent.flight.types.drone_state import DroneState, Mode
@@ -32,7 +35,6 @@ from agent.flight.types.states import State
 from planners.vehicle.description import Vehicle
 from planners.world.fence import Geofence
 
-_START_ALLOWANCE = 2.0  # s that the checks of a very large mission may hold up the next tick
 _COMMANDED = {
     "stop": Response.STOP,
     "abort": Response.HOLD,
@@ -64,7 +66,6 @@ class Commander:
         self._has_flown = False
         self._left_by_failsafe = False  # it was the autopilot that took over, and not a pilot
         self._frame_at_takeoff = drone.estimator
-        self._unmeasured_until = -math.inf
 
     @property
     def context(self) -> FlightContext:
@@ -117,7 +118,7 @@ class Commander:
 
     def stalled(self, now: float) -> bool:
         """Whether the tick is so overdue that whatever has arrived meanwhile is stale."""
-        return STALL <= now - self.now < math.inf and now > self._unmeasured_until
+        return STALL <= now - self.now < math.inf
 
     def wait_for(self, what: str) -> None:
         """What `connecting` still waits for. Empty ends that state."""
@@ -145,8 +146,6 @@ class Commander:
     def tick(self, now: float) -> None:
         self.elapsed = now - self.now if math.isfinite(self.now) else 0.0
         self.now = now
-        if now <= self._unmeasured_until:
-            self.elapsed, self._unmeasured_until = 0.0, -math.inf
         if self.elapsed >= STALL:
             self.drone.note_stall(now)
         self._keep_takeoff_point()
@@ -196,24 +195,40 @@ class Commander:
         *,
         partial: bool = False,
         own_fence: Geofence | None = None,
-    ) -> list[str]:
-        """`own_fence` is the autopilot's. Returns what the operator should know."""
+    ) -> Preparation[list[str]]:
+        """`own_fence` is the autopilot's. The result is what the operator should know."""
         drone = self.drone
         self._refuse_motion_while_shutting_down()
         if self.state not in (State.CONNECTING, State.IDLE):  # which have better refusals below
             self._require("start")
         mission, earlier = self.queue.mission_to_start(progress)
         preflight.check_drone(drone, now)
-        takeoff = self.next_takeoff
-        if self.waiting_for or takeoff is None or drone.fix is None:
+        takeoff, fix = self.next_takeoff, drone.fix
+        if self.waiting_for or takeoff is None or fix is None:
             raise RefusedError("not_ready", f"waiting for {self.waiting_for or 'a home position'}")
-        if progress == "saved":
-            progress = earlier.progress if earlier else None
-        # The checks may take long, also when they refuse. In these states nothing is streamed.
-        self._unmeasured_until = now + _START_ALLOWANCE
-        placed = place_mission(mission, self.settings, takeoff, drone.fix, progress, earlier)
-        preflight.check_mission(placed, self.context, own_fence, partial=partial)
-        self.takeoff, self.scale, self._reason = takeoff, 1.0, "start"
+        entry = (earlier.progress if earlier else None) if progress == "saved" else progress
+        checked = copy.copy(drone)
+
+        def prepare() -> Completion[list[str]]:
+            placed = place_mission(mission, self.settings, takeoff, fix, entry, earlier)
+            placed, seconds = preflight.check_surroundings(
+                placed, checked, self.settings, own_fence
+            )
+
+            def complete(now: float) -> list[str]:
+                self._refuse_motion_while_shutting_down()
+                preflight.check_drone(drone, now)
+                preflight.check_still_there(drone, checked)
+                preflight.check_battery(placed, self.context, seconds, partial=partial)
+                return self._begin_flight(placed, now)
+
+            return complete
+
+        return prepare
+
+    def _begin_flight(self, placed: PlacedMission, now: float) -> list[str]:
+        drone = self.drone
+        self.takeoff, self.scale, self._reason = placed.takeoff, 1.0, "start"
         self._has_flown, self._left_by_failsafe = True, False
         self._pass_through.cancel()
         self.health.begin_flight(drone)
@@ -223,15 +238,30 @@ class Commander:
         self._enter(engage(context, placed, request) if drone.airborne else Arming(context, placed))
         return warnings
 
-    def resume(self, now: float) -> list[str]:
+    def resume(self, now: float) -> list[str] | Preparation[list[str]]:
         self._refuse_motion_while_shutting_down()
         self._require("resume", self.phase.response is Response.STOP)
+        executor = self.phase.executor
+        if not (executor and executor.source.has_left_path and self.phase.resumes_mission):
+            return self._resume(now)
+        if self.state is not State.STOPPED:
+            raise still_stopping()
+        search = executor.rejoin_search()
+
+        def complete(placed: PlacedMission, now: float) -> list[str]:
+            self._refuse_motion_while_shutting_down()
+            executor.rejoin(placed)
+            return self._resume(now)
+
+        return lambda: functools.partial(complete, search())
+
+    def _resume(self, now: float) -> list[str]:
         phase = self.phase.resume(self.context)
         self._reason = "resume"
         self._enter(phase)
         return self._go_on(now, Clears.AT_RESUME)
 
-    def set_scale(self, now: float, scale: float) -> list[str]:
+    def set_scale(self, now: float, scale: float) -> list[str] | Preparation[list[str]]:
         """In `stopped`, this also resumes."""
         placed, response = self.phase.placed, self.phase.response
         goes_on = self.phase.resumes_mission and response in (None, Response.STOP)
@@ -240,9 +270,9 @@ class Commander:
             raise RefusedError(
                 "aerobatic", "this plan cannot be scaled, as its attitudes depend on its speed"
             )
-        warnings = self.resume(now) if response is Response.STOP else []
+        outcome = self.resume(now) if response is Response.STOP else []
         self.scale = scale
-        return warnings
+        return outcome
 
     def nudge(self, right: float, up: float) -> None:
         if not (corridor := self.settings.nudge_corridor):

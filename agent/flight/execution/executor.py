@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 
 from agent.flight.context import FlightContext
 from agent.flight.estimation.tracking_error import TrackingError
@@ -54,9 +55,12 @@ class MissionExecutor:
         self.source = source
         self.setpoint = self._setpoint()
 
-    def rejoin(self) -> None:
-        """From a hover beside the path, approach the place where it was left."""
-        placed = dataclasses.replace(self.placed, entry=self.time)
+    def rejoin_search(self) -> Callable[[], PlacedMission]:
+        """After a stop beside the path: the slow search for a way to where the path was left."""
+        placed, hover = dataclasses.replace(self.placed, entry=self.time), self.setpoint.position
+        return lambda: placed.with_approach_from(hover)
+
+    def rejoin(self, placed: PlacedMission) -> None:
         self._approach(placed, self.setpoint.position, self.setpoint.yaw)
 
     def advance(self, context: FlightContext, scale: float) -> None:

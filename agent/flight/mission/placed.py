@@ -1,12 +1,13 @@
 """A mission laid out on the ground: where it lies, where it is joined, and which fences bind it."""
 
+import dataclasses
 import functools
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
-from agent.flight.guidance import approach_path
 from agent.flight.guidance.approach import approach
+from agent.flight.guidance.approach_path import ApproachPath, check_lift_off, join, search
 from agent.flight.mission import resuming
 from agent.flight.mission.planned import PlannedMission, polyline_of, same_place
 from agent.flight.mission.resume_point import ResumePoint
@@ -19,7 +20,6 @@ from planners.trajectory.piecewise import PITCH, UP, Trajectory, designed_times
 from planners.vehicle.flatness import Triple
 from planners.vehicle.limits import envelope
 from planners.world.geo import Origin
-from planners.world.roadmap import Roadmap
 from planners.world.surroundings import PlacedFence, Surroundings
 
 
@@ -35,8 +35,7 @@ class PlacedMission:
     origin: Origin
     amsl: float
     warnings: tuple[str, ...] = ()  # what the operator should know before this flight
-    # The approaches found so far: the search is made at `start`, and not again in the air.
-    _approach_paths: list[Floats] = field(default_factory=list)
+    approach_path: ApproachPath | None = None  # once it has been searched for
 
     @functools.cached_property
     def surroundings(self) -> Surroundings:
@@ -51,48 +50,35 @@ class PlacedMission:
     def entry_pose(self) -> Floats:
         return self.mission.plan.hover_before(self.entry)
 
+    def with_approach_from(self, position: Triple) -> "PlacedMission":
+        """Searches from a local hover, which may take seconds. Raises RefusedError."""
+        start, entry = np.array(self.frame.from_local(position)), self.entry_pose[: UP + 1]
+        return dataclasses.replace(self, approach_path=search(self.surroundings, start, entry))
+
     def approach_from(self, position: Triple, yaw: float) -> Trajectory:
-        """The verified way, in the plan's frame, from a local hover to the entry."""
+        """The verified way, in the plan's frame, from a local hover to the entry. It is quick."""
         target = self.entry_pose
         # The gimbal's angle is unknown here, and it has the whole approach to settle.
         pose = np.array([*self.frame.from_local(position), yaw - self.frame.turn, 0.0])
         pose[PITCH] = target[PITCH]
         vehicle = self.mission.held_vehicle
         limits = envelope(vehicle, vehicle.limits.reserve, self.mission.plan.wind)
+        assert self.approach_path is not None, "`with_approach_from` comes first"
+        corners = join(self.surroundings, pose[: UP + 1], self.approach_path)
         try:
-            trajectory = approach(pose, target, limits, self._corners(pose, target))
+            trajectory = approach(pose, target, limits, corners)
         except PlanningError as error:
             raise RefusedError("unflyable", str(error)) from None
         if breach := self.surroundings.breach(polyline_of(trajectory).positions, with_floor=False):
             raise RefusedError(
                 "geofence",
-                f"the straight approach would be {breach}: take off elsewhere, or begin the "
-                "mission with a waypoint that leads round",
+                f"the approach would be {breach}: take off inside the fence",
             )
         return trajectory
 
     def check_lift_off(self, position: Triple, height: float) -> None:
         if obstacles := self.mission.plan.obstacles:
-            approach_path.check_lift_off(
-                obstacles, np.array(self.frame.from_local(position)), height
-            )
-
-    def _corners(self, pose: Floats, target: Floats) -> Floats | None:
-        if (obstacles := self.mission.plan.obstacles) is None:
-            return None
-        airspace = approach_path.ApproachSpace(
-            obstacles, self.surroundings.room, self.surroundings.heights()[1]
-        )
-        if isinstance(obstacles, Roadmap):
-            return approach_path.along_roadmap(
-                airspace, obstacles, pose[: UP + 1], target[: UP + 1], self._approach_paths
-            )
-        self._approach_paths.append(
-            approach_path.around_obstacles(
-                airspace, pose[: UP + 1], target[: UP + 1], self._approach_paths
-            )
-        )
-        return self._approach_paths[-1]
+            check_lift_off(obstacles, np.array(self.frame.from_local(position)), height)
 
     def check_site_fence(self) -> None:
         """The plan's own fence has been checked by the verifier."""

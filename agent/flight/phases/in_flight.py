@@ -95,11 +95,7 @@ class Offboard(Phase):
     def resume(self, context: FlightContext) -> Phase:
         if self._interrupted:
             return self.respond(context, self._interrupted)
-        if self.executor.source.has_left_path:
-            if not self._stopped:
-                raise _still_stopping()
-            self.executor.rejoin()
-            self.placed = self.executor.placed
+        self.placed = self.executor.placed  # which has a new entry if the path was left
         self.response, self._stopped = None, False
         return self
 
@@ -201,7 +197,7 @@ class AutopilotMode(Phase):
         if isinstance(self._interrupted, Mode):
             return AutopilotMode(context, self._interrupted, self.request, hover=self.setpoint)
         if self.placed is None or not self._stopped:
-            raise _still_stopping()
+            raise still_stopping()
         return engage(context, self.placed, self.request)
 
     def _give_up(self, context: FlightContext) -> Phase:
@@ -214,5 +210,5 @@ class AutopilotMode(Phase):
         return AutopilotMode(context, Mode.HOLD, self.request, hover=self.setpoint)
 
 
-def _still_stopping() -> RefusedError:
+def still_stopping() -> RefusedError:
     return RefusedError("wrong_state", "the drone is still stopping: wait for `stopped`")

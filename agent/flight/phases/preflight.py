@@ -9,6 +9,7 @@ from agent.flight.rate_control import preflight
 from agent.flight.types.drone_state import DroneState
 from agent.flight.types.frames import GeoReference
 from agent.flight.types.refusal import RefusedError
+from agent.flight.types.settings import FlightSettings
 from planners.base.compiled import Floats
 from planners.base.errors import MissionError
 from planners.trajectory.piecewise import UP
@@ -16,6 +17,7 @@ from planners.world.fence import Geofence
 from planners.world.surroundings import Surroundings
 
 _MAX_SPEED_AT_START = 1.0  # m/s
+_MAX_MOVE_DURING_CHECKS = 1.0  # m
 _TAKE_OFF_SECONDS = 5.0
 _LIFT_OFF_HEIGHTS = (1.5, 2.5)  # m: out of ground effect, and brief, as no scale applies to it
 
@@ -45,11 +47,10 @@ def lift_off_height(placed: PlacedMission) -> float:
     return min(max(entry, lowest), highest)
 
 
-def check_mission(
-    placed: PlacedMission, context: FlightContext, own_fence: Geofence | None, *, partial: bool
-) -> None:
-    """`partial` accepts a mission that is too long for this battery."""
-    drone, settings = context.drone, context.settings
+def check_surroundings(
+    placed: PlacedMission, drone: DroneState, settings: FlightSettings, own_fence: Geofence | None
+) -> tuple[PlacedMission, float]:
+    """The slow checks. Returns the mission with its approach, and the seconds that this takes."""
     preflight.check(placed.mission.plan, drone)
     placed.check_distance(drone.position, settings.max_approach)
     placed.check_site_fence()
@@ -57,11 +58,26 @@ def check_mission(
     hover = (east, north, up if drone.airborne else up + lift_off_height(placed))
     if not drone.airborne:
         placed.check_lift_off(drone.position, hover[UP] - up)
+    placed = placed.with_approach_from(hover)
     approach = placed.approach_from(hover, drone.yaw)
     if own_fence is not None:
         home = drone.home if drone.airborne and drone.home else placed.takeoff
         _check_own_fence(placed, polyline_of(approach).positions, own_fence, home)
-    needed = approach.duration
+    return placed, approach.duration
+
+
+def check_still_there(drone: DroneState, checked: DroneState) -> None:
+    """`checked` is the drone as it was when the slow checks began."""
+    moved = math.dist(drone.position, checked.position)
+    if drone.airborne != checked.airborne or moved > _MAX_MOVE_DURING_CHECKS:
+        raise RefusedError("moving", "the drone has moved during the checks: start again")
+
+
+def check_battery(
+    placed: PlacedMission, context: FlightContext, approach_seconds: float, *, partial: bool
+) -> None:
+    """`partial` accepts a mission that is too long for this battery."""
+    drone, settings, needed = context.drone, context.settings, approach_seconds
     last = placed.entry_pose if partial else placed.mission.polyline.positions[-1]
     needed += 0 if partial else placed.mission.plan.duration - placed.entry
     last_point = placed.takeoff.measure(placed.frame.to_local(last.tolist()))

@@ -115,14 +115,6 @@ def test_the_real_position_is_watched_against_the_fence(where):
     assert "outside the geofence's polygon" in rig.reason
 
 
-def test_an_approach_through_a_keep_out_zone_is_refused():
-    rig = rig_in("idle")
-    rig.upload(line(geofence={"keep_out": [{"center": [1, 1.5], "radius": 1}]}))
-    error = rig.ask("start")["error"]
-    assert error["code"] == "geofence"
-    assert "1.00 m inside the geofence's keep_out[0] at east 1.0, north 1.5" in error["message"]
-
-
 def test_the_floor_does_not_forbid_the_take_off():
     Rig(settings={"geofence": {"floor": 4.0}}).fly(line(geofence={"floor": 4.5}), progress=0.6)
 

@@ -146,10 +146,9 @@ def test_a_resumption_round_an_obstacle_does_not_take_the_first_approach_again()
     rig.do("start")
     placed = rig.service.commander.phase.placed
     for rest, knots in zip(plan.exits.rests, plan.exits.knots, strict=True):
-        onward = dataclasses.replace(
-            placed, entry=rest, _approach_paths=list(placed._approach_paths)
-        )
-        way = onward.approach_from(placed.frame.to_local(knots[-1, 0]), 0.0)
+        hover = placed.frame.to_local(knots[-1, 0])
+        onward = dataclasses.replace(placed, entry=rest).with_approach_from(hover)
+        way = onward.approach_from(hover, 0.0)
         assert polyline_of(way).positions[-1] == pytest.approx(onward.entry_pose[:3], abs=1e-3)
 
 

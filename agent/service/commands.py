@@ -1,0 +1,219 @@
+"""From a command's payload to the commander, and from there to the reply."""
+
+import functools
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from agent.flight.commander.preparation import Completion, Preparation
+from agent.flight.mission.planned import PlannedMission
+from agent.flight.types.refusal import RefusedError
+from agent.mavlink.checklist import checklist, several_drones
+from agent.mavlink.parameters import review
+from agent.mqtt import messages, requests
+from agent.service.expiry import Expiry
+
+if TYPE_CHECKING:
+    from agent.service.service import Service
+
+RETAINED = RefusedError("retained", "a retained request is never acted on: publish it unretained")
+
+_Reply = dict[str, Any]
+
+
+class _Request(NamedTuple):
+    payload: bytes
+    data: dict[str, Any]
+    id: requests.Id | None
+    digest: bytes
+    is_stop: bool
+    repeated: bool = False
+
+
+class Commands:
+    def __init__(self, service: "Service") -> None:
+        self._service, self._commander, self._reporter = (
+            service,
+            service.commander,
+            service.reporter,
+        )
+        self._expiry = Expiry(service.settings)
+        self._in_preparation: _Request | None = None
+
+    def answer(self, payload: bytes, retained: bool, now: float) -> None:
+        try:
+            data = requests.decode_command(payload)
+        except RefusedError as refusal:
+            self._reporter.reply(requests.peek_id(payload), refusal, digest=b"unreadable")
+            return
+        if data.get("command") == "heartbeat":
+            if not retained:
+                self._commander.note_heartbeat(now)
+            return
+        identifier, digest = requests.usable_id(data.get("id")), requests.digest(data)
+        earlier = self._reporter.earlier_answer(identifier, digest)
+        request = _Request(payload, data, identifier, digest, requests.is_stop(data), bool(earlier))
+        if earlier and not request.is_stop:
+            self._reporter.repeat(earlier)
+            return
+        waiting = self._in_preparation
+        if waiting and (waiting.id, waiting.digest) == (identifier, digest):
+            return  # the reply that is on its way answers both
+        # What the autopilot has just reported may have spent the token.
+        self._reporter.state(now)
+        self._conclude(request, lambda: self._obey(request, retained, now), now)
+
+    def _conclude(
+        self, request: _Request, act: Callable[[], _Reply | Preparation[_Reply]], now: float
+    ) -> None:
+        command = request.data.get("command")
+        outcome: _Reply | Preparation[_Reply] | RefusedError
+        try:
+            outcome = act()
+            if callable(outcome):
+                self._prepare(request, outcome, now)
+                return
+        except RefusedError as refusal:
+            outcome = refusal
+        else:
+            if command != "check":
+                self._service.storage.record("command", now, _for_log(request))
+            self._service.dispatch(now)
+            # So that a `start` or `resume` that this has overtaken finds its token spent.
+            overtakes = request.is_stop or command in ("abort", "return", "land")
+            self._reporter.state(now, force=overtakes)
+        self._reporter.reply(
+            request.id,
+            outcome,
+            digest=request.digest,
+            repeated=request.repeated,
+            fleeting=command == "nudge",
+        )
+
+    def _prepare(self, request: _Request, preparation: Preparation[_Reply], now: float) -> None:
+        """The command goes on only if its token is still good once the slow part is done."""
+        if self._in_preparation is not None:
+            raise RefusedError("busy", "another command is being checked: wait for its reply")
+
+        def complete(prepared: Completion[_Reply] | Exception, now: float) -> None:
+            def act() -> _Reply:
+                if isinstance(prepared, Exception):
+                    raise prepared
+                self._check_token(request.data.get("token"))
+                return prepared(now)
+
+            self._in_preparation = None
+            self._reporter.state(now)
+            self._conclude(request, act, now)
+
+        def prepare() -> Completion[None]:
+            try:
+                return functools.partial(complete, preparation())
+            except Exception as error:  # it is dealt with in the loop
+                return functools.partial(complete, error)
+
+        self._in_preparation = request
+        try:
+            self._service.prepare(prepare, request.payload, now)
+        except Exception:
+            self._in_preparation = None
+            raise
+
+    def _obey(self, request: _Request, retained: bool, now: float) -> _Reply | Preparation[_Reply]:
+        if retained:
+            raise RETAINED.with_traceback(None)
+        if request.is_stop:
+            return self._make_safe("stop", request.data.get("token"))
+        command = requests.parse_command(request.data)
+        with self._expiry.checked(command.command, command.as_of, self._reporter.uptime(now)):
+            return self._carry_out(command, now)
+
+    def _carry_out(self, command: messages.Command, now: float) -> _Reply | Preparation[_Reply]:
+        service = self._service
+        if isinstance(command, messages.MakeSafe):
+            return self._make_safe(command.command, command.token)
+        if isinstance(command, messages.Inspect | messages.Heartbeat):
+            checks = checklist(service.autopilot, service.vehicle, service.settings, now)
+            return {"checks": [check.model_dump() for check in checks]}
+        if isinstance(command, messages.Cancel):
+            return {"cancelled": service.cancel_uploads(command.upload)}
+        self._check_token(command.token)
+        if isinstance(command, messages.Start):
+            return self._start(command, now)
+        if isinstance(command, messages.Nudge):
+            self._commander.nudge(command.right, command.up)
+            return {}
+        if isinstance(command, messages.Speed):
+            outcome = self._commander.set_scale(now, command.scale)
+        else:
+            outcome = self._commander.resume(now)
+        if callable(outcome):
+            return _then(outcome, lambda warnings, _: _warning_of(warnings))
+        return _warning_of(outcome)
+
+    def _check_token(self, token: object) -> None:
+        if token != self._reporter.token:
+            problem = "is missing" if token is None else "is not the current one"
+            raise RefusedError("bad_token", f"token: {problem}; echo that of the latest `state`")
+
+    def _make_safe(self, command: str, token: object) -> _Reply:
+        outcome = self._commander.make_safe(command, has_token=token == self._reporter.token)
+        if command == "abort" and self._service.queue.next_mission is None:
+            self._service.storage.unload_mission()
+        return outcome
+
+    def _start(self, command: messages.Start, now: float) -> Preparation[_Reply]:
+        service = self._service
+        autopilot, mission = service.autopilot, service.queue.mission
+        if others := autopilot.other_drones(now):
+            raise RefusedError("not_ready", several_drones(autopilot, others))
+        advice = self._advice_on_parameters(mission)
+        if mission and not service.queue.running and not service.fits(mission):
+            raise RefusedError("not_ready", "the plan is being fitted to the drone: try again")
+        fence, unknown = autopilot.own_fence.geofence() if autopilot.own_fence else (None, "")
+
+        def started(warnings: list[str], now: float) -> _Reply:
+            if unknown:
+                warnings.append(f"the autopilot's own fence is not checked in full, as {unknown}")
+            service.begin_flight_log(now)
+            for each in advice:
+                service.warn("parameter", each, now)
+            for warning in warnings:
+                service.warn("start", warning, now)
+            return {"warnings": [*warnings, *advice]}
+
+        preparation = self._commander.start(
+            now, command.progress, partial=command.partial, own_fence=fence
+        )
+        return _then(preparation, started)
+
+    def _advice_on_parameters(self, mission: PlannedMission | None) -> list[str]:
+        """Raises RefusedError if one of the autopilot's parameters forbids the flight."""
+        autopilot, vehicle = self._service.autopilot, self._service.vehicle
+        firmware, values = autopilot.firmware, autopilot.parameters
+        advice = review.advice(firmware, values, vehicle, autopilot.drone) if firmware else []
+        dangers = [each.message for each in advice if each.forbids_flight]
+        if mission and mission.plan.by_rates:
+            dangers += filter(None, [review.danger_to_aerobatics(values)])
+        if dangers:
+            raise RefusedError("unsafe_parameter", "; ".join(dangers))
+        return [each.message for each in advice]
+
+
+def _then(
+    preparation: Preparation[list[str]], reply: Callable[[list[str], float], _Reply]
+) -> Preparation[_Reply]:
+    def prepare() -> Completion[_Reply]:
+        complete = preparation()
+        return lambda now: reply(complete(now), now)
+
+    return prepare
+
+
+def _warning_of(warnings: list[str]) -> _Reply:
+    return {"warnings": warnings} if warnings else {}
+
+
+def _for_log(request: _Request) -> dict[str, Any]:
+    if request.is_stop:
+        return {"id": request.id, "command": "stop"}
+    return {key: value for key, value in request.data.items() if key != "token"}
