@@ -57,10 +57,12 @@ def parse_mission(data: object) -> Mission:
         raise MissionError("a mission should be an object with version, id and kind")
     kind, known = data.get("kind"), ", ".join(KINDS)
     if kind is None:
-        raise MissionError(f"kind: is missing; choose from {known}")
+        raise MissionError("is missing", field="kind", remedy=f"choose from {known}")
     if isinstance(kind, str) and kind in KINDS:
         return validated(KINDS[kind].model, data)
-    raise MissionError(f"kind: {quoted(kind)} is unknown; {suggestion(quoted(kind), KINDS)}")
+    raise MissionError(
+        f"{quoted(kind)} is unknown", field="kind", remedy=suggestion(quoted(kind), KINDS)
+    )
 
 
 def plan(

@@ -4,8 +4,9 @@ import os
 from pathlib import Path
 
 from planners.base.errors import MissionError
+from planners.base.model import validated
 from planners.base.text import check_size, read_bytes
-from planners.formats.draft import ImportOptions
+from planners.formats.options import NO_OPTIONS, ImportOptions
 from planners.formats.recognition import read
 from planners.kinds import Mission, parse_mission
 
@@ -25,29 +26,21 @@ def load_mission(
     for heights above the terrain, `altitude` if it has none, and `takeoff_altitude` for heights
     above sea level or the ellipsoid. A mesh or drawing that it names is read here alone.
     """
-    mission = read_mission(
-        read_bytes(path),
-        os.fspath(path),
-        flat_terrain=flat_terrain,
-        altitude=altitude,
-        takeoff_altitude=takeoff_altitude,
-    )
+    given = {
+        "flat_terrain": flat_terrain,
+        "altitude": altitude,
+        "takeoff_altitude": takeoff_altitude,
+    }
+    mission = read_mission(read_bytes(path), os.fspath(path), validated(ImportOptions, given))
     return mission.with_files(Path(path).parent)
 
 
-def read_mission(
-    data: bytes,
-    name: str,
-    *,
-    flat_terrain: bool = False,
-    altitude: float | None = None,
-    takeoff_altitude: float | None = None,
-) -> Mission:
+def read_mission(data: bytes, name: str, options: ImportOptions = NO_OPTIONS) -> Mission:
     """As `load_mission`, from a file's content. `name` gives the id, and is never opened."""
-    options = ImportOptions(flat_terrain, altitude, takeoff_altitude)
+    options.check_ranges()
     shown = "".join(filter(str.isprintable, name[-_LONGEST_NAME:]))
     check_size(len(data), shown)
     try:
         return parse_mission(read(data, shown, options))
     except MissionError as error:
-        raise MissionError(f"{shown}: {error}") from None
+        raise error.inside(shown) from None

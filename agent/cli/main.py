@@ -21,7 +21,7 @@ from agent.cli.flights import flights
 from agent.cli.run import run
 from agent.cli.schema import schema
 from agent.cli.sim import sim
-from agent.cli.terminal import printable
+from agent.cli.terminal import printable, with_flags
 from agent.errors import SetupError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -62,5 +62,5 @@ def main() -> None:
     try:
         app(prog_name="skyrail")
     except (CommandError, SetupError) as error:
-        print(f"error: {printable(str(error))}", file=sys.stderr)
+        print(f"error: {printable(with_flags(str(error)))}", file=sys.stderr)
         sys.exit(1)

@@ -47,18 +47,16 @@ def plan(
     """Plan a mission without a drone, and say what had to be slowed."""
     import planners
     from agent.cli.plan_files import write_csv, write_exports
+    from planners.base.model import validated
     from planners.base.text import read_bytes
+    from planners.formats.options import ImportOptions
     from planners.loading import read_mission
 
     exports = {"kml": kml, "geojson": geojson, "qgc": qgc}
     with passing_on_refusals():
-        mission = read_mission(
-            read_bytes(file),
-            str(file),
-            flat_terrain=flat_terrain,
-            altitude=altitude,
-            takeoff_altitude=takeoff_altitude,
-        )
+        heights = {"altitude": altitude, "takeoff_altitude": takeoff_altitude}
+        options = validated(ImportOptions, {"flat_terrain": flat_terrain, **heights})
+        mission = read_mission(read_bytes(file), str(file), options)
         inputs = [file, Path(vehicle), *(file.parent / name for name in mission.file_names())]
         check_outputs(inputs, csv=csv, plot=plot, **exports)
         mission = mission.with_files(file.parent)

@@ -47,7 +47,9 @@ class Dispatcher:
     def on_mission(self, payload: bytes, retained: bool) -> None:
         self._uploads.append((payload, retained))
         if sum(len(each) for each, _ in self._uploads) > _MOST_HELD:
-            busy = RefusedError("busy", "too many uploads are waiting: send it again later")
+            busy = RefusedError(
+                "busy", "too many uploads are waiting", remedy="send it again later"
+            )
             self._handlers.refuse(self._uploads.pop()[0], busy)
         self._arrived.set()
 

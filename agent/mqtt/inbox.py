@@ -25,7 +25,7 @@ _WORTH_PARSING = re.compile(rb'"(?:abort|return|land|heartbeat)"')
 _OVERTAKEN = RefusedError(
     "bad_token", "a later stop, abort, return or land has overtaken this command: see the state"
 )
-_TOO_OLD = RefusedError("busy", f"{MOST_WAITING:,} later commands are waiting: send fewer")
+_TOO_OLD = RefusedError("busy", f"{MOST_WAITING:,} later commands are waiting", remedy="send fewer")
 
 
 class QueuedCommand(NamedTuple):

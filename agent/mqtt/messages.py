@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictInt, StrictStr, model_validator
 
 from planners.base.model import Model, Number
+from planners.formats.options import ImportOptions
 
 MAX_ID_LENGTH = 200
 
@@ -77,15 +78,10 @@ class File(Model):
     base64: StrictStr
 
 
-class Upload(Model):
+class Upload(ImportOptions):
     id: RequestId
     mission: dict[str, Any] | None = None
     file: File | None = None
-    flat_terrain: StrictBool = Field(False, description="Take the ground for level.")
-    altitude: Number | None = Field(None, description="Metres up, for a path with no heights.")
-    takeoff_altitude: Number | None = Field(
-        None, description="The take-off point's height in the file's own datum."
-    )
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -100,7 +96,10 @@ class _Report(BaseModel):
 
 class Failure(_Report):
     code: str
-    message: str
+    message: str = Field(description="The whole of it, for people.")
+    field: str | None = Field(None, description="The key's path, or the place in a file.")
+    place: tuple[float, float, float] | None = Field(None, description="East, north and up.")
+    remedy: str | None = Field(None, description="What to do, as the message also says.")
 
 
 class Check(_Report):

@@ -74,15 +74,19 @@ def parse_command(data: dict[str, Any]) -> messages.Command:
     name = data.get("command")
     if not isinstance(name, str) or name not in _COMMANDS:
         problem = "is missing" if name is None else f"{quoted(name)} is unknown"
-        raise RefusedError("bad_request", f"command: {problem}; {suggestion(name, _COMMANDS)}")
+        raise RefusedError(
+            "bad_request", problem, field="command", remedy=suggestion(name, _COMMANDS)
+        )
     if name != "heartbeat" and usable_id(data.get("id")) is None:
         raise RefusedError("bad_request", missing_id())
     if name == "start" and isinstance(data.get("from"), str) and data["from"] != "saved":
-        raise RefusedError("bad_request", 'from: should be a progress from 0 to 1, or "saved"')
+        raise RefusedError(
+            "bad_request", 'should be a progress from 0 to 1, or "saved"', field="from"
+        )
     try:
         return validated(_COMMANDS[name], data)
     except MissionError as error:
-        raise RefusedError("bad_request", str(error)) from None
+        raise RefusedError.of(error, "bad_request") from None
 
 
 def missing_id() -> str:

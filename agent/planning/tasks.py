@@ -51,10 +51,8 @@ def perform(task: Task) -> PlannedMission:
     try:
         mission = parse_mission(json.loads(task.content)) if task.stored else _read(task.content)
         return _plan_mission(mission, task)
-    except MissionError as error:
-        raise RefusedError("bad_mission", str(error)) from None
-    except PlanningError as error:
-        raise RefusedError("unflyable", str(error)) from None
+    except (MissionError, PlanningError) as error:
+        raise RefusedError.of(error) from None
 
 
 def _read(payload: bytes) -> MissionBase:
@@ -63,15 +61,14 @@ def _read(payload: bytes) -> MissionBase:
     except (ValueError, RecursionError) as error:
         raise RefusedError("bad_request", f"the payload is not JSON: {error}") from None
     except MissionError as error:
-        raise RefusedError("bad_request", str(error)) from None
+        raise RefusedError.of(error, "bad_request") from None
     if upload.file is None:
         return parse_mission(upload.mission)
     try:
         data = base64.b64decode("".join(upload.file.base64.split()), validate=True)
     except (binascii.Error, ValueError) as error:
-        raise RefusedError("bad_request", f"file.base64: is not base64 ({error})") from None
-    options = upload.model_dump(include={"flat_terrain", "altitude", "takeoff_altitude"})
-    return read_mission(data, upload.file.name, **options)
+        raise RefusedError("bad_request", f"is not base64 ({error})", field="file.base64") from None
+    return read_mission(data, upload.file.name, upload)
 
 
 def _plan_mission(mission: MissionBase, task: Task) -> PlannedMission:

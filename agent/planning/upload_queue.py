@@ -72,7 +72,9 @@ class UploadQueue:
             reporter.reply(request.id, RETAINED, digest=b"retained")
         elif size > MAX_UPLOAD_BYTES:
             sizes = f"{size / 1e6:.1f} MB, and the limit is {MAX_UPLOAD_BYTES / 1e6:g} MB"
-            refusal = RefusedError("too_large", f"the upload is {sizes}: split the mission")
+            refusal = RefusedError(
+                "too_large", f"the upload is {sizes}", remedy="split the mission"
+            )
             self._answer(request, refusal)
         elif request.id is None:
             shape = 'an upload is JSON, like {"id": "1", "mission": {...}}'

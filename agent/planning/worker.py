@@ -80,7 +80,8 @@ class Worker:
                 raise RefusedError(
                     "not_compiled",
                     "this kind of mission needs a first compilation, which never runs during a "
-                    "flight: upload it again afterwards, or run `skyrail compile` before flying",
+                    "flight",
+                    remedy="upload it again afterwards, or run `skyrail compile` before flying",
                 )
             log.info("compiling, once", kernel=answer)
             progress("compiling, once", share)

@@ -15,7 +15,9 @@ from agent.service.expiry import Expiry
 if TYPE_CHECKING:
     from agent.service.service import Service
 
-RETAINED = RefusedError("retained", "a retained request is never acted on: publish it unretained")
+RETAINED = RefusedError(
+    "retained", "a retained request is never acted on", remedy="publish it unretained"
+)
 
 _Reply = dict[str, Any]
 
@@ -92,7 +94,9 @@ class Commands:
     def _prepare(self, request: _Request, preparation: Preparation[_Reply], now: float) -> None:
         """The command goes on only if its token is still good once the slow part is done."""
         if self._in_preparation is not None:
-            raise RefusedError("busy", "another command is being checked: wait for its reply")
+            raise RefusedError(
+                "busy", "another command is being checked", remedy="wait for its reply"
+            )
 
         def complete(prepared: Completion[_Reply] | Exception, now: float) -> None:
             def act() -> _Reply:
@@ -153,7 +157,9 @@ class Commands:
     def _check_token(self, token: object) -> None:
         if token != self._reporter.token:
             problem = "is missing" if token is None else "is not the current one"
-            raise RefusedError("bad_token", f"token: {problem}; echo that of the latest `state`")
+            raise RefusedError(
+                "bad_token", problem, field="token", remedy="echo that of the latest `state`"
+            )
 
     def _make_safe(self, command: str, token: object) -> _Reply:
         outcome = self._commander.make_safe(command, has_token=token == self._reporter.token)
@@ -168,7 +174,9 @@ class Commands:
             raise RefusedError("not_ready", several_drones(autopilot, others))
         advice = self._advice_on_parameters(mission)
         if mission and not service.queue.running and not service.fits(mission):
-            raise RefusedError("not_ready", "the plan is being fitted to the drone: try again")
+            raise RefusedError(
+                "not_ready", "the plan is being fitted to the drone", remedy="try again"
+            )
         fence, unknown = autopilot.own_fence.geofence() if autopilot.own_fence else (None, "")
 
         def started(warnings: list[str], now: float) -> _Reply:

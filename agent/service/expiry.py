@@ -26,8 +26,9 @@ class Expiry:
         if command in _MOVING and (problem := self._problem(command, as_of, uptime, latest)):
             raise RefusedError(
                 "expired",
-                f"as_of: {problem}; if `{command}` is still wanted, send it again with a new id "
-                "and the `time` of the latest telemetry",
+                f"{problem}; if `{command}` is still wanted, send it again with a new id and the "
+                "`time` of the latest telemetry",
+                field="as_of",
             )
         yield
         self._accepted_as_of[command] = max(latest, uptime - _USUAL_AGE if as_of is None else as_of)

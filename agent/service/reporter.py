@@ -114,7 +114,7 @@ class Reporter:
     ) -> None:
         content = {"id": request, "ok": isinstance(outcome, dict)}
         if isinstance(outcome, RefusedError):
-            outcome = {"error": {"code": outcome.code, "message": outcome.message}}
+            outcome = {"error": outcome.report()}
         content |= {"state": self._commander.state.value, "token": self.token, **outcome}
         # Not pydantic's encoder: a message may quote text that is not valid Unicode.
         payload = json.dumps(content).encode()

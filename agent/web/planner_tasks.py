@@ -16,7 +16,8 @@ from agent.web import replay, site_mesh
 from agent.web.editor_plan import draft
 from agent.worker_process import serve
 from planners import MissionError, Origin, PlanningError, Vehicle
-from planners.base.model import Model, Number, validated
+from planners.base.model import Model, validated
+from planners.formats.options import ImportOptions
 from planners.loading import read_mission
 from planners.pipeline.mission import as_written
 
@@ -38,12 +39,6 @@ class _PlanRequest(Model):
     mission: dict[str, Any]
     takeoff: Origin | None = None
     vehicle: _VehicleFile | None = None
-
-
-class _Heights(Model):
-    flat_terrain: bool = False
-    altitude: Number | None = None
-    takeoff_altitude: Number | None = None
 
 
 def _plan(vehicle: Vehicle, body: bytes) -> object:
@@ -69,8 +64,8 @@ def _warm_up(vehicle: Vehicle) -> object:
 
 
 def _open(_: Vehicle, data: bytes, name: str, heights: str) -> object:
-    options = validated(_Heights, _parsed(heights)).model_dump()
-    return as_written(read_mission(data, name, **options))
+    options = validated(ImportOptions, _parsed(heights))
+    return as_written(read_mission(data, name, options))
 
 
 def _stock(_: Vehicle, name: str) -> object:

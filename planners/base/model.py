@@ -51,10 +51,11 @@ def validated(model: type[_Parsed], data: object) -> _Parsed:
         found = error.errors(include_url=False)
     # A list whose items were refused also counts as too short, which would only mislead.
     problems = [each for each in found if each["type"] != "too_short"] or found
-    lines = [_describe(problem) for problem in problems[:_ERRORS_SHOWN]]
+    (field, first), *others = (_describe(problem) for problem in problems[:_ERRORS_SHOWN])
+    lines = [first, *(f"{path}: {text}" if path else text for path, text in others)]
     if len(problems) > _ERRORS_SHOWN:
         lines.append(f"and {len(problems) - _ERRORS_SHOWN} more")
-    raise MissionError("; ".join(lines))
+    raise MissionError("; ".join(lines), field=field or None)
 
 
 def suggestion(unknown: object, known: Iterable[str]) -> str:
@@ -74,7 +75,8 @@ def _keys(model: type[BaseModel]) -> frozenset[str]:
     return frozenset(field.alias or name for name, field in model.model_fields.items())
 
 
-def _describe(problem: ErrorDetails) -> str:
+def _describe(problem: ErrorDetails) -> tuple[str, str]:
+    """The path of the field, and what is wrong with it."""
     # Steps in angle brackets tag the branches of a union, and are no keys of the file.
     steps = [step for step in problem["loc"] if not str(step).startswith("<")]
     place = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in steps)
@@ -82,4 +84,4 @@ def _describe(problem: ErrorDetails) -> str:
         text = wording.format(**problem.get("ctx", {}))
     else:
         text = f"{problem['msg'].removeprefix('Input ')}, not {quoted(problem['input'])}"
-    return f"{place.removeprefix('.')}: {text}" if place else text
+    return place.removeprefix("."), text

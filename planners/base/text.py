@@ -37,9 +37,9 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
         with file.open("rb") as stream:
             data = stream.read(MAX_FILE_BYTES + 1)
     except FileNotFoundError:
-        raise MissionError(f"{file}: no such file") from None
+        raise MissionError("no such file", source=str(file)) from None
     except IsADirectoryError:
-        raise MissionError(f"{file} is a folder: name a file in it") from None
+        raise MissionError(f"{file} is a folder", remedy="name a file in it") from None
     except OSError as error:
         raise MissionError(f"{file} cannot be read: {error.strerror}") from None
     except ValueError:
@@ -55,7 +55,10 @@ def read_text(path: str | os.PathLike[str]) -> str:
 
 def check_size(size: int, name: str) -> None:
     if size > MAX_FILE_BYTES:
-        raise MissionError(f"{name} is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
+        raise MissionError(
+            f"{name} is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB",
+            remedy="split it into smaller files",
+        )
 
 
 def decode(data: bytes, name: str) -> str:
@@ -66,14 +69,14 @@ def decode(data: bytes, name: str) -> str:
             text = data.decode(encoding)
         except UnicodeDecodeError as error:
             raise MissionError(
-                f"{name} starts as {encoding.upper()} but is broken at byte {error.start}: "
-                "save it again as UTF-8"
+                f"{name} starts as {encoding.upper()} but is broken at byte {error.start}",
+                remedy="save it again as UTF-8",
             ) from None
     else:
         text = _decode_narrow(data.removeprefix(codecs.BOM_UTF8))
     text = text.lstrip("\ufeff").rstrip(_END_OF_FILE_PADDING)
     if "\x00" in text:
-        raise MissionError(f"{name} is not a text file: save it as UTF-8 text")
+        raise MissionError(f"{name} is not a text file", remedy="save it as UTF-8 text")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -130,16 +133,22 @@ def tidied(data: Any) -> Any:
         check_depth(depth)
         if len(value) > MAX_LIST_LENGTH:
             raise MissionError(
-                f"has a list of more than {MAX_LIST_LENGTH} items, which is the limit"
+                f"has a list of more than {MAX_LIST_LENGTH} items, which is the limit",
+                remedy="split it into smaller files",
             )
         if (budget := budget - len(value)) < 0:
-            raise MissionError(f"has more than {MAX_VALUES} values, which is the limit")
+            raise MissionError(
+                f"has more than {MAX_VALUES} values, which is the limit",
+                remedy="split it into smaller files",
+            )
         if isinstance(value, list):
             return [tidy(item, depth + 1) for item in value]
         found = {}
         for written, item in value.items():
             if (key := written.strip().lower()) in found:
-                raise MissionError(f"has the key {key[:80]!r} twice in one place: remove one")
+                raise MissionError(
+                    f"has the key {key[:80]!r} twice in one place", remedy="remove one"
+                )
             found[key] = item if key in TEXT_KEYS else tidy(item, depth + 1)
         return found
 
@@ -154,4 +163,7 @@ def _unquoted(text: str) -> str | float:
 
 def check_depth(depth: int) -> None:
     if depth > MAX_DEPTH:
-        raise MissionError(f"is nested more than {MAX_DEPTH} levels deep, which is the limit")
+        raise MissionError(
+            f"is nested more than {MAX_DEPTH} levels deep, which is the limit",
+            remedy="split it into smaller files",
+        )

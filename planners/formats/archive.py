@@ -19,7 +19,10 @@ class Archive:
 
     def __init__(self, data: bytes) -> None:
         if data.count(b"PK\x01\x02") > MAX_ARCHIVE_FILES:
-            raise MissionError(f"holds more than {MAX_ARCHIVE_FILES} files, which is the limit")
+            raise MissionError(
+                f"holds more than {MAX_ARCHIVE_FILES} files, which is the limit",
+                remedy="split it into smaller files",
+            )
         try:
             self._zip = zipfile.ZipFile(io.BytesIO(data))
         except _DAMAGE:
@@ -34,7 +37,8 @@ class Archive:
         entry = self._zip.getinfo(name)
         if entry.file_size > MAX_FILE_BYTES:
             raise MissionError(
-                f"{quoted(name)} unzips to more than the limit of {MAX_FILE_BYTES // 2**20} MiB"
+                f"{quoted(name)} unzips to more than the limit of {MAX_FILE_BYTES // 2**20} MiB",
+                remedy="split it into smaller files",
             )
         # Only these two can be unpacked a bounded amount at a time, whatever size they declare.
         if entry.flag_bits & 1 or entry.compress_type not in (
@@ -50,4 +54,4 @@ class Archive:
 
 
 def _refuse_damage() -> NoReturn:
-    raise MissionError("is a damaged zip archive: save or copy it again") from None
+    raise MissionError("is a damaged zip archive", remedy="save or copy it again") from None

@@ -40,7 +40,7 @@ def read(table: Table, draft: Draft) -> Fields:
         for row in table.rows
     ]
     if not pieces:
-        raise MissionError("has no piece to fly")
+        raise MissionError("has no piece to fly", remedy="add a row")
     if math.isclose(pieces[0]["up"][0], 0, abs_tol=_ON_THE_GROUND):
         lift = draft.given_altitude(
             table.rows[0].where, "the flight starts at z = 0, on the ground"

@@ -98,7 +98,9 @@ def parse_yaml(text: str) -> Any:
         raise MissionError(f"is not valid YAML{where}: {problem}") from None
     found = [document for document in documents if document is not None]
     if len(found) != 1:
-        raise MissionError(f"holds {len(found)} YAML documents: keep one mission to a file")
+        raise MissionError(
+            f"holds {len(found)} YAML documents", remedy="keep one mission to a file"
+        )
     return tidied(found[0])
 
 
@@ -118,9 +120,14 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         repeated = next(
             key for (key, _), kept in zip(pairs, [*mapping, None], strict=False) if key != kept
         )
-        raise MissionError(f"has the key {quoted(repeated)} twice in one place: remove one")
+        raise MissionError(
+            f"has the key {quoted(repeated)} twice in one place", remedy="remove one"
+        )
     return mapping
 
 
 def _refuse_size() -> NoReturn:
-    raise MissionError(f"has more than {MAX_VALUES} values, which is the limit")
+    raise MissionError(
+        f"has more than {MAX_VALUES} values, which is the limit",
+        remedy="split it into smaller files",
+    )

@@ -1,20 +1,18 @@
-"""What every importer shares: options, the rules for heights, warnings and waypoints."""
+"""What every importer shares: the rules for heights, warnings and waypoints."""
 
 import math
-from dataclasses import dataclass
 from enum import Enum
 from pathlib import PurePosixPath
 from typing import Any, NamedTuple
 
 from planners.base.errors import MissionError
-from planners.base.model import quoted
+from planners.formats.options import MAX_HEIGHT, ImportOptions
 from planners.pipeline.mission import MAX_ID_LENGTH
 from planners.route.model import MAX_ACTIONS, MAX_HOLD, MAX_SPEED, MAX_WAYPOINTS, MIN_SPEED
 from planners.world.geo import Origin, to_local
 from planners.world.ground import LOW_IN_FILE
 
 DEFAULT_SPEED = 5.0
-MAX_HEIGHT = 5_000.0  # m above or below the take-off point
 # A home farther than this from the flight is left over from another one.
 MAX_HOME_DISTANCE = 20_000.0
 
@@ -27,28 +25,6 @@ _UNUSED = {
     "altitude": "--altitude is not used: the file has heights of its own, and those are flown",
     "takeoff_altitude": "--takeoff-altitude is not used: the file does not need it",
 }
-
-
-@dataclass(frozen=True)
-class ImportOptions:
-    """What the user vouches for, where a file leaves heights open."""
-
-    flat_terrain: bool = False
-    altitude: float | None = None
-    takeoff_altitude: float | None = None
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.flat_terrain, bool):
-            raise MissionError(
-                f"flat_terrain: should be true or false, not {quoted(self.flat_terrain)}"
-            )
-        for name, low, high in (("altitude", 0, MAX_HEIGHT), ("takeoff_altitude", -500, 9000)):
-            value = getattr(self, name)
-            is_number = isinstance(value, int | float) and not isinstance(value, bool)
-            if value is not None and not (is_number and low < value <= high):
-                raise MissionError(
-                    f"{name}: should be above {low} and at most {high:g} m, not {quoted(value)}"
-                )
 
 
 class Datum(Enum):
@@ -78,7 +54,7 @@ class Home(NamedTuple):
 
 def within(where: str, name: str, value: float, low: float, high: float) -> float:
     if not low <= value <= high:
-        raise MissionError(f"{where}: {name} should be from {low:g} to {high:g}, not {value:g}")
+        raise MissionError(f"{name} should be from {low:g} to {high:g}, not {value:g}", field=where)
     return value
 
 
@@ -89,9 +65,13 @@ def checked_speed(where: str, speed: float) -> float:
 def spot(where: str, lat: float, lon: float) -> Fields:
     if not (abs(lat) <= 90 and abs(lon) <= 180):
         hint = ": they seem to be swapped" if abs(lon) <= 90 and abs(lat) <= 180 else ""
-        raise MissionError(f"{where}: latitude {lat:g}, longitude {lon:g} is not on Earth{hint}")
+        raise MissionError(
+            f"latitude {lat:g}, longitude {lon:g} is not on Earth{hint}", field=where
+        )
     if lat == lon == 0:
-        raise MissionError(f"{where}: latitude and longitude are both 0: give it a position")
+        raise MissionError(
+            "latitude and longitude are both 0", field=where, remedy="give it a position"
+        )
     return {"lat": lat, "lon": lon}
 
 
@@ -129,7 +109,9 @@ class Draft:
             self._assume_flat(where)
             if flown and height <= 0:
                 raise MissionError(
-                    f"{where}: {height:g} m above the terrain is not in the air: raise this point"
+                    f"{height:g} m above the terrain is not in the air",
+                    field=where,
+                    remedy="raise this point",
                 )
         elif datum is not Datum.TAKEOFF:
             height = round(height - self._takeoff_height(where, datum, place), 6)
@@ -137,8 +119,9 @@ class Draft:
                 self._absolute.append((height, where))
         if flown and abs(height) > MAX_HEIGHT:
             raise MissionError(
-                f"{where}: lies {abs(height):.0f} m {'above' if height > 0 else 'below'} the "
-                f"take-off point, and the limit is {MAX_HEIGHT:.0f} m"
+                f"lies {abs(height):.0f} m {'above' if height > 0 else 'below'} the take-off "
+                f"point, and the limit is {MAX_HEIGHT:.0f} m",
+                field=where,
             )
         if flown and height < _NEAR_GROUND:
             self.warn(where, LOW_IN_FILE)
@@ -148,7 +131,7 @@ class Draft:
         """The height for a path that has none, as `cause` explains."""
         if self.options.altitude is None:
             raise MissionError(
-                f"{where}: {cause}; give --altitude, in metres above the take-off point"
+                cause, field=where, remedy="give `altitude`, in metres above the take-off point"
             )
         self._used.add("altitude")
         return float(self.options.altitude)
@@ -156,7 +139,11 @@ class Draft:
     def add(self, where: str, position: Any, **fields: Any) -> Fields:
         """A new last waypoint, without those of `fields` that are None."""
         if len(self.waypoints) == MAX_WAYPOINTS:
-            raise MissionError(f"{where}: more than {MAX_WAYPOINTS} waypoints, which is the limit")
+            raise MissionError(
+                f"more than {MAX_WAYPOINTS} waypoints, which is the limit",
+                field=where,
+                remedy="split it into smaller files",
+            )
         given = {key: value for key, value in fields.items() if value is not None}
         self.waypoints.append({"position": position, **given})
         return self.waypoints[-1]
@@ -170,7 +157,9 @@ class Draft:
         """A camera action at the last waypoint, after all waits there so far."""
         last = self.waypoints[-1]
         if len(last.setdefault("actions", [])) == MAX_ACTIONS:
-            raise MissionError(f"{where}: more than {MAX_ACTIONS} camera actions at one waypoint")
+            raise MissionError(
+                f"more than {MAX_ACTIONS} camera actions at one waypoint", field=where
+            )
         details = {
             key: value for key, value in {**details, "after": last.get("hold")}.items() if value
         }
@@ -194,7 +183,7 @@ class Draft:
         """The mission. Waypoints without a speed get DEFAULT_SPEED."""
         waypoints = self.waypoints
         if not waypoints:
-            raise MissionError("has no waypoint to fly to")
+            raise MissionError("has no waypoint to fly to", remedy="add one")
         if len(waypoints) == 1:
             waypoints.append({"position": waypoints[0]["position"]})
         flown = waypoints if "circle" in waypoints[-1] else waypoints[:-1]
@@ -217,8 +206,10 @@ class Draft:
     def _assume_flat(self, where: str) -> None:
         if not self.options.flat_terrain:
             raise MissionError(
-                f"{where}: the height is above the terrain, and Skyrail has no terrain data; give "
-                "--flat-terrain if the ground is everywhere level with the take-off point"
+                "the height is above the terrain, and Skyrail has no terrain data",
+                field=where,
+                remedy="give `flat_terrain` if the ground is everywhere level with the take-off "
+                "point",
             )
         self.warn("", "heights above the terrain are flown as heights above the take-off point")
 
@@ -230,8 +221,9 @@ class Draft:
             height, source = home.height if self._trusts_home else None, "as the file's home has it"
         if height is None:
             raise MissionError(
-                f"{where}: the height is above {datum.value}, and the file has no take-off height "
-                f"to trust; give --takeoff-altitude, in metres above {datum.value}"
+                f"the height is above {datum.value}, and the file has no take-off height to trust",
+                field=where,
+                remedy=f"give `takeoff_altitude`, in metres above {datum.value}",
             )
         self.warn("", f"the take-off point must lie {height:g} m above {datum.value}, {source}")
         return height
@@ -242,11 +234,12 @@ class Draft:
             return
         height, where = min(self._absolute) if self._trusts_home else max(self._absolute)
         if height < 0:
-            source = "the file's home" if self._trusts_home else "--takeoff-altitude"
+            source = "the file's home" if self._trusts_home else "`takeoff_altitude`"
             raise MissionError(
-                f"{where}: lies {-height:.1f} m below {source}, which is probably underground; "
-                "correct what the file's heights are measured from, or give the true "
-                "--takeoff-altitude"
+                f"lies {-height:.1f} m below {source}, which is probably underground",
+                field=where,
+                remedy="correct what the file's heights are measured from, or give the true "
+                "`takeoff_altitude`",
             )
 
     def _worded(self) -> list[str]:

@@ -26,8 +26,8 @@ class Exported(NamedTuple):
 def origin_of(flight: Plan) -> Origin:
     if flight.origin is None:
         raise MissionError(
-            'the mission has only local points, so it has no place on a map: add "origin": '
-            '{"lat": ..., "lon": ...} to it'
+            "the mission has only local points, so it has no place on a map",
+            remedy='add "origin": {"lat": ..., "lon": ...} to it',
         )
     return flight.origin
 

@@ -35,7 +35,8 @@ def read(root: Element, draft: Draft) -> Fields:
     if len(flights) > 1:
         raise MissionError(
             f"has {len(flights)} {'paths' if paths else 'tours'}, the first two at "
-            f"{flights[0].where} and {flights[1].where}: save the one to fly by itself"
+            f"{flights[0].where} and {flights[1].where}",
+            remedy="save the one to fly by itself",
         )
     flight = flights[0]
     for other in found:
@@ -54,10 +55,14 @@ def _positions(
     holder: Element, points: list[tuple[str, list[str]]], draft: Draft
 ) -> list[tuple[str, Fields]]:
     if len(points) > MAX_WAYPOINTS:
-        raise MissionError(f"{holder.where}: more than {MAX_WAYPOINTS} points, which is the limit")
+        raise MissionError(
+            f"more than {MAX_WAYPOINTS} points, which is the limit",
+            field=holder.where,
+            remedy="split it into smaller files",
+        )
     if holder.number("altitudeOffset", 0):
         raise MissionError(
-            f"{holder.where}: altitudeOffset is not supported; add it to the heights"
+            "altitudeOffset is not supported", field=holder.where, remedy="add it to the heights"
         )
     form = "longitude, latitude and perhaps a height"
     values = [(where, numbers(where, parts, (2, 3), form)) for where, parts in points]
@@ -66,7 +71,11 @@ def _positions(
     positions = []
     for where, (lon, lat, *height) in values:
         if datum and not height:
-            raise MissionError(f"{where}: has no height, although other points have one")
+            raise MissionError(
+                "has no height, although other points have one",
+                field=where,
+                remedy="give all points a height, or none",
+            )
         position = placed(where, lat, lon, height[0] if height else 0, datum, draft, has_heights)
         positions.append((where, position))
     return positions
@@ -75,7 +84,11 @@ def _positions(
 def _read_path(line: Element, draft: Draft) -> None:
     text = (line.child("coordinates") or line).text
     if text.count(",") > 2 * MAX_WAYPOINTS:
-        raise MissionError(f"{line.where}: more than {MAX_WAYPOINTS} points, which is the limit")
+        raise MissionError(
+            f"more than {MAX_WAYPOINTS} points, which is the limit",
+            field=line.where,
+            remedy="split it into smaller files",
+        )
     spaced = " ".join(text.split(maxsplit=6 * MAX_WAYPOINTS))
     tuples = spaced.replace(" ,", ",").replace(", ", ",").split(maxsplit=MAX_WAYPOINTS)
     points = [(f"{line.where}, point {n}", each.split(",")) for n, each in enumerate(tuples, 1)]
@@ -92,12 +105,14 @@ def _read_track(holder: Element, draft: Draft) -> None:
     tracks = holder.all("Track") if holder.tag == "multitrack" else [holder]
     if len(tracks) != 1:
         raise MissionError(
-            f"{holder.where}: has {len(tracks)} tracks; save the one to fly by itself"
+            f"has {len(tracks)} tracks", field=holder.where, remedy="save the one to fly by itself"
         )
     track = tracks[0]
     coords, stamps = track.all("coord"), track.all("when")
     if stamps and len(stamps) != len(coords):
-        raise MissionError(f"{track.where}: has {len(stamps)} times for {len(coords)} positions")
+        raise MissionError(
+            f"has {len(stamps)} times for {len(coords)} positions", field=track.where
+        )
     points = [(each.where, each.text.split(maxsplit=9)) for each in coords]
     positions = _positions(track if track.child("altitudeMode") else holder, points, draft)
     times = [_seconds(stamp) for stamp in stamps]
@@ -105,7 +120,11 @@ def _read_track(holder: Element, draft: Draft) -> None:
         if index and times:
             interval, last = times[index] - times[index - 1], draft.waypoints[-1]
             if interval < 0:
-                raise MissionError(f"{stamps[index].where}: the time goes backwards")
+                raise MissionError(
+                    "the time goes backwards",
+                    field=stamps[index].where,
+                    remedy="sort the track by its times",
+                )
             if position == last["position"]:
                 draft.wait(where, interval)
                 continue
@@ -122,6 +141,7 @@ def _seconds(stamp: Element) -> float:
         moment = datetime.fromisoformat(stamp.text)
     except ValueError:
         raise MissionError(
-            f"{stamp.where}: should be a time like 2024-05-31T14:30:00Z, not {quoted(stamp.text)}"
+            f"should be a time like 2024-05-31T14:30:00Z, not {quoted(stamp.text)}",
+            field=stamp.where,
         ) from None
     return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()

@@ -15,12 +15,15 @@ def datum_of(holder: Element) -> Datum | None:
     modes = {each.text.lower() for each in holder.all("altitudeMode")} - {""}
     for mode in modes - _MODES.keys():
         raise MissionError(
-            f"{holder.where}: the altitudeMode {quoted(mode)} is unknown; use relativeToGround "
-            "or absolute"
+            f"the altitudeMode {quoted(mode)} is unknown",
+            field=holder.where,
+            remedy="use relativeToGround or absolute",
         )
     datums = {_MODES[mode] for mode in modes}
     if len(datums) > 1:
-        raise MissionError(f"{holder.where}: has two different altitude modes; remove one")
+        raise MissionError(
+            "has two different altitude modes", field=holder.where, remedy="remove one"
+        )
     return datums.pop() if datums else None
 
 

@@ -38,10 +38,14 @@ def read_tour(tour: Element, draft: Draft) -> Fields:
 
     for step in steps:
         if len(frames) > MAX_KEYFRAMES:
-            raise MissionError(f"{step.where}: more than {MAX_KEYFRAMES} views, which is the limit")
+            raise MissionError(
+                f"more than {MAX_KEYFRAMES} views, which is the limit",
+                field=step.where,
+                remedy="split it into smaller files",
+            )
         if step.tag == "tourcontrol":
             raise MissionError(
-                f"{step.where}: TourControl waits for the viewer; use a Wait instead"
+                "TourControl waits for the viewer", field=step.where, remedy="use a Wait instead"
             )
         if step.tag not in ("flyto", "wait"):
             draft.warn(step.where, "an animation or a sound is no part of the flight")
@@ -68,7 +72,7 @@ def read_tour(tour: Element, draft: Draft) -> Fields:
             if bounces:
                 stop()
     if not frames:
-        raise MissionError(f"{tour.where}: the tour has no FlyTo")
+        raise MissionError("the tour has no FlyTo", field=tour.where, remedy="add one")
     if len(frames) == 1:
         stay(1.0)
     longest = max(distance_between(*leg) for leg in pairwise(view.position for _, view in frames))
@@ -87,7 +91,7 @@ def read_tour(tour: Element, draft: Draft) -> Fields:
 def _view(step: Element, draft: Draft) -> _View:
     view = step.child("Camera", "LookAt")
     if view is None:
-        raise MissionError(f"{step.where}: the FlyTo has neither a Camera nor a LookAt")
+        raise MissionError("the FlyTo has neither a Camera nor a LookAt", field=step.where)
     where, datum = view.where, datum_of(view)
     lat, lon, height = view.number("latitude"), view.number("longitude"), view.number("altitude", 0)
     heading = math.radians(view.number("heading", 0) % 360)

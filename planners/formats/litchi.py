@@ -43,7 +43,9 @@ def read(table: Table, draft: Draft) -> Fields:
 def _length(table: Table, name: str) -> Column | None:
     column = table.column(name, units=METRES)
     if column and not column.unit:
-        raise MissionError(f"the column {name} has no unit: name it {name}(m) or {name}(ft)")
+        raise MissionError(
+            f"the column {name} has no unit", remedy=f"name it {name}(m) or {name}(ft)"
+        )
     return column
 
 
@@ -98,7 +100,7 @@ class _Reader:
             self._value(row, f"{prefix}altitudemode"),
         )
         if mode not in (0, 1):
-            raise MissionError(f"{row.where}: the altitude mode should be 0 or 1, not {mode:g}")
+            raise MissionError(f"the altitude mode should be 0 or 1, not {mode:g}", field=row.where)
         datum = Datum.TERRAIN if mode else Datum.TAKEOFF
         return self._draft.point(row.where, lat, lon, height, datum, flown=not prefix)
 
@@ -109,7 +111,7 @@ class _Reader:
         if self._column("heading"):
             waypoint["heading_deg"] = self._value(row, "heading") % 360
         if mode not in (0, _FOCUS, _INTERPOLATE):
-            raise MissionError(f"{where}: gimbalmode should be 0, 1 or 2, not {mode:g}")
+            raise MissionError(f"gimbalmode should be 0, 1 or 2, not {mode:g}", field=where)
         if mode == _FOCUS and has_target:
             waypoint["look_at"] = target = self._point(row, "poi")
             bearing = bearing_deg(waypoint["position"], target)
@@ -150,7 +152,9 @@ class _Reader:
                 draft.re_aim(where, "gimbal_pitch_deg", pitch)
             else:
                 raise MissionError(
-                    f"{where}: {quoted(kind_column.title)} {kind:g} is not a Litchi action"
+                    f"{quoted(kind_column.title)} {kind:g} is not a Litchi action",
+                    field=where,
+                    remedy="remove it, or export the mission again",
                 )
 
     def _shoot_along(self, row: Row) -> None:

@@ -36,7 +36,7 @@ class Element:
     def child(self, *tags: str) -> "Element | None":
         found = self.all(*tags)
         if len(found) > 2 or (len(found) == 2 and not found[0].repeats(found[1])):
-            raise MissionError(f"{found[1].where}: a second {tags[0]}; remove one")
+            raise MissionError(f"a second {tags[0]}", field=found[1].where, remedy="remove one")
         return found[0] if found else None
 
     def repeats(self, other: "Element") -> bool:
@@ -61,12 +61,12 @@ class Element:
         child = self.child(tag)
         if child is None or not child.text:
             if default is None:
-                raise MissionError(f"{self.where}: {tag} is missing")
+                raise MissionError(f"{tag} is missing", field=self.where)
             return default
         if (value := number(child.text)) is None:
             raise MissionError(
-                f"{child.where}: {tag} should be a finite number with a decimal point, not "
-                f"{quoted(child.text)}"
+                f"{tag} should be a finite number with a decimal point, not {quoted(child.text)}",
+                field=child.where,
             )
         return value
 
@@ -75,8 +75,9 @@ def numbers(where: str, parts: list[str], counts: tuple[int, ...], form: str) ->
     values = [value for value in map(number, parts[:9]) if value is not None]
     if len(values) != len(parts) or len(values) not in counts:
         raise MissionError(
-            f"{where}: should be {form}, in finite numbers with decimal points, not "
-            f"{quoted(','.join(parts[:9]))}"
+            f"should be {form}, in finite numbers with decimal points, not "
+            f"{quoted(','.join(parts[:9]))}",
+            field=where,
         )
     return values
 
@@ -84,7 +85,10 @@ def numbers(where: str, parts: list[str], counts: tuple[int, ...], form: str) ->
 def parse_xml(text: str) -> Element:
     """The root element."""
     if text.count("<") - text.count("</") > MAX_ELEMENTS or text.count("=") > MAX_ELEMENTS:
-        raise MissionError(f"has more than {MAX_ELEMENTS} XML elements, which is the limit")
+        raise MissionError(
+            f"has more than {MAX_ELEMENTS} XML elements, which is the limit",
+            remedy="split it into smaller files",
+        )
     body = text.lstrip()
     skipped = text.count("\n", 0, len(text) - len(body))
     parser = expat.ParserCreate("utf-8")
@@ -102,7 +106,9 @@ def parse_xml(text: str) -> Element:
 
     def doctype(_name: str, system: str | None, _public: str | None, internal: int) -> None:
         if system or internal:
-            raise MissionError("has a DOCTYPE, and XML entities are never followed: remove it")
+            raise MissionError(
+                "has a DOCTYPE, and XML entities are never followed", remedy="remove it"
+            )
 
     parser.buffer_text = True
     parser.StartElementHandler, parser.EndElementHandler = start, end

@@ -111,7 +111,7 @@ class Item(NamedTuple):
         return self.params[number - 1] or 0.0
 
     def fault(self, text: str) -> MissionError:
-        return MissionError(f"{self.where}: {self.name} {text}")
+        return MissionError(f"{self.name} {text}", field=self.where)
 
 
 def unrolled(items: Sequence[Item]) -> Iterator[Item]:
@@ -141,4 +141,7 @@ def unrolled(items: Sequence[Item]) -> Iterator[Item]:
         else:
             index += 1
     where = f"{last_jump.where}: its jumps unroll to" if last_jump else "has"
-    raise MissionError(f"{where} more than {MAX_ITEMS} items, which is the limit")
+    raise MissionError(
+        f"{where} more than {MAX_ITEMS} items, which is the limit",
+        remedy="split it into smaller files",
+    )

@@ -70,7 +70,9 @@ def read(table: Table, draft: Draft) -> Fields:
         for action in row.text(actions).lower().split():
             if action not in _ACTIONS:
                 raise MissionError(
-                    f"{where}: the action {quoted(action)} is unknown; use {', '.join(_ACTIONS)}"
+                    f"the action {quoted(action)} is unknown",
+                    field=where,
+                    remedy=f"use {', '.join(_ACTIONS)}",
                 )
             draft.act(where, action)
         draft.wait(where, row.optional(hold) or 0)
@@ -83,7 +85,8 @@ def leave_out(column: Column, draft: Draft) -> None:
     if _DECISIVE.fullmatch(column.name):
         raise MissionError(
             f"the column {quoted(column.title)} may change what the rows mean, and is not "
-            "supported: remove it, and give the heights above the take-off point"
+            "supported",
+            remedy="remove it, and give the heights above the take-off point",
         )
     draft.warn(f"column {quoted(column.title)}", "not used")
 
@@ -96,7 +99,9 @@ def _positions(table: Table, draft: Draft) -> list[Any]:
     elif bracket := _DATUM_IN_BRACKETS.get(height.unit.replace(",", "")):
         height, datum = height._replace(scale=bracket[0]), bracket[1]
         if _HEIGHTS[height.name] not in (Datum.TAKEOFF, datum):
-            raise MissionError(f"the column {quoted(height.title)} names two references: keep one")
+            raise MissionError(
+                f"the column {quoted(height.title)} names two references", remedy="keep one"
+            )
     else:
         height, datum = table.needed(height.name, units=METRES), _HEIGHTS[height.name]
     if height and not any(row.optional(height) for row in table.rows):
@@ -123,8 +128,9 @@ def _refuse_unclear_height(table: Table) -> None:
     for column in table.columns:
         if any(word in column.name for word in ("alt", "height", "elev")):
             raise MissionError(
-                f"the column {quoted(column.title)} does not say what it is measured from: name "
-                "it alt (the take-off point), alt_agl (the terrain) or alt_amsl (sea level)"
+                f"the column {quoted(column.title)} does not say what it is measured from",
+                remedy="name it alt (the take-off point), alt_agl (the terrain) or alt_amsl (sea "
+                "level)",
             )
 
 
@@ -135,6 +141,7 @@ def _refuse_map_coordinates(table: Table, x: Column, y: Column) -> None:
     offset = max(min(map(abs, track)) for track in tracks)
     if (span < 0.5 < offset) or offset > 20_000:
         raise MissionError(
-            "x and y look like map coordinates: name the columns lon and lat if they are degrees, "
-            "or east and north if they are metres from the take-off point"
+            "x and y look like map coordinates",
+            remedy="name the columns lon and lat if they are degrees, or east and north if they "
+            "are metres from the take-off point",
         )

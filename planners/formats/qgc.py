@@ -103,7 +103,10 @@ def read(data: Fields, draft: Draft) -> Fields:
             )
         items += found
         if len(items) > MAX_ITEMS:
-            raise MissionError(f"has more than {MAX_ITEMS} items, which is the limit")
+            raise MissionError(
+                f"has more than {MAX_ITEMS} items, which is the limit",
+                remedy="split it into smaller files",
+            )
     speed = checked_speed("hoverSpeed", mission.hover_speed) if mission.hover_speed else None
     return fly_items(items, draft, _DIALECTS.get(mission.firmware_type, Dialect.UNKNOWN), speed)
 
@@ -112,7 +115,7 @@ def _parsed(where: str, model: type[_Parsed], entry: object) -> _Parsed:
     try:
         return validated(model, entry)
     except MissionError as error:
-        raise MissionError(f"{where}: {error}") from None
+        raise MissionError(str(error), field=where) from None
 
 
 def _items(where: str, entry: Fields) -> Iterator[Item]:
@@ -128,14 +131,16 @@ def _items(where: str, entry: Fields) -> Iterator[Item]:
         inner = transects.get("items") if isinstance(transects, dict) else None
         if not isinstance(inner, list) or not inner:
             raise MissionError(
-                f"{where}: the {kind} holds no waypoints (Items); open the plan in QGroundControl "
-                "and save it again"
+                f"the {kind} holds no waypoints (Items)",
+                field=where,
+                remedy="open the plan in QGroundControl and save it again",
             )
         yield from (_simple(f"{where}.{number}", each) for number, each in enumerate(inner, 1))
     else:
         raise MissionError(
-            f"{where}: the pattern {quoted(kind)} is not supported, and would change the flight: "
-            "remove it"
+            f"the pattern {quoted(kind)} is not supported, and would change the flight",
+            field=where,
+            remedy="remove it",
         )
 
 
@@ -143,7 +148,7 @@ def _simple(where: str, entry: object) -> Item:
     item = _parsed(where, _SimpleItem, entry)
     params = item.params + item.coordinate if len(item.params) == 4 else item.params
     if len(params) != 7:
-        raise MissionError(f"{where}: should have seven params, or four and a coordinate")
+        raise MissionError("should have seven params, or four and a coordinate", field=where)
     return Item(where, item.command, item.frame, params, item.do_jump_id, item.auto_continue)
 
 

@@ -10,8 +10,9 @@ from planners.base.text import decode
 from planners.formats import crazyflie, kml, litchi, plain_csv, qgc, wpl, wpml
 from planners.formats.archive import Archive
 from planners.formats.documents import parse_json, parse_yaml
-from planners.formats.draft import Draft, ImportOptions
+from planners.formats.draft import Draft
 from planners.formats.markup import parse_xml
+from planners.formats.options import ImportOptions
 from planners.formats.table import find_table
 
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
@@ -96,7 +97,9 @@ def _read_document(data: Any, draft: Draft) -> Any:
         if "features" in data or "coordinates" in data or "geometry" in data:
             raise MissionError(f"is GeoJSON, which is only exported: {_KNOWN}")
     if isinstance(data, dict) and draft.options.altitude is not None:
-        raise MissionError("is a native mission, which has its own heights: leave out --altitude")
+        raise MissionError(
+            "is a native mission, which has its own heights", remedy="leave out `altitude`"
+        )
     return data
 
 
@@ -119,7 +122,9 @@ def _read_archive(archive: Archive, draft: Draft) -> Any:
     waylines, templates = named(".wpml"), named("template.kml")
     chosen = waylines or named("doc.kml") or archive.names
     if not chosen:
-        raise MissionError("is a zip archive without a KML or WPML file; save a spreadsheet as CSV")
+        raise MissionError(
+            "is a zip archive without a KML or WPML file", remedy="save a spreadsheet as CSV"
+        )
     if len(chosen) > 1:
         both = " and ".join(map(quoted, chosen[:2]))
         raise MissionError(f"holds both {both}: unzip it and choose one")

@@ -49,7 +49,11 @@ def scan_items(where: str, scan: StructureScan) -> Iterator[Item]:
     origin = Origin(lat=scan.polygon[0][0], lon=scan.polygon[0][1])
     ring = _ring(where, scan, origin)
     if scan.layers * (2 * len(ring) + 2) > MAX_ITEMS:
-        raise MissionError(f"{where}: the scan has more than {MAX_ITEMS} items, which is the limit")
+        raise MissionError(
+            f"the scan has more than {MAX_ITEMS} items, which is the limit",
+            field=where,
+            remedy="split it into smaller files",
+        )
     corners = np.column_stack(to_geographic(origin, ring[:, 0], ring[:, 1])).tolist()
     inward = [(math.degrees(math.atan2(*side)) + 90) % 360 for side in np.diff(ring, axis=0)]
 
@@ -90,7 +94,11 @@ def _ring(where: str, scan: StructureScan, origin: Origin) -> Floats:
     lat, lon = np.array(scan.polygon).T
     structure = shapely.Polygon(np.column_stack(to_local(origin, lat, lon)))
     if not structure.is_valid or structure.area == 0:
-        raise MissionError(f"{where}: the structure's outline crosses itself or encloses nothing")
+        raise MissionError(
+            "the structure's outline crosses itself or encloses nothing",
+            field=where,
+            remedy="list its corners in order",
+        )
     outline = structure.buffer(scan.camera_calc.distance_to_surface, join_style="mitre").exterior
     ring = np.array(outline.coords)[:-1][:: -1 if outline.is_ccw else 1]
     ring = np.roll(ring, -np.hypot(*ring.T).argmin(), axis=0)

@@ -48,14 +48,15 @@ class Decimals:
     def read(self, where: str, name: str, cell: str) -> float:
         value = number(cell.replace(",", "."))
         if value is None:
-            raise MissionError(f"{where}: {name} should be a finite number, not {quoted(cell)}")
+            raise MissionError(f"{name} should be a finite number, not {quoted(cell)}", field=where)
         if THOUSANDS.fullmatch(cell) and (
             self._marks != {","} if "," in cell else "," in self._marks
         ):
             whole = cell.replace(",", "").replace(".", "")
             raise MissionError(
-                f"{where}: {name} {cell} could be {value:g} or {whole}; write all numbers with "
-                "the same decimal mark and no mark for thousands"
+                f"{name} {cell} could be {value:g} or {whole}",
+                field=where,
+                remedy="write all numbers with the same decimal mark and no mark for thousands",
             )
         return value
 
@@ -96,11 +97,15 @@ class Table:
         titles = [column.title for column in columns]
         for line, cells in lines:
             if len(self.rows) == MAX_WAYPOINTS:
-                raise MissionError(f"has more than {MAX_WAYPOINTS} rows, which is the limit")
+                raise MissionError(
+                    f"has more than {MAX_WAYPOINTS} rows, which is the limit",
+                    remedy="split it into smaller files",
+                )
             if any(cells[len(columns) :]):
                 raise MissionError(
-                    f"line {line}: has {len(cells)} values under {len(columns)} headings; with "
-                    "decimal commas, part the values with semicolons"
+                    f"has {len(cells)} values under {len(columns)} headings; with decimal commas, "
+                    "part the values with semicolons",
+                    field=f"line {line}",
                 )
             if cells[: len(columns)] != titles:
                 padded = cells[: len(columns)] + [""] * (len(columns) - len(cells))
@@ -113,14 +118,15 @@ class Table:
             return None
         if len(found) > 1:
             both = " and ".join(quoted(column.title) for column in found[:2])
-            raise MissionError(f"the columns {both} mean the same: remove one")
+            raise MissionError(f"the columns {both} mean the same", remedy="remove one")
         column = found[0]
         self._read.add(column.index_)
         if units is None or not column.unit:
             return column
         if column.unit not in units:
             raise MissionError(
-                f"the column {quoted(column.title)} has an unknown unit; use {', '.join(units)}"
+                f"the column {quoted(column.title)} has an unknown unit",
+                remedy=f"use {', '.join(units)}",
             )
         return column._replace(scale=units[column.unit])
 
@@ -153,14 +159,20 @@ def find_table(text: str, is_header: Callable[[set[str]], bool]) -> Table | None
             if not is_header({column.name for column in columns}):
                 continue
             if len(columns) > MAX_COLUMNS:
-                raise MissionError(f"has more than {MAX_COLUMNS} columns, which is the limit")
+                raise MissionError(
+                    f"has more than {MAX_COLUMNS} columns, which is the limit",
+                    remedy="split it into smaller files",
+                )
             return Table(columns, _rows("\n".join(lines[above + 1 :]), delimiter, above + 1))
     return None
 
 
 def check_lines(text: str) -> None:
     if text.count("\n") > MAX_LINES:
-        raise MissionError(f"has more than {MAX_LINES} lines, which is the limit")
+        raise MissionError(
+            f"has more than {MAX_LINES} lines, which is the limit",
+            remedy="split it into smaller files",
+        )
 
 
 def _column(index: int, title: str) -> Column:
@@ -178,7 +190,10 @@ def _rows(text: str, delimiter: str, above: int) -> Iterator[tuple[int, list[str
     """The number and the cells of each line that is neither blank nor a comment."""
     check_lines(text)
     if text.count(delimiter) > MAX_COLUMNS * MAX_WAYPOINTS:
-        raise MissionError(f"is larger than {MAX_WAYPOINTS} rows of {MAX_COLUMNS} columns")
+        raise MissionError(
+            f"is larger than {MAX_WAYPOINTS} rows of {MAX_COLUMNS} columns",
+            remedy="split it into smaller files",
+        )
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     line = above + 1
     try:
@@ -190,7 +205,9 @@ def _rows(text: str, delimiter: str, above: int) -> Iterator[tuple[int, list[str
                 yield line, cells
             line = above + reader.line_num + 1
     except csv.Error:
-        raise MissionError(f"line {line}: a quotation mark is not closed") from None
+        raise MissionError(
+            "a quotation mark is not closed", field=f"line {line}", remedy="close it"
+        ) from None
 
 
 def _swallows_rows(cells: list[str], delimiter: str) -> bool:

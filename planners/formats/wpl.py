@@ -29,7 +29,10 @@ def read(text: str, draft: Draft) -> Fields:
         if line.strip(' \t,;"') and not line.lstrip().startswith("#")
     ]
     if len(rows) > MAX_ITEMS:
-        raise MissionError(f"has more than {MAX_ITEMS} items, which is the limit")
+        raise MissionError(
+            f"has more than {MAX_ITEMS} items, which is the limit",
+            remedy="split it into smaller files",
+        )
     table = [(where, _cells(where, line)) for where, line in rows]
     decimals = Decimals(lambda: {cell for _, cells in table for cell in cells})
     items = [_item(where, cells, decimals) for where, cells in table]
@@ -50,7 +53,7 @@ def _cells(where: str, line: str) -> list[str]:
         cells = [cell.strip() for cell in line.strip().rstrip(",;").split(delimiter)]
         if len(cells) == len(_FIELDS) and not any(cell.endswith(",") for cell in cells):
             return cells
-    raise MissionError(f"{where}: should have {len(_FIELDS)} values, parted by tabs")
+    raise MissionError(f"should have {len(_FIELDS)} values, parted by tabs", field=where)
 
 
 def _item(where: str, cells: list[str], decimals: Decimals) -> Item:
@@ -61,7 +64,7 @@ def _item(where: str, cells: list[str], decimals: Decimals) -> Item:
     ]
     index, _, frame, command = (value or 0.0 for value in values[:4])
     if not all(value.is_integer() and 0 <= value < 2**31 for value in (index, frame, command)):
-        raise MissionError(f"{where}: index, frame and command should be whole numbers")
+        raise MissionError("index, frame and command should be whole numbers", field=where)
     return Item(where, int(command), int(frame), tuple(values[4:11]), int(index), bool(values[11]))
 
 

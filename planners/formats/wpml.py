@@ -55,8 +55,9 @@ def read(root: Element, template: Element | None, draft: Draft) -> Fields:
     is_template = folder.child("templateType") is not None
     if is_template and folder.word("templateType").lower() != "waypoint":
         raise MissionError(
-            f"{folder.where}: a {quoted(folder.word('templateType'))} template describes an area "
-            "and no waypoints; export the mission as a KMZ with its waylines.wpml"
+            f"a {quoted(folder.word('templateType'))} template describes an area and no waypoints",
+            field=folder.where,
+            remedy="export the mission as a KMZ with its waylines.wpml",
         )
     config = next(root.below("missionConfig"), _NOTHING)
     draft.home = _home(next((template or root).below("missionConfig"), _NOTHING))
@@ -88,22 +89,27 @@ def _choice(holder: Element, tag: str, meanings: dict[str, _Meaning], default: s
         if known.lower() == word.lower():
             return meaning
     state = f"{quoted(word)} is unknown" if word else "is missing"
-    raise MissionError(f"{holder.where}: {tag} {state}; it should be one of {', '.join(meanings)}")
+    raise MissionError(
+        f"{tag} {state}; it should be one of {', '.join(meanings)}", field=holder.where
+    )
 
 
 def _wayline(root: Element) -> tuple[Element, list[Element]]:
     """The one route, and its waypoints in order."""
     folders = list(root.below("Folder"))
     if len(folders) != 1:
-        raise MissionError(f"has {len(folders)} waylines; save the one to fly by itself")
+        raise MissionError(f"has {len(folders)} waylines", remedy="save the one to fly by itself")
     marks = folders[0].all("Placemark")
     if len(marks) > MAX_WAYPOINTS:
-        raise MissionError(f"has more than {MAX_WAYPOINTS} waypoints, which is the limit")
+        raise MissionError(
+            f"has more than {MAX_WAYPOINTS} waypoints, which is the limit",
+            remedy="split it into smaller files",
+        )
     marks.sort(key=lambda mark: mark.number("index", 0))
     for before, mark in pairwise(marks):
         if before.number("index", 0) == mark.number("index"):
             raise MissionError(
-                f"{mark.where}: has the same index as the waypoint at {before.where}"
+                f"has the same index as the waypoint at {before.where}", field=mark.where
             )
     return folders[0], marks
 
@@ -136,9 +142,10 @@ def _template_height(folder: Element, mark: Element, datum: Datum, draft: Draft)
     ellipsoid = mark.number("ellipsoidHeight", math.nan)
     if datum is Datum.TAKEOFF and ellipsoid and abs(height - ellipsoid) > 1:
         raise MissionError(
-            f"{mark.where}: the heights are said to be above the take-off point, but {height:g} "
-            f"and {ellipsoid:g} m are those above sea level and the ellipsoid; use the KMZ, or "
-            "its waylines.wpml"
+            f"the heights are said to be above the take-off point, but {height:g} and "
+            f"{ellipsoid:g} m are those above sea level and the ellipsoid",
+            field=mark.where,
+            remedy="use the KMZ, or its waylines.wpml",
         )
     if datum is Datum.SEA and height == ellipsoid:
         draft.warn(
@@ -160,9 +167,9 @@ def _compare(template: Element, marks: list[Element], datum: Datum, draft: Draft
         if math.dist(shown, flown) > _SAME_SPOT:
             swapped = math.dist(shown[::-1], flown) <= _SAME_SPOT
             raise MissionError(
-                f"{other.where} of waylines.wpml and {one.where} of template.kml put a waypoint in "
-                f"different places{', with latitude and longitude swapped' * swapped}: save the "
-                "mission again"
+                f"{other.where} of waylines.wpml and {one.where} of template.kml put a waypoint "
+                f"in different places{', with latitude and longitude swapped' * swapped}",
+                remedy="save the mission again",
             )
     if (_datum(folder, True) is Datum.TAKEOFF) != (datum is Datum.TAKEOFF):
         draft.warn("", "template.kml has another height mode than waylines.wpml, which is flown")

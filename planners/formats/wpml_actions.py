@@ -45,7 +45,7 @@ class Actions:
                 span = range(bisect_left(indices, start), bisect_right(indices, end))
                 if not span:
                     raise MissionError(
-                        f"{group.where}: there is no waypoint from {start:g} to {end:g}"
+                        f"there is no waypoint from {start:g} to {end:g}", field=group.where
                     )
                 self._add_group(group, span)
 
@@ -80,12 +80,19 @@ class Actions:
                 stop = partial(self._draft.act, group.where, "photo_stop")
                 self._due[max(span[-1], span[0] + 1)].insert(0, stop)
         else:
-            raise MissionError(f"{trigger.where}: the trigger {quoted(kind)} is not supported")
+            raise MissionError(
+                f"the trigger {quoted(kind)} is not supported",
+                field=trigger.where,
+                remedy="choose another trigger",
+            )
 
     def _schedule(self, actions: list[Element], span: range) -> None:
         self._count += len(span) * len(actions)
         if self._count > MAX_ACTIONS:
-            raise MissionError(f"has more than {MAX_ACTIONS} actions, which is the limit")
+            raise MissionError(
+                f"has more than {MAX_ACTIONS} actions, which is the limit",
+                remedy="split it into smaller files",
+            )
         steps = [partial(self._act, each.where, _name(each), _params(each)) for each in actions]
         for number in span if steps else ():
             self._due[number] += steps
@@ -114,8 +121,9 @@ class Actions:
             draft.warn(where, f"the action {name} is not carried out; the path is the same")
         else:
             raise MissionError(
-                f"{where}: the action {quoted(name)} is not supported, and may change the flight: "
-                "remove it"
+                f"the action {quoted(name)} is not supported, and may change the flight",
+                field=where,
+                remedy="remove it",
             )
 
     def _rotate_gimbal(self, where: str, params: Element) -> None:

@@ -137,8 +137,9 @@ def _upright(
         if _error_deg(figure, flight) <= MAX_ATTITUDE_ERROR:
             return flight
     raise PlanningError(
-        "keyframes: position setpoints cannot meet their attitudes within "
-        f"{MAX_ATTITUDE_ERROR:g}°: ease the attitudes, or give their legs more time"
+        f"position setpoints cannot meet their attitudes within {MAX_ATTITUDE_ERROR:g}°",
+        field="keyframes",
+        remedy="ease the attitudes, or give their legs more time",
     )
 
 
@@ -159,9 +160,10 @@ def _check_tilts(freestyle: Freestyle, bounds: Envelope) -> None:
     for index, frame in enumerate(freestyle.keyframes):
         if frame.attitude and frame.attitude.tilt_deg > limit:
             raise PlanningError(
-                f"keyframes[{index}].attitude: tilts by {frame.attitude.tilt_deg:.0f}°, and the "
-                f"limit is {limit:.0f}° (tilt_deg less the reserve): ease it, or use a vehicle "
-                "with no such limit"
+                f"tilts by {frame.attitude.tilt_deg:.0f}°, and the limit is {limit:.0f}° "
+                "(tilt_deg less the reserve)",
+                field=f"keyframes[{index}].attitude",
+                remedy="ease it, or use a vehicle with no such limit",
             )
 
 
@@ -174,8 +176,10 @@ def _refine(
         step = min(fineness * natural_step(bounds), _LONGEST_STEP)
         if durations.sum() > 2 * MAX_NODES * _LONGEST_STEP:
             raise PlanningError(
-                f"keyframes: this vehicle needs about {durations.sum():.0f} s to fly through them, "
-                "which is too long for a freestyle flight: bring them closer, or fly a route"
+                f"this vehicle needs about {durations.sum():.0f} s to fly through them, which is "
+                "too long for a freestyle flight",
+                field="keyframes",
+                remedy="bring them closer, or fly a route",
             )
         step = max(step, durations.sum() / MAX_NODES)
         search = Search(figure.pose, envelopes, figure.corridor, _BARRIERS, watch)
@@ -197,14 +201,16 @@ def _refine(
             figure = dataclasses.replace(figure, confined=False)
     if best is None and watch.overdue:
         raise PlanningError(
-            f"keyframes: no flight through them was found in {_DEADLINE:g} s: split the flight, "
-            "or give its hardest legs more time"
+            f"no flight through them was found in {_DEADLINE:g} s",
+            field="keyframes",
+            remedy="split the flight, or give its hardest legs more time",
         )
     if best is None:
         raise PlanningError(
-            f"keyframes: no flight through them was found, even with longer legs ({failure}): "
-            "ease the attitudes, give each more room from the fence and from its neighbours, "
-            "or loosen the limits on speed and acceleration"
+            f"no flight through them was found, even with longer legs ({failure})",
+            field="keyframes",
+            remedy="ease the attitudes, give each more room from the fence and from its "
+            "neighbours, or loosen the limits on speed and acceleration",
         )
     return best
 

@@ -30,8 +30,9 @@ def way_past(obstacles: Obstacles, space: Fence, start: Floats, end: Floats, num
         return detour(start, end, room, box, _MARGIN)
     except BlockedError as blocked:
         raise PlanningError(
-            f"obstacles: no way past {obstacles.name_at(blocked.place)} leads from point {number} "
-            "to the next; add a point that shows the way, or lower `clearance`"
+            f"no way past {obstacles.name_at(blocked.place)} leads from point {number} to the next",
+            field="obstacles",
+            remedy="add a point that shows the way, or lower `clearance`",
         ) from None
 
 

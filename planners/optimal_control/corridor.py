@@ -122,8 +122,9 @@ class Corridor:
                 shares = np.append(0, along / along[-1])
                 return np.column_stack([way, start[2] + (end[2] - start[2]) * shares])
         raise PlanningError(
-            f"geofence: no way inside it leads from point {number} to the next; "
-            "widen it, or add a point that shows the way"
+            f"no way inside it leads from point {number} to the next",
+            field="geofence",
+            remedy="widen it, or add a point that shows the way",
         )
 
     def _planes(self, seeds: Floats) -> tuple[Integers, Floats, Floats]:

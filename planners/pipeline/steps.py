@@ -118,10 +118,11 @@ def _check_timing(designed: Trajectory, bounds: Envelope) -> None:
         return
     shortest = math.ceil(100 * designed.duration * uniform_stretch(designed, bounds)) / 100
     raise PlanningError(
-        f"keep_timing: at {found.times[cell, limit]:.1f} s this needs "
-        f"{found.usage[cell, limit]:.1%} of the {LIMIT_NAMES[limit]} limit. The shortest duration "
-        f"that would work is {shortest} s: set `duration` to that, or drop `keep_timing` to slow "
-        "only the parts that are too fast"
+        f"at {found.times[cell, limit]:.1f} s this needs {found.usage[cell, limit]:.1%} of the "
+        f"{LIMIT_NAMES[limit]} limit. The shortest duration that would work is {shortest} s",
+        field="keep_timing",
+        remedy="set `duration` to that, or drop `keep_timing` to slow only the parts that are "
+        "too fast",
     )
 
 
@@ -130,8 +131,10 @@ def _check_hover(bounds: Envelope) -> None:
     usage = usages(hovers, bounds)[0]
     if usage.max() > _MAX_HOVER_USAGE:
         raise PlanningError(
-            f"wind: hovering in it takes {usage.max():.0%} of the {LIMIT_NAMES[usage.argmax()]} "
-            "limit, which leaves nothing to fly with"
+            f"hovering in it takes {usage.max():.0%} of the {LIMIT_NAMES[usage.argmax()]} limit, "
+            "which leaves nothing to fly with",
+            field="wind",
+            remedy="wait for less wind",
         )
 
 

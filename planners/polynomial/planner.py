@@ -36,7 +36,9 @@ def design(mission: Polynomial, context: PlanningContext) -> DesignedFlight:
     probes = (path.breaks[:-1, None] + np.diff(path.breaks)[:, None] * np.arange(8) / 8).ravel()
     positions = given.at(probes)[:, 0, : UP + 1]
     if np.abs(positions).max() > MAX_DISTANCE:
-        raise MissionError(f"pieces: reach farther than the limit of {MAX_DISTANCE / 1000:.0f} km")
+        raise MissionError(
+            f"reach farther than the limit of {MAX_DISTANCE / 1000:.0f} km", field="pieces"
+        )
     moved = np.linalg.norm(path.at(probes)[:, 0, : UP + 1] - positions, axis=1).max()
     warnings = [f"smoothing the joints moves the path by up to {moved:.2f} m"] * int(
         moved > _NOTICED
@@ -72,7 +74,7 @@ def _joints(given: Spline) -> Floats:
             if joint in (0, len(ends)):
                 fault = f"should {'end' if joint else 'start'} at rest"
             raise MissionError(
-                f"pieces[{piece}]: {fault}, but its {name} is off by {steps[joint]:.3g}"
+                f"{fault}, but its {name} is off by {steps[joint]:.3g}", field=f"pieces[{piece}]"
             )
     joints = (after + before) / 2
     joints[[0, -1]] = rests

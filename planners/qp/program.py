@@ -116,7 +116,9 @@ class Program:
         step = lapack.dpbtrs(self._factor, cost.gradient.ravel(), lower=1)[0]
         if failed or not np.isfinite(step).all():
             raise PlanningError(
-                "weights: they are too far apart to solve with; bring them nearer 1"
+                "they are too far apart to solve with",
+                field="weights",
+                remedy="bring them nearer 1",
             )
         self.free: Floats = around - step.reshape(around.shape)
 

@@ -63,7 +63,9 @@ def design(race: Race, context: PlanningContext) -> Plan:
         race.finish == "pass" or away[-1] <= _SAME_PLACE
     ):
         raise MissionError(
-            "waypoints: all are within the tolerance of `start`, so there is nothing to race"
+            "all are within the tolerance of `start`, so there is nothing to race",
+            field="waypoints",
+            remedy="add a waypoint further away",
         )
     reserve, upright = context.vehicle.limits.reserve, stays_upright(context)
     # A leg always takes some time, so a point that is given twice is passed once.
@@ -142,8 +144,10 @@ def _optimise(
     most = _MOST_CPC_NODES if race.method == "cpc" else MAX_NODES
     if estimate > most * _LONGEST_STEP:
         raise PlanningError(
-            f"waypoints: this race would take about {estimate:.0f} s, and the limit is "
-            f"{most * _LONGEST_STEP:.0f} s: shorten it, or fly it as a route"
+            f"this race would take about {estimate:.0f} s, and the limit is "
+            f"{most * _LONGEST_STEP:.0f} s",
+            field="waypoints",
+            remedy="shorten it, or fly it as a route",
         )
     step = max(min(natural_step(bounds), estimate / _LEAST_NODES), estimate / most)
     best: Found | None = None

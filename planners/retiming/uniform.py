@@ -30,7 +30,10 @@ def uniform_stretch(trajectory: Trajectory, envelope: Envelope) -> float:
     while peak(high) > 1:
         low, high = high, high * min(high, 16.0)
         if high > 1e12:
-            raise PlanningError("no speed is slow enough to fly this path within the limits")
+            raise PlanningError(
+                "no speed is slow enough to fly this path within the limits",
+                remedy="smooth the path",
+            )
     while high > 1.0001 * low:
         middle = (low * high) ** 0.5
         low, high = (middle, high) if peak(middle) > 1 else (low, middle)

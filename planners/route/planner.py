@@ -103,7 +103,8 @@ def _time(
     if not progress.duration <= MAX_DURATION:
         raise PlanningError(
             f"the route would take {progress.duration / 86400:.0f} days, and the limit is "
-            f"{MAX_DURATION:.0f} s: check its coordinates and speeds"
+            f"{MAX_DURATION:.0f} s",
+            remedy="check its coordinates and speeds",
         )
     best = np.maximum.reduceat(bounds[:, SPEED], np.searchsorted(edges, nodes[:-2]))
     slow = _slow_legs(places, lengths[:-1], best, designed[:-1])

@@ -101,8 +101,10 @@ def _series(
         count = min(count, action.count or count)
         if (total := total + count) > MAX_PHOTOS:
             raise MissionError(
-                f"waypoints[{index}]: this series brings the route to more than {MAX_PHOTOS} "
-                "photos, which is the limit; take them farther apart"
+                f"this series brings the route to more than {MAX_PHOTOS} photos, which is the "
+                "limit",
+                field=f"waypoints[{index}]",
+                remedy="take them farther apart",
             )
         later = marks[number] + step * np.arange(1, count)
         at_end = later > marks[number + 1] - _SAME_PLACE

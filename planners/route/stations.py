@@ -80,8 +80,9 @@ def _with_circle_ends(given: Stations) -> Stations:
     spokes = (given.position - given.center)[circles, :2] @ np.array([1, 1j])
     if np.any(too_tight := np.abs(spokes) < MIN_CIRCLE_RADIUS):
         raise MissionError(
-            f"waypoints[{circles[too_tight][0]}].circle.center: should be at least "
-            f"{MIN_CIRCLE_RADIUS} m to one side of the waypoint, which lies on the circle"
+            f"should be at least {MIN_CIRCLE_RADIUS} m to one side of the waypoint, which lies on "
+            "the circle",
+            field=f"waypoints[{circles[too_tight][0]}].circle.center",
         )
     rows = np.sort(np.append(given.waypoint, circles))
     full = Stations._make(column[rows] for column in given)

@@ -83,15 +83,23 @@ class Airspace:
 
     def check_start(self, start: Floats) -> None:
         if not self._outdoors(start[None])[0]:
-            raise PlanningError("start: is inside the mesh, or under it: move it into the open")
+            raise PlanningError(
+                "is inside the mesh, or under it", field="start", remedy="move it into the open"
+            )
         if intrusion := self.obstacles.intrusion(start):
-            raise PlanningError(f"start: is {intrusion}: move it up or away")
+            raise PlanningError(
+                f"is {intrusion}",
+                field="start",
+                place=intrusion.position,
+                remedy="move it up or away",
+            )
         if self.fence and (breach := self.fence.worst_breach(start)):
-            raise PlanningError(f"start: is {breach}")
+            raise PlanningError(f"is {breach}", field="start", place=breach.position)
         if self.carving and not self.carving.knows(self.scene, start[None])[0]:
             raise PlanningError(
-                "start: is in space that no camera of explored_from has looked through: move it "
-                f"nearer to the scan_box, or up to {self.carving.open_above:.1f} m"
+                "is in space that no camera of explored_from has looked through",
+                field="start",
+                remedy=f"move it nearer to the scan_box, or up to {self.carving.open_above:.1f} m",
             )
 
     def _outdoors(self, points: Floats) -> Flags:

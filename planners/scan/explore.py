@@ -20,7 +20,9 @@ def ellipse(box: Floats, near: Floats, spacing: float) -> Floats:
     """Evenly spaced places round the box's ceiling, beginning with the one nearest to `near`."""
     middle, halves = box.mean(axis=0), (box[1] - box[0]) / 2
     if 2 * halves[:2].min() < _NARROWEST:
-        raise MissionError(f"flight_box: needs to be {_NARROWEST:g} m wide for the explore orbit")
+        raise MissionError(
+            f"needs to be {_NARROWEST:g} m wide for the explore orbit", field="flight_box"
+        )
 
     def at(angles: Floats) -> Floats:
         rim = np.column_stack([np.cos(angles), np.sin(angles), np.ones(len(angles))])

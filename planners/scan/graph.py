@@ -90,8 +90,10 @@ def grid_in(box: Floats, spacing: float | None) -> Floats:
         step += 0.1
     if spacing and step > spacing:
         raise MissionError(
-            f"spacing: {spacing:g} m makes {math.prod(counts(spacing)):,} nodes in the flight_box, "
-            f"and the limit is {MAX_NODES:,}: use {step:.1f} m or more, or a smaller box"
+            f"{spacing:g} m makes {math.prod(counts(spacing)):,} nodes in the flight_box, and the "
+            f"limit is {MAX_NODES:,}",
+            field="spacing",
+            remedy=f"use {step:.1f} m or more, or a smaller box",
         )
     # A box thinner than half a step has one layer, not two that all but coincide.
     axes = [

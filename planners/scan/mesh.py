@@ -27,13 +27,16 @@ def read_triangles(mesh: Mesh, origin: Origin | None) -> Floats:
     """(n, 3, 3): the corners of each triangle, in metres east, north and up."""
     if mesh.path is not None:
         raise MissionError(
-            f"mesh: {quoted(mesh.path)} is a path, which only a mission file on this computer may "
-            'give. Send it with `skyrail upload`, or inline as {"name": ..., "base64": ...}'
+            f"{quoted(mesh.path)} is a path, which only a mission file on this computer may give",
+            field="mesh",
+            remedy='send it with `skyrail upload`, or inline as {"name": ..., "base64": ...}',
         )
     ending = (mesh.name or "").lower().rpartition(".")[2]
     corners = _listed(mesh) if mesh.base64 is None else _decoded(mesh, ending)
     if not np.all(np.abs(corners) < 1e12):
-        raise MissionError("mesh: has vertices that are not numbers, or absurdly large: repair it")
+        raise MissionError(
+            "has vertices that are not numbers, or absurdly large: repair it", field="mesh"
+        )
     if (mesh.up or ("y" if ending == "glb" else "z")) == "y":
         corners = corners[..., [0, 2, 1]] * [1, -1, 1]
     corners = corners * (mesh.unit or 1.0) + mesh.offset
@@ -58,8 +61,10 @@ def check_size(mesh: Mesh, triangles: Floats, scan_box: Floats, flight_box: Floa
     text = f"the mesh measures {' by '.join(format(side, form) for side in size)} m"
     if mesh.unit is None:
         raise MissionError(
-            f"mesh.unit: {text}, which is {doubt}. State its unit (m, cm, mm, ft, in, or the "
-            "metres in one unit), and mesh.up if y is up"
+            f"{text}, which is {doubt}",
+            field="mesh.unit",
+            remedy="state its unit (m, cm, mm, ft, in, or the metres in one unit), and mesh.up "
+            "if y is up",
         )
     return [f"{text}, which is {doubt}: check mesh.unit and mesh.up"]
 
@@ -68,11 +73,11 @@ def _listed(mesh: Mesh) -> Floats:
     vertices = np.array(mesh.vertices, dtype=np.float64).reshape(-1, 3)
     faces = np.array(mesh.faces, dtype=np.int64).reshape(-1, 3)
     if not len(faces):
-        raise MissionError("mesh.faces: is empty")
+        raise MissionError("is empty", field="mesh.faces")
     if faces.max() >= len(vertices):
         raise MissionError(
-            f"mesh.faces[{faces.max(axis=1).argmax()}]: names vertex {faces.max()}, but there are "
-            f"only {len(vertices)}, counted from 0"
+            f"names vertex {faces.max()}, but there are only {len(vertices)}, counted from 0",
+            field=f"mesh.faces[{faces.max(axis=1).argmax()}]",
         )
     return np.asarray(vertices[faces])
 
@@ -80,11 +85,11 @@ def _listed(mesh: Mesh) -> Floats:
 def _decoded(mesh: Mesh, ending: str) -> Floats:
     name = quoted(mesh.name)
     if ending not in FORMATS:
-        raise MissionError(f"mesh: {name} should end in .{', .'.join(FORMATS)}")
+        raise MissionError(f"{name} should end in .{', .'.join(FORMATS)}", field="mesh")
     try:
         data = base64.b64decode("".join((mesh.base64 or "").split()), validate=True)
     except ValueError as error:
-        raise MissionError(f"mesh.base64: is not base64 ({error})") from None
+        raise MissionError(f"is not base64 ({error})", field="mesh.base64") from None
     _check_count(_declared_triangles(data, ending), name)
     try:
         with np.errstate(all="ignore"):
@@ -99,13 +104,15 @@ def _decoded(mesh: Mesh, ending: str) -> Floats:
     except Exception:
         # The readers meet a damaged file with whatever exception comes to hand.
         raise MissionError(
-            f"mesh: {name} cannot be read as {ending.upper()}: export it again, as one file "
-            "without compression"
+            f"{name} cannot be read as {ending.upper()}",
+            field="mesh",
+            remedy="export it again, as one file without compression",
         ) from None
     if not any(np.ptp(part) for part in placed):
         raise MissionError(
-            f"mesh: {name} has no triangles. It may be cut short, compressed or a point cloud: "
-            "export it as a plain mesh"
+            f"{name} has no triangles. It may be cut short, compressed or a point cloud",
+            field="mesh",
+            remedy="export it as a plain mesh",
         )
     return np.concatenate(placed)
 
@@ -136,7 +143,7 @@ def _declared_triangles(data: bytes, ending: str) -> int:
 
 def _check_count(count: int, name: str) -> None:
     if count > MAX_TRIANGLES:
-        raise MissionError(f"mesh: {name} has {count:,} triangles, {_SIMPLIFY}")
+        raise MissionError(f"{name} has {count:,} triangles, {_SIMPLIFY}", field="mesh")
 
 
 def _from_map(corners: Floats, code: str, origin: Origin | None) -> Floats:
@@ -144,15 +151,19 @@ def _from_map(corners: Floats, code: str, origin: Origin | None) -> Floats:
     import pyproj.network
 
     if origin is None:
-        raise MissionError("origin: is missing, and mesh.crs puts the mesh on the Earth")
+        raise MissionError(
+            "is missing, and mesh.crs puts the mesh on the Earth",
+            field="origin",
+            remedy="add its lat and lon",
+        )
     pyproj.network.set_network_enabled(False)  # type: ignore[attr-defined]
     try:
         crs = pyproj.CRS(code.upper())
         to_degrees = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
     except pyproj.exceptions.ProjError:
-        raise MissionError(f"mesh.crs: {code} is unknown") from None
+        raise MissionError(f"{code} is unknown", field="mesh.crs") from None
     if not crs.is_projected:
-        raise MissionError(f"mesh.crs: {code} is not a map projection, such as a UTM zone")
+        raise MissionError(f"{code} is not a map projection, such as a UTM zone", field="mesh.crs")
     x, y, up = corners.reshape(-1, 3).T
     metres = crs.axis_info[0].unit_conversion_factor
     lon, lat = to_degrees.transform(x / metres, y / metres)
@@ -160,7 +171,8 @@ def _from_map(corners: Floats, code: str, origin: Origin | None) -> Floats:
         east, north = to_local(origin, lat, lon)
     if not np.hypot(east, north).max() < MAX_DISTANCE:
         raise MissionError(
-            f"mesh.crs: in {code} the mesh lies over {MAX_DISTANCE / 1000:.0f} km from the origin: "
-            "check the code, and mesh.offset"
+            f"in {code} the mesh lies over {MAX_DISTANCE / 1000:.0f} km from the origin",
+            field="mesh.crs",
+            remedy="check the code, and mesh.offset",
         )
     return np.column_stack([east, north, up]).reshape(corners.shape)

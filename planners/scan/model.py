@@ -96,12 +96,13 @@ class Box(Model):
         if size.min() < 0 or size[:2].max() == 0:
             axis = int(size.argmin())
             raise MissionError(
-                f"{name}: is empty, as it runs from {corners[0, axis]:g} to {corners[1, axis]:g} m "
-                f"{('east', 'north', 'up')[axis]}; min is its lower south-west corner"
+                f"is empty, as it runs from {corners[0, axis]:g} to {corners[1, axis]:g} m "
+                f"{('east', 'north', 'up')[axis]}; min is its lower south-west corner",
+                field=name,
             )
         if size.max() > MAX_BOX_SIZE:
             raise MissionError(
-                f"{name}: is {size.max():,.0f} m across, and the limit is {MAX_BOX_SIZE:,.0f} m"
+                f"is {size.max():,.0f} m across, and the limit is {MAX_BOX_SIZE:,.0f} m", field=name
             )
         return np.asarray(corners)
 
@@ -154,7 +155,7 @@ class Scan(MissionBase):
         try:
             content = base64.b64encode(read_bytes(file)).decode()
         except MissionError as error:
-            raise MissionError(f"mesh: {error}") from None
+            raise MissionError(str(error), field="mesh") from None
         placing = self.mesh.model_dump(exclude_unset=True, exclude={"path", "name", "base64"})
         return self.model_copy(update={"mesh": Mesh(name=file.name, base64=content, **placing)})
 

@@ -37,7 +37,9 @@ def design(scan: Scan, context: PlanningContext) -> DesignedFlight:
     start = resolve([scan.start], context.origin)[0]
     if not within(flight_box, start, 1e-3):
         outside = np.linalg.norm(start - start.clip(*flight_box))
-        raise MissionError(f"start: is {outside:.2f} m outside the flight_box: move it inside")
+        raise MissionError(
+            f"is {outside:.2f} m outside the flight_box", field="start", remedy="move it inside"
+        )
     if scan.mesh is None:
         return _explore(scan, context, start, scan_box, flight_box)
     return _exploit(scan, context, scan_box, flight_box)
@@ -48,14 +50,17 @@ def _explore(
 ) -> DesignedFlight:
     if flight_box[1, UP] <= max(scan_box[1, UP], 0):
         raise MissionError(
-            f"flight_box: its ceiling, at {flight_box[1, UP]:g} m, has to be above the scan_box "
-            "and everything else, because the explore orbit flies there with no mesh to go by"
+            f"its ceiling, at {flight_box[1, UP]:g} m, has to be above the scan_box and "
+            "everything else, because the explore orbit flies there with no mesh to go by",
+            field="flight_box",
         )
     ring = ellipse(flight_box, start, scan.spacing or USUAL_SPACING)
     path, times, aim_error = orbit(start, ring, scan_box.mean(axis=0), scan.speed, context.envelope)
     if (used := budget_used(scan, path.trajectory, context.envelope)) > 1:
         raise PlanningError(
-            f"budget: the explore orbit takes {used:.1%} of it: raise it, or shrink the flight_box"
+            f"the explore orbit takes {used:.1%} of it",
+            field="budget",
+            remedy="raise it, or shrink the flight_box",
         )
     warnings = []
     if aim_error > _NOTICED_ERROR:

@@ -59,8 +59,9 @@ def survey_site(scan: Scan, context: PlanningContext, budget: float) -> Site:
     surface, check = both.part(0, 2), both.part(1, 2)
     if not len(check.points):
         raise MissionError(
-            f"scan_box: is empty: no outer surface lies in it. The mesh spans {_span(triangles)}: "
-            "move the box, or check the mesh's unit, up, offset, and anchor or crs"
+            f"is empty: no outer surface lies in it. The mesh spans {_span(triangles)}",
+            field="scan_box",
+            remedy="move the box, or check the mesh's unit, up, offset, and anchor or crs",
         )
     if scan.mesh.unit is None and not warnings:
         warnings += _doubts(triangles, both, scan_box, flight_box)
@@ -90,7 +91,7 @@ def survey_site(scan: Scan, context: PlanningContext, budget: float) -> Site:
         )
         remedy = "check the flight_box, the budget and the clearance"
         if not seen.any():
-            raise PlanningError(f"scan_box: is unreachable: {unseen}; {remedy}")
+            raise PlanningError(f"is unreachable: {unseen}", field="scan_box", remedy=remedy)
         warnings.append(f"{unseen}: {remedy}")
 
     reporting.report("choosing aims", 0.18)
@@ -129,8 +130,9 @@ def _reachable(graph: Graph, budget: float, warnings: list[str]) -> Graph:
     cut_off = np.isinf(distances)
     if cut_off[1:].all():
         raise PlanningError(
-            "flight_box: none of its free space is reachable from the start: move the start, "
-            "enlarge the box, or lessen the spacing or the clearance"
+            "none of its free space is reachable from the start",
+            field="flight_box",
+            remedy="move the start, enlarge the box, or lessen the spacing or the clearance",
         )
     if cut_off.mean() > _NOTICED:
         warnings.append(
@@ -139,7 +141,9 @@ def _reachable(graph: Graph, budget: float, warnings: list[str]) -> Graph:
         )
     if (shortest := 2 * distances[1:].min()) > budget:
         raise PlanningError(
-            f"budget: {budget:.3g} m is less than the shortest tour, of {shortest:.1f} m"
+            f"{budget:.3g} m is less than the shortest tour, of {shortest:.1f} m",
+            field="budget",
+            remedy="raise it",
         )
     return graph.only(np.flatnonzero(2 * distances <= budget))
 

@@ -47,8 +47,9 @@ def design(shot: Shot, context: PlanningContext) -> DesignedFlight:
     duration = float(keyframes[-1])
     if np.diff(keyframes).min() < MIN_INTERVAL / _MAX_SQUEEZE:
         raise MissionError(
-            f"duration: {duration:g} s puts keyframes less than {MIN_INTERVAL / _MAX_SQUEEZE} s "
-            "apart; make it longer"
+            f"{duration:g} s puts keyframes less than {MIN_INTERVAL / _MAX_SQUEEZE} s apart",
+            field="duration",
+            remedy="make it longer",
         )
     camera, target = _track(shot, "position", context), _track(shot, "look_at", context)
     filmed = film(

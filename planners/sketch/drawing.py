@@ -46,7 +46,9 @@ def lines_of(painting: Painting) -> tuple[list[Floats], list[str]]:
     scales = [size / extent for size, extent in wanted if size and extent > 1e-4 * extents.max()]
     if not scales:
         flat, other = ("width", "height") if painting.width else ("height", "width")
-        raise MissionError(f"painting.{flat}: the drawing has none; give its {other}")
+        raise MissionError(
+            "the drawing has none", field=f"painting.{flat}", remedy=f"give its {other}"
+        )
     centre = points.min(axis=0) + extents / 2
     return [(line - centre) * min(scales) for line in lines], warnings
 
@@ -79,8 +81,9 @@ def _glyph(letter: str) -> list[Floats]:
     if letter not in font.GLYPHS:
         signs = " ".join(sign for sign in font.GLYPHS if not sign.isalnum())
         raise MissionError(
-            f"painting.text: the font has no {quoted(letter)}, only A to Z, digits and {signs}; "
-            "draw it with svg"
+            f"the font has no {quoted(letter)}, only A to Z, digits and {signs}",
+            field="painting.text",
+            remedy="draw it with svg",
         )
     strokes = _flattened(svgelements.Path(font.GLYPHS[letter]))
     corner = np.vstack(strokes)[:, 0].min(), font.CAPITAL_HEIGHT
@@ -108,7 +111,7 @@ def _outlines(markup: str, warnings: list[str]) -> list[Floats]:
         lines = [line * (1, -1) for path in paths for line in _flattened(path)]
     except Exception as error:
         # The parser fails on bad markup with whatever its arithmetic happens to raise.
-        raise MissionError(f"painting.svg: cannot be drawn: {quoted(str(error))}") from None
+        raise MissionError(f"cannot be drawn: {quoted(str(error))}", field="painting.svg") from None
     if any(isinstance(each, svgelements.Text | svgelements.Image) for each in shown):
         warnings.append("the drawing's text and images are left out: convert them to paths")
     return lines
@@ -141,16 +144,20 @@ def _parsed(markup: str) -> ElementTree.Element:
     """Entities, and elements that use each other, can make a short file endless."""
     if not markup.lstrip("\ufeff \t\r\n").startswith("<"):
         raise MissionError(
-            f"painting.svg: should be markup here, not {quoted(markup)}; no file is read"
+            f"should be markup here, not {quoted(markup)}; no file is read", field="painting.svg"
         )
     if "<!ENTITY" in markup:
-        raise MissionError("painting.svg: may not declare entities; save it as plain SVG")
+        raise MissionError(
+            "may not declare entities", field="painting.svg", remedy="save it as plain SVG"
+        )
     try:
         root = ElementTree.fromstring(markup)
     except (ElementTree.ParseError, ValueError) as error:
-        raise MissionError(f"painting.svg: is not well-formed XML: {error}") from None
+        raise MissionError(f"is not well-formed XML: {error}", field="painting.svg") from None
     if _name(root) != "svg":
-        raise MissionError(f"painting.svg: should begin with <svg>, not {quoted(_name(root))}")
+        raise MissionError(
+            f"should begin with <svg>, not {quoted(_name(root))}", field="painting.svg"
+        )
     named: dict[str, list[ElementTree.Element]] = {}
     for element in root.iter():
         named.setdefault(element.get("id", ""), []).append(element)
@@ -163,4 +170,6 @@ def _parsed(markup: str) -> ElementTree.Element:
         for key, link in element.items():
             if key.endswith("href") and link[1:]:
                 pending += named.get(link[1:], ())
-    raise MissionError(f"painting.svg: has more than {MAX_SVG_PARTS} elements; simplify it")
+    raise MissionError(
+        f"has more than {MAX_SVG_PARTS} elements", field="painting.svg", remedy="simplify it"
+    )

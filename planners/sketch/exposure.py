@@ -53,7 +53,9 @@ def expose(
         points.append(track)
         if times[-1][-1] > MAX_SECONDS:
             raise PlanningError(
-                f"painting: would take more than {MAX_SECONDS:g} s; simplify it, or raise its speed"
+                f"would take more than {MAX_SECONDS:g} s",
+                field="painting",
+                remedy="simplify it, or raise its speed",
             )
 
     for line in _ordered(lines, in_turn=painting.text is not None):

@@ -219,7 +219,8 @@ class FreeSpace:
             cause = f"{self.name_at(place)} closes it near {where}"
         return PlanningError(
             f"no way was found from {self._problem.names(start)} to {self._problem.names(end)}: "
-            f"{cause}. Lower the clearance, or add a keyframe in a gap"
+            f"{cause}",
+            remedy="lower the clearance, or add a keyframe in a gap",
         )
 
 

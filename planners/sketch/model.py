@@ -110,7 +110,7 @@ class Sketch(MissionBase):
             written = self.painting.model_dump(exclude_unset=True)
             painting = validated(Painting, written | {"svg": read_text(folder / names[0])})
         except MissionError as error:
-            raise MissionError(f"painting: {error}") from None
+            raise MissionError(str(error), field="painting") from None
         return self.model_copy(update={"painting": painting})
 
     def points(self) -> list[Point]:

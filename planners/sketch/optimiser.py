@@ -115,7 +115,8 @@ def _cleared(refinement: "_Refinement", path: Floats) -> tuple["_Refinement", Fl
         place = basis.at(basis.knots[spans[:1]]).read(path)[0]
         raise PlanningError(
             f"no smooth way was found past {scene.name_at(place)} near east {place[0]:.1f}, north "
-            f"{place[1]:.1f}, up {place[2]:.1f} m. Give it more room, or add a keyframe there"
+            f"{place[1]:.1f}, up {place[2]:.1f} m",
+            remedy="give it more room, or add a keyframe there",
         )
     return refinement, path
 

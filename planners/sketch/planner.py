@@ -81,7 +81,9 @@ def _paint(sketch: Sketch, painting: Painting, context: PlanningContext) -> Desi
     lowest = float(points[:, UP].min())
     if round(lowest, 1) < 0 < centre[UP]:
         raise PlanningError(
-            f"painting.center: the picture reaches {-lowest:.1f} m below the ground; raise it"
+            f"the picture reaches {-lowest:.1f} m below the ground",
+            field="painting.center",
+            remedy="raise it",
         )
     strengths = np.full(len(times), sketch.weights.position)
     strengths[[0, -1]] = HARD
@@ -142,7 +144,7 @@ def _check_hard_points(problem: SketchProblem, context: PlanningContext) -> None
         if fault:
             inner = 0 < index < len(keyframes.times) - 1
             remedy = "move it, or drop `hard`" if inner else "move it, as the ends are met exactly"
-            raise PlanningError(f"{problem.names(index)} is {fault}: {remedy}")
+            raise PlanningError(f"{problem.names(index)} is {fault}", remedy=remedy)
 
 
 def _problem(sketch: Sketch, context: PlanningContext) -> SketchProblem:
@@ -156,7 +158,8 @@ def _problem(sketch: Sketch, context: PlanningContext) -> SketchProblem:
         times = filled_in(times, points, easy_legs(points, model, limits))
         if times[-1] > MAX_SECONDS:
             raise PlanningError(
-                f"this would take {times[-1]:.0f} s, of at most {MAX_SECONDS:g} s; split it up"
+                f"this would take {times[-1]:.0f} s, of at most {MAX_SECONDS:g} s",
+                remedy="split it up",
             )
     pulls = np.array([frame.weight for frame in frames])
     hard = np.array([frame.hard for frame in frames])
@@ -191,8 +194,9 @@ def _first_heading(points: Floats) -> float:
 def _check_hard_misses(missed: Floats) -> None:
     if missed.max() > HARD_MISS:
         raise PlanningError(
-            f"keyframes[{missed.argmax()}]: the best flight found misses it by "
-            f"{missed.max():.3f} m; give it more room or more time, or drop `hard`"
+            f"the best flight found misses it by {missed.max():.3f} m",
+            field=f"keyframes[{missed.argmax()}]",
+            remedy="give it more room or more time, or drop `hard`",
         )
 
 

@@ -60,8 +60,8 @@ def check_detail(parts: int, breaks: Floats) -> None:
     """Refuse to go on cutting up a motion without end."""
     if parts > 200_000 + 30 * len(breaks):
         raise PlanningError(
-            "the motion is too abrupt for its length to be followed closely: "
-            "split the mission, or allow more time between its closest points"
+            "the motion is too abrupt for its length to be followed closely",
+            remedy="split the mission, or allow more time between its closest points",
         )
 
 

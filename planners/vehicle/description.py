@@ -113,7 +113,7 @@ def load_vehicle(name_or_path: str | os.PathLike[str]) -> Vehicle:
     except (ValueError, RecursionError) as error:
         raise MissionError(f"{name} is not valid TOML: {error}") from None
     except MissionError as error:
-        raise MissionError(f"{name}: {error}") from None
+        raise error.inside(str(name)) from None
 
 
 def _stricter(own: Any, other: Any) -> Any:

@@ -75,7 +75,10 @@ def verify(
     peak, time = found.peaks[cell, check], found.times[cell, check]
     if not peak <= MAX_USAGE:
         amount = f" at {peak:.1%} of the limit" if check < LIMITS else ""
-        raise PlanningError(f"the plan fails on {_CHECKS[check]}{amount}, at {time:.2f} s")
+        raise PlanningError(
+            f"the plan fails on {_CHECKS[check]}{amount}, at {time:.2f} s",
+            remedy="ease the mission there, or loosen its limits",
+        )
     surroundings.check(trajectory)
     return found
 

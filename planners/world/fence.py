@@ -102,7 +102,7 @@ class Geofence(Model):
             try:
                 areas.append(PolygonZone(name, inside, _shape(spots)))
             except ValueError as error:
-                raise MissionError(f"geofence.{name}: {error}") from None
+                raise MissionError(str(error), field=f"geofence.{name}") from None
         return Fence(self.floor, self.ceiling, tuple(areas))
 
 

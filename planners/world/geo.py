@@ -101,7 +101,11 @@ def resolve(points: Sequence[Point], origin: Origin | None) -> _Floats:
     geographic = [index for index, point in enumerate(points) if isinstance(point, GeoPoint)]
     if geographic:
         if origin is None:
-            raise MissionError("origin: is missing, and the mission has geographic points")
+            raise MissionError(
+                "is missing, and the mission has geographic points",
+                field="origin",
+                remedy="add its lat and lon",
+            )
         lat, lon = local[geographic, 0], local[geographic, 1]
         east, north = to_local(origin, lat, lon)
         distance = np.hypot(east, north)
@@ -109,7 +113,8 @@ def resolve(points: Sequence[Point], origin: Origin | None) -> _Floats:
             raise MissionError(
                 f"the point at lat {lat[farthest]:g}, lon {lon[farthest]:g} is "
                 f"{distance[farthest] / 1000:.0f} km from the origin, and the limit is "
-                f"{MAX_DISTANCE / 1000:.0f} km: check that lat and lon are not swapped"
+                f"{MAX_DISTANCE / 1000:.0f} km",
+                remedy="check that lat and lon are not swapped",
             )
         local[geographic, 0], local[geographic, 1] = east, north
     return local

@@ -105,7 +105,9 @@ def _row(index: int, obstacle: Obstacle, origin: Origin | None) -> list[float]:
         halves = (points[1] - points[0]) / 2
         if halves.min() < 0:
             axis = ("east", "north", "up")[halves.argmin()]
-            raise MissionError(f"obstacles[{index}]: min should not be further {axis} than max")
+            raise MissionError(
+                f"min should not be further {axis} than max", field=f"obstacles[{index}]"
+            )
         turn = -math.radians(obstacle.heading_deg or 0)
         return shape_row(points[0] + halves, halves.clip(_THINNEST / 2), turn=turn)
     if obstacle.height is None:

@@ -85,10 +85,14 @@ class Surroundings:
     def check(self, trajectory: Trajectory) -> None:
         """Raise PlanningError if the path ever leaves a fence or comes too near an obstacle."""
         if self.fences and (breach := self.breach(_track(trajectory))):
-            raise PlanningError(str(breach))
+            raise PlanningError(
+                str(breach), place=breach.position, remedy="move the path or the fence"
+            )
         if self.obstacles and (intrusion := self.obstacles.path_intrusion(trajectory)):
             raise PlanningError(
-                f"the path would be {intrusion}: lead it round, or lower the clearance"
+                f"the path would be {intrusion}",
+                place=intrusion.position,
+                remedy="lead it round, or lower the clearance",
             )
 
 

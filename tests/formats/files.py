@@ -4,6 +4,8 @@ import io
 import json
 import zipfile
 
+from planners.base.model import validated
+from planners.formats.options import ImportOptions
 from planners.loading import read_mission
 
 # About 111 m north and 76 m east of each other.
@@ -13,7 +15,9 @@ HOME = (47.0999, 8.2, 400.5)
 
 def read(content, name="mission", **options):
     return read_mission(
-        content if isinstance(content, bytes) else content.encode(), name, **options
+        content if isinstance(content, bytes) else content.encode(),
+        name,
+        validated(ImportOptions, options),
     )
 
 

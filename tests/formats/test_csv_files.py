@@ -62,8 +62,8 @@ def test_a_litchi_interval_runs_on_while_the_rows_repeat_it():
 @pytest.mark.parametrize(
     ("row", "message"),
     [
-        ({"altitudemode": 1}, "line 3: .*--flat-terrain"),
-        ({"gimbalmode": 1, "poi_altitudemode": 1, **POI}, "line 3: .*--flat-terrain"),
+        ({"altitudemode": 1}, "line 3: .*`flat_terrain`"),
+        ({"gimbalmode": 1, "poi_altitudemode": 1, **POI}, "line 3: .*`flat_terrain`"),
         ({"altitudemode": 2}, "line 3: the altitude mode"),
         ({"altitude": "NaN"}, r"line 3: 'altitude\(m\)' should be a finite number"),
         ({"altitudemode": ""}, "line 3: 'altitudemode' should be a finite number"),
@@ -121,7 +121,7 @@ def test_a_plain_table_may_be_local_and_have_more_columns():
     [
         ("lat,lon,alt\n47,1,8,2,30\n", "line 2: has 5 values under 3 headings"),
         ("lat,lon,alt\n47.1,8.2,30\n47.2,8.2,\n", "line 3: 'alt' should be a finite number"),
-        ("lat,lon,alt\n47.1,8.2,0\n47.2,8.2,0\n", "no heights; give --altitude"),
+        ("lat,lon,alt\n47.1,8.2,0\n47.2,8.2,0\n", "no heights; give `altitude`"),
         ('lat,lon,alt\n47.1,8.2,"1,200"\n', "line 2: 'alt' 1,200 could be 1.2 or 1200"),
         ("lat;lon;alt\n47,1;8,2;1.200\n", "line 2: 'alt' 1.200 could be 1.2 or 1200"),
         ("lat,lon,alt,height\n47.1,8.2,30,40\n", "'alt' and 'height' mean the same"),
@@ -165,7 +165,7 @@ def test_a_crazyflie_trajectory_that_is_too_fast_is_retimed():
 
 def test_a_crazyflie_trajectory_on_the_ground_is_lifted_on_request():
     text = crazyflie((3, step(0, 1, 3), [0], [0], [0]))
-    with pytest.raises(MissionError, match=r"line 2: .*give --altitude"):
+    with pytest.raises(MissionError, match=r"line 2: .*give `altitude`"):
         read(text)
     assert plan(read(text, altitude=4), X500).summary()["lowest_point"] == pytest.approx(4)
 
@@ -186,7 +186,7 @@ def test_a_height_with_unit_and_reference_in_one_bracket():
     table = "lat,lon,{}\n47.1,8.2,1500\n47.101,8.2,1600\n".format
     mission = read(table("Alt (ft MSL)"), takeoff_altitude=400)
     assert [place[2] for place in places(mission)] == pytest.approx([57.2, 87.68])
-    with pytest.raises(MissionError, match="give --flat-terrain"):
+    with pytest.raises(MissionError, match="give `flat_terrain`"):
         read(table("height [AGL m]"))
     with pytest.raises(MissionError, match="names two references"):
         read(table("alt_agl (m MSL)"))

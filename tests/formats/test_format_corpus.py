@@ -128,8 +128,8 @@ REFUSED = {
     "kml/google_tour_smooth_lookat.kml": (FLAT, "7124 m above the take-off point"),
     "wpml/forest_yaw/wpmz/template.kml": (takeoff(359), "said to be above the take-off point"),
     # Either file alone is a possible place; together, as they are shipped, they are refused.
-    "wpml/swapped_lat_lon/wpmz/template.kml": ({}, "give --takeoff-altitude"),
-    "wpml/swapped_lat_lon/wpmz/waylines.wpml": ({}, "give --takeoff-altitude"),
+    "wpml/swapped_lat_lon/wpmz/template.kml": ({}, "give `takeoff_altitude`"),
+    "wpml/swapped_lat_lon/wpmz/waylines.wpml": ({}, "give `takeoff_altitude`"),
 }
 # Pieces, seconds, first and last position, options.
 CRAZYFLIE = {
@@ -272,8 +272,8 @@ def test_the_survey_takes_a_photo_every_25_m_of_its_lines(corpus):
     ("folder", "outcome"),
     [
         ("swapped_lat_lon", "latitude and longitude swapped"),
-        ("forest_yaw", "give --takeoff-altitude"),
-        ("m3t_oriented_shoot", "give --takeoff-altitude"),
+        ("forest_yaw", "give `takeoff_altitude`"),
+        ("m3t_oriented_shoot", "give `takeoff_altitude`"),
     ],
 )
 def test_unzipped_dji_missions_as_they_are_shipped(folder, outcome, corpus):

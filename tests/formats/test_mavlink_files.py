@@ -166,19 +166,19 @@ def test_sea_level_heights_need_a_home_to_trust():
     assert places(read(wpl(*items))) == [(*A, 30), (*B, 40)]
     assert places(read(wpl(*items), takeoff_altitude=420.5)) == [(*A, 10), (*B, 20)]
     for home in ((*A, 0), (0, 0, 400), (-35.0, 149.0, 400)):
-        with pytest.raises(MissionError, match=r"line 3: .*give --takeoff-altitude"):
+        with pytest.raises(MissionError, match=r"line 3: .*give `takeoff_altitude`"):
             read(wpl(*items, home=home))
-    with pytest.raises(MissionError, match="give --takeoff-altitude"):
+    with pytest.raises(MissionError, match="give `takeoff_altitude`"):
         read(qgc(*items, home=(*A, None)))
     with pytest.raises(MissionError, match=r"line 3: lies 4.5 m below the file's home"):
         read(wpl(*items, home=(*A, 435)))
-    with pytest.raises(MissionError, match="below --takeoff-altitude"):
+    with pytest.raises(MissionError, match="below `takeoff_altitude`"):
         read(wpl(*items), takeoff_altitude=500)
 
 
 def test_terrain_heights_need_the_users_word():
     text = wpl(go(A), go(B, 25, frame=10))
-    with pytest.raises(MissionError, match=r"line 4: .*--flat-terrain"):
+    with pytest.raises(MissionError, match=r"line 4: .*`flat_terrain`"):
         read(text)
     assert places(read(text, flat_terrain=True)) == [(*A, 30), (*B, 25)]
 

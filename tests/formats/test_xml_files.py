@@ -55,7 +55,7 @@ def test_a_path_has_longitude_first_and_ignores_points_and_bookmarks():
     ],
 )
 def test_a_path_without_meaningful_heights_asks_for_one(path):
-    with pytest.raises(MissionError, match="give --altitude"):
+    with pytest.raises(MissionError, match="give `altitude`"):
         read(kml(path), flat_terrain=True, takeoff_altitude=1)
     assert places(read(kml(path), altitude=25)) == [(*A, 25), (*B, 25)]
 
@@ -155,7 +155,7 @@ def test_ellipsoid_heights_need_a_reference_point_near_the_flight():
 
     assert places(flown("47.1,8.2,450")) == [(*A, 30), (*B, 40)]
     for reference in ("0,0,450", "8.2,47.1,450", "47.1,8.2"):
-        with pytest.raises(MissionError, match=r"--takeoff-altitude.*ellipsoid \(not sea level\)"):
+        with pytest.raises(MissionError, match=r"`takeoff_altitude`.*ellipsoid \(not sea level\)"):
             flown(reference)
 
 
@@ -218,7 +218,7 @@ ONE = mark(0, A, executeHeight=30)
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (waylines(ONE, mode="realTimeFollowSurface"), "--flat-terrain"),
+        (waylines(ONE, mode="realTimeFollowSurface"), "`flat_terrain`"),
         (waylines(ONE, mode=""), "executeHeightMode is missing"),
         (waylines(mark(0, A)), "executeHeight is missing"),
         (waylines(ONE, ONE), "the same index"),

@@ -67,11 +67,13 @@ class MissionQueue:
         self, progress: float | Literal["saved"] | None
     ) -> tuple[PlannedMission, ResumePoint | None]:
         if self.mission is None:
-            raise RefusedError("no_mission", "no mission is loaded: upload one first")
+            raise RefusedError("no_mission", "no mission is loaded", remedy="upload one first")
         earlier = self.resume_point(self.mission)
         if progress == "saved" and earlier is None:
             raise RefusedError(
-                "no_progress", "this mission has no saved progress: start it without `from`"
+                "no_progress",
+                "this mission has no saved progress",
+                remedy="start it without `from`",
             )
         return self.mission, earlier
 

@@ -41,8 +41,9 @@ class PassThrough:
         if not has_token and (command != "stop" or self.comes_down_by_itself(drone)):
             raise RefusedError(
                 "bad_token",
-                f"token: the autopilot is flying the drone by itself, in {drone.mode_name}, so "
+                f"the autopilot is flying the drone by itself, in {drone.mode_name}, so "
                 f"`{command}` must echo that of the latest `state`",
+                field="token",
             )
         self.request(context, _MODES[command] if drone.airborne else Mode.LAND)
 
@@ -99,6 +100,6 @@ class PassThrough:
 def not_in_control(reason: str) -> RefusedError:
     return RefusedError(
         "not_in_control",
-        f"Skyrail is not flying the drone ({reason}) and asks for no mode until a new `start`: "
-        "use the transmitter or a ground station",
+        f"Skyrail is not flying the drone ({reason}) and asks for no mode until a new `start`",
+        remedy="use the transmitter or a ground station",
     )

@@ -205,7 +205,11 @@ class Commander:
         preflight.check_drone(drone, now)
         takeoff, fix = self.next_takeoff, drone.fix
         if self.waiting_for or takeoff is None or fix is None:
-            raise RefusedError("not_ready", f"waiting for {self.waiting_for or 'a home position'}")
+            raise RefusedError(
+                "not_ready",
+                f"waiting for {self.waiting_for or 'a home position'}",
+                remedy="try again in a moment",
+            )
         entry = (earlier.progress if earlier else None) if progress == "saved" else progress
         checked = copy.copy(drone)
 
@@ -268,7 +272,9 @@ class Commander:
         self._require("speed", placed is not None and goes_on)
         if scale != 1 and placed and placed.mission.plan.by_rates:
             raise RefusedError(
-                "aerobatic", "this plan cannot be scaled, as its attitudes depend on its speed"
+                "aerobatic",
+                "this plan cannot be scaled, as its attitudes depend on its speed",
+                remedy="fly it at scale 1",
             )
         outcome = self.resume(now) if response is Response.STOP else []
         self.scale = scale

@@ -45,7 +45,12 @@ def check_lift_off(obstacles: Obstacles, ground: Floats, height: float) -> None:
     if short[worst := short.argmax()] > 0:
         what, place = obstacles.name_at(column[worst]), tuple(column[worst].tolist())
         intrusion = Intrusion(what, place, distances[worst], obstacles.clearance)
-        raise RefusedError("obstacle", f"the take-off would be {intrusion}: take off elsewhere")
+        raise RefusedError(
+            "obstacle",
+            f"the take-off would be {intrusion}",
+            place=intrusion.position,
+            remedy="take off elsewhere",
+        )
 
 
 def search(surroundings: Surroundings, start: Floats, entry: Floats) -> ApproachPath:
@@ -86,7 +91,12 @@ def _around(
 
 def _refuse_intrusion(surroundings: Surroundings, corners: Floats) -> None:
     if intrusion := surroundings.intrusion(corners):
-        raise RefusedError("obstacle", f"the approach would be {intrusion}: start from elsewhere")
+        raise RefusedError(
+            "obstacle",
+            f"the approach would be {intrusion}",
+            place=intrusion.position,
+            remedy="start from elsewhere",
+        )
 
 
 def _is_clear(surroundings: Surroundings, corners: Floats) -> bool:
@@ -110,7 +120,8 @@ def _way_out(obstacles: Obstacles, start: Floats) -> Floats:
             return np.asarray(line[end])
     raise RefusedError(
         "obstacle",
-        f"the drone is {obstacles.intrusion(start)}: fly it clear, or take off elsewhere",
+        f"the drone is {obstacles.intrusion(start)}",
+        remedy="fly it clear, or take off elsewhere",
     )
 
 
@@ -121,7 +132,9 @@ def _joined(surroundings: Surroundings, start: Floats, known: Floats) -> Floats:
         if _is_clear(surroundings, np.array([start, known[corner]])):
             return np.vstack([start, known[corner:]])
     raise RefusedError(
-        "obstacle", "the drone has drifted away from the approach that was found: start again"
+        "obstacle",
+        "the drone has drifted away from the approach that was found",
+        remedy="start again",
     )
 
 
@@ -151,6 +164,6 @@ def _searched(surroundings: Surroundings, start: Floats, goal: Floats) -> Floats
             code, what = "obstacle", obstacles.name_at(blocked.place)
         raise RefusedError(
             code,
-            f"no approach was found past {what}: take off elsewhere, or begin the mission with a "
-            "point that leads round",
+            f"no approach was found past {what}",
+            remedy="take off elsewhere, or begin the mission with a point that leads round",
         ) from None

@@ -68,11 +68,13 @@ class PlacedMission:
         try:
             trajectory = approach(pose, target, limits, corners)
         except PlanningError as error:
-            raise RefusedError("unflyable", str(error)) from None
+            raise RefusedError.of(error, "unflyable") from None
         if breach := self.surroundings.breach(polyline_of(trajectory).positions, with_floor=False):
             raise RefusedError(
                 "geofence",
-                f"the approach would be {breach}: take off inside the fence",
+                f"the approach would be {breach}",
+                place=breach.position,
+                remedy="take off inside the fence",
             )
         return trajectory
 
@@ -91,7 +93,9 @@ class PlacedMission:
                 raise RefusedError(
                     "geofence",
                     f"{name} would be {breach}, measured from the take-off point. This fence is "
-                    "in the daemon's settings: move the mission inside it",
+                    "in the daemon's settings",
+                    place=breach.position,
+                    remedy="move the mission inside it",
                 )
 
     def check_distance(self, position: Triple, limit: float) -> None:
@@ -102,7 +106,8 @@ class PlacedMission:
             raise RefusedError(
                 "too_far",
                 f"the mission begins {nearest:,.0f} m from the drone, and the limit is "
-                f"{limit:,.0f} m: check its coordinates, or raise the max_approach setting",
+                f"{limit:,.0f} m",
+                remedy="check its coordinates, or raise the max_approach setting",
             )
 
     def resume_point(self, time: float, actions_done: int) -> ResumePoint:
@@ -144,14 +149,17 @@ def place_mission(
         raise RefusedError(
             "moved",
             "the mission mixes local and geographic points, and lies about the take-off point of "
-            "its unfinished flight: resume that with `from`, or upload it again to fly it here",
+            "its unfinished flight",
+            remedy="resume that with `from`, or upload it again to fly it here",
         )
     ground = takeoff.position[UP] + amsl - takeoff.amsl
     frame = PlanFrame(takeoff.position) if origin is None else PlanFrame.about(origin, fix, ground)
     try:
         fence = settings.geofence.resolve(takeoff.origin) if settings.geofence else None
     except MissionError as error:
-        raise RefusedError("geofence", f"the fence in the daemon's settings: {error}") from None
+        raise RefusedError.of(
+            error.inside("the fence in the daemon's settings"), "geofence"
+        ) from None
     if earlier is not None:
         warnings += resuming.move_warnings(mission, settings, takeoff, earlier, resumed=resumed)
     origin = origin or takeoff.origin

@@ -37,8 +37,8 @@ def entry_at(
         raise RefusedError(
             "path_changed",
             f"the path is not the one that was flown ({change}), and passes {away:,.1f} m from "
-            "where the flight was left: start without `from`, or look at the plan and choose "
-            "another progress",
+            "where the flight was left",
+            remedy="start without `from`, or look at the plan and choose another progress",
         )
     # A photo that was taken just there is not taken again.
     alike = earlier.path and earlier.path.actions == len(actions)
@@ -89,7 +89,8 @@ def check_ceiling(
             "geofence",
             f"the take-off point reads {lift:.1f} m lower than that of the unfinished flight, so "
             f"the mission would reach {top:.1f} m above it, and the geofence's ceiling is "
-            f"{fence.ceiling:g} m: take off from the earlier spot, or start without `from`",
+            f"{fence.ceiling:g} m",
+            remedy="take off from the earlier spot, or start without `from`",
         )
 
 

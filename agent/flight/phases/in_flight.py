@@ -211,4 +211,4 @@ class AutopilotMode(Phase):
 
 
 def still_stopping() -> RefusedError:
-    return RefusedError("wrong_state", "the drone is still stopping: wait for `stopped`")
+    return RefusedError("wrong_state", "the drone is still stopping", remedy="wait for `stopped`")

@@ -24,10 +24,14 @@ _LIFT_OFF_HEIGHTS = (1.5, 2.5)  # m: out of ground effect, and brief, as no scal
 
 def check_drone(drone: DroneState, now: float) -> None:
     if not drone.connected(now):
-        raise RefusedError("no_autopilot", "no autopilot is heard: check --mavlink and the cable")
+        raise RefusedError(
+            "no_autopilot", "no autopilot is heard", remedy="check `mavlink` and the cable"
+        )
     if not drone.located(now):
         raise RefusedError(
-            "no_position", "the autopilot has no valid position: wait for GPS under open sky"
+            "no_position",
+            "the autopilot has no valid position",
+            remedy="wait for GPS under open sky",
         )
     if drone.unarmable:
         said = f" It said: {drone.last_status_text}" if drone.last_status_text else ""
@@ -37,7 +41,9 @@ def check_drone(drone: DroneState, now: float) -> None:
         )
     if drone.speed > _MAX_SPEED_AT_START:
         raise RefusedError(
-            "moving", f"the drone is moving at {drone.speed:.1f} m/s: bring it to a hover first"
+            "moving",
+            f"the drone is moving at {drone.speed:.1f} m/s",
+            remedy="bring it to a hover first",
         )
 
 
@@ -70,7 +76,7 @@ def check_still_there(drone: DroneState, checked: DroneState) -> None:
     """`checked` is the drone as it was when the slow checks began."""
     moved = math.dist(drone.position, checked.position)
     if drone.airborne != checked.airborne or moved > _MAX_MOVE_DURING_CHECKS:
-        raise RefusedError("moving", "the drone has moved during the checks: start again")
+        raise RefusedError("moving", "the drone has moved during the checks", remedy="start again")
 
 
 def check_battery(
@@ -103,7 +109,7 @@ def _check_own_fence(
     try:
         fence = geofence.resolve(home.origin)
     except MissionError as error:
-        raise RefusedError("geofence", f"the autopilot's own fence: {error}") from None
+        raise RefusedError.of(error.inside("the autopilot's own fence"), "geofence") from None
     own, path = Surroundings((placed.frame.place_fence(fence, home),)), placed.mission.polyline
     breaches = {
         "the mission": own.breach(path.positions[path.times >= placed.entry]),
@@ -114,6 +120,7 @@ def _check_own_fence(
             raise RefusedError(
                 "geofence",
                 f"{name} would be {breach}, measured from home. This is the autopilot's own fence "
-                "(PX4: GF_*, ArduPilot: FENCE_*, and its zones): move the mission inside it, or "
-                "change it in a ground station",
+                "(PX4: GF_*, ArduPilot: FENCE_*, and its zones)",
+                place=breach.position,
+                remedy="move the mission inside it, or change it in a ground station",
             )

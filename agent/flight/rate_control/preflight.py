@@ -46,18 +46,19 @@ def check(plan: Plan, drone: DroneState) -> None:
     if reason := refusal_reason(plan):
         raise RefusedError("aerobatic", reason)
     if not drone.takes_rates:
-        raise RefusedError("aerobatic", f"rate control needs PX4: use that, {_UPRIGHT}")
+        raise RefusedError("aerobatic", "rate control needs PX4", remedy=f"use that, {_UPRIGHT}")
     if drone.attitude_period > _LONGEST_PERIOD:
         raise RefusedError(
             "aerobatic",
             f"the attitude arrives {1 / drone.attitude_period:.0f} times a second, and rate "
-            f"control needs {1 / _LONGEST_PERIOD:.0f}: raise the link's baud rate and its "
-            "MAV_n_RATE",
+            f"control needs {1 / _LONGEST_PERIOD:.0f}",
+            remedy="raise the link's baud rate and its MAV_n_RATE",
         )
     control = plan.vehicle.rate_control
     if control and drone.round_trip > 2 * control.link_delay + _ROUND_TRIP_SLACK:
         raise RefusedError(
             "aerobatic",
-            f"a round trip to the autopilot takes {drone.round_trip:.2f} s, and the vehicle file's "
-            f"link_delay allows for {2 * control.link_delay:g} s: raise the link's baud rate",
+            f"a round trip to the autopilot takes {drone.round_trip:.2f} s, and the vehicle "
+            f"file's link_delay allows for {2 * control.link_delay:g} s",
+            remedy="raise the link's baud rate",
         )

@@ -3,15 +3,17 @@
 import { Refusal, button, closeSheet, h, sheet } from "./dom.js";
 import { sentence } from "./words.js";
 
-const ASKS_FOR_HEIGHTS = /flat[-_]terrain|takeoff[-_]altitude|--altitude|`altitude`/;
+// A drone of an earlier release names them by their flags.
+const OPTIONS = /(?:`|--)(flat[-_]terrain|takeoff[-_]altitude|altitude)`?/g;
+const WORDS = { f: "“The ground is level”", t: "the take-off altitude", a: "an altitude" };
 
 /** Calls `read(options)`, and again with the operator's answers if its refusal asks for them. */
 export async function withHeights(read, options = {}) {
   try {
     await read(options);
   } catch (error) {
-    if (!(error instanceof Refusal && ASKS_FOR_HEIGHTS.test(error.message))) throw error;
-    ask(read, error.message);
+    if (!(error instanceof Refusal && error.message.match(OPTIONS))) throw error;
+    ask(read, error.message.replace(OPTIONS, (_, name) => WORDS[name[0]]));
   }
 }
 

@@ -50,9 +50,16 @@ def space_for(points: Floats, fence: Fence | None) -> Fence:
 def check_points(names: Sequence[str], points: Floats, context: PlanningContext) -> None:
     for name, point in zip(names, points, strict=True):
         if context.fence and (breach := context.fence.worst_breach(point)):
-            raise PlanningError(f"{name}: is {breach}; move it inside the fence")
+            raise PlanningError(
+                f"is {breach}", field=name, place=breach.position, remedy="move it inside the fence"
+            )
         if context.obstacles and (intrusion := context.obstacles.intrusion(point)):
-            raise PlanningError(f"{name}: is {intrusion}; move it, or lower `clearance`")
+            raise PlanningError(
+                f"is {intrusion}",
+                field=name,
+                place=intrusion.position,
+                remedy="move it, or lower `clearance`",
+            )
 
 
 def aerobatic_plan(

@@ -1,0 +1,30 @@
+"""What the user vouches for, where another program's file leaves heights open."""
+
+from pydantic import Field, StrictBool
+
+from planners.base.errors import MissionError
+from planners.base.model import Model, Number
+
+MAX_HEIGHT = 5_000.0  # m above or below the take-off point
+
+_RANGES = {"altitude": (0, MAX_HEIGHT), "takeoff_altitude": (-500, 9000)}
+
+
+class ImportOptions(Model):
+    flat_terrain: StrictBool = Field(False, description="Take the ground for level.")
+    altitude: Number | None = Field(None, description="Metres up, for a path with no heights.")
+    takeoff_altitude: Number | None = Field(
+        None, description="The take-off point's height in the file's own datum."
+    )
+
+    def check_ranges(self) -> None:
+        """Apart from the types, as over MQTT a wrong height counts against the mission."""
+        for name, (low, high) in _RANGES.items():
+            value = getattr(self, name)
+            if value is not None and not low < value <= high:
+                raise MissionError(
+                    f"should be above {low} and at most {high:g} m, not {value:g}", field=name
+                )
+
+
+NO_OPTIONS = ImportOptions()
