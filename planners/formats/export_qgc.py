@@ -40,7 +40,7 @@ def to_qgc_plan(
     start = flight.sample([0.0]).position[0]
     items.place(MavCommand.TAKEOFF, np.array([0.0, 0.0, start[2]]), 0, 0, 0, None)
     warnings = []
-    if isinstance(mission, Route):
+    if isinstance(mission, Route) and not _acts_along_legs(mission):
         _write_route(mission, flight, items)
         if any(act.distance and act.count for each in mission.waypoints for act in each.actions):
             warnings.append("a .plan cannot count photos by distance: such a series runs on")
@@ -137,6 +137,11 @@ class _Items:
         else:
             self.do(MavCommand.DO_SET_CAM_TRIGG_DIST)
             self.do(MavCommand.IMAGE_STOP_CAPTURE)
+
+
+def _acts_along_legs(route: Route) -> bool:
+    """MAVLink acts only at waypoints, so such a route is written like any other path."""
+    return any(action.along for waypoint in route.waypoints for action in waypoint.actions)
 
 
 def _write_route(route: Route, flight: Plan, items: _Items) -> None:

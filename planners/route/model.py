@@ -22,10 +22,11 @@ _Flag = Annotated[bool, Field(strict=True)]
 
 
 class CameraAction(Model):
-    """What the camera does at a waypoint. The name of a type alone stands for the whole action."""
+    """What the camera does at a waypoint or on its leg. A type's name alone is an action too."""
 
     type: Literal["photo", "photo_start", "photo_stop", "video_start", "video_stop"]
     after: _Wait = Field(0.0, description="Seconds into the waypoint's hold.")
+    along: _Step | None = Field(None, description="Metres flown on from the waypoint.")
     distance: _Step | None = Field(None, description="photo_start: metres between photos.")
     interval: _Step | None = Field(None, description="photo_start: seconds between photos.")
     count: Annotated[int, Field(strict=True, ge=1, le=10**9)] | None = Field(
@@ -42,6 +43,8 @@ class CameraAction(Model):
 
     @model_validator(mode="after")
     def _check_series(self) -> Self:
+        if self.after and self.along:
+            raise ValueError("after is for the hold and along for the leg: give only one")
         if self.type == "photo_start":
             if (self.distance is None) == (self.interval is None):
                 raise ValueError("photo_start needs either distance or interval")

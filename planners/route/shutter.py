@@ -46,11 +46,10 @@ def camera_actions(
     route: Route, arrivals: Floats, path: Spline, timetable: Timetable
 ) -> tuple[list[Action], list[str]]:
     """The actions, and warnings about those that do nothing. `arrivals` are by waypoint."""
+    odometer, ends = _Odometer(path, timetable), [*arrivals.tolist(), timetable.duration]
     asked = [
-        (arrival + action.after, index, action)
-        for index, (arrival, waypoint) in enumerate(
-            zip(arrivals.tolist(), route.waypoints, strict=True)
-        )
+        (_time_of(action, index, ends[index : index + 2], odometer), index, action)
+        for index, waypoint in enumerate(route.waypoints)
         for action in waypoint.actions
     ]
     asked.sort(key=lambda entry: entry[0])
@@ -69,7 +68,7 @@ def camera_actions(
                 recording = not recording
     single = np.array([action.time for action in actions if action.kind == "photo"])
     series = _series(
-        [entry for entry in asked if entry[2].type.startswith("photo_")], path, timetable
+        [entry for entry in asked if entry[2].type.startswith("photo_")], odometer, timetable
     )
     # A series does not repeat a photo that is taken at that very moment anyway.
     taken = np.searchsorted(single, series + _SAME_MOMENT) > np.searchsorted(
@@ -82,11 +81,24 @@ def camera_actions(
     return actions, idle[:3] + [f"{len(idle) - 3} more video actions do nothing"] * (len(idle) > 3)
 
 
+def _time_of(action: CameraAction, index: int, leg: list[float], odometer: _Odometer) -> float:
+    """`leg` is the time of the arrival at the action's waypoint, and of the next arrival."""
+    if action.along is None:
+        return leg[0] + action.after
+    start, end = odometer.metres_at(np.array(leg)).tolist()
+    if start + action.along > end + _SAME_PLACE:
+        raise MissionError(
+            f"an action lies {action.along:g} m along a leg of {end - start:.1f} m",
+            field=f"waypoints[{index}].actions",
+            remedy="lower `along`, or give the action to a later waypoint",
+        )
+    return min(float(odometer.times_at(np.array([start + action.along]))[0]), leg[1])
+
+
 def _series(
-    switches: list[tuple[float, int, CameraAction]], path: Spline, timetable: Timetable
+    switches: list[tuple[float, int, CameraAction]], odometer: _Odometer, timetable: Timetable
 ) -> Floats:
     """The times of the photos of all series: each from its start to the next switch."""
-    odometer = _Odometer(path, timetable)
     times = np.array([*(time for time, _, _ in switches), timetable.duration])
     by_distance = any(action.distance for _, _, action in switches)
     metres = odometer.metres_at(times) if by_distance else times
