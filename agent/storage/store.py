@@ -10,7 +10,7 @@ import sqlite3
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from operator import methodcaller
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -137,7 +137,10 @@ class Store:
     def _save_resume_points(self) -> None:
         unsaved, self._unsaved = self._unsaved, {}
         for key, resume_point in unsaved.items():
-            self._change("progress is not saved", methodcaller("save_bookmark", key, resume_point))
+            self._change(
+                "progress is not saved",
+                partial(Database.save_resume_point, key=key, resume_point=resume_point),
+            )
 
     def _change(self, loss: str, change: Callable[[Database], None]) -> Future[str | None] | None:
         def work() -> None:

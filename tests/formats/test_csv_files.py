@@ -99,7 +99,7 @@ def test_the_header_says_what_a_height_is(column, options, height):
         (*B, pytest.approx(height)),
     ]
     for option in options:
-        with pytest.raises(MissionError, match=rf"line 2: .*--{option.replace('_', '-')}"):
+        with pytest.raises(MissionError, match=rf"line 2: .*`{option}`"):
             read(text)
 
 

@@ -20,11 +20,10 @@ LIFETIME = 1  # s
 FAULTY_DAEMON = """
 import pathlib, runpy, sys
 import paho.mqtt.client as paho
-from agent import daemon
-from agent.autopilot.connection import Connection
-from agent.link.outbox import Outbox
+from agent.daemon.systemd import SystemdNotifier
+from agent.mavlink.connection import MavsdkConnection
+from agent.mqtt.outbox import Outbox
 from agent.planning.worker import Worker
-from agent.supervisor import Supervisor
 
 order = pathlib.Path(sys.argv.pop(1))
 
@@ -39,8 +38,8 @@ def spoil(holder, name):
 
 for each in [
     (paho.Client, "publish"), (paho.Client, "unsubscribe"), (paho.Client, "_packet_handle"),
-    (Outbox, "put"), (Outbox, "take"), (Worker, "retire_if_bloated"), (Connection, "deliver"),
-    (Supervisor, "feed"),
+    (Outbox, "put"), (Outbox, "take"), (Worker, "retire_if_bloated"),
+    (MavsdkConnection, "deliver"), (SystemdNotifier, "feed"),
 ]:
     spoil(*each)
 runpy.run_module("agent", run_name="__main__")

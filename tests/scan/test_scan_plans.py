@@ -258,7 +258,7 @@ def test_what_cannot_be_reached_is_named():
         ),
         ({"mesh": inline(HUT * 1000)}, "mesh.unit: .* 8,000 by 8,000 by 7,000 m.* huge"),
         ({"mesh": inline(HUT / 100)}, "mesh.unit: .* 0.08 by 0.08 by 0.07 m.* tiny"),
-        ({"spacing": 0.5}, "spacing: 0.5 m makes 69,825 nodes.* limit is 12,000: use 1.0 m"),
+        ({"spacing": 0.5}, "spacing: 0.5 m makes 69,825 nodes.* limit is 12,000; use 1.0 m"),
         ({"budget": 2}, "budget: 2 m is less than the shortest tour"),
         ({"budget": None}, "budget: is missing"),
         ({"mesh": None, "budget": 50}, "budget: the explore orbit takes"),

@@ -10,7 +10,7 @@ from agent.sim.messages import Outgoing
 
 def carried(fault=None, *, seed=0, baud=None, count=2000):
     """(arrival, time of sending) in milliseconds, of a 40-byte packet every 10 ms."""
-    schedule = faults.Schedule()
+    schedule = faults.FaultSchedule()
     channel = Channel("from_autopilot", schedule, seed, 0.0, baud)
     if fault:
         schedule.add(fault)

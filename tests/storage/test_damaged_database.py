@@ -72,7 +72,7 @@ def _zero(start, count):
             for text in (b"CREATE TABLE", b"document BLOB", b"NOT NULL", b"counts up", b"SQLite")
         ),
         pytest.param(_zero(2 * PAGE, PAGE), id="the missions' index"),
-        pytest.param(_zero(4 * PAGE, PAGE), id="the bookmarks' index"),
+        pytest.param(_zero(4 * PAGE, PAGE), id="the resume points' index"),
         pytest.param(_zero(0, PAGE), id="the first page"),
         pytest.param(_zero(PAGE, 1), id="the kind of the missions' page"),
         pytest.param(_zero(63, 1), id="the version"),

@@ -61,7 +61,7 @@ def _die_after_three_photos(folder, owner, stuck):
 
 @pytest.mark.parametrize(
     ("owner", "stuck"),
-    [(None, ""), (FlightRecorder, "begin"), (LogWriter, "write"), (Database, "save_bookmark")],
+    [(None, ""), (FlightRecorder, "begin"), (LogWriter, "write"), (Database, "save_resume_point")],
 )
 def test_a_checkpoint_outlives_the_process_wherever_the_disk_was_stuck(tmp_path, owner, stuck):
     process = multiprocessing.get_context("fork").Process(

@@ -141,7 +141,7 @@ def test_the_oldest_logs_make_room_and_other_files_stay(tmp_path):
 @pytest.mark.parametrize(
     ("owner", "method"),
     [
-        *((Database, name) for name in ("__init__", "save_mission", "save_bookmark")),
+        *((Database, name) for name in ("__init__", "save_mission", "save_resume_point")),
         *((FlightRecorder, name) for name in ("repair", "begin", "write", "end")),
     ],
 )

@@ -5,12 +5,14 @@ import math
 import pytest
 
 from agent.flight.failsafe.causes import Cause
+from agent.flight.types.frames import EstimatorFrame
 from agent.sim import faults
 from tests.flight.situations import rig_in
 
 
 def _found(rig, **readings):
     commander = rig.service.commander
+    assert readings.keys() <= vars(commander.drone).keys()
     vars(commander.drone).update(readings)
     commander.estimates.update(commander.now, commander.elapsed, commander.takeoff)
     return commander.health.inspect(commander.context, commander.phase)
@@ -87,7 +89,7 @@ def test_disarming(situation, taken_over):
 )
 def test_the_estimator(step, total, found):
     rig = rig_in("flying")
-    assert _found(rig, jumps=[step], shift=(total, 0, 0)) == found
+    assert _found(rig, jumps=[step], estimator=EstimatorFrame((total, 0, 0))) == found
     assert _found(rig) == {}
 
 
