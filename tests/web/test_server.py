@@ -87,9 +87,11 @@ def test_bad_input_gets_one_message_and_a_dead_planner_is_replaced(lone_dashboar
     assert "limit is 8 MB" in answer(web, "upload?drone=a", b" " * 8_000_001)["error"]
     assert "no connection to the broker" in answer(web, "upload?drone=a", b"{}")["error"]
     assert "site.stl" in answer(web, "mesh?name=site.stl", b"no mesh")["error"]
-    (planner,) = psutil.Process(web.popen.pid).children()
-    planner.kill()
-    wait_for(lambda: planner.status() == psutil.STATUS_ZOMBIE and planner.num_threads() == 1)
+    workers = psutil.Process(web.popen.pid).children()
+    for worker in workers:
+        worker.kill()
+    ended = (psutil.STATUS_ZOMBIE, 1)  # and its threads too
+    wait_for(lambda: all((each.status(), each.num_threads()) == ended for each in workers))
     assert answer(web, "plan", json.dumps({"mission": SHOT}))["summary"]["duration"] > 18
     assert "Traceback" not in web.output
 
