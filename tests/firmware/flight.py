@@ -86,7 +86,7 @@ class Flight:
         self.land()
         with self.station.parameters(**values):
             try:
-                time.sleep(1)
+                time.sleep(2.5)  # some show only in a report that comes once a second
                 yield
             finally:
                 self.land()
