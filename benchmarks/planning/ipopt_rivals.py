@@ -1,8 +1,7 @@
-"""The two formulations of Roberts and Hanrahan (2016), written for CasADi and solved by IPOPT.
+"""The three formulations of Roberts and Hanrahan (2016), written for CasADi and solved by IPOPT.
 
-Each is built once, with the shot as a parameter and exact derivatives, so a timing is of the
-solve alone. Both start from a uniform stretch, as in the paper, and hold the vehicle's limits at
-their samples only.
+Each is built once, with the shot as a parameter, so a timing is of the solve alone. All start from
+a uniform stretch, as in the paper, and hold the vehicle's limits at their samples only.
 """
 
 import math
@@ -27,6 +26,7 @@ _OPTIONS = {
     "show_eval_warnings": False,
     "ipopt": {"print_level": 0, "sb": "yes", "max_cpu_time": TIME_LIMIT},
 }
+_UPDATES = 10  # iterations after which equation 14 keeps its time steps
 _POSITION_WEIGHT, _TIMING_WEIGHT = 0.01, 0.0001  # the paper's appendix C
 
 
@@ -44,31 +44,81 @@ class Progress:
 
     def __init__(self, limits: Envelope, samples: int = SAMPLES) -> None:
         self._samples = samples
-        clock = ca.SX.sym("clock", 5, samples)  # derivatives 1 to 5 of progress
-        flats, spacing = ca.SX.sym("flats", ORDERS * CHANNELS, samples), ca.SX.sym("spacing")
-        at_sample, bounds = _limited(limits)
-        steps = clock[1:, :-1] * ca.repmat(spacing / clock[0, :-1], 4, 1)
-        gaps = clock[:4, 1:] - clock[:4, :-1] - steps
-        problem = {
-            "x": ca.vec(clock),
-            "p": ca.vertcat(ca.vec(flats), spacing),
-            "f": ca.sumsqr(clock[0, :] - 1),
-            "g": ca.vertcat(ca.vec(gaps), ca.vec(at_sample.map(samples)(flats, clock[:4, :]))),
-        }
-        self._solver = ca.nlpsol("progress", "ipopt", problem, _OPTIONS)
-        self._bounds = np.vstack([np.zeros((gaps.numel(), 2)), np.tile(bounds, (samples, 1))]).T
+        problem, self._bounds, rates = _progress_problem(limits, samples)
+        exact = problem | {"g": ca.substitute(problem["g"], rates, problem["x"][::5])}
+        self._solver = ca.nlpsol("progress", "ipopt", exact, _OPTIONS)
 
     def solve(self, designed: Trajectory, stretch: float) -> Outcome:
-        places = np.linspace(0, designed.duration, self._samples)
         seconds, converged, clock = _run(
-            self._solver,
-            x0=np.tile([1 / stretch, 0, 0, 0, 0], self._samples),
-            p=np.append(flats_at(designed, places), places[1]),
-            lbx=np.tile([1e-4, *[-np.inf] * 4], self._samples),
-            lbg=self._bounds[0],
-            ubg=self._bounds[1],
+            self._solver, **_progress_start(designed, stretch, self._samples, self._bounds)
         )
         return Outcome(seconds, converged, clock[::5])
+
+
+class FastProgress:
+    """Equation 14, the paper's fast method, whose continuity constraints are linear.
+
+    For ten iterations the time steps follow the rates, but count as constant in the derivatives.
+    Then they are fixed, and the solver goes on from where it is. The paper also holds the
+    allocation constant in its derivatives, for SymPy's sake. Here those are exact.
+    """
+
+    def __init__(self, limits: Envelope, samples: int = SAMPLES) -> None:
+        self._samples = samples
+        problem, self._bounds, rates = _progress_problem(limits, samples)
+        x, p, g = problem["x"], problem["p"], problem["g"]
+        weight, multipliers = ca.SX.sym("weight"), ca.SX.sym("multipliers", g.numel())
+        hessian = ca.triu(ca.hessian(weight * problem["f"] + ca.dot(multipliers, g), x)[0])
+        values, jacobian, hessian = ca.substitute(
+            [g, ca.jacobian(g, x), hessian], [rates], [x[::5]]
+        )
+        first = _OPTIONS | {
+            "jac_g": ca.Function("jacobian", [x, p], [values, jacobian]),
+            "hess_lag": ca.Function("hessian", [x, p, weight, multipliers], [hessian]),
+            "ipopt.max_iter": _UPDATES,
+        }
+        self._updating = ca.nlpsol("updating", "ipopt", problem | {"g": values}, first)
+        second = _OPTIONS | {"ipopt.warm_start_init_point": "yes", "ipopt.mu_init": 1e-3}
+        self._fixed = ca.nlpsol("fixed", "ipopt", problem | {"p": ca.vertcat(p, rates)}, second)
+
+    def solve(self, designed: Trajectory, stretch: float) -> Outcome:
+        start = _progress_start(designed, stretch, self._samples, self._bounds)
+        began = time.thread_time()
+        early = self._updating(**start)
+        so_far = time.thread_time() - began
+        start |= {"x0": early["x"], "lam_x0": early["lam_x"], "lam_g0": early["lam_g"]}
+        start["p"] = np.append(start["p"], early["x"].full().ravel()[::5])
+        seconds, converged, clock = _run(self._fixed, **start)
+        return Outcome(so_far + seconds, converged, clock[::5])
+
+
+def _progress_problem(limits: Envelope, samples: int) -> tuple[dict[str, ca.SX], Floats, ca.SX]:
+    """The problem and its constraints' bounds, with free symbols for the time steps' rates."""
+    clock = ca.SX.sym("clock", 5, samples)  # derivatives 1 to 5 of progress
+    flats, spacing = ca.SX.sym("flats", ORDERS * CHANNELS, samples), ca.SX.sym("spacing")
+    rates, (at_sample, bounds) = ca.SX.sym("rates", samples), _limited(limits)
+    steps = clock[1:, :-1] * ca.repmat(spacing / rates[:-1].T, 4, 1)
+    gaps = clock[:4, 1:] - clock[:4, :-1] - steps
+    problem = {
+        "x": ca.vec(clock),
+        "p": ca.vertcat(ca.vec(flats), spacing),
+        "f": ca.sumsqr(clock[0, :] - 1),
+        "g": ca.vertcat(ca.vec(gaps), ca.vec(at_sample.map(samples)(flats, clock[:4, :]))),
+    }
+    return problem, np.vstack([np.zeros((gaps.numel(), 2)), np.tile(bounds, (samples, 1))]).T, rates
+
+
+def _progress_start(
+    designed: Trajectory, stretch: float, samples: int, bounds: Floats
+) -> dict[str, Floats]:
+    places = np.linspace(0, designed.duration, samples)
+    return {
+        "x0": np.tile([1 / stretch, 0, 0, 0, 0], samples),
+        "p": np.append(flats_at(designed, places), places[1]),
+        "lbx": np.tile([1e-4, *[-np.inf] * 4], samples),
+        "lbg": bounds[0],
+        "ubg": bounds[1],
+    }
 
 
 class Spacetime:

@@ -9,15 +9,17 @@ import numpy as np
 import toppra
 from scipy.interpolate import PPoly, make_interp_spline
 
-from benchmarks.planning.ipopt_rivals import SAMPLES, Progress, Spacetime
+from benchmarks.planning.ipopt_rivals import SAMPLES, FastProgress, Outcome, Progress, Spacetime
 from benchmarks.planning.own import Rushed
 from benchmarks.table import Row, against, at_least, seconds
 from planners.base.compiled import Floats
 from planners.retiming import retime
 from planners.trajectory.piecewise import UP, Trajectory, designed_times, flats_at, plan_times
 from planners.trajectory.splines import minimum_snap
+from planners.vehicle.limits import Envelope
 
 _PIECES = 100
+_REPEATS = 3  # of each side, whose quickest counts
 _JERK_STEP = 0.02  # s: one setpoint to the next
 
 
@@ -45,18 +47,19 @@ def synthesis() -> Iterator[Row]:
 
 
 def paper(label: str, cases: list[Rushed]) -> Iterator[Row]:
-    ours, progress, spacetime, objectives = [], [], [], []
+    ours, objectives = [], []
+    rivals: dict[str, list[Outcome]] = {}
     for case in cases:
         work = partial(retime, case.designed, case.limits, SAMPLES)
-        ours.append(seconds(work, 5))
-        by_progress, by_spacetime = _rivals(case.limits)
-        progress.append(by_progress.solve(case.designed, case.stretch))
-        spacetime.append(by_spacetime.solve(case.designed, case.stretch))
-        if progress[-1].converged:
-            objectives.append([_objective(_rates(work())), _objective(progress[-1].rates)])
+        ours.append(seconds(work, _REPEATS))
+        for name, rival in _rivals(case.limits).items():
+            runs = (rival.solve(case.designed, case.stretch) for _ in range(_REPEATS))
+            rivals.setdefault(name, []).append(min(runs, key=lambda outcome: outcome.seconds))
+        if (exact := rivals["equation 10"][-1]).converged:
+            objectives.append([_objective(_rates(work())), _objective(exact.rates)])
     measure = f"{label}: retiming alone, median of {len(cases)}"
     yield against(measure, 1e3 * np.median(ours), "{:.2f} ms", 5)
-    for name, outcomes in (("equation 10", progress), ("spacetime", spacetime)):
+    for name, outcomes in rivals.items():
         theirs = np.array([outcome.seconds for outcome in outcomes])
         ratio = np.median(theirs / ours)
         failed = sum(not outcome.converged for outcome in outcomes)
@@ -98,8 +101,12 @@ def topp(cases: list[Rushed]) -> Iterator[Row]:
 
 
 @cache
-def _rivals(limits):
-    return Progress(limits), Spacetime(limits)
+def _rivals(limits: Envelope) -> dict[str, Progress | FastProgress | Spacetime]:
+    return {
+        "equation 14": FastProgress(limits),
+        "equation 10": Progress(limits),
+        "spacetime": Spacetime(limits),
+    }
 
 
 def _rates(trajectory: Trajectory) -> Floats:

@@ -37,23 +37,22 @@ def overhead(
 
 
 class Planners:
-    """The baselines that fly the graph."""
+    """The baselines that fly the graph. A `budget` is for the walk along its edges."""
 
-    def __init__(self, problem: CoverageProblem, budget: float) -> None:
-        self.problem, self.budget = problem, budget
+    def __init__(self, problem: CoverageProblem) -> None:
+        self.problem = problem
         self.apart, self.towards = dijkstra(problem.graph.matrix(), return_predecessors=True)
 
-    def random(self, centre: Floats, seed: int) -> Photos:
-        """To random nodes by shortest paths, always aimed at the centre."""
+    def random(self, budget: float, seed: int) -> Tour:
+        """To random nodes by shortest paths. Its aims are not used: it looks at the centre."""
         stops, length = [ROOT], 0.0
         for node in np.random.default_rng(seed).permutation(len(self.apart)).tolist():
-            if length + self.apart[stops[-1], node] + self.apart[node, ROOT] <= self.budget:
+            if length + self.apart[stops[-1], node] + self.apart[node, ROOT] <= budget:
                 length += self.apart[stops[-1], node]
                 stops.append(node)
-        places = self.problem.graph.places[np.unique(self._walk([*stops, ROOT]))]
-        return places, aims_along(centre - places)
+        return Tour(np.array(self._walk([*stops, ROOT])), self.problem.ranking.aims)
 
-    def next_best_view(self, *, thrift: float | None, own_aims: bool) -> Tour:
+    def next_best_view(self, budget: float, *, thrift: float | None, own_aims: bool) -> Tour:
         """Adds the node of greatest marginal reward until none fits. Nodes on the way count too.
 
         With `thrift` None it is the thesis's, whose stops are joined by Approx-TSP. Otherwise each
@@ -74,7 +73,7 @@ class Planners:
             added = self.apart[stops[:-1]] + self.apart[stops[1:]]
             added -= self.apart[stops[:-1], stops[1:]][:, None]
             least, gains = added.min(axis=0), np.zeros(len(aims))
-            fits = least <= self.budget - self._length(stops) + (thrift is None) * 10 * step
+            fits = least <= budget - self._length(stops) + (thrift is None) * 10 * step
             for node in set(np.flatnonzero(fits).tolist()) - flown:
                 best = best_aim(views, tally, node)
                 gains[node] = tally.gains[best if own_aims else aims[node]]
@@ -83,7 +82,7 @@ class Planners:
                 longer = list(stops)
                 longer.insert(int(added[:, node].argmin()) + 1, node)
                 longer = self._approx_tsp(longer) if thrift is None else self._two_opt(longer)
-                if self._length(longer) <= self.budget:
+                if self._length(longer) <= budget:
                     stops, walk = longer, self._walk(longer)
                     break
             else:

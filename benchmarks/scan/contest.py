@@ -1,12 +1,15 @@
 """One scene: the whole plan against the clock, then its coverage against the baselines'.
 
 Every method is scored on surface points that none of them was shown. Each baseline is tuned on
-those very points, which favours it.
+those very points, which favours it. All are charged for the length that they would fly: a walk
+on the grid is smoothed as ours is, which shortens it, so it may be longer than the budget.
 """
 
 import itertools
 import resource
 import time
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -17,15 +20,19 @@ from benchmarks.table import Row, against
 from planners import load_vehicle, plan
 from planners.pipeline.steps import prepare
 from planners.scan.coverage import DIRECTIONS, photo_coverage
-from planners.scan.exploit import poses_of
+from planners.scan.directions import aims_along
+from planners.scan.exploit import budget_used, poses_of
 from planners.scan.graph import Tour
 from planners.scan.model import Scan
+from planners.scan.path import smooth
 from planners.scan.program import solve
 from planners.scan.search import first_tour, search
 from planners.scan.site import Site, survey_site
 
 _SEEDS = 10
 _COARSE_SPACING, _COARSE_BUDGET, _COARSE_SECONDS = 15.0, 400.0, 15.0
+_TRIES = 10  # of a baseline, to fill the budget
+_FILLED = (0.99, 1.005)  # shares of the budget that count as all of it
 _THRIFTS = (0.0, 0.25, 0.5, 1.0)
 
 
@@ -35,7 +42,8 @@ def measure(scan: Scan) -> list[Row]:
         summary = plan(scan, vehicle).summary()
     seconds, cpu_seconds = time.perf_counter() - began, time.process_time()
     gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
-    site = survey_site(scan, prepare(scan, vehicle), BUDGET)
+    context = prepare(scan, vehicle)
+    site = survey_site(scan, context, BUDGET)
     sizes = site.grid_nodes, len(site.aims), site.problem.points, DIRECTIONS
     ours = summary["coverage"]
 
@@ -49,12 +57,35 @@ def measure(scan: Scan) -> list[Row]:
             None if least is None else ours >= (1 + least) * theirs,
         )
 
-    problem, rivals = site.problem, Planners(site.problem, BUDGET)
+    def filling(method: Callable[[float], Tour]) -> dict[float, Tour]:
+        """The method's flights within the budget, by the walk that each was allowed."""
+        walk, fitting = BUDGET, {}
+        for _ in range(_TRIES):
+            tour = method(walk)
+            path = smooth(*poses_of(site, tour), scan.speed, site.airspace.allows)
+            if (used := budget_used(scan, path.trajectory, context.envelope)) <= _FILLED[1]:
+                fitting[walk] = tour
+            if _FILLED[0] <= used <= _FILLED[1]:
+                break
+            walk /= used
+        return fitting
+
+    def flown(*methods: Callable[[float], Tour]) -> list[Photos]:
+        return [_photos(site, tour) for method in methods for tour in filling(method).values()]
+
+    def at_centre(tour: Tour) -> Photos:
+        places = problem.graph.places[np.unique(tour.walk)]
+        return places, aims_along(scan_box.mean(axis=0) - places)
+
+    problem, rivals = site.problem, Planners(site.problem)
     scan_box = scan.scan_box.corners("scan_box", None)
-    plain = [rivals.next_best_view(thrift=None, own_aims=own) for own in (False, True)]
-    tuned = [rivals.next_best_view(thrift=thrift, own_aims=True) for thrift in _THRIFTS]
-    program, found = _by_program(site, BUDGET, seconds)
-    on_grid = search(problem, first_tour(problem, BUDGET), BUDGET)
+    best_view = rivals.next_best_view
+    plain = flown(*(partial(best_view, thrift=None, own_aims=own) for own in (False, True)))
+    tuned = flown(*(partial(best_view, thrift=thrift, own_aims=True) for thrift in _THRIFTS))
+    walks = (filling(partial(rivals.random, seed=seed)) for seed in range(_SEEDS))
+    random = [at_centre(each[max(each)]) for each in walks]
+    program, found = _by_program(site, max(filling(partial(first_tour, problem))), seconds)
+    on_grid = flown(lambda walk: search(problem, first_tour(problem, walk), walk))
     return [
         Row("Nodes, aims, points, directions", ", ".join(map(str, sizes))),
         against("Start-up, planning, verifying", seconds, "{:.1f} s", 30),
@@ -63,11 +94,11 @@ def measure(scan: Scan) -> list[Row]:
         against("Length as flown", summary["length"], "{:.1f} m", BUDGET),
         Row("Coverage as flown", f"{ours:.2%}, {summary['photos']} photos"),
         beside("Overhead", _overheads(site, scan_box)),
-        beside("Random", [rivals.random(scan_box.mean(axis=0), seed) for seed in range(_SEEDS)]),
-        beside("Next-best-view, the thesis's", [_photos(site, each) for each in plain], 0.2),
-        beside("Next-best-view, tuned", [_photos(site, each) for each in tuned], 0.2),
+        beside("Random", random),
+        beside("Next-best-view, the thesis's", plain, 0.2),
+        beside("Next-best-view, tuned", tuned, 0.2),
         beside(f"Integer program, same time: {found}", [program], 0),
-        beside("Our search, kept on the grid", [_photos(site, on_grid)]),
+        beside("Our search, kept on the grid", on_grid),
         _on_a_coarse_grid(scan),
     ]
 
