@@ -1,4 +1,4 @@
-"""Writes the JSON Schemas and the AsyncAPI document in docs/ from the models: `make schemas`."""
+"""Writes the schemas, the AsyncAPI document and the diagram of states in docs/: `make schemas`."""
 
 import json
 from pathlib import Path
@@ -9,6 +9,7 @@ import yaml
 from agent.cli.schema import schemas
 from agent.mqtt.outbox import OutgoingMessage
 from agent.mqtt.topics import DEFAULT_ID, ID_PATTERN, topic
+from scripts.state_diagram import with_diagram
 
 DOCS = Path(__file__).parents[1] / "docs"
 
@@ -43,7 +44,8 @@ def documents() -> dict[Path, str]:
         for name, make in schemas().items()
     }
     text = yaml.safe_dump(_asyncapi(), sort_keys=False, width=100)
-    return files | {DOCS / "asyncapi.yaml": f"# Written by `make schemas`.\n{text}"}
+    files[DOCS / "asyncapi.yaml"] = f"# Written by `make schemas`.\n{text}"
+    return files | {DOCS / "flying.md": with_diagram((DOCS / "flying.md").read_text())}
 
 
 def _asyncapi() -> dict[str, Any]:

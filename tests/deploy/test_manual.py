@@ -56,3 +56,21 @@ def test_all_advice_on_mavlink_router_closes_its_tcp_port():
         assert {each["Mode"] for each in endpoints} == {"Normal"}
         addresses = [f"udpin://{each['Address']}:{each['Port']}" for each in endpoints]
         assert Settings.model_fields["mavlink"].default in addresses
+
+
+def _anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}
+
+
+@pytest.mark.parametrize(
+    "page", [DOCS.with_name("README.md"), *sorted(DOCS.glob("*.md"))], ids=lambda page: page.name
+)
+def test_every_link_and_every_named_source_file_exists(page):
+    text = page.read_text()
+    for path, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", text):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in _anchors(target), f"{path}#{anchor}"
+    for path in re.findall(r"`((?:agent|planners|tests|testbed|examples)/[\w./-]+)`", text):
+        assert (DOCS.parent / path).exists() or "KIND" in path, path

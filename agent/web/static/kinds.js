@@ -1,5 +1,5 @@
 // The mission kinds that the page can draw and edit: one file each in kinds/.
-// docs/dashboard.md describes what such a file holds.
+// docs/contributing.md describes what such a file holds.
 
 import { setup } from "./api.js";
 
