@@ -160,7 +160,7 @@ def test_every_file_is_in_a_table(corpus):
 def test_flown(name, corpus):
     expected = FLOWN[name]
     for option in expected.options or ():
-        with pytest.raises(MissionError, match=f"give --{option.replace('_', '-')}"):
+        with pytest.raises(MissionError, match=f"give `{option}`"):
             load_mission(corpus / name)
     mission = load_mission(corpus / name, **expected.options or {})
     found = np.array(places(mission))
