@@ -25,8 +25,9 @@ def with_diagram(page: str) -> str:
 
 
 def _lines() -> list[str]:
-    lines = ["flowchart TB", f'  {_ANY}(["Whenever Skyrail is in control"])']
+    lines = ["flowchart TB"]
     lines += [f'  {_box(states)}["{joint.join(states)}"]' for states, joint in _BOXES.items()]
+    lines.append(f'  {_ANY}(["Whenever Skyrail is in control"])')
     for row in transitions.TRANSITIONS:
         source, target = _box(row.sources), _box(row.targets)
         if not row.rare and source != target:
