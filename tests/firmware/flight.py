@@ -14,6 +14,7 @@ from testbed.processes import Stack
 from tests.firmware.truth import Site, Track, turn_deg
 
 _NOT_FLYING = ("idle", "ready", "holding", "pilot")
+_PARAMETER_DELAY = 2.5  # s; some changes show only in a report that comes once a second
 
 
 def route(speed, *points, **extra):
@@ -84,12 +85,15 @@ class Flight:
     def parameters(self, **values):
         """For those that the daemon reads on the ground."""
         self.land()
-        with self.station.parameters(**values):
-            try:
-                time.sleep(2.5)  # some show only in a report that comes once a second
-                yield
-            finally:
-                self.land()
+        try:
+            with self.station.parameters(**values):
+                try:
+                    time.sleep(_PARAMETER_DELAY)
+                    yield
+                finally:
+                    self.land()
+        finally:
+            time.sleep(_PARAMETER_DELAY)  # or the next mission is planned again as it starts
 
     def upload(self, mission):
         self.wait_for_rest()
