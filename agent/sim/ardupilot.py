@@ -90,7 +90,7 @@ class ArduPilot(SimulatedAutopilot):
     def __init__(self, drone: Drone, estimator: Estimator, faults: FaultSchedule) -> None:
         super().__init__(drone, estimator, faults, Parameters(PARAMETERS, bytewise=False))
         self.mode = SimulatedMode.MANUAL
-        self._outside_fence = self._battery_low = False
+        self._outside_fence = self._battery_low = self._lands_blind = False
 
     @property
     def checks_arming(self) -> bool:
@@ -167,6 +167,9 @@ class ArduPilot(SimulatedAutopilot):
         too_far = math.dist(position[:2], self.home[:2]) > value["FENCE_RADIUS"]
         return bool(value["FENCE_ENABLE"] and int(value["FENCE_TYPE"]) & (too_high + 2 * too_far))
 
+    def _holds_position(self) -> bool:
+        return super()._holds_position() and not self._lands_blind
+
     def _watch(self) -> None:
         outside = self._beyond_fence(self.estimator.position)
         if not self.in_air and self.mode in (
@@ -182,6 +185,8 @@ class ArduPilot(SimulatedAutopilot):
             self.texts.append((CRITICAL, "Fence breached"))
             self._enter(SimulatedMode.RETURN, failsafe=True)
         self._outside_fence = outside
+        blind = self._lands_blind or not self.estimator.valid
+        self._lands_blind = blind and self.mode is SimulatedMode.LAND
         noticed = self.parameters["BATT_LOW_VOLT"] >= _EMPTY_VOLTAGE
         if noticed and self.drone.charge < _LOW_CHARGE and not self._battery_low:
             self._battery_low = True

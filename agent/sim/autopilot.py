@@ -215,13 +215,17 @@ class SimulatedAutopilot(ABC):
             self._follow_setpoint(dt) if self.mode is SimulatedMode.OFFBOARD else self._navigate(dt)
         )
         self._detect_landing(target, dt)
-        if self.mode in (SimulatedMode.MANUAL, SimulatedMode.ALTITUDE) or not self.estimator.valid:
-            # Nothing holds the horizontal position: it stays level and drifts.
+        if not self._holds_position():
+            # It stays level and drifts.
             position, velocity, acceleration, yaw, yaw_rate = target
             nan = math.nan
             level = (0.0, 0.0, acceleration[2])
             return Target((nan, nan, position[2]), (nan, nan, velocity[2]), level, yaw, yaw_rate)
         return target
+
+    def _holds_position(self) -> bool:
+        by_hand = self.mode in (SimulatedMode.MANUAL, SimulatedMode.ALTITUDE)
+        return self.estimator.valid and not by_hand
 
     def _enter(self, mode: SimulatedMode, failsafe: bool = False) -> None:
         self.failsafe = failsafe

@@ -61,6 +61,14 @@ def test_without_a_position_it_says_so_and_drifts_down(drone):
     assert drone.truth.position[2] < 9
 
 
+def test_only_ardupilot_drifts_on_after_its_position_has_come_back(drone):
+    drone.inject(faults.InvalidPosition(duration=3))
+    drone.inject(faults.Gusts(wind=(3, 0, 0), turbulence=0))
+    drone.stay(10)
+    assert drone.truth.in_air
+    assert (drone.truth.velocity[0] > 1.5) != drone.is_px4
+
+
 @pytest.mark.parametrize("moves_origin", [False, True])
 def test_after_a_jump_only_a_fresh_setpoint_moves_the_drone(drone, moves_origin):
     north, east, down = drone.simulator.to_local((0, 0, 10))
