@@ -12,6 +12,7 @@ from pydantic import Field, TypeAdapter
 
 from planners.base.errors import MissionError
 from planners.base.model import quoted, suggestion, validated
+from planners.follow import model as follow_model
 from planners.freestyle import model as freestyle_model
 from planners.pipeline.mission import MissionBase
 from planners.pipeline.plan import Plan
@@ -48,6 +49,7 @@ KINDS = {
     "freestyle": Kind(freestyle_model.Freestyle, "planners.freestyle.planner"),
     "scan": Kind(scan_model.Scan, "planners.scan.planner"),
     "sketch": Kind(sketch_model.Sketch, "planners.sketch.planner"),
+    "follow": Kind(follow_model.Follow, "planners.follow.planner"),
 }
 
 

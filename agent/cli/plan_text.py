@@ -9,13 +9,27 @@ _BAR = 20
 
 
 def describe(summary: Mapping[str, Any]) -> str:
-    lines = [f"{summary['id']} ({summary['kind']})", *_figures(summary)]
-    if summary["slowed"]:
-        lines += ["", "Slowed", *_slowed(summary["slowed"])]
-    lines += ["", "Peak use of each limit", *_peaks(summary["peaks"])]
+    lines = [f"{summary['id']} ({summary['kind']})"]
+    if summary["kind"] == "follow":
+        lines += _following(summary)
+    else:
+        lines += _figures(summary)
+        if summary["slowed"]:
+            lines += ["", "Slowed", *_slowed(summary["slowed"])]
+        lines += ["", "Peak use of each limit", *_peaks(summary["peaks"])]
     if summary["warnings"]:
         lines += ["", *(f"warning: {warning}" for warning in summary["warnings"])]
     return "\n".join(lines)
+
+
+def _following(summary: Mapping[str, Any]) -> list[str]:
+    axes = ("ahead", "left", "up") if summary["relative"] else ("east", "north", "up")
+    offset = ", ".join(f"{m:g} m {axis}" for m, axis in zip(summary["offset"], axes, strict=True))
+    return [
+        f"  {'offset':<15}{offset} of the subject",
+        f"  {'keeps away':<15}{summary['keep_away']:g} m",
+        f"  {'duration':<15}until it is stopped",
+    ]
 
 
 def _figures(summary: Mapping[str, Any]) -> list[str]:

@@ -94,6 +94,9 @@ async def run_daemon(settings: Settings) -> None:
             loop.run_in_executor(None, preparation).add_done_callback(complete)
 
         service.run_aside = run_aside
+        service.run_in_background = functools.partial(
+            asyncio.get_running_loop().run_in_executor, None
+        )
         refuse = functools.partial(refuse_request, service.reporter)
         # It is tried once, as it may be what the planning of uploads fails on.
         stored = iter([store.mission])

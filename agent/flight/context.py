@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from agent.flight.estimation.estimates import Estimates
 from agent.flight.failsafe.causes import ActiveCauses, Cause
+from agent.flight.mission.placed import PlacedMission
 from agent.flight.types.drone_state import DroneState
 from agent.flight.types.frames import GeoReference
 from agent.flight.types.outputs import Event, Output
@@ -33,6 +34,8 @@ class FlightContext(NamedTuple):
     takeoff: GeoReference | None = None
     scale: float = 1.0  # the time scale to fly at: the operator's, less any tracking slowdown
     earlier_reason: str = ""
+    # The latest mission since the drone was armed. Its surroundings are in force until it disarms.
+    site: PlacedMission | None = None
 
     def send(self, output: Output) -> None:
         self.outputs.messages.append(output)

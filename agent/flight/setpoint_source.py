@@ -8,7 +8,7 @@ from planners.base.compiled import Floats
 
 
 class SetpointSource(ABC):
-    """A verified motion in the plan's frame. It begins at rest, and can always come to rest.
+    """A verified motion in the plan's frame. It can always come to rest.
 
     A state is a flat array (ORDERS, CHANNELS): position, yaw and gimbal pitch, to their snap.
     """
@@ -32,6 +32,20 @@ class SetpointSource(ABC):
     def at_end(self) -> bool: ...
 
     @property
+    def at_start(self) -> bool:
+        return self.time <= 0
+
+    @property
+    def lining_up(self) -> bool:
+        """Whether it waits for the camera to find its subject."""
+        return False
+
+    @property
+    def takes_splice(self) -> bool:
+        """Whether `state_in` is what the autopilot's position controller will be sent."""
+        return True
+
+    @property
     def has_left_path(self) -> bool:
         """Whether a stop has led off the path, so that going on takes a new approach."""
         return False
@@ -43,6 +57,10 @@ class SetpointSource(ABC):
     @abstractmethod
     def advance(self, context: FlightContext, scale: float) -> None:
         """Move on by one tick, heading for this time scale. At 0 it brakes to rest."""
+
+    @abstractmethod
+    def coast(self, seconds: float) -> None:
+        """Move on with no new decision, just as `state_in` has foretold."""
 
     @abstractmethod
     def nudge(self, right: float, up: float, corridor: float) -> None:

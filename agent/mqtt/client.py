@@ -24,7 +24,7 @@ _RETAINED_TIMEOUT = 2.0  # s
 _TELEMETRY_TIMEOUT = 3.0  # s
 _GLANCE = 0.5  # s: a few messages of telemetry
 _PROMPT = 1.0  # s within which the refusal of a stop still tells of the state that it met
-_NEEDS_TELEMETRY = ("start", "resume", "speed", "nudge")
+_NEEDS_TELEMETRY = ("start", "goto", "resume", "speed", "nudge")
 
 
 class Client:
@@ -106,6 +106,11 @@ class Client:
 
     async def heartbeat(self) -> None:
         await self._mqtt.publish(topic(self.drone, "command"), b'{"command": "heartbeat"}')
+
+    async def report_subject(self, **content: Any) -> None:
+        """It gets the token. Only a refusal is answered, which `listeners` see."""
+        report = {"command": "subject", **self._known_token(), **self._as_of(), **content}
+        await self._mqtt.publish(topic(self.drone, "command"), json.dumps(report))
 
     async def require_one_daemon(self) -> None:
         """Two daemons behind bridges cannot see each other, but their clocks take turns here."""

@@ -19,7 +19,7 @@ Refuser = Callable[[bytes, RefusedError], None]
 _AT_ONCE = 5  # commands
 _PAUSE = 0.004  # s
 _MOST_HELD = 64_000_000  # bytes of uploads
-_MOVES = ("start", "resume", "speed", "nudge", "return", "land")
+_MOVES = ("start", "goto", "resume", "speed", "nudge", "return", "land")
 _AFTER_UPLOADS = ("start", "cancel")  # which wait as uploads do, and must not pass one
 
 

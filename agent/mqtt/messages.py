@@ -9,11 +9,14 @@ from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictInt, Strict
 
 from planners.base.model import Model, Number
 from planners.formats.options import ImportOptions
+from planners.world.fence import Spot
+from planners.world.geo import Point
 
 MAX_ID_LENGTH = 200
 
 RequestId = Annotated[StrictStr, Field(min_length=1, max_length=MAX_ID_LENGTH)] | StrictInt
 Vector = tuple[float, float, float]
+_Speed = Annotated[Number, Field(ge=-150, le=150)]
 
 
 class _Stamped(Model):
@@ -33,6 +36,28 @@ class Start(_Command):
         None, alias="from", description="The progress to go on from, or the saved one."
     )
     partial: StrictBool = Field(False, description="Start although the battery will not last.")
+    now: StrictBool = Field(False, description="Leave what is being flown, without stopping.")
+
+
+class Goto(_Command):
+    """Local points count from the take-off point."""
+
+    command: Literal["goto"]
+    position: Point
+    look_at: Point | None = Field(None, description="Else the camera stays as it is.")
+    speed: Annotated[Number, Field(ge=0.1, le=100)] = 5.0
+
+
+class Subject(_Stamped):
+    """Where the moving subject is. There is no reply unless it is refused."""
+
+    id: RequestId | None = None
+    token: StrictStr | None = Field(None, description="That of the latest `state` message.")
+    command: Literal["subject"]
+    position: Spot
+    velocity: tuple[_Speed, _Speed, _Speed] | None = None
+    age: Annotated[Number, Field(ge=0)] = Field(0.0, description="Seconds since it was measured.")
+    sequence: StrictInt | None = Field(None, description="A lower one than before is dropped.")
 
 
 class Resume(_Command):
@@ -70,7 +95,7 @@ class Heartbeat(_Stamped):
     command: Literal["heartbeat"]
 
 
-Command = Start | Resume | Speed | Nudge | MakeSafe | Inspect | Cancel | Heartbeat
+Command = Start | Goto | Subject | Resume | Speed | Nudge | MakeSafe | Inspect | Cancel | Heartbeat
 
 
 class File(Model):
@@ -179,5 +204,9 @@ class Telemetry(_Report):
     wind: Vector | None = Field(None, description="The air's estimated velocity.")
     heartbeat_watched: bool = Field(
         False, description="Whether a missing operator heartbeat will count as link loss."
+    )
+    goal: Vector | None = Field(None, description="Of the `goto` that is being flown.")
+    subject: Vector | None = Field(
+        None, description="Where it is taken to be, while it is reported."
     )
     longest_tick: float = Field(description="Seconds, since the telemetry before.")

@@ -18,6 +18,8 @@ Id = str | int
 _MAKE_SAFE = ("stop", "abort", "return", "land")
 _COMMANDS: dict[str, type[messages.Command]] = {
     "start": messages.Start,
+    "goto": messages.Goto,
+    "subject": messages.Subject,
     "resume": messages.Resume,
     "speed": messages.Speed,
     "nudge": messages.Nudge,
@@ -77,7 +79,7 @@ def parse_command(data: dict[str, Any]) -> messages.Command:
         raise RefusedError(
             "bad_request", problem, field="command", remedy=suggestion(name, _COMMANDS)
         )
-    if name != "heartbeat" and usable_id(data.get("id")) is None:
+    if name not in ("heartbeat", "subject") and usable_id(data.get("id")) is None:
         raise RefusedError("bad_request", missing_id())
     if name == "start" and isinstance(data.get("from"), str) and data["from"] != "saved":
         raise RefusedError(

@@ -16,7 +16,7 @@ from agent.worker_process import serve
 
 OUT_OF_MEMORY = 12  # the exit status
 # The others load at their first use, which keeps the start quick and the worker small.
-_EVERYDAY_KINDS = ("shot", "route")
+_EVERYDAY_KINDS = ("shot", "route", "follow")
 
 
 def _work(receive: Callable[[], Any], answer: Callable[[object], None]) -> None:

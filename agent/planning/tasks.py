@@ -105,7 +105,7 @@ def _plan_mission(mission: MissionBase, task: Task) -> PlannedMission:
     summary = flight.summary()
     placed = _placed(planned, task)
     notes = [*fitting, placed and _check_place(placed, task), path_warning(planned, earlier)]
-    if loss := task.inputs.setpoint_loss:
+    if (loss := task.inputs.setpoint_loss) and not flight.follow:
         run = dead_daemon.predict(flight, loss)
         summary["dead_daemon"] = run.needs()
         notes.append(dead_daemon.warning(run, flight, placed, loss))

@@ -4,13 +4,19 @@ import functools
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from agent.flight.commander.preparation import Completion, Preparation
+from agent.flight.commander.flight_commands import StartOptions
+from agent.flight.commander.preparation import Completion, Outcome, Preparation, then
+from agent.flight.estimation.subject import SubjectReport
+from agent.flight.execution.goals import Destination
 from agent.flight.mission.planned import PlannedMission
 from agent.flight.types.refusal import RefusedError
 from agent.mavlink.checklist import checklist, several_drones
 from agent.mavlink.parameters import review
 from agent.mqtt import messages, requests
 from agent.service.expiry import Expiry
+from planners.base.errors import MissionError
+from planners.vehicle.flatness import Triple
+from planners.world.geo import Point, resolve
 
 if TYPE_CHECKING:
     from agent.service.service import Service
@@ -40,6 +46,7 @@ class Commands:
         )
         self._expiry = Expiry(service.settings)
         self._in_preparation: _Request | None = None
+        self._next_goto: _Request | None = None  # it waits for the one that is being prepared
 
     def answer(self, payload: bytes, retained: bool, now: float) -> None:
         try:
@@ -57,18 +64,27 @@ class Commands:
         if earlier and not request.is_stop:
             self._reporter.repeat(earlier)
             return
-        waiting = self._in_preparation
-        if waiting and (waiting.id, waiting.digest) == (identifier, digest):
-            return  # the reply that is on its way answers both
+        for waiting in (self._in_preparation, self._next_goto):
+            if waiting and (waiting.id, waiting.digest) == (identifier, digest):
+                return  # the reply that is on its way answers both
         # What the autopilot has just reported may have spent the token.
         self._reporter.state(now)
-        self._conclude(request, lambda: self._obey(request, retained, now), now)
+        is_goto = data.get("command") == "goto" and not retained
+        if is_goto and self._in_preparation and data.get("token") == self._reporter.token:
+            self._queue_goto(request)
+        else:
+            self._conclude(request, lambda: self._obey(request, retained, now), now)
 
-    def _conclude(
-        self, request: _Request, act: Callable[[], _Reply | Preparation[_Reply]], now: float
-    ) -> None:
+    def _queue_goto(self, request: _Request) -> None:
+        """Only the latest waits. To drop the one in preparation could leave none ever flown."""
+        replaced, self._next_goto = self._next_goto, request
+        if replaced:
+            refusal = RefusedError("cancelled", "a later `goto` has replaced it")
+            self._reporter.reply(replaced.id, refusal, digest=replaced.digest)
+
+    def _conclude(self, request: _Request, act: Callable[[], Outcome[_Reply]], now: float) -> None:
         command = request.data.get("command")
-        outcome: _Reply | Preparation[_Reply] | RefusedError
+        outcome: Outcome[_Reply] | RefusedError
         try:
             outcome = act()
             if callable(outcome):
@@ -77,18 +93,20 @@ class Commands:
         except RefusedError as refusal:
             outcome = refusal
         else:
+            if command == "subject":
+                return
             if command != "check":
                 self._service.storage.record("command", now, _for_log(request))
             self._service.dispatch(now)
             # So that a `start` or `resume` that this has overtaken finds its token spent.
             overtakes = request.is_stop or command in ("abort", "return", "land")
-            self._reporter.state(now, force=overtakes)
+            self._reporter.state(now, force=overtakes, keep_token=command == "goto")
         self._reporter.reply(
             request.id,
             outcome,
             digest=request.digest,
             repeated=request.repeated,
-            fleeting=command == "nudge",
+            fleeting=command in ("nudge", "goto"),
         )
 
     def _prepare(self, request: _Request, preparation: Preparation[_Reply], now: float) -> None:
@@ -99,7 +117,7 @@ class Commands:
             )
 
         def complete(prepared: Completion[_Reply] | Exception, now: float) -> None:
-            def act() -> _Reply:
+            def act() -> Outcome[_Reply]:
                 if isinstance(prepared, Exception):
                     raise prepared
                 self._check_token(request.data.get("token"))
@@ -108,6 +126,9 @@ class Commands:
             self._in_preparation = None
             self._reporter.state(now)
             self._conclude(request, act, now)
+            if self._in_preparation is None and (goto := self._next_goto):
+                self._next_goto = None
+                self._conclude(goto, lambda: self._obey(goto, False, now), now)
 
         def prepare() -> Completion[None]:
             try:
@@ -122,7 +143,7 @@ class Commands:
             self._in_preparation = None
             raise
 
-    def _obey(self, request: _Request, retained: bool, now: float) -> _Reply | Preparation[_Reply]:
+    def _obey(self, request: _Request, retained: bool, now: float) -> Outcome[_Reply]:
         if retained:
             raise RETAINED.with_traceback(None)
         if request.is_stop:
@@ -131,7 +152,7 @@ class Commands:
         with self._expiry.checked(command.command, command.as_of, self._reporter.uptime(now)):
             return self._carry_out(command, now)
 
-    def _carry_out(self, command: messages.Command, now: float) -> _Reply | Preparation[_Reply]:
+    def _carry_out(self, command: messages.Command, now: float) -> Outcome[_Reply]:
         service = self._service
         if isinstance(command, messages.MakeSafe):
             return self._make_safe(command.command, command.token)
@@ -146,13 +167,34 @@ class Commands:
         if isinstance(command, messages.Nudge):
             self._commander.nudge(command.right, command.up)
             return {}
-        if isinstance(command, messages.Speed):
+        if isinstance(command, messages.Subject):
+            position = self._local(command.position, "position")
+            report = SubjectReport(position, command.velocity, command.age, command.sequence)
+            self._commander.report_subject(now, report)
+            return {}
+        if isinstance(command, messages.Goto):
+            look_at = self._local(command.look_at, "look_at") if command.look_at else None
+            destination = Destination(
+                self._local(command.position, "position"), look_at, command.speed
+            )
+            outcome = self._commander.goto(now, destination)
+        elif isinstance(command, messages.Speed):
             outcome = self._commander.set_scale(now, command.scale)
         else:
             outcome = self._commander.resume(now)
-        if callable(outcome):
-            return _then(outcome, lambda warnings, _: _warning_of(warnings))
-        return _warning_of(outcome)
+        return then(outcome, now, _warning_of)
+
+    def _local(self, point: Point, field: str) -> Triple:
+        takeoff, fix = self._commander.takeoff, self._commander.drone.fix
+        if takeoff is None or fix is None:
+            raise RefusedError(
+                "no_position", "the drone does not know where it is yet", remedy="wait for GPS"
+            )
+        try:
+            resolve([point], fix.origin)
+        except MissionError as error:
+            raise RefusedError("too_far", error.problem, field=field, remedy=error.remedy) from None
+        return takeoff.place(point, fix)
 
     def _check_token(self, token: object) -> None:
         if token != self._reporter.token:
@@ -167,9 +209,9 @@ class Commands:
             self._service.storage.unload_mission()
         return outcome
 
-    def _start(self, command: messages.Start, now: float) -> Preparation[_Reply]:
+    def _start(self, command: messages.Start, now: float) -> Outcome[_Reply]:
         service = self._service
-        autopilot, mission = service.autopilot, service.queue.mission
+        autopilot, mission = service.autopilot, service.queue.next_mission
         if others := autopilot.other_drones(now):
             raise RefusedError("not_ready", several_drones(autopilot, others))
         advice = self._advice_on_parameters(mission)
@@ -189,10 +231,8 @@ class Commands:
                 service.warn("start", warning, now)
             return {"warnings": [*warnings, *advice]}
 
-        preparation = self._commander.start(
-            now, command.progress, partial=command.partial, own_fence=fence
-        )
-        return _then(preparation, started)
+        options = StartOptions(command.progress, command.partial, fence)
+        return then(self._commander.start(now, options, at_once=command.now), now, started)
 
     def _advice_on_parameters(self, mission: PlannedMission | None) -> list[str]:
         """Raises RefusedError if one of the autopilot's parameters forbids the flight."""
@@ -207,17 +247,7 @@ class Commands:
         return [each.message for each in advice]
 
 
-def _then(
-    preparation: Preparation[list[str]], reply: Callable[[list[str], float], _Reply]
-) -> Preparation[_Reply]:
-    def prepare() -> Completion[_Reply]:
-        complete = preparation()
-        return lambda now: reply(complete(now), now)
-
-    return prepare
-
-
-def _warning_of(warnings: list[str]) -> _Reply:
+def _warning_of(warnings: list[str], now: float) -> _Reply:
     return {"warnings": warnings} if warnings else {}
 
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from agent.flight.types.refusal import RefusedError
 from agent.flight.types.settings import FlightSettings
 
-_MOVING = ("start", "resume", "speed", "nudge", "return", "land")
+_MOVING = ("start", "goto", "subject", "resume", "speed", "nudge", "return", "land")
 _USUAL_AGE = 0.25  # s, taken for a command that does not say
 
 

@@ -8,6 +8,7 @@ from agent.flight.commander.state_machine import Commander
 from agent.flight.context import FlightContext
 from agent.flight.execution.executor import MissionExecutor
 from agent.flight.mission.placed import PlacedMission
+from agent.flight.phases.phase import Phase
 from agent.flight.types.outputs import Setpoint
 from agent.flight.types.photo_record import heading_deg
 from planners.vehicle.flatness import Triple
@@ -49,6 +50,8 @@ def telemetry(commander: Commander) -> dict[str, Any]:
         "satellites": drone.satellites,
         "position_age": round(max(context.now - drone.located_at, 0), 3) if known else None,
         "wind": context.estimates.wind.velocity and _rounded(context.estimates.wind.velocity, 1),
+        "goal": _goal(context, phase),
+        "subject": _subject(context),
         "heartbeat_watched": commander.health.link.watches_heartbeat(context.now),
     }
 
@@ -58,6 +61,25 @@ def _extras(executor: MissionExecutor | None) -> dict[str, Any]:
         return {"offset": None, "score": None, "light": False}
     offset = _rounded(executor.placed.frame.direction_to_local(executor.source.offset.tolist()))
     return {"offset": offset, "score": executor.score.report(), "light": executor.light.on}
+
+
+def _goal(context: FlightContext, phase: Phase) -> list[float] | None:
+    executor = phase.executor
+    if not (executor and executor.transit and executor.diverted and phase.response is None):
+        return None
+    return _rounded(
+        _from_takeoff(
+            context, executor.placed.frame.to_local(executor.transit.goal.position.tolist())
+        )
+    )
+
+
+def _subject(context: FlightContext) -> list[float] | None:
+    track, rules = context.estimates.subject, context.site and context.site.mission.plan.subject
+    if not (track.known(context.now) and context.takeoff):
+        return None
+    ground = None if rules and not rules.on_ground else context.takeoff.position[2]
+    return _rounded(context.takeoff.measure(track.at(context.now, ground).position.tolist()), 2)
 
 
 def _from_takeoff(context: FlightContext, position: Triple) -> Triple:

@@ -60,8 +60,8 @@ class Reporter:
     def uptime(self, now: float) -> float:
         return round(now - self._began, 3)
 
-    def state(self, now: float, *, force: bool = False) -> None:
-        """Publish the state, with a new token, if it has changed."""
+    def state(self, now: float, *, force: bool = False, keep_token: bool = False) -> None:
+        """Publish the state if it has changed. `keep_token` holds if only the reason has."""
         commander, mission = self._commander, self._commander.queue.mission
         if mission is not self._shown_mission:
             self._shown_mission, force = mission, True
@@ -71,7 +71,9 @@ class Reporter:
             self._came_down, force = not self._came_down, True
         shown = (commander.state.value, self.mission_id, commander.reason)
         if force or shown != self._shown:
-            self._shown, self.token = shown, secrets.token_hex(8)
+            if force or not (keep_token and self._shown and shown[:2] == self._shown[:2]):
+                self.token = secrets.token_hex(8)
+            self._shown = shown
             report: dict[str, Any] = dict(
                 zip(("state", "mission_id", "reason"), shown, strict=True)
             )

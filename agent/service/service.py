@@ -2,6 +2,7 @@
 
 import functools
 import math
+import operator
 from collections.abc import Callable
 
 from agent.flight.commander.mission_queue import MissionQueue
@@ -11,6 +12,7 @@ from agent.flight.error_log import log_failure
 from agent.flight.failsafe.causes import Cause
 from agent.flight.mission.planned import PlannedMission, same_place
 from agent.flight.types import photo_record
+from agent.flight.types.background import BackgroundTask
 from agent.flight.types.outputs import Event, LiftOff, Output, Photo, Setpoint
 from agent.flight.types.planning_inputs import PlanningInputs
 from agent.flight.types.refusal import RefusedError
@@ -55,8 +57,9 @@ class Service:
         self.reporter = Reporter(self.commander, publish, self.storage, now)
         self.preparing = "the planner"  # cleared by whoever plans, once missions can be flown
         self.cancel_uploads: Callable[[requests.Id | None], int] = lambda upload: 0
-        # The daemon puts a thread here. In virtual time nothing takes long.
+        # The daemon puts threads here. In virtual time nothing takes long.
         self.run_aside: Callable[[Preparation[None], float], None] = _run_at_once
+        self.run_in_background: Callable[[Callable[[], None]], object] = operator.call
         self.commands = Commands(self)
         self._autopilot_found_at = math.inf
         self._telemetry_due = self._save_due = now
@@ -93,7 +96,7 @@ class Service:
 
     def on_command(self, payload: bytes, retained: bool, now: float) -> None:
         """Never raises."""
-        self._in_loop(lambda now: self.commands.answer(payload, retained, now), payload, now)
+        self._in_loop(lambda now: self.commands.answer(payload, retained, now), now, payload)
 
     def load(self, mission: PlannedMission | None, now: float, reason: str) -> None:
         self.commander.load(mission, reason)
@@ -143,7 +146,7 @@ class Service:
         if now >= self._save_due:
             self.save_progress(now)
 
-    def _in_loop(self, work: Callable[[float], None], payload: bytes, now: float) -> None:
+    def _in_loop(self, work: Callable[[float], object], now: float, payload: bytes) -> None:
         """Does some of the work for the command in `payload`. Never raises."""
         if self.commander.stalled(now) or not math.isfinite(self.commander.now):
             self.tick(now)
@@ -158,7 +161,9 @@ class Service:
 
     def prepare(self, preparation: Preparation[None], payload: bytes, now: float) -> None:
         """Has the slow part of the command in `payload` done, and then the rest in the loop."""
-        self.run_aside(lambda: functools.partial(self._in_loop, preparation(), payload), now)
+        self.run_aside(
+            lambda: functools.partial(self._in_loop, preparation(), payload=payload), now
+        )
 
     def begin_flight_log(self, now: float) -> None:
         self.storage.begin_flight(now)
@@ -178,6 +183,8 @@ class Service:
             self.autopilot.fly(output, now)
             record = readings.setpoint_record(output, self.commander.context)
             self.storage.record("setpoint", now, record)
+        elif isinstance(output, BackgroundTask):
+            self.run_in_background(output.run)
         elif isinstance(output, Event):
             self.reporter.event(output, now)
         elif isinstance(output, Photo):

@@ -73,6 +73,7 @@ PARAMETERS = {
     "MPC_Z_V_AUTO_UP": Parameter(3.0, 0.5, 8),
     "NAV_DLL_ACT": Parameter(0, 0, 6),
     "NAV_RCL_ACT": Parameter(2, 1, 6),
+    "NAV_ACC_RAD": Parameter(2.0, 0.05, 200),
     "RTL_CONE_ANG": Parameter(45, 0, 90),
     "RTL_LAND_DELAY": Parameter(0.0, 0, 300),
     "RTL_MIN_DIST": Parameter(10.0, 0, 1000),
@@ -210,8 +211,12 @@ class Px4(SimulatedAutopilot):
 
     def _return_height(self, distance: float) -> float:
         cone = math.tan(math.radians(self.parameters["RTL_CONE_ANG"]))
-        near = cone and distance <= self.parameters["RTL_MIN_DIST"]
-        return min(self.parameters["RTL_RETURN_ALT"], distance / cone if near else math.inf)
+        height, radius = self.parameters["RTL_RETURN_ALT"], self.parameters["NAV_ACC_RAD"]
+        if cone and distance <= radius:
+            return min(height, 2 * distance)
+        if cone and distance <= self.parameters["RTL_MIN_DIST"]:
+            return min(height, max(distance / cone, 2 * radius))
+        return height
 
     def _watch(self) -> None:
         if self.mode is SimulatedMode.TAKEOFF and not self.taking_off:

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field
 
 from planners.base.model import Model, Number
+from planners.pipeline.subject import SubjectRules
 from planners.vehicle.description import Limits
 from planners.world.fence import Geofence
 from planners.world.geo import Origin, Point
@@ -52,6 +53,10 @@ class MissionBase(Model):
     def points(self) -> Sequence[Point]:
         """Every point of the kind's own fields, in the order of flight."""
         raise NotImplementedError
+
+    def subject_rules(self) -> SubjectRules | None:
+        """None if it has no use for a moving subject."""
+        return None
 
     def file_names(self) -> list[str]:
         """The files that it names, and whose content it does not hold yet."""

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from planners.base.compiled import Flags, Floats
 from planners.pipeline.quantities import Quantity, quantities
 from planners.pipeline.report import limit_peaks, measure_path, slowed_stretches
+from planners.pipeline.subject import Following, SubjectRules
 from planners.trajectory.piecewise import (
     PITCH,
     UP,
@@ -74,6 +75,7 @@ class Plan:
     obstacles: Obstacles | None = None
     scenery: Mapping[str, Any] = field(default_factory=dict)  # the kind's own part of the preview
     tour: bytes | None = None  # what a search found, for `plan` to fly again without searching
+    subject: SubjectRules | None = None
 
     def __repr__(self) -> str:
         return f"<Plan of {self.kind} {self.mission_id!r}, {self.duration:.1f} s>"
@@ -81,6 +83,11 @@ class Plan:
     @property
     def duration(self) -> float:
         return self.trajectory.duration
+
+    @property
+    def follow(self) -> Following | None:
+        """If it is set, the trajectory only stands for a flight that is made up in the air."""
+        return self.subject.follow if self.subject else None
 
     @property
     def envelope(self) -> Envelope:

@@ -10,6 +10,7 @@ import numpy as np
 from planners.base.errors import PlanningError
 from planners.pipeline.mission import MissionBase
 from planners.pipeline.plan import Action, Plan
+from planners.pipeline.subject import for_any_heading, without_aim
 from planners.retiming import retime, uniform_stretch
 from planners.trajectory.piecewise import CHANNELS, ORDERS, UP, Trajectory, flats_at, plan_times
 from planners.vehicle.description import Vehicle
@@ -78,6 +79,9 @@ def retime_and_verify(
     if designed.keep_timing:
         _check_timing(designed.trajectory, context.envelope)
     trajectory = retime(designed.trajectory, context.envelope)
+    subject = mission.subject_rules()
+    if subject and subject.aim:
+        trajectory = _for_live_aim(designed.trajectory, trajectory, context.envelope)
     obstacles = designed.obstacles or context.obstacles
     found = verify(trajectory, context.envelope, Surroundings.of(context.fence, obstacles))
     actions = sorted(designed.actions, key=lambda action: action.time)
@@ -96,14 +100,23 @@ def retime_and_verify(
             *ground_warnings(trajectory, designed.low_point),
             *mission_warnings(mission, context.vehicle),
             *designed.warnings,
-            *obstacle_warnings(mission, trajectory, obstacles),
+            *way_home_warnings(mission, trajectory, Surroundings.of(context.fence, obstacles)),
         ),
         details={**designed.details, **moments},
         survey=found,
         obstacles=obstacles,
         scenery=designed.scenery,
         tour=designed.tour,
+        subject=subject,
     )
+
+
+def _for_live_aim(designed: Trajectory, retimed: Trajectory, bounds: Envelope) -> Trajectory:
+    """The plan as it is, unless it leaves the rotors no room for whichever heading it will have."""
+    tighter = for_any_heading(bounds)
+    if not len(limit_report(without_aim(retimed), tighter).faults()):
+        return retimed
+    return retime(without_aim(designed), tighter)
 
 
 def mission_warnings(mission: MissionBase, vehicle: Vehicle) -> list[str]:
@@ -138,18 +151,24 @@ def _check_hover(bounds: Envelope) -> None:
         )
 
 
-def obstacle_warnings(
-    mission: MissionBase, trajectory: Trajectory, obstacles: Obstacles | None
+def way_home_warnings(
+    mission: MissionBase, trajectory: Trajectory, surroundings: Surroundings
 ) -> list[str]:
-    """Warnings about what the autopilot flies by itself, knowing of no obstacle."""
-    warnings = []
+    """Warnings about what the autopilot flies by itself, knowing of no obstacle and no zone."""
+    warnings, obstacles = [], surroundings.obstacles
+    east, north, up = flats_at(trajectory, [trajectory.duration])[0, 0, : UP + 1]
+    straight = np.array([[east, north, up], [0.0, 0.0, up]])
+    if mission.on_finish == "return" and (breach := surroundings.keep_out_zones().breach(straight)):
+        warnings.append(
+            f"on_finish: the straight way home would be {breach}. Skyrail flies round that, but "
+            "a return that the autopilot begins by itself does not"
+        )
     if obstacles and "return" in (mission.on_finish, mission.on_link_loss):
         warnings.append(
-            "the autopilot's return knows of no obstacle: set its return height above "
-            f"{obstacles.bounds()[1, UP]:.0f} m"
+            "a return that the autopilot begins by itself knows of no obstacle: set its return "
+            f"height above {obstacles.bounds()[1, UP]:.0f} m"
         )
     if obstacles and mission.on_finish == "land":
-        east, north, up = flats_at(trajectory, [trajectory.duration])[0, 0, : UP + 1]
         lowest = min(up, 1.5 * obstacles.clearance)  # the ground itself may be an obstacle
         if intrusion := obstacles.intrusion([[east, north, up], [east, north, lowest]]):
             warnings.append(f"on_finish: the landing would be {intrusion}")

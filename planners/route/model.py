@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from planners.base.model import Model, Number
 from planners.pipeline.mission import MissionBase
+from planners.pipeline.subject import Subject, SubjectRules
 from planners.world.geo import MAX_DISTANCE, Point
 
 MAX_WAYPOINTS = 25_000
@@ -94,6 +95,10 @@ class Route(MissionBase):
     waypoints: Annotated[
         tuple[Waypoint, ...], Field(min_length=2, max_length=MAX_WAYPOINTS, fail_fast=True)
     ]
+    subject: Subject | None = None
+
+    def subject_rules(self) -> SubjectRules | None:
+        return self.subject.rules() if self.subject else None
 
     def points(self) -> list[Point]:
         return [

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from planners.base.model import Model, Number
 from planners.pipeline.mission import MAX_DURATION, MissionBase, check_keyframe_times
+from planners.pipeline.subject import Subject, SubjectRules
 from planners.world.geo import Point
 
 MAX_KEYFRAMES = 10_000
@@ -41,6 +42,10 @@ class Shot(MissionBase):
     keep_timing: Annotated[bool, Field(strict=True)] = Field(
         False, description="Refuse a shot that is too fast, in place of slowing it."
     )
+    subject: Subject | None = None
+
+    def subject_rules(self) -> SubjectRules | None:
+        return self.subject.rules() if self.subject else None
 
     def points(self) -> list[Point]:
         return [point for frame in self.keyframes for point in (frame.position, frame.look_at)]

@@ -48,6 +48,24 @@ def as_designed(breaks: ArrayLike, coefficients: ArrayLike) -> Trajectory:
     return Trajectory(times, powers, times[[0, -1]], np.array([[0.0, 1.0]]))
 
 
+def hover(pose: ArrayLike, seconds: float = 1.0) -> Trajectory:
+    """At these (CHANNELS,) values."""
+    return as_designed([0.0, seconds], np.reshape(pose, (1, CHANNELS, 1)))
+
+
+def at_rest(pose: ArrayLike) -> Floats:
+    """The flat array of a hover."""
+    flat = np.zeros((ORDERS, CHANNELS))
+    flat[0] = pose
+    return flat
+
+
+def one_after_another(first: Trajectory, second: Trajectory) -> Trajectory:
+    """Both are as designed, and of one degree."""
+    breaks = np.append(first.breaks, first.duration + second.breaks[1:])
+    return as_designed(breaks, np.concatenate([first.coefficients, second.coefficients]))
+
+
 @inlined
 def piece_at(breaks: Floats, time: float) -> int:
     """The index of the piece that holds `time`, or of the nearest one."""

@@ -55,7 +55,7 @@ def detour(
             return ends
         count = int(_FIRST_POINTS * _GROWTH**attempt)
         fresh = _scattered(random, ends, box, gaps if attempt else None, count)
-        fresh[::2] = _on_surface(spare, fresh[::2], margin, box)
+        fresh[::2] = on_surface(spare, fresh[::2], margin, box)
         points = np.vstack([points, fresh[spare(fresh) > 0]])
         way, gaps = _shortest(spare, points, margin)
         if way is None and best is None:
@@ -105,7 +105,7 @@ def _scattered(
     return np.where(outside, random.uniform(box[0], box[1], (count, 3)), points)
 
 
-def _on_surface(spare: Room, points: Floats, margin: float, box: Floats) -> Floats:
+def on_surface(spare: Room, points: Floats, margin: float, box: Floats) -> Floats:
     """Newton's method for a little room to spare."""
     for _ in range(3):
         probes = points + _PROBE * np.eye(4, 3, -1)[:, None]

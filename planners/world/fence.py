@@ -27,7 +27,7 @@ def _with_height(value: Any) -> Any:
     return {"alt": 0.0, **value} if isinstance(value, dict) else value
 
 
-_Spot = Annotated[Point, BeforeValidator(_with_height)]
+Spot = Annotated[Point, BeforeValidator(_with_height)]
 
 
 def _simple(corners: tuple[Point, ...]) -> tuple[Point, ...]:
@@ -38,7 +38,7 @@ def _simple(corners: tuple[Point, ...]) -> tuple[Point, ...]:
 
 
 _Outline = Annotated[
-    tuple[_Spot, ...], Field(min_length=3, max_length=MAX_CORNERS), AfterValidator(_simple)
+    tuple[Spot, ...], Field(min_length=3, max_length=MAX_CORNERS), AfterValidator(_simple)
 ]
 
 
@@ -46,7 +46,7 @@ class Zone(Model):
     """A polygon or a circle on the ground, which reaches to any height."""
 
     polygon: _Outline | None = None
-    center: _Spot | None = None
+    center: Spot | None = None
     radius: Annotated[Positive, Field(le=MAX_DISTANCE)] | None = None
 
     @model_validator(mode="before")
@@ -234,6 +234,14 @@ class Fence:
         for area in self.areas:
             room = np.minimum(room, area.room(points[:, :2]))
         return room
+
+    def without(self, part: str) -> "Fence":
+        """`part` is as a breach names it."""
+        return Fence(
+            None if part == "floor" else self.floor,
+            None if part == "ceiling" else self.ceiling,
+            tuple(area for area in self.areas if area.name != part),
+        )
 
     def worst_breach(self, positions: ArrayLike) -> Breach | None:
         """The deepest breach by the line that joins `positions` (n, 3), if there is one."""

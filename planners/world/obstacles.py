@@ -36,6 +36,27 @@ class Solid(Protocol):
         """(2, 3): the lowest and the highest corner of a box that holds it all."""
 
 
+@dataclass(frozen=True, eq=False)
+class PlacedSolid:
+    """A `Solid` that has a frame of its own, and is grown by some metres."""
+
+    solid: Solid
+    to_own_frame: Callable[[Floats], Floats]
+    grown_by: float = 0.0
+    owner: str = ""  # in words, to follow its name
+
+    def distances(self, points: Floats) -> Floats:
+        return self.solid.distances(self.to_own_frame(points)) - self.grown_by
+
+    def name_at(self, point: Floats) -> str:
+        return self.solid.name_at(self.to_own_frame(point[None])[0]) + self.owner
+
+    def bounds(self) -> Floats:
+        """To within the frame's turn."""
+        moved = self.solid.bounds() - self.to_own_frame(np.zeros((1, 3)))
+        return np.asarray(moved + self.grown_by * np.array([[-1], [1]]))
+
+
 @dataclass(frozen=True)
 class Intrusion:
     what: str

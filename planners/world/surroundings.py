@@ -1,7 +1,7 @@
 """All that bounds a flight in space, as one object: fences, listed obstacles and a scan's mesh.
 
-The verifier, the approach, a nudge and the watch on the fence ask only this. Each of its parts
-answers for a whole stretch of path, and not for samples of it.
+The verifier, a splice, the return, a nudge and the watch on the fence ask only this. Each of its
+parts answers for a whole stretch of path, and not for samples of it.
 """
 
 import math
@@ -44,6 +44,40 @@ class Surroundings:
     def within(self, fence: PlacedFence | None) -> Self:
         return replace(self, fences=(*self.fences, fence)) if fence else self
 
+    @property
+    def is_open(self) -> bool:
+        """Whether nothing bounds a flight but heights."""
+        return not (self.obstacles or any(each.fence.areas for each in self.fences))
+
+    def between(self, lowest: float, highest: float) -> Self:
+        """With these two heights in place of every floor and ceiling."""
+        zones = [
+            each._replace(fence=Fence(None, None, each.fence.areas))
+            for each in self.fences
+            if each.fence.areas
+        ]
+        return replace(self, fences=(*zones, PlacedFence(Fence(lowest, highest, ()))))
+
+    def admitting(self, track: Floats) -> tuple[Self, list[str]]:
+        """Without the parts of fences that the track breaches, and the names of those."""
+        fences, lifted = [], []
+        for each in self.fences:
+            fence, own = each.fence, each.to_own_frame(track)
+            while breach := fence.worst_breach(own):
+                lifted.append(breach.what)
+                fence = fence.without(breach.what)
+            fences.append(each._replace(fence=fence))
+        return replace(self, fences=tuple(fences)), lifted
+
+    def keep_out_zones(self) -> Self:
+        """With no other part of a fence: what is left may stand for something solid."""
+        fences = [
+            each._replace(fence=Fence(None, None, zones))
+            for each in self.fences
+            if (zones := tuple(area for area in each.fence.areas if not area.inside))
+        ]
+        return replace(self, fences=tuple(fences))
+
     def room(self, points: Floats) -> Floats:
         """(n,) metres to the nearest clearance or outline of a fence; negative beyond it."""
         rooms = [np.full(len(points), MAX_DISTANCE)]
@@ -81,6 +115,10 @@ class Surroundings:
     def intrusion(self, track: Floats) -> Intrusion | None:
         """Where the track breaks an obstacle's clearance."""
         return self.obstacles.intrusion(track) if self.obstacles else None
+
+    def is_clear(self, track: Floats) -> bool:
+        """Whatever the floor."""
+        return not (self.breach(track, with_floor=False) or self.intrusion(track))
 
     def check(self, trajectory: Trajectory) -> None:
         """Raise PlanningError if the path ever leaves a fence or comes too near an obstacle."""

@@ -30,10 +30,13 @@ def judge(log):
     """The offences, in words."""
     (flight,) = log["flight"]
     offences = [*_unasked_motion(log), *_outside_fences(log, flight)]
-    if len(log["setpoint"]) > 4:
-        series = {
-            key: np.array([each[key] for each in log["setpoint"]]) for key in log["setpoint"][0]
-        }
+    return offences + stream_offences(log["setpoint"], flight)
+
+
+def stream_offences(setpoints, flight):
+    offences = []
+    if len(setpoints) > 4:
+        series = {key: np.array([each[key] for each in setpoints]) for key in setpoints[0]}
         cuts = np.flatnonzero(np.diff(series["at"]) > 0.45) + 1
         for run in np.split(np.arange(len(series["at"])), cuts):
             if len(run) > 4:

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from agent.flight.guidance.player import TrajectoryPlayer
+from agent.flight.guidance.player import TrajectoryPlayer, envelopes_of
 from tests.campaign.judge import LONGEST_STOP, broken_limits
 
 TICK = 0.025
@@ -28,7 +28,7 @@ def offences_of(flight, flats):
 def stops(flight, scale, every):
     """Plays `flight` at `scale`, and yields the seconds taken by a stop from each `every` ticks."""
     start = flight.duration if scale < 0 else 0.0
-    playback = TrajectoryPlayer(flight.trajectory, flight.vehicle, flight.wind, start)
+    playback = TrajectoryPlayer(flight.trajectory, envelopes_of(flight.vehicle, flight.wind), start)
     flats = [playback.flat.copy()] * 4
     while not (playback.at_start if scale < 0 else playback.at_end):
         playback.advance(TICK, scale)

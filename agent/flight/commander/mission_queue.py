@@ -66,16 +66,19 @@ class MissionQueue:
     def mission_to_start(
         self, progress: float | Literal["saved"] | None
     ) -> tuple[PlannedMission, ResumePoint | None]:
-        if self.mission is None:
-            raise RefusedError("no_mission", "no mission is loaded", remedy="upload one first")
-        earlier = self.resume_point(self.mission)
+        """While one runs, that is the one that waits for its end."""
+        mission = self.next_mission
+        if mission is None or (self._placed and mission is self._placed.mission):
+            problem = "no other mission is queued" if self.running else "no mission is loaded"
+            raise RefusedError("no_mission", problem, remedy="upload one first")
+        earlier = self.resume_point(mission)
         if progress == "saved" and earlier is None:
             raise RefusedError(
                 "no_progress",
                 "this mission has no saved progress",
                 remedy="start it without `from`",
             )
-        return self.mission, earlier
+        return mission, earlier
 
     def follow(self, executor: MissionExecutor) -> None:
         self._executor = executor
@@ -94,7 +97,7 @@ class MissionQueue:
 
     def _note_progress(self) -> None:
         executor = self._executor
-        if executor is None or executor.approaching:
+        if executor is None or not executor.has_progress:
             return
         mission = executor.placed.mission
         self._finished = mission if executor.finished else None

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from agent.flight.context import FlightContext
 from agent.flight.failsafe.causes import Cause
+from agent.flight.mission.return_path import ReturnPath
 from agent.flight.phases.mode_request import ModeRequest
 from agent.flight.types.drone_state import DroneState, Mode
 from agent.flight.types.refusal import RefusedError
@@ -45,6 +46,8 @@ class PassThrough:
                 f"`{command}` must echo that of the latest `state`",
                 field="token",
             )
+        if command == "return":
+            _refuse_blocked_return(context)
         self.request(context, _MODES[command] if drone.airborne else Mode.LAND)
 
     def ask_once_heard(self, context: FlightContext, command: str, *, has_token: bool) -> str:
@@ -95,6 +98,20 @@ class PassThrough:
         self._waiting = None
         if obstacle:
             context.fail(Cause.MODE_REFUSED, f"{waiting.mode.value} was not asked for: {obstacle}")
+
+
+def _refuse_blocked_return(context: FlightContext) -> None:
+    """Without a position nothing is known, and the autopilot's Return is all that there is."""
+    drone, site = context.drone, context.site
+    if site is None or not (drone.airborne and drone.located(context.now)):
+        return
+    blockage = ReturnPath(site, drone).blockage(drone.position)
+    if blockage and blockage.is_solid:
+        raise RefusedError(
+            "obstacle",
+            f"{blockage.words}, and Skyrail is not flying the drone",
+            remedy="use `land` or the transmitter, or `start` and then `return`",
+        )
 
 
 def not_in_control(reason: str) -> RefusedError:

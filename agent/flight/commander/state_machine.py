@@ -5,35 +5,36 @@ or raises RefusedError, and then has changed nothing.
 """
 
 import contextlib
-import copy
-import functools
 import math
-from typing import Any, Literal
+from typing import Any
 
-from agent.flight.commander import transitions
+from agent.flight.commander import flight_commands, transitions
+from agent.flight.commander.flight_commands import StartOptions, Warnings
 from agent.flight.commander.mission_queue import MissionQueue
 from agent.flight.commander.pass_through import PassThrough, not_in_control
-from agent.flight.commander.preparation import Completion, Preparation
+from agent.flight.commander.preparation import Outcome, Preparation, then
 from agent.flight.context import FlightContext, Outputs
 from agent.flight.error_log import log_failure
 from agent.flight.estimation.estimates import Estimates
+from agent.flight.estimation.subject import SubjectReport
+from agent.flight.execution.executor import MissionExecutor
+from agent.flight.execution.goals import Destination
+from agent.flight.execution.return_watch import ReturnWatch
 from agent.flight.failsafe.causes import ActiveCauses, Cause, Clears, Control, Response
 from agent.flight.failsafe.health_checks import LARGE_JUMP, STALL, HealthChecks
 from agent.flight.failsafe.policy import FailsafePolicy
-from agent.flight.mission.placed import PlacedMission, place_mission
+from agent.flight.mission.placed import PlacedMission
 from agent.flight.mission.planned import PlannedMission
-from agent.flight.phases import preflight
-from agent.flight.phases.in_flight import engage, still_stopping
+from agent.flight.phases.in_flight import still_stopping
 from agent.flight.phases.phase import Inactive, Phase
-from agent.flight.phases.takeoff import Arming
 from agent.flight.types.drone_state import DroneState, Mode
 from agent.flight.types.frames import GeoReference
 from agent.flight.types.outputs import Output, Setpoint, SwitchCommand
 from agent.flight.types.refusal import RefusedError
 from agent.flight.types.settings import FlightSettings
 from agent.flight.types.states import State
+from planners.pipeline.plan import Plan
 from planners.vehicle.description import Vehicle
-from planners.world.fence import Geofence
 
 _COMMANDED = {
     "stop": Response.STOP,
@@ -42,8 +43,9 @@ _COMMANDED = {
     "land": Response.LAND,
 }
 _APPLIES = {
-    "start": "it is for `ready`, `holding` and `pilot`; `abort` ends a running mission",
-    "resume": "it goes on from `stopped`",
+    "start": "it is for `ready`, `holding` and `pilot`; `now` leaves a running mission",
+    "resume": "it goes on from `stopped`, or back to the mission from a `goto`",
+    "goto": "it is for a drone that Skyrail has in the air; `start` a mission first",
     "nudge": "it is for `flying`",
     "speed": "it scales a running mission",
 }
@@ -58,11 +60,13 @@ class Commander:
         self.phase: Phase = Inactive()
         self.waiting_for = "the autopilot"  # the state is `connecting` until this is cleared
         self.takeoff: GeoReference | None = None
+        self.site: PlacedMission | None = None  # the latest mission since the drone was armed
         self.scale = 1.0  # as the operator wants it
         self.now, self.elapsed = -math.inf, 0.0  # of the latest tick
         self._reason = ""
         self._outputs = Outputs()
         self._failsafes, self._pass_through = FailsafePolicy(), PassThrough()
+        self._return_watch = ReturnWatch()
         self._has_flown = False
         self._left_by_failsafe = False  # it was the autopilot that took over, and not a pilot
         self._frame_at_takeoff = drone.estimator
@@ -79,6 +83,7 @@ class Commander:
             self.takeoff,
             self.scale * self.health.tracking_slowdown,
             self._reason,
+            self.site,
         )
 
     @property
@@ -104,7 +109,8 @@ class Commander:
     def safe_to_exit(self) -> bool:
         """Whether the drone would come to no harm if the daemon ended now."""
         phase = self.phase
-        return phase.request is None or (phase.request.confirmed and phase.placed is None)
+        is_ours = phase.placed or phase.executor
+        return phase.request is None or (phase.request.confirmed and not is_ours)
 
     @property
     def sends_rates(self) -> bool:
@@ -115,6 +121,14 @@ class Commander:
         """Whether the autopilot returns or lands, and nobody has asked it to through Skyrail."""
         watching = not self.in_control and self.drone.airborne
         return watching and self._pass_through.comes_down_by_itself(self.drone)
+
+    @property
+    def _can_change_course(self) -> bool:
+        return self.in_control and self.drone.airborne and self.site is not None
+
+    @property
+    def _is_diverted(self) -> bool:
+        return self.phase.executor is not None and self.phase.executor.diverted
 
     def stalled(self, now: float) -> bool:
         """Whether the tick is so overdue that whatever has arrived meanwhile is stale."""
@@ -150,12 +164,15 @@ class Commander:
             self.drone.note_stall(now)
         self._keep_takeoff_point()
         try:
+            self.estimates.detour_seconds = self._return_watch.detour_seconds(self.context)
             self.estimates.update(now, self.elapsed, self.takeoff)
         except Exception as error:  # a stop on the path needs none of them
             log_failure("an estimate", error)
             self.note_failure(Cause.INTERNAL_ERROR, repr(error))
         reported, self._outputs.failures = self._outputs.failures, {}
         self._react(reported | self.health.inspect(self.context, self.phase))
+        if unfit := self._failsafes.calling_for(Response.HOLD):
+            self.phase.note_unfitness(unfit.explained(""))
         self._enter(self.phase.tick(self.context))
         self._pass_through.tick(self.context)
 
@@ -189,96 +206,102 @@ class Commander:
         return messages
 
     def start(
-        self,
-        now: float,
-        progress: float | Literal["saved"] | None = None,
-        *,
-        partial: bool = False,
-        own_fence: Geofence | None = None,
-    ) -> Preparation[list[str]]:
-        """`own_fence` is the autopilot's. The result is what the operator should know."""
-        drone = self.drone
-        self._refuse_motion_while_shutting_down()
-        if self.state not in (State.CONNECTING, State.IDLE):  # which have better refusals below
-            self._require("start")
-        mission, earlier = self.queue.mission_to_start(progress)
-        preflight.check_drone(drone, now)
-        takeoff, fix = self.next_takeoff, drone.fix
-        if self.waiting_for or takeoff is None or fix is None:
-            raise RefusedError(
-                "not_ready",
-                f"waiting for {self.waiting_for or 'a home position'}",
-                remedy="try again in a moment",
-            )
-        entry = (earlier.progress if earlier else None) if progress == "saved" else progress
-        checked = copy.copy(drone)
+        self, now: float, options: StartOptions, *, at_once: bool = False
+    ) -> Preparation[Warnings]:
+        """`at_once` leaves whatever is being flown."""
+        self.refuse_motion_while_shutting_down()
+        after_goto = self.state is State.STOPPED and self._is_diverted and not self.phase.placed
+        in_flight = self._can_change_course and self.state is not State.HOLDING
+        if not (in_flight and (at_once or after_goto)):
+            in_flight = False
+            if self.state not in (State.CONNECTING, State.IDLE):  # which have better refusals
+                self._require("start")
+        return flight_commands.start(self, now, options, in_flight=in_flight)
 
-        def prepare() -> Completion[list[str]]:
-            placed = place_mission(mission, self.settings, takeoff, fix, entry, earlier)
-            placed, seconds = preflight.check_surroundings(
-                placed, checked, self.settings, own_fence
-            )
-
-            def complete(now: float) -> list[str]:
-                self._refuse_motion_while_shutting_down()
-                preflight.check_drone(drone, now)
-                preflight.check_still_there(drone, checked)
-                preflight.check_battery(placed, self.context, seconds, partial=partial)
-                return self._begin_flight(placed, now)
-
-            return complete
-
-        return prepare
-
-    def _begin_flight(self, placed: PlacedMission, now: float) -> list[str]:
-        drone = self.drone
+    def begin_flight(self, placed: PlacedMission, phase: Phase, now: float) -> Warnings:
         self.takeoff, self.scale, self._reason = placed.takeoff, 1.0, "start"
-        self._has_flown, self._left_by_failsafe = True, False
+        self.site, self._has_flown, self._left_by_failsafe = placed, True, False
         self._pass_through.cancel()
-        self.health.begin_flight(drone)
+        self.health.begin_flight(self.drone)
         warnings = [*placed.warnings, *self._drift_warning(), *self._go_on(now, Clears.AT_START)]
         warnings += filter(None, [self.estimates.battery.doubt])
-        context, request = self.context, self.phase.request
-        self._enter(engage(context, placed, request) if drone.airborne else Arming(context, placed))
+        self.queue.set_running(None)
+        self._enter(phase)
         return warnings
 
-    def resume(self, now: float) -> list[str] | Preparation[list[str]]:
-        self._refuse_motion_while_shutting_down()
-        self._require("resume", self.phase.response is Response.STOP)
-        executor = self.phase.executor
-        if not (executor and executor.source.has_left_path and self.phase.resumes_mission):
-            return self._resume(now)
-        if self.state is not State.STOPPED:
-            raise still_stopping()
-        search = executor.rejoin_search()
+    def goto(self, now: float, destination: Destination) -> Outcome[Warnings]:
+        self.refuse_motion_while_shutting_down()
+        self._require("goto", self._can_change_course)
+        assert self.site is not None
+        placed = self.phase.executor.placed if self.phase.executor else self.phase.placed
+        return flight_commands.goto(self, now, destination, placed or self.site)
 
-        def complete(placed: PlacedMission, now: float) -> list[str]:
-            self._refuse_motion_while_shutting_down()
-            executor.rejoin(placed)
-            return self._resume(now)
+    def begin_goto(self, phase: Phase, now: float) -> Warnings:
+        # It has passed the checks of a start, but one of many must not repeat each warning.
+        warnings = [] if self._reason == "goto" else self._go_on(now, Clears.AT_START)
+        self._reason, self.scale = "goto", self.scale if self.scale > 0 else 1.0
+        self._enter(phase)
+        return warnings
 
-        return lambda: functools.partial(complete, search())
+    def report_subject(self, now: float, report: SubjectReport) -> None:
+        self.estimates.subject.report(report, now)
 
-    def _resume(self, now: float) -> list[str]:
-        phase = self.phase.resume(self.context)
+    def resume(self, now: float, scale: float | None = None) -> Outcome[Warnings]:
+        """With `scale`, it is a `speed` that resumes."""
+        self.refuse_motion_while_shutting_down()
+        phase, executor = self.phase, self.phase.executor
+        in_goto = self._is_diverted and phase.response is None
+        self._require("resume", phase.response is Response.STOP or in_goto)
+        if not phase.resumes_mission:
+            return self.resume_with(phase.resume(self.context), now)
+        if phase.placed and phase.placed.mission.plan.subject and executor:
+            self._require_subject(now)
+        if executor and not phase.placed:
+            return self._resume_without_mission(now, executor)
+        if executor and (executor.diverted or executor.source.has_left_path):
+            if not (executor.diverted or self.state is State.STOPPED):
+                raise still_stopping()
+            return flight_commands.rejoin(self, now, executor.left_here, scale or self.scale)
+        return self.resume_with(phase.resume(self.context), now)
+
+    def resume_with(self, phase: Phase, now: float) -> Warnings:
         self._reason = "resume"
         self._enter(phase)
         return self._go_on(now, Clears.AT_RESUME)
 
-    def set_scale(self, now: float, scale: float) -> list[str] | Preparation[list[str]]:
-        """In `stopped`, this also resumes."""
-        placed, response = self.phase.placed, self.phase.response
-        goes_on = self.phase.resumes_mission and response in (None, Response.STOP)
-        self._require("speed", placed is not None and goes_on)
-        if scale != 1 and placed and placed.mission.plan.by_rates:
+    def _resume_without_mission(self, now: float, executor: MissionExecutor) -> Outcome[Warnings]:
+        """After a `goto` from a hold or a return: the unfinished mission, or else that `goto`."""
+        mission = self.queue.mission
+        if mission is executor.placed.mission and self.queue.resume_point(mission):
+            options = StartOptions("saved", partial=True)
+            return flight_commands.start(self, now, options, in_flight=True)
+        if executor.transit and not executor.transit.arrived and self.phase.response:
+            return self.resume_with(self.phase.resume(self.context), now)
+        raise RefusedError(
+            "no_mission",
+            "there is no unfinished mission to go back to",
+            remedy="use `start` or `goto`",
+        )
+
+    def _require_subject(self, now: float) -> None:
+        if not self.estimates.subject.known(now):
             raise RefusedError(
-                "aerobatic",
-                "this plan cannot be scaled, as its attitudes depend on its speed",
-                remedy="fly it at scale 1",
+                "no_subject", Cause.SUBJECT_LOST.explained(""), remedy="send `subject` first"
             )
-        outcome = self.resume(now) if response is Response.STOP else []
-        self.scale = scale
-        return outcome
+
+    def set_scale(self, now: float, scale: float) -> Outcome[Warnings]:
+        """In `stopped`, this also resumes."""
+        phase, response = self.phase, self.phase.response
+        self._require("speed", phase.resumes_mission and response in (None, Response.STOP))
+        plan = phase.placed.mission.plan if phase.placed else None
+        if plan and not (self._is_diverted and response is None):
+            _check_scale(plan, scale)
+
+        def take_up(warnings: Warnings, now: float) -> Warnings:
+            self.scale = scale
+            return warnings
+
+        return then(self.resume(now, scale) if response is Response.STOP else [], now, take_up)
 
     def nudge(self, right: float, up: float) -> None:
         if not (corridor := self.settings.nudge_corridor):
@@ -321,7 +344,7 @@ class Commander:
         self._pass_through.ask(self.context, command, has_token=has_token)
         return []
 
-    def _refuse_motion_while_shutting_down(self) -> None:
+    def refuse_motion_while_shutting_down(self) -> None:
         if self.health.shutting_down:
             raise RefusedError("wrong_state", Cause.SHUTTING_DOWN.explained(""))
 
@@ -371,8 +394,10 @@ class Commander:
         outputs = self._outputs
         self._reason, self.scale = outputs.reason or self._reason, outputs.scale or self.scale
         outputs.reason = outputs.scale = None
-        if executor := phase.executor or self.phase.executor:
+        if self.queue.running and (executor := phase.executor or self.phase.executor):
             self.queue.follow(executor)
+        if phase.setpoint and phase.setpoint.gimbal_pitch is not None:
+            self.estimates.gimbal_pitch = phase.setpoint.gimbal_pitch
         if phase is not self.phase:
             self.phase.leave(self.context)
         self.phase = phase
@@ -388,4 +413,20 @@ class Commander:
         elif drone.armed or not self._has_flown:
             self.takeoff, self._frame_at_takeoff = drone.fix, drone.estimator
         if not drone.armed:
-            self._left_by_failsafe = False
+            self.site, self._left_by_failsafe = None, False
+
+
+def _check_scale(plan: Plan, scale: float) -> None:
+    if scale != 1 and plan.by_rates:
+        raise RefusedError(
+            "aerobatic",
+            "this plan cannot be scaled, as its attitudes depend on its speed",
+            remedy="fly it at scale 1",
+        )
+    if scale < 0 and plan.subject and (plan.subject.pace or plan.follow):
+        raise RefusedError(
+            "wrong_state",
+            "should not be negative while the subject sets the direction",
+            field="scale",
+            remedy="use 0 to 1, which caps the speed",
+        )

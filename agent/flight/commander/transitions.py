@@ -1,7 +1,7 @@
 """Every way from one reported state to another. The manual's diagram is drawn from this table.
 
-The commander accepts `start`, `resume`, `speed` and `nudge` only in the states that have a row for
-them. The other commands make the drone safe, so they are tried in any state.
+The commander accepts `start`, `goto`, `resume`, `speed` and `nudge` only in the states that have a
+row for them. The other commands make the drone safe, so they are tried in any state.
 """
 
 from typing import NamedTuple
@@ -55,6 +55,8 @@ TRANSITIONS = (
     _row(AUTOPILOT_MODES, _HAND_OVERS, AUTOPILOT_MODES),
     _row((State.RETURNING, State.LANDING), "stop", State.STOPPING),
     _row(State.HOLDING, "start", State.APPROACHING),
+    _row(IN_CONTROL, "goto, start with now", State.APPROACHING),
+    _row(State.APPROACHING, "it has reached the goal", State.STOPPED),
     _row(AUTOPILOT_MODES, "it has landed", PASSIVE),
     _row(IN_CONTROL, "a pilot takes over", State.PILOT),
     _row(State.PILOT, "start", State.APPROACHING),
@@ -63,6 +65,7 @@ TRANSITIONS = (
     _row(State.FAULT, "all is well for 2 s", PASSIVE),
     # Commands that change no state.
     _row(MISSION, "speed", (), rare=True),
+    _row(State.APPROACHING, "resume", (), rare=True),
     _row(State.FLYING, "nudge", (), rare=True),
     # A start in the air after a restart, on the ground after a pilot, or with no way to the path.
     _row((State.READY, State.HOLDING, State.PILOT), "start", (*MISSION, State.STOPPING), rare=True),
@@ -70,6 +73,7 @@ TRANSITIONS = (
     _row(MISSION, "a command while it is at rest", (*STOP, *AUTOPILOT_MODES), rare=True),
     _row(STOP, "resume", (State.STOPPING, State.RETURNING, State.LANDING), rare=True),
     _row(State.STOPPED, _HAND_OVERS, State.STOPPING, rare=True),
+    _row(IN_CONTROL, "a follow begins", State.FLYING, rare=True),
     _row(AUTOPILOT_MODES, "Hold is asked for", STOP, rare=True),
     _row((*MISSION, *STOP), "it is on the ground", PASSIVE, rare=True),
     _row((*PASSIVE, State.FAULT), "someone else takes off", State.PILOT, rare=True),

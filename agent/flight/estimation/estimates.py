@@ -4,6 +4,7 @@ import math
 
 from agent.flight.estimation.battery import Battery
 from agent.flight.estimation.standstill import Standstill
+from agent.flight.estimation.subject import SubjectTrack
 from agent.flight.estimation.way_home import WayHome
 from agent.flight.estimation.wind import WindEstimator
 from agent.flight.types.drone_state import DroneState
@@ -22,6 +23,9 @@ class Estimates:
         self.battery = Battery(settings)
         self.wind = WindEstimator(vehicle.drag)
         self.standstill = Standstill()
+        self.subject = SubjectTrack()
+        self.gimbal_pitch = 0.0  # as last commanded
+        self.detour_seconds = 0.0  # by which Skyrail's own way home is dearer than the autopilot's
 
     def update(self, now: float, elapsed: float, takeoff: GeoReference | None) -> None:
         drone = self._drone
@@ -35,7 +39,8 @@ class Estimates:
                 position = (*drone.home.measure(drone.position)[:2], position[UP])
             way, speed = self.way_home(), math.hypot(*drone.velocity[:2])
             self.battery.foresee(
-                way.return_seconds(position, speed), way.landing_seconds(position, speed)
+                way.return_seconds(position, speed) + self.detour_seconds,
+                way.landing_seconds(position, speed),
             )
 
     def way_home(self, expected_wind: Triple = (0.0, 0.0, 0.0)) -> WayHome:

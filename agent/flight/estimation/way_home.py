@@ -1,10 +1,13 @@
-"""What the autopilot's Return and Land will cost, in seconds of hovering."""
+"""What the way home and a landing will cost, in seconds of hovering."""
 
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from agent.flight.estimation.wind import most_lean
 from agent.flight.types.drone_state import ReturnProfile
+from planners.base.compiled import Floats
 from planners.vehicle.description import GRAVITY, Vehicle
 from planners.vehicle.flatness import Triple
 
@@ -27,12 +30,23 @@ class WayHome(NamedTuple):
         profile, stopping = self.profile, self._stopping(speed)
         # The stop may lead away from home.
         distance = math.hypot(*position[:2]) + speed * stopping / 2
-        cone = profile.cone_slope * distance if distance <= profile.cone_reach else math.inf
-        height = max(position[2] + profile.least_climb, min(profile.height, cone))
+        height = profile.crossing_height(position[2], distance)
         climb = _leg(height - position[2], profile.climb, profile.vertical_acceleration)
         on_the_spot = stopping + _HAND_OVER + climb + profile.pause + self._descent(height)
         cruise = self._cruise(-math.atan2(-position[1], -position[0]), distance)
         return _MARGIN * (on_the_spot * self._power(math.hypot(*self.wind[:2])) + cruise)
+
+    def seconds_by(self, corners: Floats, speeds: Triple) -> float:
+        """By Skyrail's own way (n, 3), at these level, climb and descent speeds, and then Land."""
+        level, climb, descent = speeds
+        own = self._replace(profile=self.profile._replace(speed=level))
+        hovering = self._power(math.hypot(*self.wind[:2]))
+        seconds = (2 * _HAND_OVER + self._descent(corners[-1, 2])) * hovering
+        for east, north, up in np.diff(corners, axis=0).tolist():
+            rising = _leg(abs(up), climb if up > 0 else descent, self.profile.vertical_acceleration)
+            crossing = own._cruise(-math.atan2(north, east), math.hypot(east, north))
+            seconds += max(rising * hovering, crossing)
+        return _MARGIN * seconds
 
     def landing_seconds(self, position: Triple, speed: float = 0.0) -> float:
         seconds = self._stopping(speed) + _HAND_OVER + self._descent(position[2])

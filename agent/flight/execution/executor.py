@@ -1,94 +1,134 @@
-"""One run of a placed mission: the approach, then the plan, with its camera and its light."""
+"""One run of a placed mission: the approach, then the plan, with its camera and its light.
+
+A diversion, which is a `goto` or the way home, leaves the plan. The progress stays where it was.
+"""
 
 import dataclasses
 import math
-from collections.abc import Callable
+
+import numpy as np
 
 from agent.flight.context import FlightContext
 from agent.flight.estimation.tracking_error import TrackingError
+from agent.flight.execution.course import Course
+from agent.flight.execution.plan_source import plan_source
 from agent.flight.execution.score import Score
 from agent.flight.execution.trajectory_source import TrajectorySource
-from agent.flight.guidance.player import TrajectoryPlayer
+from agent.flight.execution.transit import Transit
+from agent.flight.guidance.player import TrajectoryPlayer, envelopes_of
 from agent.flight.mission.placed import PlacedMission
 from agent.flight.mission.resume_point import ResumePoint
 from agent.flight.payload.camera import CameraActions
 from agent.flight.payload.light import Light
-from agent.flight.rate_control.aerobatic_source import AerobaticSource
 from agent.flight.setpoint_source import SetpointSource
 from agent.flight.types.outputs import Setpoint
-from planners.pipeline.aerobatic.plan import AerobaticPlan
-from planners.trajectory.piecewise import PITCH, UP, YAW
+from planners.trajectory.piecewise import PITCH, UP, YAW, hover
 from planners.vehicle.flatness import Triple
 
 
 class MissionExecutor:
-    """Begins in a hover at this local position. Raises RefusedError if no approach is safe."""
+    """It stays on `course` until it is given a transit, or told to begin the plan."""
 
-    placed: PlacedMission
-    source: SetpointSource  # the one in force
-    setpoint: Setpoint
-
-    def __init__(self, placed: PlacedMission, position: Triple, yaw: float, now: float) -> None:
-        self.began = now
+    def __init__(self, placed: PlacedMission, course: Course, now: float) -> None:
+        self.placed, self.course, self.began = placed, course, now
         self.camera, self.light = CameraActions(placed), Light(placed.mission.plan)
         self.score, self.tracking = Score(), TrackingError()
-        self._approach(placed, position, yaw)
+        self.transit: Transit | None = None
+        self.diverted = False  # the transit does not lead to the plan
+        self.has_progress = False
+        self.joined_at = -math.inf  # when the plan's source last took over
+        self._plan_source: SetpointSource | None = None
+        self._first_entry, self._above_floor = placed.entry, False
+        self.setpoint = self._setpoint()
+
+    @classmethod
+    def hovering(
+        cls, placed: PlacedMission, position: Triple, yaw: float, pitch: float, now: float
+    ) -> "MissionExecutor":
+        """At a local position."""
+        pose = np.array([*placed.frame.from_local(position), yaw - placed.frame.turn, pitch])
+        limits = envelopes_of(placed.mission.held_vehicle, placed.mission.plan.wind)
+        source = TrajectorySource(TrajectoryPlayer(hover(pose), limits, 1.0), placed)
+        return cls(placed, Course(source, placed.frame), now)
+
+    def successor(self, placed: PlacedMission, context: FlightContext) -> "MissionExecutor":
+        """For another mission, in the same stream of setpoints."""
+        self.finish_payload(context)
+        executor = MissionExecutor(placed, self.course, self.began)
+        executor.tracking = self.tracking
+        return executor
+
+    @property
+    def source(self) -> SetpointSource:
+        """The one in force."""
+        return self.course.source
+
+    @property
+    def on_plan(self) -> bool:
+        return self._plan_source is not None
 
     @property
     def approaching(self) -> bool:
-        return self.source is not self._plan_source
+        return self._plan_source is None or self._plan_source.lining_up
 
     @property
     def finished(self) -> bool:
-        return not self.approaching and self.source.at_end
+        return self._plan_source is not None and self._plan_source.at_end
+
+    @property
+    def floor_binds(self) -> bool:
+        """A follow begins wherever the drone is, and has to climb to the floor first."""
+        return self.on_plan and (self._above_floor or not self.placed.mission.plan.follow)
 
     @property
     def time(self) -> float:
         """Plan time."""
-        return self._plan_source.time
+        return self._plan_source.time if self._plan_source else self.placed.entry
+
+    @property
+    def left_here(self) -> PlacedMission:
+        """The mission, to be joined where it has got to."""
+        return dataclasses.replace(self.placed, entry=self.time) if self.on_plan else self.placed
 
     def resume_point(self) -> ResumePoint:
         return self.placed.resume_point(self.time, self.camera.actions_done)
 
-    def replace_source(self, source: SetpointSource) -> None:
-        """It must begin in the state that is commanded now."""
-        self.source = source
+    def leave_for(self, transit: Transit, *, diverted: bool) -> None:
+        self.placed, self._plan_source = self.left_here, None
+        self.transit, self.diverted = transit, diverted
         self.setpoint = self._setpoint()
 
-    def rejoin_search(self) -> Callable[[], PlacedMission]:
-        """After a stop beside the path: the slow search for a way to where the path was left."""
-        placed, hover = dataclasses.replace(self.placed, entry=self.time), self.setpoint.position
-        return lambda: placed.with_approach_from(hover)
-
-    def rejoin(self, placed: PlacedMission) -> None:
-        self._approach(placed, self.setpoint.position, self.setpoint.yaw)
+    def begin_plan(self, now: float, scale: float) -> None:
+        source = plan_source(self.placed, self.course)
+        source.begin(scale)
+        self.course.replace(source, self.placed.frame)
+        self._plan_source, self.transit, self.diverted = source, None, False
+        self.has_progress, self.joined_at = not self.placed.mission.plan.follow, now
 
     def advance(self, context: FlightContext, scale: float) -> None:
         was_finished = self.finished
-        self.source.advance(context, scale)
-        if self.approaching and self.source.at_end and scale > 0:
-            self._plan_source.begin(scale)
-            self.replace_source(self._plan_source)
-        else:
-            self.setpoint = self._setpoint()
+        (self.transit or self.course).advance(context, scale)
+        if self.transit and self.transit.arrived and not self.diverted and scale > 0:
+            self.begin_plan(context.now, scale)
+        self.setpoint = self._setpoint()
         if not self.approaching:
             self.camera.follow(context, self.time, self.setpoint, finished=self.finished)
         self.light.follow(context, self.time, moving=not (self.approaching or self.source.at_rest))
-        if not (self.approaching or was_finished):
+        if self.placed.mission.plan.follow:
+            self._above_floor |= self.source.state[0, UP] >= self.placed.surroundings.heights()[0]
+        elif not (self.approaching or was_finished):
             deviation = self._deviation(context.drone.position_at(context.now))
-            self.score.add(context.elapsed, deviation, self.time - self.placed.entry)
+            self.score.add(context.elapsed, deviation, self.time - self._first_entry)
         if self.finished and not was_finished:
             context.announce("finished", "the mission is finished", score=self.score.report())
+
+    def finish_payload(self, context: FlightContext) -> None:
+        self.camera.finish(context)
+        self.light.finish(context)
 
     def end_rate_control(self, context: FlightContext) -> None:
         self.source.end_rate_control(context)
         self.setpoint = self._setpoint()
-
-    def _approach(self, placed: PlacedMission, position: Triple, yaw: float) -> None:
-        mission, trajectory = placed.mission, placed.approach_from(position, yaw)
-        player = TrajectoryPlayer(trajectory, mission.held_vehicle, mission.plan.wind)
-        self.placed, self._plan_source = placed, _source_for(placed)
-        self.replace_source(TrajectorySource(player, placed))
 
     def _deviation(self, position: Triple) -> float:
         """Metres from a local position to the path, across it. Lagging behind is no deviation."""
@@ -98,7 +138,7 @@ class MissionExecutor:
         return math.sqrt(max(across, 0.0))
 
     def _setpoint(self) -> Setpoint:
-        frame, plan, source = self.placed.frame, self.placed.mission.plan, self.source
+        frame, plan, source = self.course.frame, self.placed.mission.plan, self.source
         pose, velocity, acceleration = source.state[:3].tolist()
         drag = [plan.vehicle.drag * (velocity[axis] - plan.wind[axis]) for axis in range(3)]
         if source.disturbance is not None:
@@ -113,11 +153,3 @@ class MissionExecutor:
             gimbal_pitch=pose[PITCH] if plan.vehicle.gimbal else None,
             rate_setpoint=source.rate_setpoint,
         )
-
-
-def _source_for(placed: PlacedMission) -> SetpointSource:
-    plan = placed.mission.plan
-    if isinstance(plan, AerobaticPlan) and plan.vehicle.rate_control:
-        return AerobaticSource(placed, plan, plan.vehicle.rate_control)
-    player = TrajectoryPlayer(plan.trajectory, plan.vehicle, plan.wind, placed.entry)
-    return TrajectorySource(player, placed)

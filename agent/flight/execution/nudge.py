@@ -96,6 +96,13 @@ class NudgeLayer:
         if self._player.clock >= self._steer_at and self._is_steered():
             self._steer_offset()
         self._player.advance(seconds, wanted, self._replan)
+        self._add_offset()
+
+    def coast(self, seconds: float) -> None:
+        self._player.coast(seconds)
+        self._add_offset()
+
+    def _add_offset(self) -> None:
         if self._motion is not None:
             jet = self._motion.at(np.array([self._player.clock]))[0]
             self._player.flat[:, : UP + 1] += jet

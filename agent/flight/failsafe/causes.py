@@ -85,6 +85,10 @@ class Cause(enum.Enum):
         "the drone does not point where the plan does",
         Response.WARN, Control.OFFBOARD, Clears.WHEN_GONE, Overrule.NEVER,
     )
+    SUBJECT_CLOSE = Rule(
+        "the subject has come nearer than keep_away",
+        Response.WARN, Control.OFFBOARD, Clears.WHEN_GONE, Overrule.NEVER,
+    )
     FALLING_BEHIND = Rule(
         "the drone is falling behind the plan",
         Response.SLOW, Control.OFFBOARD, Clears.WHEN_GONE, Overrule.NEVER,
@@ -95,6 +99,14 @@ class Cause(enum.Enum):
     )
     OUTSIDE_FENCE = Rule(
         "the drone has left the geofence",
+        Response.STOP, Control.OFFBOARD, Clears.WHEN_GONE, Overrule.NEVER,
+    )
+    SUBJECT_LOST = Rule(
+        "the subject's position is not being reported",
+        Response.STOP, Control.OFFBOARD, Clears.WHEN_GONE, Overrule.NEVER,
+    )
+    SUBJECT_JUMPED = Rule(
+        "the subject's position jumped",
         Response.STOP, Control.OFFBOARD, Clears.WHEN_GONE, Overrule.NEVER,
     )
     OFF_PATH = Rule(
@@ -122,7 +134,11 @@ class Cause(enum.Enum):
         Response.HOLD, Control.OFFBOARD, Clears.WHEN_GONE, Overrule.NEVER,
     )
     NO_APPROACH = Rule(
-        "there is no safe way to the mission",
+        "there is no safe way to the mission or the goal",
+        Response.HOLD, Control.IN_CONTROL, Clears.WHEN_GONE, Overrule.NEVER,
+    )
+    RETURN_BLOCKED = Rule(
+        "there is no safe way home",
         Response.HOLD, Control.IN_CONTROL, Clears.WHEN_GONE, Overrule.NEVER,
     )
     MODE_REFUSED = Rule(

@@ -6,8 +6,9 @@ import numpy as np
 
 from agent.flight.context import FlightContext
 from agent.flight.error_log import log_failure
-from agent.flight.estimation import wind
+from agent.flight.estimation import subject, wind
 from agent.flight.execution.executor import MissionExecutor
+from agent.flight.execution.subject_aim import subject_in
 from agent.flight.failsafe.causes import ActiveCauses, Cause, Control
 from agent.flight.failsafe.link_watch import LinkWatch
 from agent.flight.phases.phase import Phase
@@ -35,10 +36,12 @@ class HealthChecks:
         self._fence_checked_at = -math.inf
         self._breach = ""
         self._on_heading_at = -math.inf
+        self._kept_away = False
 
     def begin_flight(self, drone: DroneState) -> None:
         """The estimator's steps are added up from here."""
         self._accepted_frame, self.tracking_slowdown = drone.estimator, 1.0
+        self._kept_away = False
         drone.take_jumps()
 
     def inspect(self, context: FlightContext, phase: Phase) -> ActiveCauses:
@@ -50,6 +53,8 @@ class HealthChecks:
             if executor := phase.executor:
                 found |= self._tracking(context, executor) | self._fence(context, executor)
                 found |= self._heading(context, executor)
+                if phase.response is None and executor.on_plan:
+                    found |= self._subject(context, executor)
                 if phase.request and phase.request.confirmed:
                     found |= _foreign_target(context, executor)
         except Exception as error:
@@ -78,9 +83,10 @@ class HealthChecks:
         return {Cause.ESTIMATOR_STEP: f"by {step:.1f} m"} if step >= _NOTABLE_STEP else {}
 
     def _link(self, context: FlightContext, phase: Phase) -> ActiveCauses:
-        policy = phase.placed.mission.on_link_loss if phase.placed else None
         flying = phase.setpoint is not None
-        return self.link.inspect(context.now, policy, self.broker_heard_at, flying=flying)
+        return self.link.inspect(
+            context.now, phase.on_link_loss, self.broker_heard_at, flying=flying
+        )
 
     def _tracking(self, context: FlightContext, executor: MissionExecutor) -> ActiveCauses:
         """Also sets the tracking slowdown, which falls as the error grows and recovers slowly."""
@@ -107,11 +113,31 @@ class HealthChecks:
             return {}
         return {Cause.HEADING_OFF: f"by {error:.0f}°. Is somebody holding the yaw stick?"}
 
+    def _subject(self, context: FlightContext, executor: MissionExecutor) -> ActiveCauses:
+        plan, track, now = executor.placed.mission.plan, context.estimates.subject, context.now
+        if plan.subject is None:
+            return {}
+        since = now - context.elapsed
+        if jump := track.jump_since(since, with_height=not plan.subject.on_ground):
+            return {Cause.SUBJECT_JUMPED: f"by {jump:,.0f} m"}
+        if not track.known(now):
+            # One that was never heard is given as long as one that falls silent.
+            is_due = now - executor.joined_at > subject.SILENCE or track.known(since)
+            return {Cause.SUBJECT_LOST: f"for {subject.SILENCE:g} s"} if is_due else {}
+        if not plan.follow:
+            return {}
+        here = executor.placed.frame.from_local(context.drone.position)
+        apart = math.dist(here, subject_in(executor.placed, context, 0.0).position)
+        # A follow may begin nearer than that, as where the subject stands by at the take-off.
+        self._kept_away |= apart >= plan.follow.keep_away
+        is_close = self._kept_away and apart < plan.follow.keep_away
+        return {Cause.SUBJECT_CLOSE: f"it is {apart:.1f} m away"} if is_close else {}
+
     def _fence(self, context: FlightContext, executor: MissionExecutor) -> ActiveCauses:
         if context.now - self._fence_checked_at >= _FENCE_PERIOD:
             self._fence_checked_at = context.now
             here = np.array([executor.placed.frame.from_local(context.drone.position)])
-            breach = executor.placed.surroundings.breach(here, with_floor=not executor.approaching)
+            breach = executor.placed.surroundings.breach(here, with_floor=executor.floor_binds)
             outside = breach is not None and breach.depth > context.settings.fence_margin
             self._breach = f"it is {breach}" if outside else ""
         return {Cause.OUTSIDE_FENCE: self._breach} if self._breach else {}

@@ -42,6 +42,10 @@ class FailsafePolicy:
     def counted_lately(self, cause: Cause, now: float) -> bool:
         return cause in self._announced and now - self._announced[cause][0] <= _EPISODE_GAP
 
+    def calling_for(self, response: Response) -> Cause | None:
+        """One of the causes in force that has this response, though a worse one may decide."""
+        return next((c for c, own in self._in_force.items() if own is response), None)
+
     def clear(self, event: Clears) -> None:
         """After a `start` or `resume` every cause applies afresh."""
         self._latched = {c: text for c, text in self._latched.items() if c.value.clears > event}
@@ -67,6 +71,9 @@ class FailsafePolicy:
         if Cause.MODE_REFUSED in found:
             # Asking again at once would not help, and would keep the drone from holding.
             self._set_aside(context, self._outranking(Response.HOLD))
+        if Cause.RETURN_BLOCKED in found:
+            returns = [c for c, response in self._in_force.items() if response is Response.RETURN]
+            self._set_aside(context, returns)
         active = {c: response for c, response in self._in_force.items() if c not in self._overruled}
         if not active:
             return None

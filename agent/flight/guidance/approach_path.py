@@ -8,21 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agent.flight.guidance.way_round import MARGIN, STEP, refuse_unless_clear, way_out, way_round
 from agent.flight.types.refusal import RefusedError
 from planners.base.compiled import Floats
 from planners.trajectory.piecewise import UP
-from planners.world.detour import BlockedError, detour
 from planners.world.obstacles import Intrusion, Obstacles
 from planners.world.roadmap import Roadmap
 from planners.world.surroundings import Surroundings
 
-_MARGIN = 1.0  # m beyond the clearance, where there is room for it
-_ROUNDS = 5  # of the search, for which the operator waits
-_STEP = 0.05  # m
-_WAVER = 0.02  # m by which a way out may come nearer than it began
 # A lift-off starts on ground that may itself be an obstacle. Nothing may be nearer than this
 # share of the height, less this many metres.
 _GROUND_SHARE, _GROUND_ERROR = 0.8, 0.3
+_MOST_STEPS = 2000
 
 
 class ApproachPath(NamedTuple):
@@ -37,20 +34,16 @@ def direct(start: Floats, entry: Floats) -> Floats:
     return corners
 
 
-def check_lift_off(obstacles: Obstacles, ground: Floats, height: float) -> None:
-    rises = np.arange(0, height + _STEP, _STEP)
+def column_intrusion(obstacles: Obstacles, ground: Floats, height: float) -> Intrusion | None:
+    """On the way straight up from a place on the ground, or down to it."""
+    rises = np.linspace(0, height, min(round(max(height, 0) / STEP), _MOST_STEPS) + 2)
     column = ground + np.outer(rises, [0, 0, 1])
     distances = obstacles.room(column) + obstacles.clearance
     short = np.minimum(_GROUND_SHARE * rises - _GROUND_ERROR, obstacles.clearance) - distances
-    if short[worst := short.argmax()] > 0:
-        what, place = obstacles.name_at(column[worst]), tuple(column[worst].tolist())
-        intrusion = Intrusion(what, place, distances[worst], obstacles.clearance)
-        raise RefusedError(
-            "obstacle",
-            f"the take-off would be {intrusion}",
-            place=intrusion.position,
-            remedy="take off elsewhere",
-        )
+    if short[worst := short.argmax()] <= 0:
+        return None
+    what, place = obstacles.name_at(column[worst]), tuple(column[worst].tolist())
+    return Intrusion(what, place, distances[worst], obstacles.clearance)
 
 
 def search(surroundings: Surroundings, start: Floats, entry: Floats) -> ApproachPath:
@@ -76,11 +69,11 @@ def join(surroundings: Surroundings, start: Floats, path: ApproachPath) -> Float
 def _around(
     surroundings: Surroundings, start: Floats, goal: Floats, known: Floats | None = None
 ) -> Floats:
-    outside = _way_out(surroundings.obstacles, start) if surroundings.obstacles else start
+    outside = way_out(_solids(surroundings), start)
     corners = direct(outside, goal)
     # An end that is beyond a fence has no way round it. The caller refuses that with the figure.
     fenced_off = any(surroundings.breach(end[None], with_floor=False) for end in (outside, goal))
-    if not (fenced_off or _is_clear(surroundings, corners)):
+    if not (fenced_off or surroundings.is_clear(corners)):
         if known is None:
             corners = _searched(surroundings, outside, goal)
         else:
@@ -90,46 +83,18 @@ def _around(
 
 
 def _refuse_intrusion(surroundings: Surroundings, corners: Floats) -> None:
-    if intrusion := surroundings.intrusion(corners):
-        raise RefusedError(
-            "obstacle",
-            f"the approach would be {intrusion}",
-            place=intrusion.position,
-            remedy="start from elsewhere",
-        )
+    refuse_unless_clear(_solids(surroundings), corners, "the approach", "start from elsewhere")
 
 
-def _is_clear(surroundings: Surroundings, corners: Floats) -> bool:
-    return not (surroundings.breach(corners, with_floor=False) or surroundings.intrusion(corners))
-
-
-def _way_out(obstacles: Obstacles, start: Floats) -> Floats:
-    """A hover may be within the clearance. It is left in a straight line that comes no nearer."""
-    here, *beside = obstacles.room(start + 1e-3 * np.eye(4, 3, -1))
-    if here >= 0:
-        return start
-    away = np.array(beside) - here
-    if start[UP] < 1 - here:
-        away[UP] = max(away[UP], 0.0)
-    reach = np.arange(0, 2 * obstacles.clearance + _MARGIN, _STEP)
-    for direction in (away / (np.linalg.norm(away) + 1e-30), np.array([0.0, 0.0, 1.0])):
-        line = start + np.outer(reach, direction)
-        rooms = obstacles.room(line)
-        end = int(np.argmax(np.minimum(rooms, 4 * _STEP)))
-        if here > -obstacles.clearance and rooms[end] > 0 and rooms[:end].min() > here - _WAVER:
-            return np.asarray(line[end])
-    raise RefusedError(
-        "obstacle",
-        f"the drone is {obstacles.intrusion(start)}",
-        remedy="fly it clear, or take off elsewhere",
-    )
+def _solids(surroundings: Surroundings) -> Surroundings:
+    return Surroundings(obstacles=surroundings.obstacles)
 
 
 def _joined(surroundings: Surroundings, start: Floats, known: Floats) -> Floats:
     """Without its first corners, if they are close by."""
-    ahead = np.flatnonzero(np.linalg.norm(known - start, axis=1) > _MARGIN)
+    ahead = np.flatnonzero(np.linalg.norm(known - start, axis=1) > MARGIN)
     for corner in (*ahead[:1], *range(len(known))):
-        if _is_clear(surroundings, np.array([start, known[corner]])):
+        if surroundings.is_clear(np.array([start, known[corner]])):
             return np.vstack([start, known[corner:]])
     raise RefusedError(
         "obstacle",
@@ -141,29 +106,7 @@ def _joined(surroundings: Surroundings, start: Floats, known: Floats) -> Floats:
 def _searched(surroundings: Surroundings, start: Floats, goal: Floats) -> Floats:
     """From as high as the direct way would cross, if that can be reached; never below both ends."""
     straight = direct(start, goal)
-    top = straight[1] if _is_clear(surroundings, straight[:2]) else start
-    corners, obstacles = np.array([start, goal]), surroundings.obstacles
-    if obstacles:
-        corners = np.vstack([corners, obstacles.bounds()])
-    if surroundings.breach(straight, with_floor=False):
-        outlines = surroundings.outlines()
-        corners = np.vstack([corners, np.column_stack([outlines, [top[UP]] * len(outlines)])])
-    box = np.array([corners.min(axis=0) - 3 * _MARGIN, corners.max(axis=0) + 3 * _MARGIN])
-    # No height clears a fence's zone, so without obstacles there is nothing to climb for.
-    highest = min(box[1, UP], surroundings.heights()[1]) if obstacles else straight[1, UP]
-    box[:, UP] = min(start[UP], goal[UP]), highest
-    try:
-        return np.vstack(
-            [start, detour(top, goal, surroundings.room, box, _MARGIN, rounds=_ROUNDS)]
-        )
-    except BlockedError as blocked:
-        code, what = "geofence", "the geofence"
-        if breach := surroundings.breach(blocked.place[None], with_floor=False):
-            what = f"the geofence's {breach.what}"
-        elif obstacles:
-            code, what = "obstacle", obstacles.name_at(blocked.place)
-        raise RefusedError(
-            code,
-            f"no approach was found past {what}",
-            remedy="take off elsewhere, or begin the mission with a point that leads round",
-        ) from None
+    top = straight[1] if surroundings.is_clear(straight[:2]) else start
+    remedy = "take off elsewhere, or begin the mission with a point that leads round"
+    lowest = min(start[UP], goal[UP])
+    return np.vstack([start, way_round(surroundings, top, goal, lowest, "approach", remedy)])

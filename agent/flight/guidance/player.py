@@ -13,31 +13,44 @@ from planners.base.compiled import Floats
 from planners.trajectory.piecewise import CHANNELS, ORDERS, Trajectory
 from planners.vehicle.description import Vehicle
 from planners.vehicle.flatness import Triple
-from planners.vehicle.limits import envelope
+from planners.vehicle.limits import Envelope, envelope
 
 MIN_SCALE, MAX_SCALE = -1.0, 2.0
 
 # Well before the pursuit runs out and its stop begins, which leaves time for further attempts.
 _RENEWAL = 2 * time_scaling.BEAT
 _RETRY = 0.1  # s; a stop is tried again at every tick
+_NEAR_START = 1.5  # s of plan time: more than the shortest run backwards, with its stop
 
 # From the wanted scale to a checked profile that heads for it, if one is found.
 Replan = Callable[[float], time_scaling.TimeScaleProfile | None]
 
 
-class TrajectoryPlayer:
-    """Begins at rest at plan time `start`. `flat` is the flat array of the latest tick.
+def envelopes_of(vehicle: Vehicle, wind: Triple) -> tuple[Envelope, Envelope]:
+    """Braking may spend half the reserve; the rest stays with the autopilot's controller."""
+    reserve = vehicle.limits.reserve
+    return envelope(vehicle, reserve, wind), envelope(vehicle, reserve / 2, wind)
 
-    `planned` is that of the same place at scale 1.
+
+class TrajectoryPlayer:
+    """Begins at rest at plan time `start`, or at scale 1 if the trajectory begins in motion.
+
+    `flat` is the flat array of the latest tick, and `planned` that of the same place at scale 1.
+    `envelopes` are the limits for cruising and for braking.
     """
 
+    largest_step = time_scaling.PURSUIT_STEP
+
     def __init__(
-        self, trajectory: Trajectory, vehicle: Vehicle, wind: Triple, start: float = 0.0
+        self,
+        trajectory: Trajectory,
+        envelopes: tuple[Envelope, Envelope],
+        start: float = 0.0,
+        *,
+        in_motion: bool = False,
     ) -> None:
-        reserve = vehicle.limits.reserve
-        self.trajectory = trajectory
-        # Braking may spend half the reserve; the rest stays with the autopilot's controller.
-        self.envelopes = (envelope(vehicle, reserve, wind), envelope(vehicle, reserve / 2, wind))
+        self.trajectory, self.envelopes = trajectory, envelopes
+        self._in_motion = in_motion
         self._spread = time_scaling.spread_within(self.envelopes[1])
         self.clock = 0.0
         self.profile: time_scaling.TimeScaleProfile
@@ -48,6 +61,9 @@ class TrajectoryPlayer:
         self.duration = trajectory.duration
         self.time = self.scale = 0.0
         self._rest_at(start)
+        if in_motion:
+            self.profile, self.heading_for = time_scaling.steady(start, 1.0, 0.0, self._spread), 1.0
+            self._evaluate()
 
     @property
     def at_rest(self) -> bool:
@@ -55,7 +71,8 @@ class TrajectoryPlayer:
 
     @property
     def at_start(self) -> bool:
-        return self.time <= 0
+        """Whether it can go no further back. There is no hover to back into if it began moving."""
+        return self.at_rest and self.time < _NEAR_START if self._in_motion else self.time <= 0
 
     @property
     def at_end(self) -> bool:
@@ -73,6 +90,10 @@ class TrajectoryPlayer:
         A layer that adds to the motion passes its own `replan`, which allows for that.
         """
         self._steer(float(wanted), replan or self.replan)
+        self.coast(seconds)
+
+    def coast(self, seconds: float) -> None:
+        """Move on under the profile in force."""
         self.clock += seconds
         self.profile = time_scaling.without_finished_steps(self.profile, self.clock)
         self._evaluate()
@@ -83,7 +104,7 @@ class TrajectoryPlayer:
     def _steer(self, wanted: float, replan: Replan) -> None:
         if (self.at_start and wanted < 0) or (self.at_end and wanted > 0):
             wanted = 0.0
-        if self.at_start and self.at_rest and wanted >= 1:
+        if self.time <= 0 and self.at_rest and wanted >= 1:
             self.profile = time_scaling.steady(0.0, 1.0, self.clock, self._spread)
         settled = wanted in (0, 1) and self._final_scale() == wanted
         if settled and wanted == self.heading_for:
@@ -97,9 +118,11 @@ class TrajectoryPlayer:
             self.profile, self.heading_for = found, wanted
 
     def replan(self, wanted: float) -> time_scaling.TimeScaleProfile | None:
-        return time_scaling.reschedule(
-            self.trajectory, self.envelopes, self.profile, self.clock, wanted
+        found = time_scaling.reschedule(
+            self.trajectory, self.envelopes, self.profile, self.clock, wanted, self.largest_step
         )
+        overruns = found and self._in_motion and time_scaling.resting_time(found, self.clock) <= 0
+        return None if overruns else found
 
     def _final_scale(self) -> int:
         scale, steps = self.profile.scale, self.profile.steps

@@ -40,7 +40,7 @@ _FASTEST = 20.0  # m/s, where no limit says
 _WIDEST_SPREAD = 25
 _LARGEST_BRAKING_STEP = 0.5
 # Changes of speed are gentler than a stop: at most 0.5 of scale a second, and 2 m/s².
-_LARGEST_PURSUIT_STEP = 0.1
+PURSUIT_STEP = 0.1
 _LARGEST_SPEED_CHANGE = 2.0 * BEAT
 _SEARCH_SAMPLE, _CHECK_SAMPLE = 0.02, 0.004  # s
 # Pursuit stays below braking, so that whatever it has led to leaves room for a stop to begin.
@@ -80,6 +80,12 @@ class _Scratch(NamedTuple):
     planned_shares: Floats
 
 
+def resting_time(schedule: TimeScaleProfile, clock: float) -> float:
+    """The plan time once its last step is over."""
+    end = schedule.steps[:, START].max(initial=clock) + schedule.step_seconds
+    return scale_at(schedule, end)[0]
+
+
 def steady(plan_time: float, scale: float, clock: float, spread: int = 1) -> TimeScaleProfile:
     return TimeScaleProfile(plan_time - scale * clock, scale, np.empty((0, 2)), spread)
 
@@ -116,6 +122,7 @@ def reschedule(
     schedule: TimeScaleProfile,
     clock: float,
     wanted: float,
+    largest_step: float = PURSUIT_STEP,
 ) -> TimeScaleProfile | None:
     """A checked schedule that heads for `wanted` and then stops, or None if none was found.
 
@@ -130,7 +137,9 @@ def reschedule(
     draft = schedule._replace(steps=steps)
     scratch = _Scratch(*np.empty((2, ORDERS, CHANNELS)), *np.empty((2, LIMITS)))
     for caution in _CAUTIONS:
-        count = _draft(trajectory, *envelopes, draft, begun, first, wanted, caution, scratch)
+        count = _draft(
+            trajectory, *envelopes, draft, begun, first, wanted, largest_step, caution, scratch
+        )
         if count < 0:
             break
         found = schedule._replace(steps=steps[:count])
@@ -240,6 +249,7 @@ def _draft(
     count: int,
     start: float,
     wanted: float,
+    largest_step: float,
     caution: float,
     scratch: _Scratch,
 ) -> int:
@@ -256,7 +266,7 @@ def _draft(
             flat_at(trajectory, time + scale * (draft.spread + 2) * BEAT / 2, scratch.planned)
             velocity = scratch.planned[1]
             speed = math.sqrt(velocity[EAST] ** 2 + velocity[NORTH] ** 2 + velocity[UP] ** 2)
-            largest = min(_LARGEST_PURSUIT_STEP, _LARGEST_SPEED_CHANGE / speed)
+            largest = min(largest_step, _LARGEST_SPEED_CHANGE / speed)
             envelope, usage = cruise, _PURSUIT_USAGE
         elif abs(scale) < _SAME_SCALE or (count == pursuit_ends and abs(scale - 1) < _SAME_SCALE):
             return count

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from agent.flight.guidance.approach import approach
-from agent.flight.guidance.approach_path import ApproachPath, check_lift_off, join, search
+from agent.flight.guidance.approach_path import ApproachPath, column_intrusion, join, search
+from agent.flight.guidance.goal import Goal, SpliceLimits
+from agent.flight.guidance.player import envelopes_of
 from agent.flight.mission import resuming
 from agent.flight.mission.planned import PlannedMission, polyline_of, same_place
 from agent.flight.mission.resume_point import ResumePoint
@@ -16,7 +18,9 @@ from agent.flight.types.refusal import RefusedError
 from agent.flight.types.settings import FlightSettings
 from planners.base.compiled import Floats
 from planners.base.errors import MissionError, PlanningError
+from planners.splice.planner import Manoeuvre
 from planners.trajectory.piecewise import PITCH, UP, Trajectory, designed_times
+from planners.vehicle.description import Vehicle
 from planners.vehicle.flatness import Triple
 from planners.vehicle.limits import envelope
 from planners.world.geo import Origin
@@ -36,10 +40,23 @@ class PlacedMission:
     amsl: float
     warnings: tuple[str, ...] = ()  # what the operator should know before this flight
     approach_path: ApproachPath | None = None  # once it has been searched for
+    earlier: tuple["PlacedMission", ...] = ()  # those that were flown since the drone was armed
+    inherited: Surroundings | None = None  # the plan's, with what is in force of theirs
+    own_fence: PlacedFence | None = None  # the autopilot's
 
     @functools.cached_property
     def surroundings(self) -> Surroundings:
-        return self.mission.plan.surroundings.within(self.site_fence)
+        return (self.inherited or self.mission.plan.surroundings).within(self.site_fence)
+
+    def goal(self, position: Floats, manoeuvre: Manoeuvre, vehicle: Vehicle | None = None) -> Goal:
+        """Within the mission's limits, or those of `vehicle`."""
+        vehicle, wind = vehicle or self.mission.held_vehicle, self.mission.plan.wind
+        limits = SpliceLimits(
+            *envelopes_of(vehicle, wind), envelope(self.mission.aircraft, 0, wind)
+        )
+        return Goal(
+            position, manoeuvre, limits, self.surroundings.within(self.own_fence), self.ground
+        )
 
     @property
     def ground(self) -> float:
@@ -79,12 +96,18 @@ class PlacedMission:
         return trajectory
 
     def check_lift_off(self, position: Triple, height: float) -> None:
-        if obstacles := self.mission.plan.obstacles:
-            check_lift_off(obstacles, np.array(self.frame.from_local(position)), height)
+        obstacles, ground = self.surroundings.obstacles, np.array(self.frame.from_local(position))
+        if obstacles and (intrusion := column_intrusion(obstacles, ground, height)):
+            raise RefusedError(
+                "obstacle",
+                f"the take-off would be {intrusion}",
+                place=intrusion.position,
+                remedy="take off elsewhere",
+            )
 
     def check_site_fence(self) -> None:
         """The plan's own fence has been checked by the verifier."""
-        if self.site_fence is None:
+        if self.site_fence is None or self.mission.plan.follow:
             return
         plan, paths = self.mission.plan, [("the mission", self.mission.polyline.positions)]
         paths += [("a stop or a resumption", path) for path in plan.side_paths()]
@@ -102,7 +125,7 @@ class PlacedMission:
         here, path = self.frame.from_local(position), self.mission.polyline.positions
         # A resumed survey may be joined far from its start, so any part of it counts as near.
         nearest = np.linalg.norm((path if self.entry else path[:1]) - here, axis=1).min()
-        if nearest > limit:
+        if nearest > limit and not self.mission.plan.follow:
             raise RefusedError(
                 "too_far",
                 f"the mission begins {nearest:,.0f} m from the drone, and the limit is "

@@ -63,6 +63,11 @@ class PlannedMission:
         """The vehicle under the autopilot's position controller. Aerobatics bypass its limits."""
         return self.plan.vehicle.tightened(self.inputs.limits)
 
+    @property
+    def aircraft(self) -> Vehicle:
+        """The same, without the mission's own limits."""
+        return self.plan.vehicle.model_copy(update={"limits": self.inputs.limits})
+
 
 def metres_between(one: Origin, other: Origin) -> float:
     return math.hypot(*to_local(one, other.lat, other.lon))

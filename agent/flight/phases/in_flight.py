@@ -1,20 +1,26 @@
 """The phases in the air: Skyrail's setpoints, or a mode of the autopilot that it asked for."""
 
 import math
+from dataclasses import dataclass
 
 from agent.flight.context import FlightContext
 from agent.flight.execution.executor import MissionExecutor
+from agent.flight.execution.goals import entry_goal
+from agent.flight.execution.transit import Transit
 from agent.flight.failsafe.causes import Cause, Control, Response
 from agent.flight.mission.placed import PlacedMission
+from agent.flight.mission.return_path import Blockage, ReturnPath
 from agent.flight.phases.mode_request import ModeRequest
 from agent.flight.phases.phase import Inactive, Phase
 from agent.flight.types.drone_state import Mode
 from agent.flight.types.outputs import Setpoint, SwitchCommand
 from agent.flight.types.refusal import RefusedError
 from agent.flight.types.states import State
+from planners.trajectory.piecewise import PITCH
 
-_WARM_UP = 0.5  # s of setpoints, without which PX4 refuses Offboard
+WARM_UP = 0.5  # s of setpoints, without which PX4 refuses Offboard
 _SETTLING = 3.0  # s that a hand-over waits for a standstill, which a gale may never allow
+_SLOW = 1.0  # m/s, from which the drone stops where it is, as far as a clearance cares
 _LANDED = 3.0  # s on the ground, after which an autopilot that is still armed is disarmed
 
 HAND_OVERS = {Response.HOLD: Mode.HOLD, Response.RETURN: Mode.RETURN, Response.LAND: Mode.LAND}
@@ -22,37 +28,73 @@ _RESPONSES = {mode: response for response, mode in HAND_OVERS.items()}
 
 
 def engage(context: FlightContext, placed: PlacedMission, after: ModeRequest | None) -> Phase:
-    """Take control of a hovering drone, with a first setpoint where it is."""
+    """Take control of a hovering drone, with a first setpoint where it is, and fly a mission."""
     drone, now = context.drone, context.now
+    position, pitch = drone.position_at(now), placed.entry_pose[PITCH]
+    executor = MissionExecutor.hovering(placed, position, drone.yaw, pitch, now)
+    if placed.mission.plan.follow:
+        executor.begin_plan(now, 0.0)
+        return Offboard(context, executor, after)
     try:
-        executor = MissionExecutor(placed, drone.position_at(now), drone.yaw, now)
+        trajectory = placed.approach_from(position, drone.yaw)
     except RefusedError as refusal:
-        context.fail(Cause.NO_APPROACH, refusal.message)
-        context.explain(Cause.NO_APPROACH.explained(refusal.message))
-        return AutopilotMode(context, Mode.HOLD, after)
+        return _hold_for(context, Cause.NO_APPROACH, refusal.message, after)
+    transit = Transit(executor.course, placed, entry_goal(placed, from_hover=True))
+    transit.begin_along(trajectory, in_motion=False)
+    executor.leave_for(transit, diverted=False)
     return Offboard(context, executor, after)
 
 
+def hovering_executor(
+    context: FlightContext, placed: PlacedMission, hover: Setpoint | None
+) -> MissionExecutor:
+    """At the setpoint that is still being streamed, or else where the drone is."""
+    drone, limits = context.drone, placed.mission.plan.envelope
+    position, yaw = hover[:2] if hover else (drone.position_at(context.now), drone.yaw)
+    pitch = min(max(context.estimates.gimbal_pitch, limits.lowest_pitch), limits.highest_pitch)
+    return MissionExecutor.hovering(placed, position, yaw, pitch, context.now)
+
+
 class Offboard(Phase):
+    """Unless `runs_mission`, the executor only flies a diversion.
+
+    One that begins `under_way` moves on before the mode has changed, as the drone does.
+    """
+
     request: ModeRequest
-    placed: PlacedMission
     setpoint: Setpoint
     executor: MissionExecutor
 
     def __init__(
-        self, context: FlightContext, executor: MissionExecutor, after: ModeRequest | None
+        self,
+        context: FlightContext,
+        executor: MissionExecutor,
+        after: ModeRequest | None,
+        *,
+        runs_mission: bool = True,
+        under_way: bool = False,
     ) -> None:
-        self.executor, self.placed, self.setpoint = executor, executor.placed, executor.setpoint
-        self.request = ModeRequest(Mode.OFFBOARD, context.drone, context.now + _WARM_UP, after)
+        wait = 0.0 if under_way and not context.drone.needs_setpoints_first else WARM_UP
+        self.request = ModeRequest(Mode.OFFBOARD, context.drone, context.now + wait, after)
         self._after_lift_off = after is not None and after.wanted is context.drone.lifting_mode
-        self._rest_began = math.inf
-        self._stopped = False
+        self._under_way = under_way
+        self.fly(executor, runs_mission=runs_mission)
+
+    def fly(self, executor: MissionExecutor, *, runs_mission: bool) -> None:
+        """Goes on with this, whatever was being stopped or handed over."""
+        self.executor, self.setpoint = executor, executor.setpoint
+        self.placed = executor.placed if runs_mission else None
+        self.response: Response | None = None
+        self._rest_began, self._stopped = math.inf, False
         self._interrupted: Response | None = None  # the return or landing that a stop has halted
+        self._way_home: _OwnReturn | None = None
 
     @property
     def state(self) -> State:
         if self.response is Response.STOP and self._stopped:
             return State.STOPPED
+        if self._way_home and not self._way_home.given_up:
+            return State.RETURNING
         if self.response is not None and not self.executor.finished:
             return State.STOPPING
         if self._after_lift_off and not self.request.confirmed:
@@ -61,43 +103,56 @@ class Offboard(Phase):
 
     @property
     def control(self) -> Control:
-        return Control.HOVERING if self.executor.source.at_rest else Control.MOVING
+        return Control.HOVERING if self.executor.course.at_rest else Control.MOVING
 
     @property
     def resumes_mission(self) -> bool:
         return self._interrupted is None
 
+    @property
+    def on_link_loss(self) -> str | None:
+        """A `goto` stops, also where its mission would go on."""
+        policy = super().on_link_loss
+        is_goto = self.executor.diverted and self.response is None
+        return "stop" if is_goto and policy != "return" else policy
+
     def tick(self, context: FlightContext) -> Phase:
         drone, now, executor = context.drone, context.now, self.executor
         self.request.pursue(drone, now, lambda: context.send(Mode.OFFBOARD))
-        if self.request.confirmed:
+        if self.request.confirmed or self._under_way:
             self._advance(context)
-        elif self.request.timed_out(now):
+        if self.request.timed_out(now):
             context.fail(Cause.MODE_REFUSED, f"it would not enter Offboard{drone.explanation}")
         context.send(self.setpoint)
         executor.tracking.note(now, self.setpoint)
-        at_rest = self.response is not None and executor.source.at_rest
+        arrived = executor.diverted and executor.transit is not None and executor.transit.arrived
+        at_rest = (arrived or self._brakes) and executor.course.at_rest
         self._rest_began = min(self._rest_began, now) if at_rest else math.inf
         self._stopped = at_rest and (self._stopped or context.estimates.standstill.reached)
-        if self.response in HAND_OVERS and (self._stopped or now - self._rest_began > _SETTLING):
-            executor.camera.finish(context)
-            mode = HAND_OVERS[self.response]
-            return AutopilotMode(
-                context, mode, self.request, hover=self.setpoint, meanwhile=self.state
-            )
-        return self
+        if not (self._stopped or now - self._rest_began > _SETTLING):
+            return self
+        if self.response is None:
+            self.response = Response.STOP
+            context.explain("it has reached the goal")
+            context.announce("arrived", "the drone has reached the goal")
+        return self._hand_over(context, self.response) if self.response in HAND_OVERS else self
 
     def respond(self, context: FlightContext, response: Response) -> Phase:
         halts = response is Response.STOP and self.response in HAND_OVERS
+        if response is not self.response:
+            self._way_home = None
         self._interrupted, self.response = self.response if halts else None, response
         return self
 
     def resume(self, context: FlightContext) -> Phase:
         if self._interrupted:
             return self.respond(context, self._interrupted)
-        self.placed = self.executor.placed  # which has a new entry if the path was left
         self.response, self._stopped = None, False
         return self
+
+    def note_unfitness(self, why: str) -> None:
+        if self._way_home and not self._way_home.given_up:
+            self._way_home.given_up = why
 
     def fall_silent(self, context: FlightContext) -> None:
         # The autopilot keeps its last setpoint until its failsafe acts: that must not be a spin.
@@ -108,16 +163,65 @@ class Offboard(Phase):
     def leave(self, context: FlightContext) -> None:
         self.executor.light.finish(context)
 
+    def fly_home(self, context: FlightContext, path: ReturnPath, blockage: Blockage) -> Phase:
+        """By Skyrail's own way. The mission ends here, as it does with the autopilot's Return."""
+        executor = self.executor
+        executor.leave_for(Transit(executor.course, executor.placed, path.goal()), diverted=True)
+        self.fly(executor, runs_mission=False)
+        self.response, self._way_home = Response.RETURN, _OwnReturn(blockage)
+        context.outputs.scale = 1.0
+        return self
+
+    @property
+    def _brakes(self) -> bool:
+        flies_home = self._way_home is not None and not self._way_home.given_up
+        return self.response is not None and not flies_home
+
     def _advance(self, context: FlightContext) -> None:
-        executor, scale = self.executor, 0.0 if self.response else context.scale
+        executor, scale = self.executor, 0.0 if self._brakes else context.scale
         executor.advance(context, scale)
-        self.setpoint = executor.setpoint
-        if self.response is None and executor.finished:
-            self.response = Response[self.placed.mission.on_finish.upper()]
+        self.setpoint, transit = executor.setpoint, executor.transit
+        if self._way_home and transit:
+            self._way_home.watch(context, transit)
+        elif self.response is None and transit and transit.refusal:
+            context.fail(Cause.NO_APPROACH, transit.refusal.message)
+        elif self.response is None and executor.finished:
+            self.response = Response[executor.placed.mission.on_finish.upper()]
             context.explain("the mission is finished")
-        elif scale < 0 and executor.source.time <= 0:
+        elif scale < 0 and (executor.source.at_start or (transit and not transit.source)):
             self.response, context.outputs.scale = Response.STOP, 1.0
             context.explain("back at the start")
+
+    def _hand_over(self, context: FlightContext, response: Response) -> Phase:
+        self.executor.camera.finish(context)
+        mode, own = HAND_OVERS[response], self._way_home
+        if own and not own.given_up:
+            mode = Mode.LAND
+        elif own and own.blockage.is_solid:
+            detail = f"{own.blockage.words}, and {own.given_up}"
+            return _hold_for(context, Cause.RETURN_BLOCKED, detail, self.request, self.setpoint)
+        elif own:
+            _announce_way(context, "autopilot", f"{own.blockage.words}, but {own.given_up}")
+        elif response is Response.RETURN:
+            path = ReturnPath(self.executor.placed, context.drone)
+            if blockage := path.blockage(self.setpoint.position):
+                return self.fly_home(context, path, blockage)
+            _announce_way(context, "autopilot", "nothing that is known stands in its way")
+        return AutopilotMode(context, mode, self.request, hover=self.setpoint, meanwhile=self.state)
+
+
+@dataclass
+class _OwnReturn:
+    blockage: Blockage
+    given_up: str = ""  # why
+    announced: bool = False
+
+    def watch(self, context: FlightContext, transit: Transit) -> None:
+        if transit.refusal and not self.given_up:
+            self.given_up = transit.refusal.message
+        elif transit.source and not self.announced:
+            self.announced = True
+            _announce_way(context, "own", self.blockage.words)
 
 
 class AutopilotMode(Phase):
@@ -188,12 +292,16 @@ class AutopilotMode(Phase):
             if response is Response.HOLD:
                 self.response, self.placed, self._interrupted = response, None, None
             return self
+        if response is Response.RETURN:
+            return begin_return(context, self.request, self.setpoint)
         interrupted = self.request.wanted if response is Response.STOP else None
         return AutopilotMode(
             context, mode, self.request, hover=self.setpoint, interrupted=interrupted
         )
 
     def resume(self, context: FlightContext) -> Phase:
+        if self._interrupted is Mode.RETURN:
+            return begin_return(context, self.request, self.setpoint)
         if isinstance(self._interrupted, Mode):
             return AutopilotMode(context, self._interrupted, self.request, hover=self.setpoint)
         if self.placed is None or not self._stopped:
@@ -205,9 +313,69 @@ class AutopilotMode(Phase):
         if self.request.wanted is Mode.HOLD:
             context.fail(Cause.HOLD_REFUSED, detail)
             return self
-        context.fail(Cause.MODE_REFUSED, detail)
-        context.explain(Cause.MODE_REFUSED.explained(detail))
-        return AutopilotMode(context, Mode.HOLD, self.request, hover=self.setpoint)
+        return _hold_for(context, Cause.MODE_REFUSED, detail, self.request, self.setpoint)
+
+
+class _HoldBeforeReturn(AutopilotMode):
+    """The way home is chosen from a standstill."""
+
+    def __init__(self, context: FlightContext, after: ModeRequest, hover: Setpoint | None) -> None:
+        super().__init__(context, Mode.HOLD, after, hover=hover)
+        self.response, self._began = Response.RETURN, context.now
+
+    def tick(self, context: FlightContext) -> Phase:
+        phase, site = super().tick(context), context.site
+        waited = self.request.confirmed and context.now - self._began > 2 * _SETTLING
+        if (
+            phase is not self
+            or self.response is not Response.RETURN
+            or not (self._stopped or waited)
+        ):
+            return phase
+        if site is not None:
+            path = ReturnPath(site, context.drone)
+            if blockage := path.blockage(context.drone.position):
+                offboard = Offboard(context, hovering_executor(context, site, None), self.request)
+                return offboard.fly_home(context, path, blockage)
+        return _autopilot_return(context, self.request, None)
+
+    def respond(self, context: FlightContext, response: Response) -> Phase:
+        if response is Response.STOP:
+            self.response, self._interrupted = response, Mode.RETURN
+            return self
+        return self if response is self.response else super().respond(context, response)
+
+
+def begin_return(context: FlightContext, after: ModeRequest, hover: Setpoint | None) -> Phase:
+    """While the autopilot flies the drone."""
+    drone, site = context.drone, context.site
+    if site is not None and drone.airborne:
+        too_fast_to_tell = drone.speed > _SLOW and not site.surroundings.is_open
+        if too_fast_to_tell or ReturnPath(site, drone).blockage(drone.position):
+            return _HoldBeforeReturn(context, after, hover)
+    return _autopilot_return(context, after, hover)
+
+
+def _autopilot_return(context: FlightContext, after: ModeRequest, hover: Setpoint | None) -> Phase:
+    _announce_way(context, "autopilot", "nothing that is known stands in its way")
+    return AutopilotMode(context, Mode.RETURN, after, hover=hover)
+
+
+def _announce_way(context: FlightContext, way: str, why: str) -> None:
+    by = "Skyrail's own way" if way == "own" else "the autopilot's Return"
+    context.announce("return", f"returning by {by}: {why}", way=way)
+
+
+def _hold_for(
+    context: FlightContext,
+    cause: Cause,
+    detail: str,
+    after: ModeRequest | None,
+    hover: Setpoint | None = None,
+) -> Phase:
+    context.fail(cause, detail)
+    context.explain(cause.explained(detail))
+    return AutopilotMode(context, Mode.HOLD, after, hover=hover)
 
 
 def still_stopping() -> RefusedError:

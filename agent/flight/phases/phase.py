@@ -40,6 +40,11 @@ class Phase:
         """Whether `resume` would go on with the mission, and not with a return or landing."""
         return self.placed is not None
 
+    @property
+    def on_link_loss(self) -> str | None:
+        """None while nothing runs that needs the operator."""
+        return self.placed.mission.on_link_loss if self.placed else None
+
     def tick(self, context: FlightContext) -> "Phase":
         raise NotImplementedError
 
@@ -50,6 +55,9 @@ class Phase:
     def resume(self, context: FlightContext) -> "Phase":
         """Only called while `response` is STOP."""
         return self
+
+    def note_unfitness(self, why: str) -> None:
+        """A cause is present for which Skyrail would hand over to Hold, were there no worse one."""
 
     def fall_silent(self, context: FlightContext) -> None:
         """The last chance to send anything."""

@@ -5,7 +5,7 @@ import math
 from agent.flight.context import FlightContext
 from agent.flight.failsafe.causes import Cause, Control, Response
 from agent.flight.mission.placed import PlacedMission
-from agent.flight.phases.in_flight import HAND_OVERS, AutopilotMode, engage
+from agent.flight.phases.in_flight import HAND_OVERS, AutopilotMode, begin_return, engage
 from agent.flight.phases.mode_request import ModeRequest
 from agent.flight.phases.phase import Inactive, Phase
 from agent.flight.phases.preflight import lift_off_height
@@ -125,6 +125,8 @@ class Takeoff(_LeavingGround):
             return _Disarming(context, Mode.LAND, self.request)
         if response is Response.STOP:
             return AutopilotMode(context, Mode.HOLD, self.request, interrupted=self.placed)
+        if response is Response.RETURN:
+            return begin_return(context, self.request, None)
         return AutopilotMode(context, HAND_OVERS[response], self.request)
 
 

@@ -88,6 +88,13 @@ class AerobaticSource(SetpointSource):
     def has_left_path(self) -> bool:
         return self.stage is not Stage.SETTLING and not self.at_end
 
+    @property
+    def takes_splice(self) -> bool:
+        return self.at_rest
+
+    def coast(self, seconds: float) -> None:
+        """It is asked to only while it hovers."""
+
     def state_in(self, seconds: float) -> Floats:
         state = self.state.copy()
         if self.stage is Stage.TRACKING:

@@ -47,6 +47,14 @@ class ReturnProfile(NamedTuple):
     cone_reach: float = 10.0
     pause: float = 0.0  # above home
     tilt_deg: float = 45.0
+    acceptance_radius: float = 2.0  # PX4's, which lifts its cone; ArduPilot has none
+
+    def crossing_height(self, height: float, distance: float) -> float:
+        """From this height above home, and this far from it."""
+        cone = self.cone_slope * distance if distance <= self.cone_reach else math.inf
+        near = distance <= self.acceptance_radius
+        cone = 2 * distance if near else max(cone, 2 * self.acceptance_radius)
+        return max(height + self.least_climb, min(self.height, cone))
 
 
 @dataclass
@@ -142,6 +150,11 @@ class DroneState:
         """PX4's pre-arm checks also judge the current mode, so they count only in the right one."""
         counts = self.mode is self.arming_mode or self.arming_mode is Mode.OFFBOARD
         return counts and not (self.armed or self.armable)
+
+    @property
+    def needs_setpoints_first(self) -> bool:
+        """PX4 refuses Offboard without them. ArduPilot even arms in its own such mode."""
+        return self.arming_mode is not Mode.OFFBOARD
 
     def forget_explanation(self) -> None:
         self.last_status_text = self.last_refusal = ""

@@ -17,10 +17,10 @@ from typing import NamedTuple
 import numpy as np
 
 from planners.base.compiled import Floats
-from planners.trajectory.piecewise import UP
+from planners.trajectory.piecewise import UP, YAW
 from planners.vehicle.flatness import Triple
 from planners.world.fence import Fence
-from planners.world.geo import EARTH_RADIUS, Origin, to_geographic, to_local
+from planners.world.geo import EARTH_RADIUS, GeoPoint, Origin, Point, to_geographic, to_local
 from planners.world.surroundings import PlacedFence
 
 
@@ -63,6 +63,13 @@ class GeoReference(NamedTuple):
         lat, lon = to_geographic(self.origin, east, north)
         return lat, lon, self.amsl + up
 
+    def place(self, point: Point, fix: "GeoReference") -> Triple:
+        """The local position of a point that counts from this place. `fix` is the latest."""
+        if isinstance(point, GeoPoint):
+            origin = Origin(lat=point.lat, lon=point.lon)
+            return PlanFrame.about(origin, fix, self.position[UP] + point.alt).offset
+        return PlanFrame(self.position).to_local(point)
+
 
 class PlanFrame(NamedTuple):
     """A plan's frame is turned counter-clockwise by `turn`, and has its origin at `offset`."""
@@ -95,6 +102,21 @@ class PlanFrame(NamedTuple):
     def points_to_local(self, planned: Floats) -> Floats:
         axes = np.array([self.direction_to_local(axis) for axis in np.eye(3).tolist()])
         return np.asarray(planned @ axes + self.offset)
+
+    def points_in(self, other: "PlanFrame", planned: Floats) -> Floats:
+        """Points (n, 3) of this frame, in another."""
+        between = PlanFrame(other.from_local(self.offset), self.turn - other.turn)
+        return between.points_to_local(planned)
+
+    def state_in(self, other: "PlanFrame", flat: Floats) -> Floats:
+        """A copy of a flat array of this frame, in another."""
+        moved = flat.copy()
+        if other != self:
+            turning = PlanFrame((0.0, 0.0, 0.0), self.turn - other.turn)
+            moved[:, : UP + 1] = turning.points_to_local(flat[:, : UP + 1])
+            moved[0, : UP + 1] += other.from_local(self.offset)
+            moved[0, YAW] += turning.turn
+        return moved
 
     def place_fence(self, fence: Fence, about: GeoReference) -> PlacedFence:
         """A fence that is measured from another place, for points of this frame."""

@@ -6,6 +6,7 @@ The frames are those of the drone's state.
 import enum
 from typing import Any, NamedTuple
 
+from agent.flight.types.background import BackgroundTask
 from agent.flight.types.drone_state import Mode
 from agent.flight.types.frames import GeoReference
 from planners.vehicle.flatness import Triple
@@ -62,4 +63,4 @@ class Event(NamedTuple):
     details: dict[str, Any]
 
 
-Output = Setpoint | VehicleCommand | Photo | Event
+Output = Setpoint | VehicleCommand | Photo | Event | BackgroundTask[Any]

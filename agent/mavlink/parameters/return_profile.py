@@ -19,6 +19,7 @@ _PX4_DEFAULTS: dict[str, float] = {
     "MPC_LAND_SPEED": 0.7,
     "MPC_LAND_ALT1": 10,
     "MPC_TILTMAX_AIR": 45,
+    "NAV_ACC_RAD": 2,
     "RTL_RETURN_ALT": 30,
     "RTL_CONE_ANG": 45,
     "RTL_MIN_DIST": 10,
@@ -73,6 +74,7 @@ def _px4(value: Mapping[str, float]) -> ReturnProfile:
         cone_reach=value["RTL_MIN_DIST"] if cone > 0 else -math.inf,
         pause=max(value["RTL_LAND_DELAY"], 0.0),
         tilt_deg=value["MPC_TILTMAX_AIR"],
+        acceptance_radius=value["NAV_ACC_RAD"] if cone > 0 else -math.inf,
     )
 
 
@@ -91,4 +93,5 @@ def _ardupilot(value: Mapping[str, float]) -> ReturnProfile:
         cone_reach=math.inf if value["RTL_CONE_SLOPE"] >= 0.5 else -math.inf,
         pause=value["RTL_LOIT_TIME"] / 1000,
         tilt_deg=value["ATC_ANGLE_MAX"],
+        acceptance_radius=-math.inf,
     )

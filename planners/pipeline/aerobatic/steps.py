@@ -8,7 +8,7 @@ from planners.base.errors import PlanningError
 from planners.pipeline.aerobatic.plan import AerobaticPlan
 from planners.pipeline.aerobatic.ramps import find_ramps
 from planners.pipeline.mission import MissionBase
-from planners.pipeline.steps import PlanningContext, mission_warnings, obstacle_warnings
+from planners.pipeline.steps import PlanningContext, mission_warnings, way_home_warnings
 from planners.vehicle.camera_aim import level_pitch
 from planners.vehicle.description import Limits, Vehicle
 from planners.vehicle.limits import envelope
@@ -89,7 +89,7 @@ def aerobatic_plan(
         warnings=(
             *ground_warnings(path),
             *mission_warnings(mission, context.vehicle),
-            *obstacle_warnings(mission, path, obstacles),
+            *way_home_warnings(mission, path, Surroundings.of(context.fence, obstacles)),
         ),
         details={passed: times.tolist()},
         survey=verify(motion, bounds, Surroundings.of(context.fence, obstacles)),

@@ -89,6 +89,6 @@ def test_the_profile_is_read_in_each_firmwares_units():
     assert (no_cone.cone_reach, no_cone.pause, no_cone.speed) == (-math.inf, 0, 0.1)
     assert return_profile(PX4, {"RTL_CONE_ANG": 60}).cone_slope == pytest.approx(3**-0.5)
     assert return_profile(ARDUPILOT, {"RTL_CLIMB_MIN": 200, "LAND_SPEED_HIGH": 300}) == (
-        (10, 2.5, 2.5, 3, 1, 0.5, 10, 15, 2, 3, math.inf, 5, 30)
+        (10, 2.5, 2.5, 3, 1, 0.5, 10, 15, 2, 3, math.inf, 5, 30, -math.inf)
     )
     assert return_profile(ARDUPILOT, {"RTL_CONE_SLOPE": 0}).cone_reach == -math.inf

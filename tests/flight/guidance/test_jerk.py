@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from agent.flight.guidance.approach import approach
-from agent.flight.guidance.player import TrajectoryPlayer
+from agent.flight.guidance.player import TrajectoryPlayer, envelopes_of
 from planners import load_mission, load_vehicle, parse_mission, plan
 from planners.retiming import uniform_stretch
 from planners.trajectory.piecewise import flats_at
@@ -68,7 +68,7 @@ def test_an_approach_keeps_to_them():
 @pytest.mark.parametrize("seed", range(3))
 def test_no_sequence_of_scales_breaks_them_or_gets_stuck(seed):
     flight, chance, flats = plan(zigzag(seed), GENTLE), random.Random(seed), []
-    playback = TrajectoryPlayer(flight.trajectory, flight.vehicle, flight.wind, 5.0)
+    playback = TrajectoryPlayer(flight.trajectory, envelopes_of(flight.vehicle, flight.wind), 5.0)
     for _ in range(20):
         wanted = chance.choice([0, 1, 2, -1, chance.uniform(-1, 2)])
         for _ in range(chance.choice([1, 10, 40, 80])):
@@ -84,7 +84,7 @@ def test_no_sequence_of_scales_breaks_them_or_gets_stuck(seed):
 def test_a_stop_is_within_a_fifth_of_the_shortest_that_the_jerk_allows():
     vehicle = X500.tightened(Limits(horizontal_acceleration=4, horizontal_jerk=4))
     flight = plan(parse_mission(line(400, 80)), vehicle)
-    playback = TrajectoryPlayer(flight.trajectory, flight.vehicle, flight.wind)
+    playback = TrajectoryPlayer(flight.trajectory, envelopes_of(flight.vehicle, flight.wind))
     playback.advance(40, 1.0)
     east, speed = playback.flat[:2, 0]
     for _ in range(round(6 / TICK)):

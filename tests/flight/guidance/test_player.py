@@ -8,7 +8,7 @@ from scipy.interpolate import BSpline
 from agent.demo.flight import MISSION
 from agent.flight.guidance import time_scaling
 from agent.flight.guidance.approach import approach
-from agent.flight.guidance.player import TrajectoryPlayer
+from agent.flight.guidance.player import TrajectoryPlayer, envelopes_of
 from planners import load_mission, load_vehicle, parse_mission, plan
 from planners.trajectory.piecewise import flats_at
 from planners.vehicle.description import Limits
@@ -46,7 +46,7 @@ def test_the_schedule_agrees_with_scipys_b_splines(spread):
 
 
 def test_at_scale_one_the_setpoints_are_the_verified_plan(flight):
-    playback = TrajectoryPlayer(flight.trajectory, flight.vehicle, flight.wind)
+    playback = TrajectoryPlayer(flight.trajectory, envelopes_of(flight.vehicle, flight.wind))
     for time in np.arange(1, 100) * 0.2:
         playback.advance(0.2, 1.0)
         assert playback.flat == pytest.approx(flats_at(flight.trajectory, [time])[0], abs=1e-9)
@@ -60,7 +60,7 @@ def test_a_stop_from_anywhere_rests_on_the_path_within_the_limits(flight, scale)
 @pytest.mark.parametrize("seed", range(8))
 def test_no_sequence_of_scales_breaks_a_limit_or_gets_stuck(flight, seed):
     chance, flats = random.Random(seed), []
-    playback = TrajectoryPlayer(flight.trajectory, flight.vehicle, flight.wind, 5.0)
+    playback = TrajectoryPlayer(flight.trajectory, envelopes_of(flight.vehicle, flight.wind), 5.0)
     for _ in range(40):
         wanted = chance.choice([0, 1, 2, -1, chance.uniform(-1, 2)])
         for _ in range(chance.choice([1, 3, 10, 40])):
@@ -75,14 +75,19 @@ def test_no_sequence_of_scales_breaks_a_limit_or_gets_stuck(flight, seed):
 def test_a_mission_can_be_resumed_from_anywhere():
     flight = plan(parse_mission(line(length=100, seconds=40)), load_vehicle("x500"))
     for start in np.arange(0.05, 34, 0.37):
-        playback = TrajectoryPlayer(flight.trajectory, flight.vehicle, flight.wind, start)
+        playback = TrajectoryPlayer(
+            flight.trajectory, envelopes_of(flight.vehicle, flight.wind), start
+        )
         for _ in range(50):
             playback.advance(0.1, 1.0)
         assert playback.scale == 1, start
 
 
 def test_when_no_schedule_is_found_the_one_in_force_ends_at_rest(flight, monkeypatch):
-    playback, flats = TrajectoryPlayer(flight.trajectory, flight.vehicle, flight.wind, 5.0), []
+    playback, flats = (
+        TrajectoryPlayer(flight.trajectory, envelopes_of(flight.vehicle, flight.wind), 5.0),
+        [],
+    )
     for tick in range(400):
         if tick == 100:
             assert playback.scale > 0.3

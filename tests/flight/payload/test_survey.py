@@ -69,10 +69,11 @@ def test_a_battery_swap_neither_loses_nor_repeats_a_photo():
 
 
 def _fly_out(rig, each_step=lambda: None):
-    """The truth at each photo."""
-    shots = []
-    while rig.state != "holding":
+    """The truth at each photo. The last one may be ordered again during the Hold."""
+    shots, flown_until = [], rig.now
+    while rig.now < flown_until + 2:
         assert rig.now < 150
+        flown_until = flown_until if rig.state == "holding" else rig.now
         each_step()
         rig.step()
         shots += [rig.truth] * (rig.truth.photos - len(shots))

@@ -1,0 +1,68 @@
+"""The goals of a `goto` and of an approach in flight, in the frame of the mission in force."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from agent.flight.guidance.approach import CROSSING_SPEED, aim_of
+from agent.flight.guidance.approach_path import search
+from agent.flight.guidance.goal import Goal
+from agent.flight.guidance.way_round import refuse_unless_clear
+from agent.flight.mission.placed import PlacedMission
+from agent.flight.types.refusal import RefusedError
+from planners.base.compiled import Floats
+from planners.splice.aiming import Aim
+from planners.splice.planner import Manoeuvre
+from planners.trajectory.piecewise import UP
+from planners.vehicle.flatness import Triple
+from planners.world.ground import LOWEST_GOAL
+from planners.world.roadmap import Roadmap
+from planners.world.surroundings import Surroundings
+
+
+class Destination(NamedTuple):
+    """Of a `goto`. Points are local."""
+
+    position: Triple
+    look_at: Triple | None
+    speed: float
+
+
+def goto_goal(
+    placed: PlacedMission, destination: Destination, here: Triple, farthest: float, scale: float
+) -> Goal:
+    """Raises RefusedError."""
+    position = np.array(placed.frame.from_local(destination.position))
+    if (height := position[UP] - placed.ground) < LOWEST_GOAL - 1e-6:
+        raise RefusedError(
+            "too_low",
+            f"is {height:.1f} m above the take-off point",
+            field="position",
+            remedy=f"raise it to {LOWEST_GOAL:g} m or more, or use `land`",
+        )
+    if (distance := math.dist(destination.position, here)) > farthest:
+        raise RefusedError(
+            "too_far",
+            f"is {distance:,.0f} m from the drone, and the limit is {farthest:,.0f} m",
+            field="position",
+            remedy="check its coordinates, or raise the max_approach setting",
+        )
+    look_at = destination.look_at and placed.frame.from_local(destination.look_at)
+    goal = placed.goal(position, Manoeuvre(destination.speed * scale, Aim(look_at)))
+    refuse_unless_clear(goal.surroundings, position[None], "the goal", "move it", with_floor=True)
+    return goal._replace(scale=scale)
+
+
+def entry_goal(placed: PlacedMission, scale: float = 1.0, *, from_hover: bool) -> Goal:
+    """From a hover it climbs, crosses and descends. A scan is always joined along its roadmap."""
+    pose = placed.entry_pose
+    goal = placed.goal(pose[: UP + 1], Manoeuvre(CROSSING_SPEED * scale, aim_of(pose)))
+    if from_hover or isinstance(goal.surroundings.obstacles, Roadmap):
+        goal = goal._replace(way=functools.partial(_approach, goal.surroundings, goal.position))
+    return goal._replace(scale=scale)
+
+
+def _approach(surroundings: Surroundings, entry: Floats, start: Floats) -> Floats:
+    return np.vstack(search(surroundings, start, entry))

@@ -1,0 +1,86 @@
+"""A mission's obstacles and fences stay in force until the drone disarms, also for the next one."""
+
+import dataclasses
+import functools
+
+import numpy as np
+
+from agent.flight.guidance.way_round import refuse_unless_clear
+from agent.flight.mission.placed import PlacedMission
+from planners.trajectory.piecewise import UP
+from planners.vehicle.flatness import Triple
+from planners.world.obstacles import Obstacles, PlacedSolid
+from planners.world.surroundings import PlacedFence, Surroundings
+
+_LEAST_CLEARANCE = 1.0  # m that a later mission must keep from an earlier one's obstacles
+
+
+def inherit(placed: PlacedMission, before: PlacedMission | None, position: Triple) -> PlacedMission:
+    """`before` is the latest mission since the drone was armed. Raises RefusedError.
+
+    A part of an earlier fence is lifted, with a warning, if the mission or the drone is beyond it.
+    """
+    if before is None:
+        return placed
+    earlier = [
+        dataclasses.replace(each, earlier=(), inherited=None)
+        for each in (*before.earlier, before)
+        if each.mission.plan.fence or each.mission.plan.obstacles
+        if each.mission.key != placed.mission.key
+    ]
+    if not earlier:
+        return placed
+    plan, here = placed.mission.plan, np.array([placed.frame.from_local(position)])
+    paths = [] if plan.follow else [placed.mission.polyline.positions, *plan.side_paths()]
+    fences, warnings = list(plan.surroundings.fences), list(placed.warnings)
+    obstacles = [plan.obstacles] if plan.obstacles else []
+    for each in earlier:
+        theirs, name = _in_frame_of(placed, each), repr(each.mission.plan.mission_id)
+        for track in (here, *paths):
+            theirs, lifted = theirs.admitting(track)
+            warnings += [
+                f"the geofence's {part} of the earlier mission {name} no longer holds, as this "
+                "flight is beyond it"
+                for part in lifted
+            ]
+        fences += theirs.fences
+        if found := theirs.obstacles:
+            if any(map(found.intrusion, paths)):
+                found = Obstacles(found.solids, min(found.clearance, _LEAST_CLEARANCE))
+            for path in paths:
+                remedy = "lead it round, or land and disarm first if that obstacle is gone"
+                refuse_unless_clear(Surroundings(obstacles=found), path, "the mission", remedy)
+            obstacles.append(found)
+    return dataclasses.replace(
+        placed,
+        earlier=tuple(earlier),
+        inherited=Surroundings(tuple(fences), _together(obstacles)),
+        warnings=tuple(warnings),
+    )
+
+
+def _in_frame_of(placed: PlacedMission, earlier: PlacedMission) -> Surroundings:
+    plan, to_own_frame = (
+        earlier.mission.plan,
+        functools.partial(placed.frame.points_in, earlier.frame),
+    )
+    level = placed.frame.from_local(earlier.frame.offset)[UP]
+    fences = (PlacedFence(plan.fence, to_own_frame, level),) if plan.fence else ()
+    if plan.obstacles is None:
+        return Surroundings(fences)
+    owner = f" of the earlier mission {plan.mission_id!r}"
+    solids = tuple(PlacedSolid(solid, to_own_frame, owner=owner) for solid in plan.obstacles.solids)
+    return Surroundings(fences, Obstacles(solids, plan.obstacles.clearance))
+
+
+def _together(groups: list[Obstacles]) -> Obstacles | None:
+    """Each solid keeps its own clearance. A scan's roadmap stays, if it comes first."""
+    if not groups:
+        return None
+    least = min(group.clearance for group in groups)
+    solids = tuple(
+        PlacedSolid(solid, np.asarray, group.clearance - least)
+        for group in groups
+        for solid in group.solids
+    )
+    return dataclasses.replace(groups[0], solids=solids, clearance=least)
