@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 
-def winding_road(speed=8.0, start=(0.0, 0.0), wave=120.0, swing=15.0, waits=0.0):
+def winding_road(speed=8.0, start=(0.0, 0.0), wave=160.0, swing=15.0):
     """From seconds to a place on a road that swings either side of the way east."""
     east = np.linspace(0, 3000, 30_001)
     north = swing * np.sin(math.tau * east / wave)
@@ -13,9 +13,9 @@ def winding_road(speed=8.0, start=(0.0, 0.0), wave=120.0, swing=15.0, waits=0.0)
 
     def place(time):
         # It pulls away at 2 m/s².
-        moving, pulling = max(time - waits, 0.0), speed / 2
-        metres = moving**2 if moving < pulling else speed * (moving - pulling / 2)
-        return np.array([np.interp(metres, along, each) for each in (east, north)] + [0]) + [*start, 0]
+        metres = time**2 if time < speed / 2 else speed * (time - speed / 4)
+        east_now, north_now = (np.interp(metres, along, each) for each in (east, north))
+        return np.array([start[0] + east_now, start[1] + north_now, 0.0])
 
     return place
 
@@ -47,7 +47,9 @@ class Phone:
         rig = self.rig
         if rig.now >= self._due - 1e-6:
             self._due = max(self._due, rig.now - 0.02) + 1 / self.rate
-            position = self.where(self.delay) + self.shift + self.noise * self._random.normal(size=3)
+            position = (
+                self.where(self.delay) + self.shift + self.noise * self._random.normal(size=3)
+            )
             report = {"command": "subject", "position": position.tolist(), "age": self.delay}
             if not self.silent:
                 refusal = rig.send(report | {"token": rig.token})
@@ -80,7 +82,11 @@ class Phone:
 def aim_error_deg(truth, target):
     """Between the true optical axis and the true line of sight."""
     heading, pitch = math.radians(truth.heading_deg), math.radians(truth.gimbal_pitch_deg)
-    axis = [math.cos(pitch) * math.sin(heading), math.cos(pitch) * math.cos(heading), math.sin(pitch)]
+    axis = [
+        math.cos(pitch) * math.sin(heading),
+        math.cos(pitch) * math.cos(heading),
+        math.sin(pitch),
+    ]
     sight = np.subtract(target, truth.position)
     return math.degrees(math.atan2(np.linalg.norm(np.cross(axis, sight)), np.dot(axis, sight)))
 

@@ -56,7 +56,7 @@ def upload(
     content = {"name": printable(file.name), "base64": base64.b64encode(data).decode()}
     heights = {"altitude": altitude, "takeoff_altitude": takeoff_altitude}
     payload = _with_files(file, data) or {"file": content, "flat_terrain": flat_terrain, **heights}
-    reply = _ask(broker, drone, lambda client: client.upload(**payload), _show_planning)
+    reply = ask(broker, drone, lambda client: client.upload(**payload), _show_planning)
     if as_json:
         print(json.dumps(reply["summary"], indent=2))
     elif reply["summary"]:
@@ -108,18 +108,22 @@ def start(
     partial: Annotated[
         bool, typer.Option("--partial", help="Start although the battery will not last.")
     ] = False,
+    now: Annotated[
+        bool, typer.Option("--now", help="Leave the running mission for the queued one.")
+    ] = False,
 ) -> None:
     """Take off if need be, fly to the first point, and fly the loaded mission."""
     try:
         begin = progress if progress in (None, "saved") else float(progress)
     except ValueError:
         raise typer.BadParameter("should be a number or `saved`", param_hint="--from") from None
-    _move(broker, drone, "start", partial=partial, **{"from": begin})
+    # An older daemon would refuse the key.
+    move(broker, drone, "start", partial=partial, **{"from": begin}, **{"now": True} if now else {})
 
 
 def resume(broker: "Broker", drone: IdOption = DEFAULT_ID) -> None:
-    """Go on after a stop."""
-    _move(broker, drone, "resume")
+    """Go on after a stop, or back to the mission after a `goto`."""
+    move(broker, drone, "resume")
 
 
 def speed(
@@ -133,7 +137,7 @@ def speed(
     if scale == 0:
         COMMANDS["stop"](broker, drone)
     else:
-        _move(broker, drone, "speed", scale=scale)
+        move(broker, drone, "speed", scale=scale)
 
 
 def watch(
@@ -159,12 +163,12 @@ def watch(
             await client.until(lambda: False, 1.0)
 
     with contextlib.suppress(KeyboardInterrupt), contextlib.closing(StatusPrinter()) as printer:
-        _ask(broker, drone, follow, print_json if as_json else printer.show)
+        ask(broker, drone, follow, print_json if as_json else printer.show)
 
 
 def _make_safe(command: str, purpose: str) -> Callable[["Broker", str], None]:
     def request(broker: "Broker", drone: IdOption = DEFAULT_ID) -> None:
-        reply = _ask(broker, drone, lambda client: client.command(command))
+        reply = ask(broker, drone, lambda client: client.command(command))
         timing = ": brakes in {brakes_in:.1f} s, at rest in {at_rest_in:.1f} s"
         print(reply["state"] + (timing.format_map(reply) if "brakes_in" in reply else ""))
 
@@ -172,15 +176,15 @@ def _make_safe(command: str, purpose: str) -> Callable[["Broker", str], None]:
     return request
 
 
-def _move(broker: "Broker", drone: str, command: str, **arguments: Any) -> None:
+def move(broker: "Broker", drone: str, command: str, **arguments: Any) -> None:
     async def request(client: "Client") -> Reply:
         # A spent token is not tried again: what changed the state may have been somebody's stop.
         return await client.command(command, token=await client.token(), **arguments)
 
-    print(_ask(broker, drone, request)["state"])
+    print(ask(broker, drone, request)["state"])
 
 
-def _ask(
+def ask(
     broker: "Broker",
     drone: str,
     request: Callable[["Client"], Awaitable[Reply]],
@@ -208,7 +212,9 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "resume": resume,
     "speed": speed,
     "abort": _make_safe("abort", "Full stop, then drop the mission and hold."),
-    "return": _make_safe("return", "Full stop, then the autopilot's own return."),
+    "return": _make_safe(
+        "return", "Full stop, then home, round whatever is known to be in the way."
+    ),
     "land": _make_safe("land", "Full stop, then the autopilot's own landing."),
     "watch": watch,
 }

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from agent import __version__
-from agent.cli import ground, plan, shot
+from agent.cli import course, ground, plan, shot
 from agent.cli.broker_options import with_broker
 from agent.cli.compile import compile_kernels
 from agent.cli.convert import convert
@@ -33,12 +33,12 @@ app.command("compile")(compile_kernels)
 app.add_typer(shot.app, name="shot")
 for command in (run, sim, doctor, flights, schema):
     app.command()(command)
-for name, request in ground.COMMANDS.items():
+for name, request in (ground.COMMANDS | course.COMMANDS).items():
     app.command(
         name,
         rich_help_panel="Ground client",
         # So that the -1 of `speed -1` is a number, and no option.
-        context_settings={"ignore_unknown_options": name == "speed"},
+        context_settings={"ignore_unknown_options": name in ("speed", "goto")},
     )(with_broker(request))
 
 

@@ -75,6 +75,12 @@ def spot(where: str, lat: float, lon: float) -> Fields:
     return {"lat": lat, "lon": lon}
 
 
+def id_from(name: str) -> str:
+    """A mission's, from the name of its file."""
+    stem = PurePosixPath(name.replace("\\", "/")).stem
+    return "".join(filter(str.isprintable, stem))[:MAX_ID_LENGTH] or "imported"
+
+
 class Draft:
     """A mission while it is being imported. Each `where` names a place in the file, as "line 7"."""
 
@@ -83,8 +89,7 @@ class Draft:
         self.home: Home | None = None
         self.fields: Fields = {}
         self.waypoints: list[Fields] = []
-        stem = PurePosixPath(name.replace("\\", "/")).stem
-        self._id = "".join(filter(str.isprintable, stem))[:MAX_ID_LENGTH] or "imported"
+        self._id = id_from(name)
         self._warnings: dict[str, dict[str, None]] = {}
         self._used: set[str] = set()
         self._absolute: list[tuple[float, str]] = []

@@ -20,6 +20,7 @@ class Element:
     line: int
     text: str = ""
     children: list["Element"] = field(default_factory=list)
+    attributes: dict[str, str] = field(default_factory=dict)
     _by_tag: dict[str, list["Element"]] | None = None
 
     @property
@@ -94,9 +95,10 @@ def parse_xml(text: str) -> Element:
     parser = expat.ParserCreate("utf-8")
     open_: list[tuple[Element, list[str]]] = [(Element("", 0), [])]
 
-    def start(tag: str, _attributes: object) -> None:
+    def start(tag: str, attributes: dict[str, str]) -> None:
         check_depth(len(open_))
         element = Element(tag.rpartition(":")[2].lower(), parser.CurrentLineNumber + skipped)
+        element.attributes = attributes
         open_[-1][0].children.append(element)
         open_.append((element, []))
 

@@ -107,6 +107,8 @@ def _read_xml(text: str, draft: Draft) -> Any:
     root = parse_xml(text)
     if wpml.is_wpml(root):
         return wpml.read(root, None, draft)
+    if root.tag == "gpx":
+        raise MissionError("is a GPX track", remedy="make a mission of it with `skyrail convert`")
     if root.tag not in ("kml", "document", "folder"):
         raise MissionError(f"is XML of the kind {quoted(root.tag)}: {_KNOWN}")
     return kml.read(root, draft)

@@ -1,6 +1,6 @@
 """From keyframes to the flight that the author of a shot has designed (Roberts 2019, chapter 2)."""
 
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
@@ -9,8 +9,7 @@ from planners.base.errors import MissionError
 from planners.pipeline.plan import Action
 from planners.pipeline.steps import DesignedFlight, PlanningContext
 from planners.shot.model import MIN_INTERVAL, Shot
-from planners.trajectory.curve import Curve, through_points
-from planners.trajectory.easing import ease
+from planners.shot.track import Track
 from planners.trajectory.fitting import merged
 from planners.trajectory.piecewise import UP, as_designed
 from planners.trajectory.splines import Spline
@@ -30,16 +29,6 @@ EXERCISE = {
 _MAX_SQUEEZE = 10
 _SLIVER = 0.01  # of its leg's time, and of the speed
 _BRIEF = 0.01  # s: a sliver on a short leg too
-
-
-class _Track(NamedTuple):
-    """The motion of the camera or of its target."""
-
-    curve: Curve
-    easing: Spline
-
-    def at(self, times: Floats) -> Floats:
-        return self.curve.along(self.easing.at(times))
 
 
 def design(shot: Shot, context: PlanningContext) -> DesignedFlight:
@@ -74,11 +63,10 @@ def design(shot: Shot, context: PlanningContext) -> DesignedFlight:
     )
 
 
-def _track(shot: Shot, name: Literal["position", "look_at"], context: PlanningContext) -> _Track:
+def _track(shot: Shot, name: Literal["position", "look_at"], context: PlanningContext) -> Track:
     points = resolve([getattr(frame, name) for frame in shot.keyframes], context.origin)
-    curve = through_points(points)
     times, progress = np.array(shot.schedule(name)).T
-    return _Track(curve, ease(_on_clock(shot, times), curve.distance_at(progress)))
+    return Track.through(points, _on_clock(shot, times), progress)
 
 
 def _breaks(keyframes: Floats, *easings: Spline) -> Floats:

@@ -1,9 +1,4 @@
-"""Where a moving subject is now, from reports that are few, late and noisy.
-
-Two Kalman filters run side by side, one for a steady subject and one for a manoeuvring one, and are
-mixed by how well each foretells the reports (Blom and Bar-Shalom's interacting multiple models).
-Their state is position, velocity and acceleration. The three axes share one covariance.
-"""
+"""Where a moving subject is now, from reports that are few, late and noisy."""
 
 import math
 from collections import deque
@@ -11,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agent.flight.estimation.subject_filter import HeightFilter, LevelFilter
 from agent.flight.types.refusal import RefusedError
 from planners.base.compiled import Floats
 from planners.trajectory.piecewise import UP
@@ -18,10 +14,6 @@ from planners.vehicle.flatness import Triple
 
 SILENCE = 3.0  # s since the latest position was measured
 
-_JERK_DENSITIES = np.array([0.005, 1.3])  # m²/s⁵: steady, manoeuvring
-_MEMORIES = np.array([1.0, 6.0])  # s for which an acceleration lasts
-_SPELL = 30.0  # s for which either model holds
-_FIRST_VARIANCES = np.array([1.0, 100.0, 4.0])
 _NOISE = 0.15, 1.0, 5.0  # m of a report: the least, the first guess and the most
 _NOISE_MEMORY = 25  # reports
 _VELOCITY_NOISE = 0.4  # m/s
@@ -41,7 +33,6 @@ class SubjectState(NamedTuple):
     position: Floats
     velocity: Floats
     acceleration: Floats
-    uncertainty: float  # m that the level error seldom exceeds
 
 
 class SubjectTrack:
@@ -49,10 +40,9 @@ class SubjectTrack:
         self.measured_at = -math.inf
         self._jumps = [(-math.inf, 0.0)] * 2  # when and how far: level, and in height
         self._sequence: int | None = None
-        self._states = np.zeros((2, 3, 3))  # by model, derivative and axis
-        self._covariances = np.zeros((2, 3, 3))
-        self._weights = np.full(2, 0.5)
         self._noise = _NOISE[1] ** 2
+        self._level, self._height = LevelFilter(np.zeros(2), 1.0), HeightFilter(0.0, 1.0)
+        self._state = np.zeros((3, 3))  # position, velocity and acceleration, when last measured
         self._recent: deque[tuple[float, Floats]] = deque(maxlen=4)
 
     def known(self, now: float) -> bool:
@@ -78,76 +68,42 @@ class SubjectTrack:
             return
         self._sequence = report.sequence
         if known:
-            self._predict(time - self.measured_at)
+            self._level.predict(time - self.measured_at)
+            self._height.predict(time - self.measured_at)
         if known and not self._has_jumped(position, time - self.measured_at, now):
             self._learn_noise(time, position)
             self._correct(0, position, self._noise)
         else:
-            self._begin(position)
+            self._level = LevelFilter(position[:UP], self._noise)
+            self._height = HeightFilter(position[UP], self._noise)
+            self._recent.clear()
         if report.velocity is not None:
             self._correct(1, np.array(report.velocity), _VELOCITY_NOISE**2)
         self.measured_at = time
+        self._state = np.column_stack([self._level.state, [*self._height.state, 0.0]])
 
     def at(self, time: float, ground: float | None) -> SubjectState:
         """With `ground`, the subject is taken to be at that local height."""
-        position, velocity, acceleration = np.tensordot(self._weights, self._states, 1)
+        position, velocity, acceleration = self._state
         ahead = min(max(time - self.measured_at, 0.0), SILENCE)
         pushed = min(ahead, _ACCELERATION_LASTS)
         position = position + ahead * velocity + pushed * (ahead - pushed / 2) * acceleration
         velocity, acceleration = velocity + pushed * acceleration, acceleration * (pushed == ahead)
         if ground is not None:
-            position[UP], velocity[UP], acceleration[UP] = ground, 0.0, 0.0
-        reading = np.array([1.0, ahead, ahead**2 / 2])
-        variance = self._weights @ (self._covariances @ reading @ reading)
-        return SubjectState(position, velocity, acceleration, 2 * math.sqrt(variance))
+            position[UP], velocity[UP] = ground, 0.0
+        return SubjectState(position, velocity, acceleration)
 
-    def _begin(self, position: Floats) -> None:
-        self._states[:] = 0.0
-        self._states[:, 0] = position
-        self._covariances[:] = np.diag(_FIRST_VARIANCES * (self._noise, 1, 1))
-        self._weights = np.full(2, 0.5)
-        self._recent.clear()
-
-    def _predict(self, seconds: float) -> None:
-        change = min(seconds / _SPELL, 0.5)
-        mixing = np.array([[1 - change, change], [change, 1 - change]]) * self._weights
-        self._weights = mixing.sum(axis=1)
-        mixing /= self._weights[:, None]
-        states = np.tensordot(mixing, self._states, 1)
-        apart = (self._states[0] - self._states[1])[:, :UP]
-        spread = mixing.prod(axis=1)[:, None, None] * (apart @ apart.T) / 2
-        covariances = np.tensordot(mixing, self._covariances, 1) + spread
-
-        t = seconds
-        steps = np.array(
-            [[[1, t, t * t / 2], [0, 1, t], [0, 0, kept]] for kept in np.exp(-t / _MEMORIES)]
-        )
-        noise = np.array(
-            [
-                [t**5 / 20, t**4 / 8, t**3 / 6],
-                [t**4 / 8, t**3 / 3, t**2 / 2],
-                [t**3 / 6, t**2 / 2, t],
-            ]
-        )
-        self._states = steps @ states
-        self._covariances = steps @ covariances @ steps.transpose(0, 2, 1)
-        self._covariances += _JERK_DENSITIES[:, None, None] * noise
-        # In a bend the acceleration turns with the velocity.
-        for state in self._states:
-            velocity, acceleration = complex(*state[1, :UP]), complex(*state[2, :UP])
-            turn = t * (velocity.conjugate() * acceleration).imag / (abs(velocity) ** 2 + 4)
-            acceleration *= complex(math.cos(turn), math.sin(turn))
-            state[2, :UP] = acceleration.real, acceleration.imag
+    def uncertainty(self, time: float) -> float:
+        """Metres that the error on the level seldom exceeds."""
+        return 2 * math.sqrt(self._level.variance_in(min(time - self.measured_at, SILENCE)))
 
     def _has_jumped(self, position: Floats, seconds: float, now: float) -> bool:
         """A jump in height alone is noted, and does not begin the track anew."""
-        surprise = position - self._weights @ self._states[:, 0]
-        deviation = math.sqrt(self._covariances[:, 0, 0].max() + self._noise)
+        deviation = math.sqrt(self._level.widest_variance + self._noise)
         plausible = _LEAST_JUMP + max(_JUMP_DEVIATIONS * deviation, _HARDEST_MANOEUVRE * seconds**2)
-        level, height = math.hypot(*surprise[:UP]), abs(surprise[UP])
-        if height > plausible:
-            self._jumps[1] = now, height
-            self._states[:, :, UP] = position[UP], 0.0, 0.0
+        level = math.dist(position[:UP], self._level.state[0])
+        if (height := abs(position[UP] - self._height.state[0])) > plausible:
+            self._jumps[1], self._height = (now, height), HeightFilter(position[UP], self._noise)
         if level > plausible:
             self._jumps[0] = now, level
         return level > plausible
@@ -167,11 +123,5 @@ class SubjectTrack:
         self._noise = min(max(self._noise, _NOISE[0] ** 2), _NOISE[2] ** 2)
 
     def _correct(self, derivative: int, measured: Floats, variance: float) -> None:
-        surprises = measured - self._states[:, derivative]
-        variances = self._covariances[:, derivative, derivative] + variance
-        gains = self._covariances[:, :, derivative] / variances[:, None]
-        self._states += gains[:, :, None] * surprises[:, None]
-        self._covariances -= gains[:, :, None] * self._covariances[:, None, derivative]
-        fits = -(surprises[:, :UP] ** 2).sum(axis=1) / (2 * variances) - np.log(variances)
-        weights = self._weights * np.exp(fits - fits.max()) + 1e-9
-        self._weights = weights / weights.sum()
+        self._level.correct(derivative, measured[:UP], variance)
+        self._height.correct(derivative, measured[UP], variance)

@@ -11,7 +11,7 @@ from agent.flight.estimation.subject import SubjectState
 from agent.flight.execution.course import Course
 from agent.flight.execution.subject_aim import subject_in
 from agent.flight.execution.transit import source_along
-from agent.flight.guidance.following import TURN_SECONDS, Pursuit, height_to_keep_away, next_splice
+from agent.flight.guidance.following import TURN_SECONDS, Station, height_to_keep_away, next_splice
 from agent.flight.guidance.goal import Splice, SpliceLimits
 from agent.flight.mission.placed import PlacedMission
 from agent.flight.setpoint_source import SetpointSource
@@ -98,21 +98,24 @@ class FollowSource(SetpointSource):
         template = self._template._replace(manoeuvre=manoeuvre)
         seconds, self._planned_at = min(context.now - self._planned_at, 1.0), context.now
         state = departures[0].state
-        pursuit = self._pursuit(subject_in(self._placed, context, lead), state, seconds)
+        station = self._station(context, lead, state, seconds)
         needed = height_to_keep_away(
-            pursuit, state, bounds_within(template.limits.cruise, manoeuvre.speed)
+            station, state, bounds_within(template.limits.cruise, manoeuvre.speed)
         )
         self._height = max(needed, self._height - _SINKING * seconds)
         if self._height > max(self._rules.offset[UP], 0.0):
-            pursuit.station[UP] = pursuit.subject.position[UP] + self._height
-        self._search = BackgroundTask(functools.partial(next_splice, pursuit, template, departures))
+            station.position[UP] = station.subject.position[UP] + self._height
+        self._search = BackgroundTask(functools.partial(next_splice, station, template, departures))
         if at_once:
             self._search.run()
             self._take_result()
         else:
             context.send(self._search)
 
-    def _pursuit(self, subject: SubjectState, state: Floats, seconds: float) -> Pursuit:
+    def _station(
+        self, context: FlightContext, lead: float, state: Floats, seconds: float
+    ) -> Station:
+        subject = subject_in(self._placed, context, lead)
         *level, up = self._rules.offset
         offset, swing = complex(*level), 0j
         if self._rules.relative and offset:
@@ -124,8 +127,9 @@ class FollowSource(SetpointSource):
             offset *= cmath.exp(1j * self._course_angle)
             swing = 1j * turning * offset
         velocity = subject.velocity + _RESPONSE * subject.acceleration + (swing.real, swing.imag, 0)
-        station = subject.position + np.array([offset.real, offset.imag, up])
-        return Pursuit(subject, station, velocity, self._rules.keep_away)
+        position = subject.position + np.array([offset.real, offset.imag, up])
+        uncertainty = context.estimates.subject.uncertainty(context.now + lead)
+        return Station(subject, position, velocity, self._rules.keep_away, uncertainty)
 
     def _turning(self, subject: SubjectState, seconds: float, fastest: float) -> float:
         """The rate at which the offset turns towards the subject's course."""

@@ -8,16 +8,18 @@ from agent.flight.context import FlightContext
 from agent.flight.execution.subject_aim import subject_in
 from agent.flight.execution.trajectory_source import TrajectorySource
 from agent.flight.guidance.player import TrajectoryPlayer
+from agent.flight.guidance.time_scaling import Pursuit
 from agent.flight.mission.path_digest import nearest_along
 from agent.flight.mission.placed import PlacedMission
+from planners.base.compiled import Floats
 from planners.pipeline.subject import SubjectRules
 from planners.trajectory.piecewise import UP
 
-_FASTEST_SCALE, _LARGEST_STEP = 8.0, 0.6  # the limits, and the player's 2 m/s², still bind
+_FASTEST_SCALE, _BRISK = 8.0, Pursuit(3.0, 3.5)  # the vehicle's limits still bind
 _PERIOD = 0.1  # s
 _DELAY = 0.6  # s until the player has taken up a new scale
 _HORIZON = 1.6  # s after that, in which the drone is to be abreast
-_BRAKING = 1.0  # m/s², with which it closes a large gap
+_BRAKING = 1.5  # m/s², with which it closes a large gap
 _ABREAST = 0.3  # m from a subject at rest
 _POINTS = 2000  # of the path, before and behind the drone
 
@@ -29,7 +31,7 @@ class PacedSource(TrajectorySource):
         self, player: TrajectoryPlayer, placed: PlacedMission, rules: SubjectRules
     ) -> None:
         super().__init__(player, placed)
-        player.largest_step = _LARGEST_STEP
+        player.pursuit = _BRISK
         self._rules, self._path = rules, placed.mission.polyline
         self._axes = np.array([1.0, 1.0, not rules.on_ground])
         self._wanted, self._due = 0.0, -math.inf
@@ -74,7 +76,7 @@ class PacedSource(TrajectorySource):
         scale = (np.interp(here + way, travelled, times) - soon) / _HORIZON
         return float(np.clip(scale, -_FASTEST_SCALE, _FASTEST_SCALE))
 
-    def _abreast_of(self, position: np.ndarray, expected: float) -> float:
+    def _abreast_of(self, position: Floats, expected: float) -> float:
         """Metres along the rail."""
         path = self._path
         index = int(path.travelled.searchsorted(expected))

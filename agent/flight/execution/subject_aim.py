@@ -19,8 +19,8 @@ from planners.splice.bounds import AngleBounds, angle_bounds
 from planners.trajectory.piecewise import PITCH, UP, YAW
 from planners.vehicle.limits import LIMIT_NAMES, usages
 
-_RESPONSE = 0.1  # s in which a rate is reached: a quicker aim would show each report's noise
-_LEAD = 0.03  # s by which the camera trails its setpoint
+_RESPONSE = 0.05  # s in which a rate is reached: a quicker aim would show each report's noise
+_RATE_MEMORY = 2.0  # s
 _ON_SUBJECT, _PATIENCE = math.radians(3), 8.0  # and s, before the flight begins
 _BRAKING = 0.5  # of the yaw's acceleration, when the aim comes to rest
 _YAW_CHOICES = np.linspace(-1, 1, 11)  # of that acceleration
@@ -32,14 +32,12 @@ def subject_in(placed: PlacedMission, context: FlightContext, ahead: float) -> S
     """So many seconds from now, in the plan's frame."""
     rules, frame = placed.mission.plan.subject, placed.frame
     ground = placed.takeoff.position[UP] if rules and rules.on_ground else None
-    position, *motion, uncertainty = context.estimates.subject.at(context.now + ahead, ground)
+    position, *motion = context.estimates.subject.at(context.now + ahead, ground)
     velocity, acceleration = np.array(
         [frame.direction_from_local(each.tolist()) for each in motion]
     )
     east, north, up = position.tolist()
-    return SubjectState(
-        np.array(frame.from_local((east, north, up))), velocity, acceleration, uncertainty
-    )
+    return SubjectState(np.array(frame.from_local((east, north, up))), velocity, acceleration)
 
 
 class SubjectAim(SetpointSource):
@@ -52,6 +50,7 @@ class SubjectAim(SetpointSource):
         cruise, self._limits = envelopes_of(placed.mission.held_vehicle, placed.mission.plan.wind)
         self._bounds = angle_bounds(cruise)
         self._aim = start[:3, YAW:].copy()  # angles, rates and accelerations
+        self._mean_rates = start[1, YAW:].tolist()
         self._searched_for, self._lining_up, self._found = 0.0, True, False
         self._read()
 
@@ -96,10 +95,10 @@ class SubjectAim(SetpointSource):
 
     def _chased(self, context: FlightContext) -> tuple[Floats, float]:
         """The aim after this tick, and the larger of its two errors."""
-        subject, seconds = subject_in(self._placed, context, _LEAD), context.elapsed
+        subject, seconds = subject_in(self._placed, context, 0.0), context.elapsed
         velocity = self._mover.state[1, : UP + 1]
         here = self._placed.frame.from_local(context.drone.position_at(context.now))
-        east, north, up = (subject.position - here - _LEAD * velocity).tolist()
+        east, north, up = (subject.position - here).tolist()
         eastward, northward, upward = (subject.velocity - velocity).tolist()
         aim, error, step = self._aim.copy(), 0.0, max(_RESPONSE, seconds)
         for axis, bounds in enumerate(self._bounds):
@@ -109,6 +108,10 @@ class SubjectAim(SetpointSource):
             )
             if not bounds.lowest < target < bounds.highest:
                 target, turning = min(max(target, bounds.lowest), bounds.highest), 0.0
+            # Half of a sudden change in the rate is taken for noise, until it has lasted.
+            mean = self._mean_rates[axis]
+            self._mean_rates[axis] = mean = mean + (turning - mean) * min(seconds / _RATE_MEMORY, 1)
+            turning = (turning + mean) / 2
             aim[:, axis] = _after(
                 angle, rate, chase(angle, rate, target, turning, bounds, step), seconds
             )

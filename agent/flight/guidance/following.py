@@ -24,10 +24,10 @@ from planners.world.detour import on_surface
 from planners.world.ground import LOWEST_GOAL
 from planners.world.surroundings import Surroundings
 
-TURN_SECONDS = 0.9  # in which each splice changes the velocity: a quicker one would follow noise
+TURN_SECONDS = 0.7  # in which each splice changes the velocity: a quicker one would follow noise
 
 _CRUISE = 0.4  # s after the turn, before the braking
-_GAIN, _CLIMB_GAIN = 0.6, 1.2  # 1/s, from the error to the velocity that closes it
+_GAIN, _CLIMB_GAIN = 0.8, 1.2  # 1/s, from the error to the velocity that closes it
 _FORESIGHT = np.linspace(0, 5, 21)[:, None]  # s in which a subject that closes in is noticed
 _TRACKING = 0.5  # m by which the drone may be off its setpoint
 _SPARE = 0.5  # m, so that the height is gained before the check asks for it
@@ -36,32 +36,33 @@ _CRAWL = 0.05  # m/s
 _LEVEL = np.array([1.0, 1.0, 0.0])
 
 
-class Pursuit(NamedTuple):
-    """At the moment of the first departure."""
+class Station(NamedTuple):
+    """Where the drone should be, at the moment of the first departure."""
 
     subject: SubjectState
-    station: Floats  # where the drone should be
-    velocity: Floats  # of that
+    position: Floats
+    velocity: Floats
     keep_away: float
+    uncertainty: float  # m, of the subject on the level
 
 
-def height_to_keep_away(pursuit: Pursuit, state: Floats, bounds: MotionBounds) -> float:
+def height_to_keep_away(station: Station, state: Floats, bounds: MotionBounds) -> float:
     """Above the subject, given how near the two may pass on the level."""
-    subject, here = pursuit.subject, state[0, : UP + 1]
-    velocity = _capped(pursuit.velocity, bounds)
+    subject, here = station.subject, state[0, : UP + 1]
+    velocity = _capped(station.velocity, bounds)
     line = np.linspace(0, 1, 16)[:, None]
     passes = [
-        here + line * (pursuit.station - here),
-        pursuit.station + line * _run_on(velocity, bounds),
+        here + line * (station.position - here),
+        station.position + line * _run_on(velocity, bounds),
         here + line * _run_on(state[1, : UP + 1], bounds),
         here + _FORESIGHT * (state[1, : UP + 1] - subject.velocity),
     ]
     nearest = min(_nearest(each[:, :UP] - subject.position[:UP]) for each in passes)
-    apart, radius = max(nearest - subject.uncertainty, 0.0), pursuit.keep_away + _TRACKING + _SPARE
-    return math.sqrt(max(radius**2 - apart**2, 0.0)) if pursuit.keep_away else 0.0
+    apart, radius = max(nearest - station.uncertainty, 0.0), station.keep_away + _TRACKING + _SPARE
+    return math.sqrt(max(radius**2 - apart**2, 0.0)) if station.keep_away else 0.0
 
 
-def next_splice(pursuit: Pursuit, template: Goal, departures: Sequence[Departure]) -> Splice | None:
+def next_splice(station: Station, template: Goal, departures: Sequence[Departure]) -> Splice | None:
     """None if the drone had better stop. `template` has the limits and the surroundings."""
     start, surroundings = departures[0].state, template.surroundings
     here, bounds = (
@@ -72,24 +73,24 @@ def next_splice(pursuit: Pursuit, template: Goal, departures: Sequence[Departure
     ceiling -= _TRACKING
     box = np.outer([-math.inf, math.inf], np.ones(3))
     box[:, UP] = min(max(floor + _TRACKING, template.ground + LOWEST_GOAL), ceiling), ceiling
-    soon = np.array([pursuit.station, pursuit.station + pursuit.velocity])
-    station, later = _with_room(Surroundings(surroundings.fences), soon, box)
-    feed_forward = _capped(later - station, bounds)
-    wanted = _giving_way(feed_forward + _closing(station - here, bounds), pursuit, here)
+    soon = np.array([station.position, station.position + station.velocity])
+    place, later = _with_room(Surroundings(surroundings.fences), soon, box)
+    feed_forward = _capped(later - place, bounds)
+    wanted = _giving_way(feed_forward + _closing(place - here, bounds), station, here)
     wanted = _capped(wanted, bounds)
-    for velocity in _choices(wanted, here - pursuit.subject.position):
+    for velocity in _choices(wanted, here - station.subject.position):
         point = (here + _run_on(velocity, bounds)).clip(*box)
-        ways = [np.array([here, point]), np.array([here, station])]
+        ways = [np.array([here, point]), np.array([here, place])]
         if not (surroundings.is_open or all(map(surroundings.is_clear, ways))):
             share = math.hypot(*velocity) / max(math.hypot(*wanted), _CRAWL)
             point = _beyond(
-                surroundings, station + share * _run_on(feed_forward, bounds), feed_forward, box
+                surroundings, place + share * _run_on(feed_forward, bounds), feed_forward, box
             )
         speed = max(float(np.linalg.norm(velocity)), _CRAWL)
         goal = template._replace(position=point, manoeuvre=template.manoeuvre._replace(speed=speed))
         with contextlib.suppress(RefusedError):
             found = find_splice(goal, here, departures)
-            if found.trajectory and _keeps_away(found.trajectory, pursuit):
+            if found.trajectory and _keeps_away(found.trajectory, station):
                 return found
     return None
 
@@ -117,7 +118,7 @@ def _capped(velocity: Floats, bounds: MotionBounds) -> Floats:
 def _closing(error: Floats, bounds: MotionBounds) -> Floats:
     """No faster than half of the acceleration can take back."""
     distance = max(math.hypot(*error[:UP]), 1e-9)
-    closing = error * min(_GAIN, math.sqrt(bounds.acceleration[0] / 2 / distance))
+    closing = error * min(_GAIN, math.sqrt(bounds.acceleration[0] / distance))
     gain = _CLIMB_GAIN if error[UP] > 0 else _GAIN
     closing[UP] = error[UP] * min(
         gain, math.sqrt(bounds.acceleration[2] / max(abs(error[UP]), 1e-9))
@@ -125,15 +126,15 @@ def _closing(error: Floats, bounds: MotionBounds) -> Floats:
     return closing
 
 
-def _giving_way(velocity: Floats, pursuit: Pursuit, here: Floats) -> Floats:
+def _giving_way(velocity: Floats, station: Station, here: Floats) -> Floats:
     """Until it is high enough, the drone closes on the subject ever more slowly, or backs away."""
-    subject = pursuit.subject
+    subject = station.subject
     away = (here - subject.position) * _LEVEL
     distance, height = float(np.linalg.norm(away)), here[UP] - subject.position[UP]
-    needed = math.sqrt(max((pursuit.keep_away + _TRACKING) ** 2 - height**2, 0.0))
-    if not (needed and distance and pursuit.keep_away):
+    needed = math.sqrt(max((station.keep_away + _TRACKING) ** 2 - height**2, 0.0))
+    if not (needed and distance and station.keep_away):
         return velocity
-    least = _GAIN * (needed + subject.uncertainty - distance)
+    least = _GAIN * (needed + station.uncertainty - distance)
     lacking = least - (velocity - subject.velocity) @ away / distance
     return np.asarray(velocity + max(lacking, 0.0) * away / distance)
 
@@ -163,11 +164,11 @@ def _beyond(surroundings: Surroundings, point: Floats, onward: Floats, box: Floa
     return np.asarray(line[free[0]] if len(free) else _with_room(surroundings, line[:1], box)[0])
 
 
-def _keeps_away(trajectory: Trajectory, pursuit: Pursuit) -> bool:
+def _keeps_away(trajectory: Trajectory, station: Station) -> bool:
     """From a subject that stops where it is. A drone that is too near comes no nearer."""
     times = np.linspace(0, trajectory.duration, min(round(trajectory.duration / 0.05), 2000) + 2)
-    away = flats_at(trajectory, times)[:, 0, : UP + 1] - pursuit.subject.position
-    level = np.maximum(np.hypot(*away[:, :UP].T) - pursuit.subject.uncertainty, 0.0)
+    away = flats_at(trajectory, times)[:, 0, : UP + 1] - station.subject.position
+    level = np.maximum(np.hypot(*away[:, :UP].T) - station.uncertainty, 0.0)
     distances = np.hypot(level, away[:, UP])
-    least = min(pursuit.keep_away + _TRACKING, distances[0] - 0.01)
-    return bool(distances.min() >= least) or not pursuit.keep_away
+    least = min(station.keep_away + _TRACKING, distances[0] - 0.01)
+    return bool(distances.min() >= least) or not station.keep_away

@@ -39,7 +39,7 @@ class TrajectoryPlayer:
     `envelopes` are the limits for cruising and for braking.
     """
 
-    largest_step = time_scaling.PURSUIT_STEP
+    pursuit = time_scaling.GENTLE
 
     def __init__(
         self,
@@ -119,7 +119,7 @@ class TrajectoryPlayer:
 
     def replan(self, wanted: float) -> time_scaling.TimeScaleProfile | None:
         found = time_scaling.reschedule(
-            self.trajectory, self.envelopes, self.profile, self.clock, wanted, self.largest_step
+            self.trajectory, self.envelopes, self.profile, self.clock, wanted, self.pursuit
         )
         overruns = found and self._in_motion and time_scaling.resting_time(found, self.clock) <= 0
         return None if overruns else found

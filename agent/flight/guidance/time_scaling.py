@@ -39,9 +39,6 @@ _MAX_STEPS = 300
 _FASTEST = 20.0  # m/s, where no limit says
 _WIDEST_SPREAD = 25
 _LARGEST_BRAKING_STEP = 0.5
-# Changes of speed are gentler than a stop: at most 0.5 of scale a second, and 2 m/s².
-PURSUIT_STEP = 0.1
-_LARGEST_SPEED_CHANGE = 2.0 * BEAT
 _SEARCH_SAMPLE, _CHECK_SAMPLE = 0.02, 0.004  # s
 # Pursuit stays below braking, so that whatever it has led to leaves room for a stop to begin.
 _PURSUIT_USAGE, _BRAKING_USAGE = 0.98, 0.99
@@ -71,6 +68,16 @@ class TimeScaleProfile(NamedTuple):
     @property
     def step_seconds(self) -> float:
         return STEP_SECONDS + (self.spread - 1) * BEAT
+
+
+class Pursuit(NamedTuple):
+    """How quickly a change of speed is made, if the limits allow."""
+
+    scale_rate: float  # a second
+    acceleration: float  # m/s²
+
+
+GENTLE = Pursuit(0.5, 2.0)
 
 
 class _Scratch(NamedTuple):
@@ -122,7 +129,7 @@ def reschedule(
     schedule: TimeScaleProfile,
     clock: float,
     wanted: float,
-    largest_step: float = PURSUIT_STEP,
+    pursuit: Pursuit = GENTLE,
 ) -> TimeScaleProfile | None:
     """A checked schedule that heads for `wanted` and then stops, or None if none was found.
 
@@ -138,7 +145,7 @@ def reschedule(
     scratch = _Scratch(*np.empty((2, ORDERS, CHANNELS)), *np.empty((2, LIMITS)))
     for caution in _CAUTIONS:
         count = _draft(
-            trajectory, *envelopes, draft, begun, first, wanted, largest_step, caution, scratch
+            trajectory, *envelopes, draft, begun, first, wanted, pursuit, caution, scratch
         )
         if count < 0:
             break
@@ -249,7 +256,7 @@ def _draft(
     count: int,
     start: float,
     wanted: float,
-    largest_step: float,
+    pursuit: Pursuit,
     caution: float,
     scratch: _Scratch,
 ) -> int:
@@ -266,7 +273,7 @@ def _draft(
             flat_at(trajectory, time + scale * (draft.spread + 2) * BEAT / 2, scratch.planned)
             velocity = scratch.planned[1]
             speed = math.sqrt(velocity[EAST] ** 2 + velocity[NORTH] ** 2 + velocity[UP] ** 2)
-            largest = min(largest_step, _LARGEST_SPEED_CHANGE / speed)
+            largest = BEAT * min(pursuit.scale_rate, pursuit.acceleration / speed)
             envelope, usage = cruise, _PURSUIT_USAGE
         elif abs(scale) < _SAME_SCALE or (count == pursuit_ends and abs(scale - 1) < _SAME_SCALE):
             return count

@@ -86,6 +86,7 @@ def test_a_stop_acts_however_often_it_is_repeated_unless_retained():
     assert rig.state == "flying"
     assert rig.send(stop)["repeated"]
     rig.until("stopped", 8)
+    rig.run(0.5)  # `stopped` allows for 0.38 m/s
     assert math.hypot(*rig.truth.velocity) < 0.3
 
 

@@ -21,7 +21,14 @@ def fast(**extra):
     """East at 9 m/s, with a photo every 20 m."""
     actions = [{"type": "photo_start", "distance": 20}]
     waypoints = [{"position": [0, 3, 8], "actions": actions}, {"position": [200, 3, 8]}]
-    return {"version": 1, "id": "fast", "kind": "route", "speed": 9, "waypoints": waypoints, **extra}
+    return {
+        "version": 1,
+        "id": "fast",
+        "kind": "route",
+        "speed": 9,
+        "waypoints": waypoints,
+        **extra,
+    }
 
 
 def cruising(mission=None, **options):
@@ -47,7 +54,7 @@ def test_it_turns_to_the_goal_without_stopping_and_films_its_target(autopilot):
     assert rig.do("goto", position=goal, look_at=target)["state"] == "approaching"
     truths = arrives(rig, goal)
     on_the_way = [each for each in truths if math.dist(each.position, goal) > 8]
-    assert 2.0 < speeds_of(on_the_way).min()
+    assert speeds_of(on_the_way).min() > 2.0
     assert speeds_of(on_the_way[-100:]).mean() == pytest.approx(5, abs=0.2)
     assert max(aim_error_deg(each, target) for each in truths[250:]) < 3
     assert rig.states()[-3:] == ["flying", "approaching", "stopped"]
@@ -226,7 +233,8 @@ def test_backwards_it_comes_to_rest_before_the_place_where_it_began_in_motion():
 
 
 @pytest.mark.parametrize(
-    ("on_link_loss", "state"), [("stop", "stopped"), ("continue", "stopped"), ("return", "returning")]
+    ("on_link_loss", "state"),
+    [("stop", "stopped"), ("continue", "stopped"), ("return", "returning")],
 )
 def test_it_stops_on_link_loss(on_link_loss, state):
     rig = cruising(fast(on_link_loss=on_link_loss))

@@ -20,7 +20,14 @@ def round_the_back(**extra):
     """It ends 60 m east of home, with all that is at 30 m east in between."""
     points = [[0, 5, 6], [0, 25, 6], [60, 25, 6], [60, 0, 6]]
     waypoints = [{"position": point, "radius": 3} for point in points]
-    return {"version": 1, "id": "back", "kind": "route", "speed": 8, "waypoints": waypoints, **extra}
+    return {
+        "version": 1,
+        "id": "back",
+        "kind": "route",
+        "speed": 8,
+        "waypoints": waypoints,
+        **extra,
+    }
 
 
 def at_the_end(autopilot="px4", settings=None, options=None, **extra):
@@ -62,7 +69,9 @@ def test_where_the_autopilots_path_is_clear_it_is_used(autopilot):
 )
 def test_it_goes_round_a_tower_no_lower_than_the_return_height(autopilot, how):
     extra = {"on_finish": {"on_finish": "return"}, "link loss": {"on_link_loss": "return"}}
-    rig = Rig(autopilot=autopilot).fly(round_the_back(obstacles=[TOWER], **extra.get(how, {})), 0.93)
+    rig = Rig(autopilot=autopilot).fly(
+        round_the_back(obstacles=[TOWER], **extra.get(how, {})), 0.93
+    )
     rig.track, rig.broker_up = [], how != "link loss"
     if how.startswith("from"):
         rig.until("holding")
@@ -80,7 +89,9 @@ def test_it_goes_round_a_tower_no_lower_than_the_return_height(autopilot, how):
 @pytest.mark.parametrize("in_settings", [False, True])
 def test_it_goes_round_a_keep_out_zone(in_settings):
     fence = {"geofence": {"keep_out": [ZONE]}}
-    rig = at_the_end(settings=fence if in_settings else None, on_finish="return", **{} if in_settings else fence)
+    rig = at_the_end(
+        settings=fence if in_settings else None, on_finish="return", **{} if in_settings else fence
+    )
     assert comes_home(rig, "own") > 29.9
     assert np.hypot(*(track_of(rig)[:, :2] - ZONE["center"]).T).min() > 10
 
@@ -92,7 +103,10 @@ def test_such_a_plan_has_a_warning():
 
 
 def test_it_goes_over_a_wall_that_reaches_from_fence_to_fence():
-    wall, field = {"min": [28, -20, 0], "max": [32, 20, 36]}, [[-9, -15], [70, -15], [70, 30], [-9, 30]]
+    wall, field = (
+        {"min": [28, -20, 0], "max": [32, 20, 36]},
+        [[-9, -15], [70, -15], [70, 30], [-9, 30]],
+    )
     lid = {"min": [28, 20, 9], "max": [32, 40, 36]}
     rig = at_the_end(obstacles=[wall, lid], geofence={"polygon": field}, on_finish="return")
     assert comes_home(rig, "own") > 29.9
@@ -144,7 +158,9 @@ def _cut_off():
     """Only a tunnel below the return height leads home."""
     wall = [{"min": [28, -20, 0], "max": [32, 20, 60]}, {"min": [28, 20, 9], "max": [32, 40, 60]}]
     fence = {"polygon": [[-9, -15], [70, -15], [70, 30], [-9, 30]], "ceiling": 50}
-    return at_the_end(obstacles=wall, geofence=fence, options={"parameters": {"COM_LOW_BAT_ACT": 0}})
+    return at_the_end(
+        obstacles=wall, geofence=fence, options={"parameters": {"COM_LOW_BAT_ACT": 0}}
+    )
 
 
 def test_with_no_way_it_holds_says_why_and_lands_at_a_critical_battery():
@@ -172,7 +188,9 @@ def _shut_down(rig):
 
 @pytest.mark.parametrize("trouble", [_jump, _shut_down])
 @pytest.mark.parametrize("solid", [True, False])
-def test_where_skyrail_cannot_fly_on_the_autopilot_does_unless_it_would_hit_something(trouble, solid):
+def test_where_skyrail_cannot_fly_on_the_autopilot_does_unless_it_would_hit_something(
+    trouble, solid
+):
     rig = at_the_end(**{"obstacles": [TOWER]} if solid else {"geofence": {"ceiling": 12}})
     rig.sim.inject(faults.BatteryDrop(percent=22.0))
     rig.until(lambda: rig.events("return"))

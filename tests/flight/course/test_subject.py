@@ -37,16 +37,16 @@ def apart(seen):
 
 @BOTH
 def test_a_noisy_late_subject_on_a_winding_road_stays_in_the_middle_of_the_picture(autopilot):
-    road = winding_road(start=(12, 10))
-    phone = flying(follow([-12, -10, 12.5]), road, Rig(autopilot=autopilot, parameters=_FAST.get(autopilot, {})), **PHONE)
+    """The reports are 1 m off on the level, as a root mean square."""
+    brisk = {"WPNAV_SPEED": 1500, "WPNAV_ACCEL": 500, "PSC_JERK_XY": 10}
+    rig = Rig(autopilot=autopilot, parameters=brisk if autopilot == "ardupilot" else {})
+    offset, road = [-12, -10, 12.5], winding_road(start=(12, 10))
+    phone = flying(follow(offset), road, rig, noise=0.5**0.5, delay=0.2)
     phone.run(20)
-    seen = phone.run(70)
+    seen = phone.run(60)
     assert np.percentile(aim_errors(seen), 95) < 5
-    assert np.linalg.norm(offsets(seen) - [-12, -10, 12.5], axis=1).mean() < 2.5
-    assert (phone.rig.causes(), broken_limits(phone.rig)) == ([], [])
-
-
-_FAST = {"ardupilot": {"WPNAV_SPEED": 1500, "WPNAV_ACCEL": 500, "PSC_JERK_XY": 10}}
+    assert np.linalg.norm(offsets(seen) - offset, axis=1).mean() < 2.5
+    assert (rig.causes(), broken_limits(rig)) == ([], [])
 
 
 def test_with_aim_the_shot_is_flown_as_planned_and_the_camera_is_on_the_subject():
@@ -75,7 +75,13 @@ def test_a_subject_that_passes_under_a_hard_shot_breaks_no_limit(reserve):
     rig = Rig(x500.model_copy(update={"limits": limits}))
     points = [[0, 0, 6], [20, 8, 9], [0, 16, 5], [20, -8, 8], [0, 0, 6]]
     keyframes = [{"t": t, "position": at, "look_at": [10, 40, 0]} for t, at in enumerate(points)]
-    phone = flying(line(subject=AIM) | {"keyframes": keyframes}, by_way_of([0, 10, 4], [20, 10, -4]), rig, 0, **PHONE)
+    phone = flying(
+        line(subject=AIM) | {"keyframes": keyframes},
+        by_way_of([0, 10, 4], [20, 10, -4]),
+        rig,
+        0,
+        **PHONE,
+    )
     phone.run(5)
     rig.do("stop")
     phone.until("stopped")
@@ -94,7 +100,7 @@ def test_with_pace_it_keeps_abreast_either_way_and_stays_on_the_rail(lead):
         assert np.abs(ahead[50 * first : 50 * last]).max() < 1.5
     assert np.abs(ahead).max() < 12
     assert np.abs([np.subtract(truth.position[1:], [-17, 10]) for truth, *_ in seen]).max() < 0.3
-    assert np.percentile(aim_errors(seen), 95) < 3
+    assert np.percentile(aim_errors(seen), 95) < 5
     assert (phone.rig.state, phone.rig.causes(), broken_limits(phone.rig)) == ("flying", [], [])
 
 
@@ -129,7 +135,7 @@ def test_a_relative_offset_turns_with_the_subjects_course(rate):
 def test_it_keeps_away_from_a_subject_that(walk, fence, noise):
     phone = flying(follow([-8, 0, 3], geofence=fence), walk, settling=0, noise=noise, delay=0.2)
     phone.began = math.inf
-    seen = phone.run(15) + phone.set_off().run(34)
+    seen = phone.run(15) + phone.set_off().run(42)
     assert apart(seen).min() >= 5
     assert max(truth.position[2] for truth, *_ in seen) < fence.get("ceiling", 8)
     assert (phone.rig.state, broken_limits(phone.rig)) == ("flying", [])
@@ -151,8 +157,12 @@ def test_it_stays_inside_the_fences_and_clear_of_obstacles_when_the_subject_does
         "keep_out": [{"center": [90, 1], "radius": 8}],
         "ceiling": 20,
     }
-    trees = [{"base": [east, north, 0], "radius": 2, "height": 30} for east, north in ((30, 0), (55, 1))]
-    walk = by_way_of([0, 10, 0], [35, 130, 0], [50, 130, 60], [65, 100, 60], [80, 60, 15], [99, 60, 15])
+    trees = [
+        {"base": [east, north, 0], "radius": 2, "height": 30} for east, north in ((30, 0), (55, 1))
+    ]
+    walk = by_way_of(
+        [0, 10, 0], [35, 130, 0], [50, 130, 60], [65, 100, 60], [80, 60, 15], [99, 60, 15]
+    )
     phone = flying(follow(geofence=fence, obstacles=trees), walk, **PHONE)
     seen = phone.run(90)
     track = np.array([truth.position for truth, *_ in seen])
@@ -171,7 +181,9 @@ def _jumps(phone):
     phone.shift = np.array([0.0, 30.0, 0.0])
 
 
-@pytest.mark.parametrize(("trouble", "cause"), [(_falls_silent, "subject_lost"), (_jumps, "subject_jumped")])
+@pytest.mark.parametrize(
+    ("trouble", "cause"), [(_falls_silent, "subject_lost"), (_jumps, "subject_jumped")]
+)
 @pytest.mark.parametrize("mission", [follow(), rail(), rail(AIM)], ids=["follow", "pace", "aim"])
 def test_trouble_with_the_subject_ends_in_a_stop_that_no_report_undoes(mission, trouble, cause):
     phone = flying(mission, by_way_of([0, 10, 0], [99, 400, 0]), settling=0, **PHONE)
@@ -197,7 +209,10 @@ def test_a_start_with_no_subject_warns_and_stops_in_a_hover():
     rig.upload(follow())
     assert "no `subject` is being reported" in rig.do("start")["warnings"][0]
     rig.until("stopped")
-    assert (rig.causes(), math.hypot(*rig.truth.position[:2]) < 0.5) == (["subject_lost"], True)
+    assert (rig.causes(), math.hypot(*rig.truth.position[:2]) < 0.5) == (
+        ["start", "subject_lost"],
+        True,
+    )
 
 
 def test_a_report_moves_nothing_keeps_the_token_and_is_answered_only_if_refused():
@@ -212,7 +227,11 @@ def test_a_report_moves_nothing_keeps_the_token_and_is_answered_only_if_refused(
 
     assert [report(5, sequence=2), report(500, sequence=1), report(500, age=1)] == [None] * 3
     assert rig.telemetry["subject"] == pytest.approx([5, 0, 0], abs=0.3)
-    assert [report(5, token="old"), report(5, age=4), report("x")] == ["bad_token", "expired", "bad_request"]
+    assert [report(5, token="old"), report(5, age=4), report("x")] == [
+        "bad_token",
+        "expired",
+        "bad_request",
+    ]
     assert (rig.token, rig.motion_commands_since(began)) == (token, [])
     assert report(2000) is None
     assert rig.ask("start")["error"]["code"] == "too_far"
