@@ -5,6 +5,7 @@ Times of setpoints are those of their arrival at the simulator, as stamped by th
 
 import argparse
 import contextlib
+import json
 import math
 import subprocess
 import sys
@@ -130,6 +131,49 @@ def _stops_and_uploads(stack: Stack) -> list[Row]:
     return rows
 
 
+def _gotos(stack: Stack) -> list[Row]:
+    """Each of the first few leaves a steady cruise, so the setpoint that it changes is plain."""
+    phone, rows, random = stack.phone, [], np.random.default_rng(0)
+    spots = random.uniform([0, 25], [400, 90], (50, 2)).tolist()
+    trees = [{"base": [east, north, 0], "radius": 3, "height": 80} for east, north in spots]
+    for name, obstacles in (("free space", []), ("50 obstacles", trees)):
+        waypoints = [{"position": [east, 0, 8]} for east in (0, 900)]
+        route = {"version": 1, "id": name, "kind": "route", "speed": 9, "waypoints": waypoints}
+        phone.upload(route | {"obstacles": obstacles})
+        phone.do("start", now=True)
+        phone.until("flying", 120)
+        delays = []
+        for number in range(_STOPS):
+            phone.do("goto", position=[900, phone.telemetry["position"][1], 8], speed=5)
+            time.sleep(4 + 0.004 * number)
+            asked = time.monotonic()
+            phone.do("goto", position=[200, 120, 8], look_at=[200, 60, 0])
+            time.sleep(0.3)
+            first, *later = stack.sim.recorded("setpoint", asked)
+            turning = (
+                each for each in later if math.dist(each["velocity"], first["velocity"]) > 1e-5
+            )
+            delays.append(next(turning)["monotonic"] - asked)
+        began, survey = time.monotonic(), json.dumps({"mission": _survey(20_000)})[1:]
+        for number in range(300):
+            if number % 60 == 0:
+                phone.publish("mission", f'{{"id": "{name}{number}", {survey}')
+            goal = [100 + 90 * math.sin(number / 30), 120 if number % 100 < 70 else 0, 8]
+            phone.post("command", {"command": "goto", "position": goal, "token": phone.token})
+            time.sleep(0.1)
+        intervals = _intervals(stack, began)
+        rows += [
+            (f"goto to changed setpoint, {name}", f"{1000 * max(delays):.0f} ms", "150 ms"),
+            (
+                "10 a second, with uploads: 99th percentile",
+                f"{np.percentile(intervals, 99):.1f} ms",
+                "30 ms",
+            ),
+            ("the same: longest interval", f"{intervals.max():.1f} ms", "60 ms"),
+        ]
+    return rows
+
+
 def _processor_seconds(daemon: psutil.Process) -> np.ndarray:
     """Of the main thread, and of all."""
     main = next(each for each in daemon.threads() if each.id == daemon.pid)
@@ -191,6 +235,9 @@ def main() -> None:
     _show([("", "measured", "target")])
     with tempfile.TemporaryDirectory() as folder, Stack(Path(folder)) as stack:
         _show([_start_up(stack), *_stops_and_uploads(stack)])
+    with tempfile.TemporaryDirectory() as folder, Stack(Path(folder)) as stack:
+        stack.phone.until("idle")
+        _show(_gotos(stack))
     if arguments.minutes:
         endurance = 200 * arguments.minutes + 600
         with (

@@ -114,3 +114,21 @@ def keyframe_errors(flight, mission):
     across = np.linalg.norm(np.cross(at.camera, sight), axis=1)
     aim = np.degrees(np.arctan2(across, np.sum(at.camera * sight, axis=1)))
     return np.linalg.norm(at.position - positions, axis=1), aim
+
+
+def rates_and_rotors(force, yaw, times, vehicle):
+    """From a stream of setpoints, by differences. `vehicle` is a dict, as in a flight's log."""
+    thrust = np.linalg.norm(force, axis=1)
+    up = force / thrust[:, None]
+    ahead = np.cross(np.column_stack([-np.sin(yaw), np.cos(yaw), 0 * yaw]), up)
+    ahead /= np.linalg.norm(ahead, axis=1)[:, None]
+    axes = np.stack([ahead, np.cross(up, ahead), up], axis=2)
+    turn = axes[:-1].transpose(0, 2, 1) @ axes[1:]
+    rates = (turn - turn.transpose(0, 2, 1))[:, [2, 0, 1], [1, 2, 0]] / 2 / np.diff(times)[:, None]
+    spin, rate = np.diff(rates, axis=0) * 2 / (times[2:] - times[:-2])[:, None], rates[1:]
+    inertia, lever = np.array(vehicle["inertia"]), vehicle["arm_length"] / np.sqrt(2)
+    torque = inertia * spin + np.cross(rate, inertia * rate)
+    signs = np.array([[1, 1, 1, 1], [1, -1, -1, 1], [-1, -1, 1, 1], [1, -1, 1, -1]])
+    mixer = signs * np.array([1, lever, lever, vehicle["torque_coefficient"]])[:, None]
+    wrench = np.column_stack([vehicle["mass"] * thrust[1:-1], torque])
+    return rates, np.linalg.solve(mixer, wrench.T).T

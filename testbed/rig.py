@@ -71,6 +71,7 @@ class Rig:
         self.unheard = set()  # the names of MAVLink messages that are lost on their way to us
         self.altered = {}  # by the name of a message, the fields that are put into it
         self.track = None  # once a list, it gets the truth of each step
+        self.before_tick = None  # called in each step in which the daemon runs
         self.sent, self.reports, self.latest = [], [], {}
         self._requests, self._changes = 0, []
         self.restart()
@@ -219,6 +220,8 @@ class Rig:
         if self.track is not None:
             self.track.append(self.truth)
         if not frozen:
+            if self.before_tick:
+                self.before_tick()
             if self.broker_up:
                 self.service.commander.note_broker(self.now)
             self.service.tick(self.now)

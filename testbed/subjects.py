@@ -29,9 +29,10 @@ def by_way_of(*stops):
 class Phone:
     """Reports `place`, whose time counts from `began`, while it steps a rig."""
 
-    def __init__(self, rig, place, *, rate=5.0, noise=0.0, delay=0.0, seed=0):
+    def __init__(self, rig, place, *, rate=5.0, noise=0.0, delay=0.0, velocity_noise=None, seed=0):
         self.rig, self.place, self.began = rig, place, math.inf
         self.rate, self.noise, self.delay = rate, noise, delay
+        self.velocity_noise = velocity_noise  # without it, no velocity is reported
         self.silent, self.shift = False, np.zeros(3)
         self.seen = []  # (the drone's truth, the subject's true place, the state)
         self._random, self._due = np.random.default_rng(seed), rig.now
@@ -51,6 +52,9 @@ class Phone:
                 self.where(self.delay) + self.shift + self.noise * self._random.normal(size=3)
             )
             report = {"command": "subject", "position": position.tolist(), "age": self.delay}
+            if self.velocity_noise is not None:
+                velocity = 10 * (self.where(self.delay - 0.05) - self.where(self.delay + 0.05))
+                report["velocity"] = self._random.normal(velocity, self.velocity_noise).tolist()
             if not self.silent:
                 refusal = rig.send(report | {"token": rig.token})
                 assert refusal is None, refusal

@@ -25,7 +25,7 @@ _QUICKEST_TURN, _HARDEST_TURN = math.radians(120), 3.0  # rad/s, rad/s²
 _HARDEST_TILT = 4.0  # rad/s², of the gimbal
 # Shares of a rotor's range: for the collective thrust, and for each of the two torques.
 _FOR_THRUST, _FOR_YAW, _FOR_TILTING = 0.6, 0.35, 0.25
-_FOR_DRAG = 0.7  # of the lean
+_FOR_DRAG = 0.82  # of the lean
 
 
 class AngleBounds(NamedTuple):
@@ -43,6 +43,9 @@ class MotionBounds(NamedTuple):
     speed: float  # along the path
     velocity: Triple
     acceleration: Triple
+    braking: Triple  # in a straight line, where the drag helps
+    drag: float
+    lean: float  # the most that the level acceleration and the drag may add up to
     jerk: Triple
     smoothing: float  # s over which the jerk changes
     yaw: AngleBounds
@@ -66,8 +69,9 @@ def bounds_within(
     lean = max(lean - body.drag * math.hypot(body.wind_east, body.wind_north), 0.1 * lean)
     level_speed = min(_SHARE_OF_SPEED * limits.horizontal_speed, speed, _FASTEST)
     level_speed = min(level_speed, _FOR_DRAG * lean / body.drag) if body.drag else level_speed
-    level = _SHARE * min(limits.horizontal_acceleration, lean - body.drag * level_speed, _HARDEST)
-    level, up, down = firmness * level, firmness * up, firmness * down
+    level = firmness * _SHARE * min(limits.horizontal_acceleration, lean, _HARDEST)
+    against_drag = min(level, firmness * _SHARE * (lean - body.drag * level_speed))
+    up, down = firmness * up, firmness * down
 
     tilting = 0.7 * GRAVITY * min(limits.body_roll_rate, limits.body_pitch_rate)
     jerk = min(_SHARE * limits.horizontal_jerk, tilting, sharpness * level / _QUICKEST_RAMP)
@@ -82,7 +86,10 @@ def bounds_within(
     return MotionBounds(
         float(speed),
         (level_speed, climb, descent),
+        (against_drag, up, down),
         (level, up, down),
+        body.drag,
+        lean,
         (min(jerk, snap * smoothing / 2), rising, rising),
         smoothing,
         *angle_bounds(limits, firmness),

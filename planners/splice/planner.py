@@ -20,7 +20,8 @@ from planners.world.surroundings import OPEN_AIR, Surroundings
 # Firmness and sharpness. A state on the verge of a limit needs the sharp one to turn from it.
 _STYLES = ((1.0, 1.0), (0.7, 1.0), (0.7, 4.0), (0.4, 1.5), (0.2, 2.0))
 _STYLES_WITHIN_RESERVE = 2
-_ROUNDINGS = np.array([0.05, 0.12, 0.25, 0.5, 0.75, 1.0])  # of half the shorter leg
+_TURN_SPEEDS = (1.0, 0.7, 0.45)
+_ROUNDINGS = np.array([0.03, 0.07, 0.15, 0.25, 0.4, 0.6, 0.8, 1.0])  # of the shorter leg
 _ALONG_ROUNDING = np.linspace(0, 1, 11)[1:-1, None]
 _CORNER_MARGIN = 0.3  # m, or half the room that the corner itself has
 _SAME_CORNER = 1e-7  # m
@@ -80,6 +81,34 @@ def _draft(
     corners = corners[np.append(_lengths(corners) > _SAME_CORNER, True)]
     state = unsmoothed(start, bounds.smoothing)
     state[0] += manoeuvre.coast * state[1]
+    # A turn that ends at full speed may leave no room to round the first corner.
+    shares = _TURN_SPEEDS if manoeuvre.rounded and len(corners) > 1 else _TURN_SPEEDS[:1]
+    found = [
+        _knots(
+            state,
+            corners,
+            manoeuvre._replace(turn_speed=share * manoeuvre.turn_speed),
+            bounds,
+            surroundings,
+        )
+        for share in shares
+    ]
+    knots = min(found, key=lambda each: each[:, 0].sum())
+    if manoeuvre.coast:
+        knots = np.vstack([[manoeuvre.coast, 0, 0, 0], knots])
+    path = smoothed(start, knots, bounds.smoothing)
+    yaw = aimed(path, start[:, YAW], manoeuvre.aim, bounds.yaw, is_yaw=True)
+    pitch = aimed(path, start[:, PITCH], manoeuvre.aim, bounds.pitch, is_yaw=False)
+    return _joined(path, yaw, pitch)
+
+
+def _knots(
+    state: Floats,
+    corners: Floats,
+    manoeuvre: Manoeuvre,
+    bounds: MotionBounds,
+    surroundings: Surroundings,
+) -> Floats:
     east, north, up = corners[0].tolist()
     turn, reached, speed = turn_towards(
         state, (east, north, up), bounds, manoeuvre.turn_speed, manoeuvre.shortest_turn
@@ -90,11 +119,7 @@ def _draft(
     reaches = np.zeros(len(way))
     if manoeuvre.rounded and len(way) > 2:
         reaches[1:-1] = _room_to_round(way, surroundings)
-    knots = np.vstack([[manoeuvre.coast, 0, 0, 0], turn, along_legs(way, reaches, speed, bounds)])
-    path = smoothed(start, knots[0 if manoeuvre.coast else 1 :], bounds.smoothing)
-    yaw = aimed(path, start[:, YAW], manoeuvre.aim, bounds.yaw, is_yaw=True)
-    pitch = aimed(path, start[:, PITCH], manoeuvre.aim, bounds.pitch, is_yaw=False)
-    return _joined(path, yaw, pitch)
+    return np.vstack([turn, along_legs(way, reaches, speed, bounds)])
 
 
 def _lengths(corners: Floats) -> Floats:
@@ -105,7 +130,7 @@ def _room_to_round(way: Floats, surroundings: Surroundings) -> Floats:
     """For each inner corner, the metres before and after it within which it may be cut."""
     lengths, corners = _lengths(way), way[1:-1]
     directions = np.diff(way, axis=0) / np.maximum(lengths, 1e-9)[:, None]
-    reaches = np.minimum(lengths[:-1], lengths[1:])[:, None] / 2 * _ROUNDINGS
+    reaches = np.minimum(lengths[:-1], lengths[1:])[:, None] * _ROUNDINGS
     # A parabola with those two tangents cuts deeper than the flight will.
     cuts = _ALONG_ROUNDING**2 * directions[1:, None]
     cuts -= (1 - _ALONG_ROUNDING) ** 2 * directions[:-1, None]

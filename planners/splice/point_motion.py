@@ -48,17 +48,19 @@ def _top_speed(direction: Triple, bounds: MotionBounds) -> float:
 
 
 @inlined
-def _timing(change: Triple, bounds: MotionBounds) -> tuple[float, float]:
+def _timing(change: Triple, bounds: MotionBounds, brakes: bool) -> tuple[float, float]:
     """For a change of velocity: the seconds of each ramp, and from one's start to the other's."""
     by_jerk = share_of(change, bounds.jerk)
-    width = max(share_of(change, bounds.acceleration), math.sqrt(by_jerk))
+    width = max(
+        share_of(change, bounds.braking if brakes else bounds.acceleration), math.sqrt(by_jerk)
+    )
     return by_jerk / width if width > 0 else 0.0, width
 
 
 @inlined
 def _run(direction: Triple, before: float, after: float, bounds: MotionBounds) -> float:
     """The metres in which one speed is changed to another, on a straight line."""
-    ramp, width = _timing(_times(after - before, direction), bounds)
+    ramp, width = _timing(_times(after - before, direction), bounds, after < before)
     return (before + after) / 2 * (ramp + width)
 
 
@@ -115,9 +117,10 @@ def _turn_in(
         held = _times(1 / gain, _plus(_times(speed, direction), -1.0, free_velocity))
         to_rise = share_of(_plus(held, -1.0, initial), bounds.jerk)
         to_fall = share_of(held, bounds.jerk)
-        if share_of(held, bounds.acceleration) <= TURN_ALLOWANCE and (
-            to_rise <= rise and to_fall <= fall
-        ):
+        fits = share_of(held, bounds.braking) <= TURN_ALLOWANCE and _leans_enough(
+            held, free_velocity, _times(speed, direction), bounds
+        )
+        if fits and to_rise <= rise and to_fall <= fall:
             _put(knots, 0, rise, held)
             _put(knots, 1, max(seconds - rise - fall, 0.0), held)
             _put(knots, 2, fall, _ZERO)
@@ -125,6 +128,14 @@ def _turn_in(
         stretch = min(_RAMP_SLACK, seconds / (to_rise + to_fall))
         rise, fall = stretch * to_rise, stretch * to_fall
     return False, _ZERO, 0.0
+
+
+@inlined
+def _leans_enough(held: Triple, before: Triple, after: Triple, bounds: MotionBounds) -> bool:
+    """For the acceleration and the drag. A drone that leans further already may go on so."""
+    first, last = _plus(held, bounds.drag, before), _plus(held, bounds.drag, after)
+    most = max(bounds.lean, bounds.drag * math.hypot(before[0], before[1]))
+    return max(math.hypot(first[0], first[1]), math.hypot(last[0], last[1])) <= most
 
 
 @inlined
@@ -163,11 +174,13 @@ def along_legs(corners: Floats, reaches: Floats, speed: float, bounds: MotionBou
         straight = lengths[leg] - rounded[leg] - rounded[leg + 1]
         peak = _peak_speed(way, before, after, straight, bounds)
         cruise = straight - _run(way, before, peak, bounds) - _run(way, peak, after, bounds)
-        count = _put_change(knots, count, _times(peak - before, way), bounds)
+        count = _put_change(knots, count, _times(peak - before, way), bounds, False)
         count = _put(knots, count, cruise / peak if cruise > _TINY else 0.0, _ZERO)
-        count = _put_change(knots, count, _times(after - peak, way), bounds)
+        count = _put_change(knots, count, _times(after - peak, way), bounds, True)
         if after > 0:
-            count = _put_change(knots, count, _times(after, _bend(directions, leg + 1)), bounds)
+            count = _put_change(
+                knots, count, _times(after, _bend(directions, leg + 1)), bounds, False
+            )
         elif leg < legs - 1:  # or the smoothing would cut the corner
             count = _put(knots, count, bounds.smoothing, _ZERO)
     return knots[:count]
@@ -193,7 +206,7 @@ def _corner_speeds(
     while not settled:
         settled = True
         for corner in range(1, legs):
-            ramp, width = _timing(_times(speeds[corner], _bend(directions, corner)), bounds)
+            ramp, width = _timing(_times(speeds[corner], _bend(directions, corner)), bounds, False)
             rounded[corner] = speeds[corner] * (ramp + width) / 2
         for leg in range(legs):
             before, after = speeds[leg], speeds[leg + 1]
@@ -235,8 +248,10 @@ def _put(knots: Floats, count: int, seconds: float, acceleration: Triple) -> int
 
 
 @inlined
-def _put_change(knots: Floats, count: int, change: Triple, bounds: MotionBounds) -> int:
-    ramp, width = _timing(change, bounds)
+def _put_change(
+    knots: Floats, count: int, change: Triple, bounds: MotionBounds, brakes: bool
+) -> int:
+    ramp, width = _timing(change, bounds, brakes)
     if width == 0:
         return count
     held = _times(1 / width, change)

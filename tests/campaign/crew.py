@@ -13,20 +13,23 @@ class Crew:
     def __init__(self, rig, record):
         self.rig, self.record = rig, record
         rig.track = record.track
+        self.subject = None
         self._faults_end = 0.0
-        self._takeoff = self._origin = (0.0, 0.0, 0.0)
+        self.takeoff = self._origin = (0.0, 0.0, 0.0)
         self._jumped_at = self._blind_until = -math.inf
         self._restarted = self._pilot_flies = False
 
     def ask(self, command, **arguments):
         rig = self.rig
         resumes = "from" in arguments and bool(
-            rig.service.queue.resume_point(rig.service.queue.mission)
+            rig.service.queue.resume_point(rig.service.queue.next_mission)
         )
         reply = rig.ask(command, **arguments)
         if reply["ok"] and command == "start":
             self._note_start(resumes)
-        if command != "start" and any("battery" in each for each in reply.get("warnings", ())):
+        if command not in ("start", "goto") and any(
+            "battery" in each for each in reply.get("warnings", ())
+        ):
             self.waive_reserve()
         return reply
 
@@ -57,7 +60,7 @@ class Crew:
             self._jumped_at = rig.now
         # A jump that no position message shows cannot be undone.
         if self._jumped_at == rig.now and rig.now < self._blind_until:
-            self._takeoff = self._origin = None
+            self.takeoff = self._origin = None
             record.beyond_control.append((rig.now, math.inf))
         if isinstance(fault, faults.Pilot) and rig.truth.armed:
             self._pilot_flies = True
@@ -73,6 +76,7 @@ class Crew:
         self.freeze(seconds)
         self.rig.crash(0)
         self._restarted = True
+        self.record.restarts.append(self.rig.now)
         self._faults_end = max(self._faults_end, self.rig.now + 3)
 
     def waive_reserve(self):
@@ -114,10 +118,10 @@ class Crew:
     def _note_start(self, resumes):
         truth = self.rig.truth
         if not truth.in_air:
-            self._takeoff = (*truth.position[:2], 0.0)
-        self._origin = self._origin if resumes else self._takeoff
+            self.takeoff = (*truth.position[:2], 0.0)
+        self._origin = self._origin if resumes else self.takeoff
         # The place on the Earth is then taken from an estimate that has jumped.
         lost = self._jumped_at > 0 and (resumes or (self._restarted and truth.in_air))
         self._origin = None if lost else self._origin
-        self.record.starts.append(Start(self.rig.now, self._origin))
+        self.record.starts.append(Start(self.rig.now, self._origin, self.record.mission))
         self._pilot_flies = self._pilot_flies and self.rig.state == "pilot"

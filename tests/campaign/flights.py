@@ -12,6 +12,7 @@ from planners.vehicle.description import Limits
 from testbed.rig import Rig
 from tests.campaign.crew import Crew
 from tests.campaign.judge import finished, judge, read_log
+from tests.campaign.subject import Wanderer
 from tests.campaign.troubles import disturb
 from tests.campaign.truth_judge import Record, judge_truth
 
@@ -45,6 +46,7 @@ def flown(seed):
     crew, tally = _launch(seed, chance), Counter(flights=1, undisturbed=int(not disturbed))
     rig, record = crew.rig, crew.record
     tally[f"kind {record.mission['kind']}"] = 1
+    tally.update(f"subject {key}" for key in record.mission.get("subject", ()))
     if disturbed and chance.random() < 0.75:
         rig.until(lambda: rig.state != "taking_off")
     for _ in range(chance.randint(1, 8) if disturbed else 0):
@@ -52,6 +54,12 @@ def flown(seed):
         for _ in range(chance.choice([1, 1, 2])):
             tally[f"trouble {disturb(crew, chance)}"] += 1
     crew.wait_for_faults_to_end()
+    if _is_endless(record.mission):
+        began = rig.now
+        crew.wait(chance.uniform(5, 40))
+        if not disturbed and record.mission["kind"] == "follow":
+            record.following.append((began, rig.now))
+        crew.subject.silent_until = math.inf
     settles = not disturbed or chance.random() < 0.5
     for _ in range(300 * settles):
         if rig.state not in (*_RUNNING, "returning"):
@@ -76,14 +84,27 @@ def fly(seed, folder):
         writer.write(entries)
         writer.close()
         log = read_log(path)
-        cut_short = not (disturbed or finished(log) or "battery_low" in rig.causes())
+        ended = finished(log) or (
+            _is_endless(crew.record.mission) and "subject_lost" in rig.causes()
+        )
+        cut_short = not (disturbed or ended or "battery_low" in rig.causes())
         found = judge(log) + ["undisturbed, yet unfinished"] * cut_short
         offences += [f"{path.name}: {offence}" for offence in found]
         tally.update(logs=1, setpoints=len(log["setpoint"]), finished=int(finished(log)))
         tally.update(f"cause {event['cause']}" for event in log["event"] if "cause" in event)
+        tally.update(f"return {event['way']}" for event in log["event"] if "way" in event)
+        tally.update(
+            f"command {each['command']}"
+            for each in log["command"]
+            if each["command"] == "goto" or each.get("now")
+        )
         if not offences:
             path.unlink()
     return Verdict([f"seed {seed}: {offence}" for offence in offences], tally)
+
+
+def _is_endless(mission):
+    return mission["kind"] == "follow" or "pace" in mission.get("subject", ())
 
 
 def _launch(seed, chance):
@@ -103,6 +124,9 @@ def _launch(seed, chance):
     )
     while True:
         crew = Crew(rig, Record(_mission(chance), site_fence))
+        rig.before_tick = None
+        if crew.record.mission["kind"] == "follow" or "subject" in crew.record.mission:
+            crew.subject = Wanderer(crew, random.Random(seed))
         try:
             rig.upload(crew.record.mission)
         except RefusedError as refusal:
@@ -143,7 +167,19 @@ def _mission(chance):
     if chance.random() < 0.4:
         spheres = [{"center": point(), "radius": chance.uniform(1, 4)} for _ in range(4)]
         mission |= {"obstacles": spheres, "clearance": 1.5}
+    if chance.random() < 0.15:
+        offset = [chance.uniform(6, 10), chance.uniform(-8, 8), chance.uniform(2, 9)]
+        return mission | {
+            "kind": "follow",
+            "offset": offset,
+            "relative": chance.random() < 0.5,
+            "keep_away": 5,
+        }
+    subject = chance.choice(
+        [{}] * 6 + [{"subject": {"aim": True}}, {"subject": {"aim": True, "pace": True}}]
+    )
     if chance.random() < 0.35:
+        mission |= subject
         waypoints = [{"position": each, "radius": chance.choice([0, 4])} for each in points]
         return mission | {"kind": "route", "speed": chance.uniform(4, 12), "waypoints": waypoints}
     pace = chance.uniform(1.5, 6)
@@ -151,4 +187,5 @@ def _mission(chance):
         {"t": pace * index, "position": each, "look_at": point(40, 0, 3)}
         for index, each in enumerate(points)
     ]
-    return mission | {"kind": chance.choice(["shot", "shot", "sketch"]), "keyframes": keyframes}
+    kind = chance.choice([{"kind": "shot", **subject}] * 2 + [{"kind": "sketch"}])
+    return mission | kind | {"keyframes": keyframes}

@@ -7,6 +7,8 @@ import numpy as np
 import shapely
 from mcap.reader import make_reader
 
+from testbed.oracle import rates_and_rotors
+
 GRAVITY = 9.81
 TOLERANCE = 1.001
 # Attitude is differentiated twice over whole ticks, which is less exact than the rest.
@@ -61,7 +63,7 @@ def broken_limits(run, flight):
         return (values[1:] + values[:-1]) / 2
 
     force = acceleration + vehicle["drag"] * (velocity - flight["wind"]) + [0, 0, GRAVITY]
-    rates, rotors = _rates_and_rotors(force, np.unwrap(run["yaw"]), times, vehicle)
+    rates, rotors = rates_and_rotors(force, np.unwrap(run["yaw"]), times, vehicle)
     down, up = limits["vertical_acceleration"] or (None, None)
     hover, (least, most) = vehicle["mass"] * GRAVITY / 4, vehicle["rotor_thrust"]
     slack = np.maximum(1, (steps / 0.02) ** 2)[:, None]
@@ -94,38 +96,29 @@ def broken_limits(run, flight):
                 yield f"{name}: {shares.max():.2%} of the limit at {times[shares.argmax()]:.2f} s"
 
 
-def _rates_and_rotors(force, yaw, times, vehicle):
-    thrust = np.linalg.norm(force, axis=1)
-    up = force / thrust[:, None]
-    ahead = np.cross(np.column_stack([-np.sin(yaw), np.cos(yaw), 0 * yaw]), up)
-    ahead /= np.linalg.norm(ahead, axis=1)[:, None]
-    axes = np.stack([ahead, np.cross(up, ahead), up], axis=2)
-    turn = axes[:-1].transpose(0, 2, 1) @ axes[1:]
-    rates = (turn - turn.transpose(0, 2, 1))[:, [2, 0, 1], [1, 2, 0]] / 2 / np.diff(times)[:, None]
-    spin, rate = np.diff(rates, axis=0) * 2 / (times[2:] - times[:-2])[:, None], rates[1:]
-    inertia, lever = np.array(vehicle["inertia"]), vehicle["arm_length"] / np.sqrt(2)
-    torque = inertia * spin + np.cross(rate, inertia * rate)
-    signs = np.array([[1, 1, 1, 1], [1, -1, -1, 1], [-1, -1, 1, 1], [1, -1, 1, -1]])
-    mixer = signs * np.array([1, lever, lever, vehicle["torque_coefficient"]])[:, None]
-    wrench = np.column_stack([vehicle["mass"] * thrust[1:-1], torque])
-    return rates, np.linalg.solve(mixer, wrench.T).T
-
-
 def _unasked_motion(log):
     records = sorted(
         ((each["index"], channel, each) for channel in log for each in log[channel]),
         key=lambda record: record[0],
     )
-    allowed, stop_asked_at, must_rest, passed_on = False, None, False, None
+    allowed, stop_asked_at, must_rest, passed_on, flies_home = False, None, False, None, False
     for _, channel, record in records:
         if channel == "command":
             passed_on = PASSED_ON.get(record["command"], passed_on)
-        if channel == "command" and record["command"] in ("start", "resume", "speed"):
+        if channel == "command" and record["command"] in ("start", "resume", "speed", "goto"):
             allowed |= record["command"] == "start"
             stop_asked_at, must_rest = None, False
+        elif record.get("way") == "own":
+            stop_asked_at, must_rest, flies_home = None, False, True
         elif channel == "command" or record.get("response") in ("stop", "hold", "return", "land"):
-            stop_asked_at = stop_asked_at or record["at"]
+            # On Skyrail's own way home, only a change of state says that it has to stop.
+            stop_asked_at = None if flies_home else stop_asked_at or record["at"]
         elif channel == "state":
+            if flies_home and record["state"] == "returning":
+                continue
+            if flies_home and record["state"] != "approaching":
+                stop_asked_at = record["at"]
+            flies_home = False
             allowed &= record["state"] not in ("pilot", "fault", "ready", "idle")
             must_rest |= record["state"] in ("stopped", "holding", "returning", "landing")
         elif channel == "order" and record["order"] in (passed_on, passed_on and "land"):

@@ -4,6 +4,7 @@ import pytest
 
 from agent.storage.flight_log import LogWriter
 from testbed.rig import Rig, line
+from tests.campaign import splices
 from tests.campaign.crew import Crew
 from tests.campaign.flights import fly
 from tests.campaign.judge import judge, read_log
@@ -15,6 +16,11 @@ def test_the_judge_finds_no_offence(seed, tmp_path):
     verdict = fly(seed, tmp_path)
     assert verdict.offences == []
     assert verdict.tally["logs"] >= 1
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_random_splices_break_no_limit_and_touch_nothing(seed):
+    assert splices.fly(seed, 30)[0] == []
 
 
 @pytest.fixture(scope="module")

@@ -67,6 +67,32 @@ def _nudges(crew, chance):
         crew.rig.run(0.2)
 
 
+def _gotos(crew, chance):
+    def point(lowest):
+        return [chance.uniform(-22, 22), chance.uniform(-22, 22), chance.uniform(lowest, 13)]
+
+    aim, speed = chance.choice([{}, {"look_at": point(0)}]), chance.choice([2, 5, 12])
+    for _ in range(chance.choice([1, 1, 3, 15])):
+        crew.ask("goto", position=point(2), speed=speed, **aim)
+        crew.rig.run(0.1)
+
+
+def _start_now(crew, chance):
+    """The same flight under another name, from another point of it."""
+    crew.rig.upload(crew.record.mission | {"id": f"at {crew.rig.now:.2f}"})
+    crew.ask("start", now=True, **chance.choice([{}, {"from": 0.5}]))
+
+
+def _lose_subject(crew, chance):
+    if crew.subject:
+        crew.subject.silent_until = crew.rig.now + chance.uniform(1, 8)
+
+
+def _move_subject(crew, chance):
+    if crew.subject:
+        crew.subject.shift += [chance.choice([3, 40]), 0, 0]
+
+
 def _lose_broker(crew, chance):
     crew.rig.broker_up = False
     crew.wait(chance.uniform(2, 8))
@@ -116,6 +142,10 @@ _TROUBLES = {
     "start": (6, _start),
     "sequence": (3, _sequence),
     "nudges": (3, _nudges),
+    "gotos": (8, _gotos),
+    "start now": (3, _start_now),
+    "silent subject": (1.5, _lose_subject),
+    "jumping subject": (1.5, _move_subject),
     "late command": (1, _late_command),
     "heartbeat": (1, lambda crew, chance: crew.rig.send({"command": "heartbeat"})),
     "lost broker": (1.5, _lose_broker),

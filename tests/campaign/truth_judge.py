@@ -19,6 +19,7 @@ PILOT_UNSEEN = 0.25  # s in which no heartbeat has shown a pilot's choice yet
 class Start(NamedTuple):
     time: float
     origin: tuple | None  # of the mission, truly; None if the estimator has lost track of it
+    mission: dict
 
 
 @dataclass
@@ -32,6 +33,9 @@ class Record:
     # In these the drone does not follow its setpoints, or gets none, whatever Skyrail does.
     beyond_control: list = field(default_factory=list)
     unheard: list = field(default_factory=list)  # in these no heartbeat reaches Skyrail
+    restarts: list = field(default_factory=list)  # after one, the daemon knows no surroundings
+    subject: object = None  # from a time to its true place
+    following: list = field(default_factory=list)  # spans in which it had true reports to follow
     stops: list = field(default_factory=list)  # times of those that nothing followed
     pilots: list = field(default_factory=list)  # the times at which one chose a mode, and which
     # From then on the reserve cannot be kept: a sudden drop, an overruled return, a lost daemon.
@@ -45,6 +49,7 @@ def judge_truth(record):
     times = np.array([truth.time for truth in track])
     offences = [
         *_trespasses(record, times),
+        *_subject(record, times),
         *_ground(record),
         *_landings(record),
         *_stops(record, times),
@@ -62,18 +67,19 @@ def _during(spans, times):
 
 def _trespasses(record, times):
     """A fence or an obstacle counts if Skyrail flew the drone there, or handed it over so."""
-    track, mission = record.track, record.mission
+    track = record.track
     positions = np.array([truth.position for truth in track])
     flown = np.zeros(len(track), bool)
     for index, truth in enumerate(track[1:], 1):
         flown[index] = truth.mode == "offboard" or (truth.mode == "hold" and flown[index - 1])
-    answerable = flown & ~_during(record.beyond_control, times)
+    in_hand = ~_during(record.beyond_control, times)
+    returning = _asked_to_return(record, times)
     ends = [start.time for start in record.starts[1:]] + [math.inf]
     for start, end in zip(record.starts, ends, strict=True):
         span = (start.time <= times) & (times < end)
         if start.origin is None or not span.any():
             continue
-        points = positions[span] - start.origin
+        points, mission = positions[span] - start.origin, start.mission
         fence = mission.get("geofence", {})
         # A floor binds once the drone has climbed above it.
         above = np.maximum.accumulate(points[:, 2] > fence.get("floor", 0))
@@ -84,11 +90,39 @@ def _trespasses(record, times):
             distance = np.linalg.norm(points - obstacle["center"], axis=1) - obstacle["radius"]
             depths[f"obstacles[{number}]"] = mission["clearance"] - distance
         for name, depth in depths.items():
-            beyond = depth > MARGIN
+            # Where Skyrail cannot fly, the autopilot's Return may cross a ceiling or an outline.
+            is_solid = "obstacles" in name or "keep_out" in name
+            answerable, beyond = (flown | (returning & is_solid)) & in_hand, depth > MARGIN
             crossings = beyond[1:] & ~beyond[:-1] & answerable[span][1:]
             if crossings.any():
                 first = crossings.argmax()
                 yield f"{depth[first:].max():.1f} m beyond {name}, from {times[span][first]:.2f} s"
+
+
+def _asked_to_return(record, times):
+    """Not by a pilot, nor by the autopilot's failsafe, nor by a daemon that has just started."""
+    returning = np.array([each.mode == "return" and not each.failsafe for each in record.track])
+    starts = [start.time for start in record.starts]
+    others = [*record.restarts, *(time for time, _ in record.pilots)]
+    until_start = [
+        (at, min((each for each in starts if each > at), default=math.inf)) for at in others
+    ]
+    return returning & ~_during(until_start, times)
+
+
+def _subject(record, times):
+    """A follow never flies towards its subject from within `keep_away`."""
+    for begin, end in record.following:
+        for index in np.flatnonzero((begin <= times) & (times <= end))[::5]:
+            truth = record.track[index]
+            sight = record.subject(truth.time) - truth.position
+            apart = np.linalg.norm(sight)
+            closes = (
+                apart < record.mission["keep_away"] - 0.3 and truth.velocity @ sight > 0.7 * apart
+            )
+            if closes and not _during(record.beyond_control, truth.time):
+                yield f"it closed on the subject from {apart:.1f} m at {truth.time:.2f} s"
+                return
 
 
 def _ground(record):

@@ -32,9 +32,7 @@ def test_goto_turns_at_speed_round_a_tower_and_resume_goes_back(allowed_error, f
     slowest = track.speed[track.north < 38].min()
     miss, nearest = math.dist(flight.position, goal), distance_to(tower, track.position).min()
     aim = turn_deg(track.heading_deg[-1] - 270)
-    print(
-        f"Slowest {slowest:.1f} m/s, {nearest:.1f} m from the tower, {miss:.2f} m and {aim:.1f}° off"
-    )
+    print(f"Slowest {slowest:.1f} m/s, {nearest:.1f} m from it, {miss:.2f} m and {aim:.1f}° off")
     assert (slowest > 1, nearest > 3 - allowed_error, miss <= allowed_error, aim < 5) == (True,) * 4
     flight.phone.do("resume")
     flight.finish()

@@ -150,6 +150,7 @@ def _change_course(
     now: float,
     attempts: int = _ATTEMPTS,
 ) -> Outcome[Warnings]:
+    preflight.check_inside_fences(wanted.placed, commander.context)
     change = CourseChange(commander.context, commander.phase, wanted.placed, wanted.goal)
 
     def prepare() -> Completion[Warnings]:

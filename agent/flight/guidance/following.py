@@ -118,11 +118,9 @@ def _capped(velocity: Floats, bounds: MotionBounds) -> Floats:
 def _closing(error: Floats, bounds: MotionBounds) -> Floats:
     """No faster than half of the acceleration can take back."""
     distance = max(math.hypot(*error[:UP]), 1e-9)
-    closing = error * min(_GAIN, math.sqrt(bounds.acceleration[0] / distance))
+    closing = error * min(_GAIN, math.sqrt(bounds.braking[0] / distance))
     gain = _CLIMB_GAIN if error[UP] > 0 else _GAIN
-    closing[UP] = error[UP] * min(
-        gain, math.sqrt(bounds.acceleration[2] / max(abs(error[UP]), 1e-9))
-    )
+    closing[UP] = error[UP] * min(gain, math.sqrt(bounds.braking[2] / max(abs(error[UP]), 1e-9)))
     return closing
 
 

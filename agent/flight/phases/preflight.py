@@ -102,6 +102,19 @@ def check_approach(placed: PlacedMission, drone: DroneState) -> tuple[PlacedMiss
     return placed, approach.duration
 
 
+def check_inside_fences(placed: PlacedMission, context: FlightContext) -> None:
+    """Beyond one, the watch on the fence would stop the flight as it began."""
+    here = np.array([placed.frame.from_local(context.drone.position)])
+    breach = placed.surroundings.breach(here, with_floor=False)
+    if breach and breach.depth > context.settings.fence_margin:
+        raise RefusedError(
+            "geofence",
+            f"the drone is {breach}",
+            place=breach.position,
+            remedy="`return`, or fly it back by hand",
+        )
+
+
 def check_subject(placed: PlacedMission, context: FlightContext) -> list[str]:
     """Returns a warning if the mission needs a subject, and none is being reported."""
     plan, track, limit = (
