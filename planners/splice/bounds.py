@@ -96,10 +96,12 @@ def bounds_within(
     )
 
 
-def angle_bounds(limits: Envelope, firmness: float = 1.0) -> tuple[AngleBounds, AngleBounds]:
-    """Of the yaw, and of the gimbal's pitch."""
+def angle_bounds(
+    limits: Envelope, firmness: float = 1.0, for_yaw: float = _FOR_YAW
+) -> tuple[AngleBounds, AngleBounds]:
+    """Of the yaw, which may use the share `for_yaw` of a rotor's range, and of the gimbal."""
     body = limits.body
-    thrust = _FOR_YAW * min(limits.thrust_above_hover, limits.thrust_below_hover)
+    thrust = for_yaw * min(limits.thrust_above_hover, limits.thrust_below_hover)
     by_rotors = thrust / (body.yaw_inertia * body.thrust_per_yaw_torque)
     rate = min(limits.yaw_rate, 0.8 * limits.body_yaw_rate, _QUICKEST_TURN)
     return (

@@ -21,12 +21,14 @@ class Crew:
 
     def ask(self, command, **arguments):
         rig = self.rig
-        resumes = "from" in arguments and bool(
-            rig.service.queue.resume_point(rig.service.queue.next_mission)
-        )
+        mission = rig.service.queue.next_mission
+        resumes = "from" in arguments and bool(mission and rig.service.queue.resume_point(mission))
+        # One that goes on in Offboard asks for no mode, and takes nothing from an unseen pilot.
+        keeps_mode = rig.service.commander.phase.executor is not None
         reply = rig.ask(command, **arguments)
         if reply["ok"] and command == "start":
             self._note_start(resumes)
+            self._pilot_flies &= keeps_mode or rig.state == "pilot"
         if command not in ("start", "goto") and any(
             "battery" in each for each in reply.get("warnings", ())
         ):
@@ -124,4 +126,3 @@ class Crew:
         lost = self._jumped_at > 0 and (resumes or (self._restarted and truth.in_air))
         self._origin = None if lost else self._origin
         self.record.starts.append(Start(self.rig.now, self._origin, self.record.mission))
-        self._pilot_flies = self._pilot_flies and self.rig.state == "pilot"

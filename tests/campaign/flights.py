@@ -122,11 +122,12 @@ def _launch(seed, chance):
         seed=seed,
         **battery,
     )
+    subjects = random.Random(f"subject {seed}")
     while True:
-        crew = Crew(rig, Record(_mission(chance), site_fence))
+        crew = Crew(rig, Record(_with_subject(_mission(chance), subjects), site_fence))
         rig.before_tick = None
         if crew.record.mission["kind"] == "follow" or "subject" in crew.record.mission:
-            crew.subject = Wanderer(crew, random.Random(seed))
+            crew.subject = Wanderer(crew, subjects)
         try:
             rig.upload(crew.record.mission)
         except RefusedError as refusal:
@@ -167,19 +168,7 @@ def _mission(chance):
     if chance.random() < 0.4:
         spheres = [{"center": point(), "radius": chance.uniform(1, 4)} for _ in range(4)]
         mission |= {"obstacles": spheres, "clearance": 1.5}
-    if chance.random() < 0.15:
-        offset = [chance.uniform(6, 10), chance.uniform(-8, 8), chance.uniform(2, 9)]
-        return mission | {
-            "kind": "follow",
-            "offset": offset,
-            "relative": chance.random() < 0.5,
-            "keep_away": 5,
-        }
-    subject = chance.choice(
-        [{}] * 6 + [{"subject": {"aim": True}}, {"subject": {"aim": True, "pace": True}}]
-    )
     if chance.random() < 0.35:
-        mission |= subject
         waypoints = [{"position": each, "radius": chance.choice([0, 4])} for each in points]
         return mission | {"kind": "route", "speed": chance.uniform(4, 12), "waypoints": waypoints}
     pace = chance.uniform(1.5, 6)
@@ -187,5 +176,22 @@ def _mission(chance):
         {"t": pace * index, "position": each, "look_at": point(40, 0, 3)}
         for index, each in enumerate(points)
     ]
-    kind = chance.choice([{"kind": "shot", **subject}] * 2 + [{"kind": "sketch"}])
-    return mission | kind | {"keyframes": keyframes}
+    return mission | {"kind": chance.choice(["shot", "shot", "sketch"]), "keyframes": keyframes}
+
+
+def _with_subject(mission, chance):
+    """One in three."""
+    if chance.random() < 0.15:
+        offset = [chance.uniform(6, 10), chance.uniform(-8, 8), chance.uniform(2, 9)]
+        shared = {
+            key: mission[key] for key in mission if key not in ("keyframes", "waypoints", "speed")
+        }
+        return shared | {
+            "kind": "follow",
+            "offset": offset,
+            "relative": chance.random() < 0.5,
+            "keep_away": 5,
+        }
+    if mission["kind"] != "sketch" and chance.random() < 0.3:
+        return mission | {"subject": chance.choice([{"aim": True}, {"aim": True, "pace": True}])}
+    return mission

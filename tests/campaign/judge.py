@@ -143,7 +143,10 @@ def _outside_fences(log, flight):
     for name, points in (("geofence", track - flight["offset"]), ("settings_geofence", track)):
         if (fence := flight[name]) is None:
             continue
-        for what, depth in fence_depths(fence, points, on_the_plan).items():
+        floor_binds = on_the_plan
+        if flight["kind"] == "follow":  # which begins wherever the drone is
+            floor_binds = np.maximum.accumulate(points[:, 2] >= (fence["floor"] or 0))
+        for what, depth in fence_depths(fence, points, floor_binds).items():
             if np.max(depth) > 0.02:
                 yield f"a setpoint {np.max(depth):.2f} m beyond the {name}'s {what}"
 

@@ -13,7 +13,7 @@ from planners.base.compiled import Floats
 
 # For each model: the density of its jerk along and across the course, in m²/s⁵, and the seconds
 # for which an acceleration lasts, likewise.
-_JERKS = np.array([[0.005, 0.005], [0.03, 1.0], [3.0, 2.0]])
+_JERKS = np.array([[0.005, 0.005], [0.03, 0.45], [3.0, 2.0]])
 _MEMORIES = np.array([[1.0, 1.0], [1.0, 6.0], [3.0, 3.0]])
 _SPELL = 100.0  # s for which a model holds
 _FIRST_VARIANCES = (100.0, 4.0)  # of the velocity and of the acceleration

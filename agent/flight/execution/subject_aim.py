@@ -22,7 +22,8 @@ from planners.vehicle.limits import LIMIT_NAMES, usages
 _RESPONSE = 0.05  # s in which a rate is reached: a quicker aim would show each report's noise
 _RATE_MEMORY = 2.0  # s
 _ON_SUBJECT, _PATIENCE = math.radians(3), 8.0  # and s, before the flight begins
-_BRAKING = 0.5  # of the yaw's acceleration, when the aim comes to rest
+_FOR_YAW = 0.65  # of a rotor's range, as far as the motion leaves that
+_BRAKING = 0.35  # of the yaw's acceleration, when the aim comes to rest
 _YAW_CHOICES = np.linspace(-1, 1, 11)  # of that acceleration
 _BY_YAW = [LIMIT_NAMES.index(name) for name in ("yaw_rate", "body_rate", "rotor_thrust")]
 _USAGE = 0.93  # which leaves room for what happens between two ticks
@@ -48,7 +49,7 @@ class SubjectAim(SetpointSource):
     ) -> None:
         self._mover, self._placed, self._waits = mover, placed, waits
         cruise, self._limits = envelopes_of(placed.mission.held_vehicle, placed.mission.plan.wind)
-        self._bounds = angle_bounds(cruise)
+        self._bounds = angle_bounds(cruise, for_yaw=_FOR_YAW)
         self._aim = start[:3, YAW:].copy()  # angles, rates and accelerations
         self._mean_rates = start[1, YAW:].tolist()
         self._searched_for, self._lining_up, self._found = 0.0, True, False
