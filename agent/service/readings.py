@@ -23,6 +23,7 @@ def telemetry(commander: Commander) -> dict[str, Any]:
     error = math.dist(position, setpoint.position) if setpoint else 0.0
     if executor := phase.executor:
         error = executor.tracking.error(drone)
+    duration = mission.plan.duration if mission and not mission.plan.follow else None
     progress, placed = commander.queue.progress, phase.placed
     return {
         "state": commander.state.value,
@@ -35,7 +36,7 @@ def telemetry(commander: Commander) -> dict[str, Any]:
         "wanted_scale": commander.scale,
         "plan_origin": placed and _rounded(_from_takeoff(context, placed.frame.offset)),
         **_extras(executor),
-        "time_left": round((1 - progress) * mission.plan.duration, 1) if mission else None,
+        "time_left": round((1 - progress) * duration, 1) if duration else None,
         "attitude": _rounded(drone.attitude, 4) if drone.attitude else None,
         "heading_deg": heading_deg(drone) if drone.attitude else None,
         "gimbal_pitch_deg": None if pitch is None else round(math.degrees(pitch), 1),

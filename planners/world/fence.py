@@ -1,6 +1,7 @@
 """The geofence: as users write it (`Geofence`), and in local metres for checking (`Fence`)."""
 
 import math
+import threading
 from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple, Self
 
@@ -17,6 +18,8 @@ MAX_ZONES = 200
 # A path drawn along the fence itself must not be refused for its rounding errors.
 _ON_THE_LINE = 1e-4
 _DEPTHS_MEASURED = 5000
+# GEOS builds a prepared shape's index as it is used, and a search shares it with the flight loop.
+_INDEXING = threading.Lock()
 
 _Floats = NDArray[np.float64]
 
@@ -168,21 +171,14 @@ class PolygonZone:
     shape: Any
 
     def room(self, spots: _Floats) -> _Floats:
-        import shapely
-
-        shapely.prepare(self.shape)
-        allowed = shapely.contains_xy(self.shape, *spots.T) == self.inside
-        return np.where(allowed, 1.0, -1.0) * self._depths(spots)
+        return np.where(self._allows(spots), 1.0, -1.0) * self._depths(spots)
 
     def corners(self) -> _Floats:
         """In order, with the first again at the end."""
         return np.array(self.shape.exterior.coords)
 
     def deepest(self, track: _Floats) -> _Deepest:
-        import shapely
-
-        shapely.prepare(self.shape)  # once: the index stays with the shape, but is not pickled
-        strays = np.flatnonzero(shapely.contains_xy(self.shape, *track.T) != self.inside)
+        strays = np.flatnonzero(~self._allows(track))
         strays = strays[:: len(strays) // _DEPTHS_MEASURED + 1]
         found = _Deepest(0, 0)
         if len(strays):
@@ -191,6 +187,13 @@ class PolygonZone:
         if found.depth > _ON_THE_LINE or len(track) == 1:
             return found
         return self._deepest_between(track)
+
+    def _allows(self, spots: _Floats) -> NDArray[np.bool_]:
+        import shapely
+
+        with _INDEXING:
+            shapely.prepare(self.shape)  # once: the index stays with the shape, but is not pickled
+            return np.asarray(shapely.contains_xy(self.shape, *spots.T) == self.inside)
 
     def _deepest_between(self, track: _Floats) -> _Deepest:
         """Where a step cuts across the outline although both its ends are clear."""

@@ -2,6 +2,7 @@
 
 import math
 import random
+import traceback
 from collections import Counter
 from typing import NamedTuple
 
@@ -75,7 +76,10 @@ def flown(seed):
 
 
 def fly(seed, folder):
-    crew, offences, tally = flown(seed)
+    try:
+        crew, offences, tally = flown(seed)
+    except AssertionError:  # one flight must not end a campaign
+        return Verdict([f"seed {seed}: {traceback.format_exc(limit=-2)}"], Counter(flights=1))
     rig, disturbed = crew.rig, not tally["undisturbed"]
     offences += judge_truth(crew.record)
     for number, entries in enumerate(rig.storage.flights):

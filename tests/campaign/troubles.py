@@ -56,7 +56,7 @@ def _sequence(crew, chance):
 
 def _late_command(crew, chance):
     rig = crew.rig
-    old = rig.published("state")[:-1]
+    old = [each for each in rig.published("state") if each["token"] != rig.token]
     stale = {"token": chance.choice(old)["token"]}, {"as_of": rig.telemetry["time"] - 30}
     assert not rig.ask(chance.choice(["start", "resume"]), **chance.choice(stale))["ok"]
 

@@ -19,7 +19,8 @@ MISSIONS = sorted(f for f in EXAMPLES.rglob("*.*") if f.suffix not in _NO_MISSIO
 def test_every_example_plans(file):
     mission = load_mission(file)
     vehicle = EXAMPLES / "vehicles/racer.toml" if mission.kind in ("race", "freestyle") else "x500"
-    assert plan(mission, load_vehicle(vehicle)).summary()["length"] > 1
+    flight = plan(mission, load_vehicle(vehicle))
+    assert flight.follow or flight.summary()["length"] > 1
 
 
 @pytest.mark.parametrize("file", sorted(EXAMPLES.rglob("*.toml")), ids=lambda file: file.name)

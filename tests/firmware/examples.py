@@ -6,7 +6,9 @@ from planners.world.geo import first_geographic, to_local
 from testbed.agile_cases import EXAMPLES
 
 NAMES = sorted(
-    each.name for each in EXAMPLES.iterdir() if each.suffix in (".json", ".yaml", ".plan", ".csv")
+    each.name
+    for each in EXAMPLES.iterdir()
+    if each.suffix in (".json", ".yaml", ".plan", ".csv") and each.stem != "follow"
 )
 
 

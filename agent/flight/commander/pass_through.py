@@ -27,13 +27,14 @@ class PassThrough:
     def __init__(self) -> None:
         self._waiting: _Waiting | None = None
         self._request: ModeRequest | None = None
+        self._lands_when_critical = False  # it holds in place of a return that was wanted
 
     def comes_down_by_itself(self, drone: DroneState) -> bool:
         asked = self._request is not None and self._request.wanted is drone.mode
         return drone.coming_down and not asked
 
-    def ask(self, context: FlightContext, command: str, *, has_token: bool) -> None:
-        """Raises RefusedError."""
+    def ask(self, context: FlightContext, command: str, *, has_token: bool) -> list[str]:
+        """Returns what to tell the operator. Raises RefusedError."""
         drone = context.drone
         if not (drone.connected(context.now) or drone.catching_up(context.now)):
             raise not_in_control("no autopilot is heard")
@@ -46,9 +47,26 @@ class PassThrough:
                 f"`{command}` must echo that of the latest `state`",
                 field="token",
             )
-        if command == "return":
-            _refuse_blocked_return(context)
+        if command == "return" and drone.airborne:
+            return self.return_unless_blocked(context)
         self.request(context, _MODES[command] if drone.airborne else Mode.LAND)
+        return []
+
+    def return_unless_blocked(self, context: FlightContext) -> list[str]:
+        """Without a position nothing is known, and the autopilot's Return is all that there is."""
+        drone, site = context.drone, context.site
+        known = site is not None and drone.located(context.now)
+        blockage = ReturnPath(site, drone).blockage(drone.position) if site and known else None
+        if not (blockage and blockage.is_solid):
+            self.request(context, Mode.RETURN)
+            return []
+        self.request(context, Mode.HOLD)
+        self._lands_when_critical = True
+        words = Cause.RETURN_BLOCKED.explained(
+            f"{blockage.words}, and Skyrail is not flying the drone"
+        )
+        context.announce("failsafe", words, cause="return_blocked", response="hold")
+        return [f"{words}. It holds, and lands here once the battery is nearly empty"]
 
     def ask_once_heard(self, context: FlightContext, command: str, *, has_token: bool) -> str:
         """For a daemon that has only just started. Returns what to tell the operator."""
@@ -59,22 +77,28 @@ class PassThrough:
         return f"{unheard}: `{command}` is passed on if a flying one is within {_PATIENCE:g} s"
 
     def request(self, context: FlightContext, mode: Mode) -> None:
+        self._lands_when_critical &= mode is Mode.HOLD
         self._waiting = _Waiting(mode, context.now + _PATIENCE, context.drone.coming_down)
         self.tick(context)
 
     def cancel(self) -> None:
         self._waiting = self._request = None
+        self._lands_when_critical = False
 
     def tick(self, context: FlightContext) -> None:
         drone = context.drone
         if math.isfinite(drone.heartbeat_time) and not drone.armed:
             self.cancel()
+        battery = context.estimates.battery
+        if self._lands_when_critical and battery.after_landing < battery.critical:
+            self.request(context, Mode.LAND)
+            return
         if self._waiting:
             self._begin(context, self._waiting)
         if (request := self._request) is None:
             return
         if drone.piloted or request.overruled(drone):
-            self._request = None
+            self._request, self._lands_when_critical = None, False
             return
         request.pursue(drone, context.now, lambda: context.send(request.wanted))
         if request.timed_out(context.now):
@@ -98,20 +122,6 @@ class PassThrough:
         self._waiting = None
         if obstacle:
             context.fail(Cause.MODE_REFUSED, f"{waiting.mode.value} was not asked for: {obstacle}")
-
-
-def _refuse_blocked_return(context: FlightContext) -> None:
-    """Without a position nothing is known, and the autopilot's Return is all that there is."""
-    drone, site = context.drone, context.site
-    if site is None or not (drone.airborne and drone.located(context.now)):
-        return
-    blockage = ReturnPath(site, drone).blockage(drone.position)
-    if blockage and blockage.is_solid:
-        raise RefusedError(
-            "obstacle",
-            f"{blockage.words}, and Skyrail is not flying the drone",
-            remedy="use `land` or the transmitter, or `start` and then `return`",
-        )
 
 
 def not_in_control(reason: str) -> RefusedError:

@@ -193,6 +193,8 @@ class Commander:
                 context.send(Setpoint(drone.position_at(now), drone.yaw))
             if phase.arming:
                 context.send(SwitchCommand.DISARM)
+            elif phase.response is Response.RETURN and phase.state is State.RETURNING:
+                self._fall_back_on_return(context)
             else:
                 self._pass_through.request(context, Mode.HOLD if drone.airborne else Mode.LAND)
         elif was_fault:
@@ -200,6 +202,13 @@ class Commander:
         with contextlib.suppress(Exception):  # the error may lie in these
             phase.leave(context)
             self.queue.set_running(None)
+
+    def _fall_back_on_return(self, context: FlightContext) -> None:
+        try:
+            self._pass_through.return_unless_blocked(context)
+        except Exception as error:  # the error may lie in the check of that way
+            log_failure("checking the return", error)
+            self._pass_through.request(context, Mode.HOLD)
 
     def take_outputs(self) -> list[Output]:
         messages, self._outputs.messages = self._outputs.messages, []
@@ -341,8 +350,7 @@ class Commander:
         stranded = self._left_by_failsafe and not self.comes_down_by_itself
         if command == "abort" or not drone.armed or (phase.piloted and not stranded):
             raise not_in_control(self.reason or self.state)
-        self._pass_through.ask(self.context, command, has_token=has_token)
-        return []
+        return self._pass_through.ask(self.context, command, has_token=has_token)
 
     def refuse_motion_while_shutting_down(self) -> None:
         if self.health.shutting_down:

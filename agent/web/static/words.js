@@ -21,6 +21,7 @@ const REASONS = {
   upload: "a mission was uploaded",
   start: "the operator started the mission",
   stop: "the operator asked for a stop",
+  goto: "the operator sent it there",
   resume: "the operator resumed the mission",
   abort: "the operator dropped the mission",
   return: "the operator asked for a return",
@@ -68,7 +69,8 @@ export function status(drone, link) {
   }
   const warnings = state === "ready" ? drone.plan?.summary?.warnings : null;
   if (warnings?.length) return { title: `Ready, with ${warningCount(warnings)}`, detail, tone: "warn" };
-  return { title: stateName(state), detail, tone: lookUp(STATES, state)?.[1] };
+  const title = state === "approaching" && reason === "goto" ? "Flying to a goal" : stateName(state);
+  return { title, detail, tone: lookUp(STATES, state)?.[1] };
 }
 
 export const warningCount = ({ length }) => (length === 1 ? "a warning" : `${length} warnings`);
@@ -86,10 +88,7 @@ export function planSummary(summary, preview) {
   return [
     summary.warnings.map((warning) => h("p", { class: "note warn" }, sentence(warning))),
     facts([
-      ["Duration", duration(summary.duration)],
-      ["Length", metres(summary.length)],
-      ["Top speed", measure(summary.top_speed, "m/s")],
-      ["Highest", metres(summary.highest_point)],
+      ...(summary.kind === "follow" ? followFacts(summary) : pathFacts(summary)),
       ["Lap time", summary.lap_time && measure(summary.lap_time, "s", 2)],
       ["Largest miss", summary.keyframe_misses && measure(Math.max(...summary.keyframe_misses), "m", 2)],
       ["Longest stop", summary.worst_stopping_time && measure(summary.worst_stopping_time, "s")],
@@ -101,6 +100,19 @@ export function planSummary(summary, preview) {
     limits.length > 0 && h("p", { class: "note" }, `${retimed}Slowed for ${limits.join(", ")}.`),
   ];
 }
+
+const pathFacts = (summary) => [
+  ["Duration", duration(summary.duration)],
+  ["Length", metres(summary.length)],
+  ["Top speed", measure(summary.top_speed, "m/s")],
+  ["Highest", metres(summary.highest_point)],
+];
+
+const followFacts = ({ offset, keep_away: keepAway }) => [
+  ["Duration", "until it is stopped"],
+  ["From the subject", metres(Math.hypot(...offset))],
+  ["Keeps away", metres(keepAway)],
+];
 
 const scanNote = ({ photos, free_space: space }) =>
   `${photos} photos. The mesh is purple where they cover it least, and yellow where most. Free space: ${space}.`;

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+from agent.flight.execution.executor import MissionExecutor
 from agent.sim import faults
 from planners import load_vehicle, parse_mission, plan
 from testbed.rig import Rig
@@ -209,10 +210,31 @@ def test_after_a_fault_return_is_passed_on_unless_it_would_hit_something(solid):
     rig.run(1.5, frozen=True)
     rig.run(1.2)
     assert rig.state == "fault"
-    reply = rig.ask("return")
+    reply = rig.do("return")
     rig.run(2)
-    assert (reply["ok"], rig.truth.mode) == ((False, "hold") if solid else (True, "return"))
-    assert not solid or "inside obstacles[0]" in reply["error"]["message"]
+    assert rig.truth.mode == ("hold" if solid else "return")
+    assert ("inside obstacles[0]" in str(reply.get("warnings"))) == solid
+
+
+@pytest.mark.parametrize("solid", [True, False])
+def test_an_error_on_the_way_ends_in_the_autopilots_return_or_in_a_hold_and_a_landing(
+    solid, monkeypatch
+):
+    bounds = {"obstacles": [TOWER]} if solid else {"geofence": {"ceiling": 12}}
+    rig = at_the_end(on_finish="return", options={"parameters": {"COM_LOW_BAT_ACT": 0}}, **bounds)
+    rig.until(lambda: rig.events("return"))
+    with monkeypatch.context() as patch:
+        patch.setattr(MissionExecutor, "advance", lambda *_: 1 / 0)
+        rig.until("fault", 1)
+    rig.run(5)
+    assert (rig.truth.mode, "return_blocked" in rig.causes()) == (
+        "hold" if solid else "return",
+        solid,
+    )
+    rig.sim.inject(faults.BatteryDrop(percent=8.0))
+    rig.until(lambda: not rig.truth.armed)
+    assert rig.truth.position[0] == pytest.approx(60 * solid, abs=1)
+    assert rig.truth.battery > 2
 
 
 def test_the_obstacles_outlast_an_abort_and_end_with_the_flight():
