@@ -64,6 +64,7 @@ class TelemetryDecoder:
         self._attitude_milliseconds = -1
         self._estimator_valid: bool | None = None
         self._home: Fields | None = None
+        self._home_is_placed = False
         drone.arming_mode, drone.lifting_mode = firmware.arming_mode, firmware.lifting_mode
         drone.takes_rates, drone.battery_counts_from_full = (
             firmware.takes_rates,
@@ -223,14 +224,14 @@ class TelemetryDecoder:
         )
         drone.fix = fix = GeoReference(lat, lon, fields["alt"] / 1000, (east, north, up))
         drone.fixed_at, drone.above_home = now, fields["relative_alt"] / 1000
-        if self._home is not None:
-            home, self._home = self._home, None
+        if (home := self._home) and not self._home_is_placed:
+            self._home_is_placed = True
             origin = Origin(lat=home["latitude"] / 1e7, lon=home["longitude"] / 1e7)
             position = PlanFrame.about(origin, fix, up - drone.above_home).offset
             drone.home = GeoReference(origin.lat, origin.lon, fix.amsl - drone.above_home, position)
 
     def on_home_position(self, fields: Fields, now: float) -> None:
-        self._home = fields
+        self._home, self._home_is_placed = fields, False
 
     def _may_be_overtaken(self, state: tuple[int, bool], now: float) -> bool:
         if state == self._mode_and_arming:
@@ -291,6 +292,7 @@ class TelemetryDecoder:
         if jump < noise:
             return position
         drone.jumps.append(jump)
+        self._home_is_placed = False  # a Return now ends that far from where it would have
         drone.estimator = drone.estimator.moved(position, to=(east, north, up))
         return east, north, up
 

@@ -14,8 +14,8 @@ TOLERANCE = 1.001
 # Attitude is differentiated twice over whole ticks, which is less exact than the rest.
 ROUGH_TOLERANCE = 1.02
 LONGEST_STOP = 15.0  # s
-# The mode that each command may ask for without a start. On the ground it is Land.
-PASSED_ON = {"stop": "hold", "return": "return", "land": "land"}
+# The modes that each command may ask for without a start, besides Land. A blocked return holds.
+PASSED_ON = {"stop": ("hold",), "return": ("return", "hold"), "land": ()}
 
 
 def read_log(path):
@@ -101,10 +101,12 @@ def _unasked_motion(log):
         ((each["index"], channel, each) for channel in log for each in log[channel]),
         key=lambda record: record[0],
     )
-    allowed, stop_asked_at, must_rest, passed_on, flies_home = False, None, False, None, False
+    allowed, stop_asked_at, must_rest, passed_on, flies_home = False, None, False, (), False
     for _, channel, record in records:
-        if channel == "command":
-            passed_on = PASSED_ON.get(record["command"], passed_on)
+        if channel == "command" and record["command"] == "nudge":
+            continue
+        if channel == "command" and record["command"] in PASSED_ON:
+            passed_on = (*PASSED_ON[record["command"]], "land")
         if channel == "command" and record["command"] in ("start", "resume", "speed", "goto"):
             allowed |= record["command"] == "start"
             stop_asked_at, must_rest = None, False
@@ -121,7 +123,7 @@ def _unasked_motion(log):
             flies_home = False
             allowed &= record["state"] not in ("pilot", "fault", "ready", "idle")
             must_rest |= record["state"] in ("stopped", "holding", "returning", "landing")
-        elif channel == "order" and record["order"] in (passed_on, passed_on and "land"):
+        elif channel == "order" and record["order"] in passed_on:
             continue
         elif channel in ("setpoint", "order") and not allowed:
             yield f"a {channel} without a start at {record['at']:.2f} s"
@@ -144,8 +146,10 @@ def _outside_fences(log, flight):
         if (fence := flight[name]) is None:
             continue
         floor_binds = on_the_plan
-        if flight["kind"] == "follow":  # which begins wherever the drone is
-            floor_binds = np.maximum.accumulate(points[:, 2] >= (fence["floor"] or 0))
+        if flight["kind"] == "follow":  # each stream of which begins wherever the drone is
+            cuts = np.flatnonzero(np.diff([each["at"] for each in log["setpoint"]]) > 0.45) + 1
+            above = np.split(points[:, 2] >= (fence["floor"] or 0), cuts)
+            floor_binds = np.concatenate([np.maximum.accumulate(each) for each in above])
         for what, depth in fence_depths(fence, points, floor_binds).items():
             if np.max(depth) > 0.02:
                 yield f"a setpoint {np.max(depth):.2f} m beyond the {name}'s {what}"

@@ -12,7 +12,7 @@ from agent.flight.mission.placed import PlacedMission
 from agent.flight.mission.planned import polyline_of
 from agent.flight.mission.return_path import ReturnPath
 from agent.flight.rate_control import preflight
-from agent.flight.types.drone_state import DroneState
+from agent.flight.types.drone_state import DroneState, Mode
 from agent.flight.types.refusal import RefusedError
 from agent.flight.types.settings import FlightSettings
 from planners.base.compiled import Floats
@@ -24,6 +24,7 @@ from planners.world.surroundings import Surroundings
 
 _MAX_SPEED_AT_START = 1.0  # m/s
 _MAX_MOVE_DURING_CHECKS = 1.0  # m
+_TOUCHDOWN_HEIGHT, _SINKING = 1.0, 0.3  # m, m/s
 _TAKE_OFF_SECONDS = 5.0
 _LONGEST_DETOUR = 4.0  # times the straight way home
 _LIFT_OFF_HEIGHTS = (1.5, 2.5)  # m: out of ground effect, and brief, as no scale applies to it
@@ -46,12 +47,23 @@ def check_drone(drone: DroneState, now: float, *, may_move: bool = False) -> Non
             "not_armable",
             f"the autopilot's pre-arm checks fail: a ground station lists them.{said}",
         )
+    if _is_touching_down(drone):
+        raise RefusedError(
+            "moving", "the drone is touching down", remedy="let it land, and start from the ground"
+        )
     if drone.speed > _MAX_SPEED_AT_START and not may_move:
         raise RefusedError(
             "moving",
             f"the drone is moving at {drone.speed:.1f} m/s",
             remedy="bring it to a hover first",
         )
+
+
+def _is_touching_down(drone: DroneState) -> bool:
+    if not drone.airborne or drone.mode is Mode.OFFBOARD:
+        return False
+    lands = drone.mode in (Mode.LAND, Mode.RETURN) or drone.velocity[UP] < -_SINKING
+    return lands and abs(drone.above_home) < _TOUCHDOWN_HEIGHT
 
 
 def lift_off_height(placed: PlacedMission) -> float:

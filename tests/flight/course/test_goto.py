@@ -340,3 +340,22 @@ class TestStartNow:
 
     def test_on_the_ground_it_is_a_plain_start(self):
         assert Rig().fly(now=True).state == "flying"
+
+
+@BOTH
+@pytest.mark.parametrize("how", ["goto", "start now", "start after a restart"])
+def test_a_drone_that_is_touching_down_is_left_to_land(autopilot, how):
+    rig = cruising(autopilot=autopilot)
+    rig.do("land")
+    if how == "start after a restart":
+        rig.until(lambda: rig.truth.mode == "land")
+        rig.restart()
+        rig.run(3)
+        rig.upload(fast())
+    rig.until(lambda: rig.truth.position[2] < 0.3, 60)
+    if how == "goto":
+        reply = rig.ask("goto", position=[50, 20, 6])
+    else:
+        reply = rig.ask("start", now=True)
+    assert "touching down" in reply["error"]["message"]
+    rig.until(lambda: not rig.truth.armed)

@@ -272,3 +272,14 @@ def test_a_start_counts_the_real_way():
 
     assert starts(_behind_a_long_zone() | {"geofence": None})
     assert not starts(_behind_a_long_zone())
+
+
+@BOTH
+def test_after_a_jump_of_the_estimate_it_checks_where_the_autopilot_now_takes_home_to_be(autopilot):
+    mast = {"base": [0, -9, 0], "radius": 1, "height": 12}
+    rig = at_the_end(autopilot, obstacles=[mast], clearance=2)
+    rig.sim.inject(faults.EstimatorJump(shift=(0.0, 9.0, 0.0)))
+    rig.run(0.3)
+    rig.do("return")
+    rig.run(90)
+    assert nearest(rig, [mast]) > 1.5
