@@ -46,6 +46,7 @@ def shot_fields(recording: Recording, first: float | None, last: float | None) -
     ]
     return {
         "kind": "shot",
+        "sampled": True,
         "keyframes": keyframes,
         "import_warnings": _warnings(recording, times, flown),
     }

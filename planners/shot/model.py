@@ -42,6 +42,9 @@ class Shot(MissionBase):
     keep_timing: Annotated[bool, Field(strict=True)] = Field(
         False, description="Refuse a shot that is too fast, in place of slowing it."
     )
+    sampled: Annotated[bool, Field(strict=True)] = Field(
+        False, description="The keyframes are samples of a smooth motion, as from a flight's log."
+    )
     subject: Subject | None = None
 
     def subject_rules(self) -> SubjectRules | None:
@@ -58,6 +61,8 @@ class Shot(MissionBase):
     @model_validator(mode="after")
     def _check_times(self) -> Self:
         check_keyframe_times([frame.t for frame in self.keyframes], MIN_INTERVAL)
+        if self.sampled and (self.easing.position or self.easing.look_at):
+            raise ValueError("easing: a `sampled` shot has its pace in its times: remove either")
         self._check_easing("position")
         self._check_easing("look_at")
         return self

@@ -66,6 +66,8 @@ def design(shot: Shot, context: PlanningContext) -> DesignedFlight:
 def _track(shot: Shot, name: Literal["position", "look_at"], context: PlanningContext) -> Track:
     points = resolve([getattr(frame, name) for frame in shot.keyframes], context.origin)
     times, progress = np.array(shot.schedule(name)).T
+    if shot.sampled:
+        return Track.sampled(points, _on_clock(shot, times))
     return Track.through(points, _on_clock(shot, times), progress)
 
 

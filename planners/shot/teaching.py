@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, sparse
 from scipy.linalg import solveh_banded
-from scipy.spatial import KDTree
 
 from planners.base.compiled import Floats, Integers
 from planners.base.errors import MissionError
@@ -25,12 +24,13 @@ _CALM = 0.7  # s over which a wobble is averaged, to tell a wait
 _WAIT_RADIUS, _WAIT_ANGLE = 0.3, math.radians(4)
 _LONGEST_PAUSE = 0.7  # s
 # How far the smooth path and aim may stray from the flown ones, and the shot from the smooth ones.
-_SMOOTHING_ERROR, _KEYFRAME_ERROR = 0.36, 0.08  # m
+_SMOOTHING_ERROR, _KEYFRAME_ERROR = 0.33, 0.05  # m
 _AIM_SMOOTHING_ERROR, _AIM_KEYFRAME_ERROR = math.radians(4), math.radians(1.5)
 _STIFFNESS = (0.9 / STEP) ** 6  # leaves out what swings to and fro within 5 s
 _FIRST_SPACING, _CLOSEST = 40, 2  # steps between keyframes
+_REST = 15  # steps of standing still at either end, in which the smooth path sets off and stops
+_SLIP = 4  # steps by which the smooth path may be early or late
 _SIGHT = 20.0  # m to the target
-_DENSE = 0.04  # m
 
 
 class Keyframes(NamedTuple):
@@ -47,6 +47,7 @@ def keyframes_for(flown: Floats, *, has_heading: bool) -> Keyframes:
             "the drone hardly moves or turns in this part of the flight",
             remedy="choose another with --from and --to",
         )
+    poses = np.pad(poses, ((_REST, _REST), (0, 0)), mode="edge")
     path = _smoothest(poses[:, : UP + 1], _SMOOTHING_ERROR)
     aim = poses[:, YAW:] if has_heading else np.column_stack([_ahead(path), poses[:, PITCH]])
     yaw, pitch = _smoothest(aim, _AIM_SMOOTHING_ERROR).T
@@ -86,13 +87,27 @@ def _smoothest(values: Floats, error: float) -> Floats:
     form = _STIFFNESS * (jerk.T @ jerk)
     bands = np.array([np.pad(form.diagonal(offset), (0, offset)) for offset in range(4)])
     weights, relative = np.ones(count), values - values[0]
+    weights[:3] = weights[-3:] = 1e3 * _STIFFNESS  # at rest
     while True:
         weighted = np.vstack([bands[0] + weights, bands[1:]])
         smooth = solveh_banded(weighted, weights[:, None] * relative, lower=True)
-        errors = np.linalg.norm(smooth - relative, axis=1) / error
+        errors = np.maximum(_off_track(smooth, relative), _off_track(relative, smooth)) / error
         if errors.max() <= 1:
             return np.asarray(smooth + values[0])
         weights *= np.where(errors > 0.95, 1.5 * errors.clip(1, 4), 1.0)
+
+
+def _off_track(points: Floats, track: Floats) -> Floats:
+    """How far each point is from the track at about its time: a log's clock is uneven."""
+    starts, legs, rows = track[:-1], np.diff(track, axis=0), np.arange(len(points))
+    distances = np.full(len(points), np.inf)
+    for shift in range(-_SLIP, _SLIP):
+        near = (rows + shift).clip(0, len(legs) - 1)
+        offset, leg = points - starts[near], legs[near]
+        along = np.sum(offset * leg, axis=1) / np.maximum(np.sum(leg * leg, axis=1), 1e-12)
+        off = np.linalg.norm(offset - along.clip(0, 1)[:, None] * leg, axis=1)
+        distances = np.minimum(distances, off)
+    return distances
 
 
 def _ahead(path: Floats) -> Floats:
@@ -112,14 +127,12 @@ def _keyframes(path: Floats, axes: Floats) -> Integers:
     chosen = (
         np.linspace(0, steps[-1], math.ceil(steps[-1] / _FIRST_SPACING) + 1).round().astype(int)
     )
-    smooth = KDTree(_densely(path))
     while len(chosen) <= MAX_KEYFRAMES:
-        progress = np.arange(float(len(chosen)))
         camera, target = (
-            Track.through(points[chosen], times[chosen], progress).at(times)[:, 0]
+            Track.sampled(points[chosen], times[chosen]).at(times)[:, 0]
             for points in (path, path + _SIGHT * axes)
         )
-        apart = np.maximum(smooth.query(camera)[0], KDTree(_densely(camera)).query(path)[0])
+        apart = np.linalg.norm(camera - path, axis=1)
         sight = (target - camera) / np.linalg.norm(target - camera, axis=1, keepdims=True)
         strays = (apart > _KEYFRAME_ERROR) | (
             np.linalg.norm(sight - axes, axis=1) > _AIM_KEYFRAME_ERROR
@@ -132,9 +145,3 @@ def _keyframes(path: Floats, axes: Floats) -> Integers:
         f"the flight needs more than the {MAX_KEYFRAMES:,} keyframes that a shot may have",
         remedy="choose a part of it with --from and --to",
     )
-
-
-def _densely(track: Floats) -> Floats:
-    along = np.append(0, np.cumsum(np.linalg.norm(np.diff(track, axis=0), axis=1)))
-    places = np.union1d(along, np.arange(0, along[-1], _DENSE))
-    return np.column_stack([np.interp(places, along, axis) for axis in track.T])

@@ -77,6 +77,17 @@ def through_points(points: Floats) -> Curve:
     return Curve(shape, parameter, progress.ravel(), ends.ravel(), float(excursion))
 
 
+def through_samples(points: Floats, times: Floats) -> Curve:
+    """Plain minimum snap by time, which here also stands for distance. `times` begin at 0."""
+    at_rest = np.zeros((len(times), 4), dtype=np.bool_)
+    at_rest[[0, -1]] = True
+    shape = minimum_snap(times, np.ascontiguousarray(points), pinned=at_rest)
+    identity = Spline(times[[0, -1]], np.array([[[0.0, 1.0]]]))
+    offsets = _offsets(shape.coefficients, np.diff(times))
+    excursion = _strays(offsets, offsets[..., -1])[0].max()
+    return Curve(shape, identity, np.arange(float(len(times))), times, float(excursion))
+
+
 def _merge_repeats(points: Floats) -> Floats:
     if np.all(np.linalg.norm(np.diff(points, axis=0), axis=1) >= SAME_POINT):
         return points

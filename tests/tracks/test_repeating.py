@@ -41,6 +41,10 @@ def apart(points, track):
     return KDTree(dense).query(points)[0].max()
 
 
+def typical_jerk(at):
+    return np.sqrt(np.mean(np.sum(np.diff(at.acceleration, axis=0) ** 2, axis=1))) / 0.005
+
+
 @pytest.mark.parametrize(("seed", "kind"), list(enumerate(WRITERS)))
 def test_it_repeats_the_path_and_the_aim_without_the_waiting_and_the_wobble(tmp_path, kind, seed):
     flown, calm = by_hand(seed), by_hand(wobble=0)
@@ -51,13 +55,16 @@ def test_it_repeats_the_path_and_the_aim_without_the_waiting_and_the_wobble(tmp_
     assert 30 < flight.duration < 90 - WAITING + 8
     assert at.acceleration.std() < 0.4 * (100 * np.diff(airborne, 2, axis=0)).std()
     assert apart(at.position, calm[:, 1:4]) < 0.4
+    assert typical_jerk(at) < 1
     if kind != "gpx":
         aims = np.column_stack([np.unwrap(at.heading_deg, period=360), at.gimbal_pitch_deg])
         assert apart(np.hstack([at.position, aims / 10]), calm[:, 1:] / [1, 1, 1, 10, 10]) < 0.5
         assert np.ptp(aims[:, 0]) == pytest.approx(210, abs=5)
 
 
-def test_a_flight_in_the_simulator_is_repeated_from_its_log_at_another_speed(tmp_path):
+# The autopilot itself is over half a metre off its setpoints in the corner at the higher speed.
+@pytest.mark.parametrize(("scale", "allowed"), [(1.0, 0.5), (1.5, 0.8)])
+def test_a_flight_in_the_simulator_is_repeated_from_its_log(tmp_path, scale, allowed):
     points = [[2, 3, 5], [25, 12, 9], [10, 30, 6]]
     keyframes = [
         {"t": 9 * n, "position": at, "look_at": [12, 14, 0]} for n, at in enumerate(points)
@@ -73,12 +80,15 @@ def test_a_flight_in_the_simulator_is_repeated_from_its_log_at_another_speed(tmp
     writer.write(first.storage.flights[-1])
     writer.close()
     second.fly(converted(writer.path), progress=0.0)
-    second.do("speed", scale=1.5)
+    second.do("speed", scale=scale)
     second.track = []
     airborne = 0.02 * sum(truth.position[2] > 1.5 for truth in first.track)
-    assert second.until("holding") < second.service.queue.mission.plan.duration < airborne - 18
+    flight = second.service.queue.mission.plan
+    assert flight.duration < airborne - 18
+    assert second.until("holding") == pytest.approx(flight.duration / scale, abs=3)
     tracks = [np.array([truth.position for truth in rig.track]) for rig in (second, first)]
-    assert apart(*tracks) < 0.5
+    assert apart(flight.sample(np.arange(0, flight.duration, 0.02)).position, tracks[1]) < 0.5
+    assert apart(*tracks) < allowed
 
 
 def test_from_and_to_choose_a_part(tmp_path):
@@ -142,6 +152,7 @@ def test_a_real_flight_is_repeated_within_half_a_metre(name):
     flown = recording.positions[:, 1:]
     assert apart(at.position, flown) < 0.5
     assert apart(flown[flown[:, 2] > 2], at.position) < 0.5
+    assert typical_jerk(at) < 2
 
 
 @pytest.mark.corpus

@@ -353,9 +353,6 @@ def test_a_drone_that_is_touching_down_is_left_to_land(autopilot, how):
         rig.run(3)
         rig.upload(fast())
     rig.until(lambda: rig.truth.position[2] < 0.3, 60)
-    if how == "goto":
-        reply = rig.ask("goto", position=[50, 20, 6])
-    else:
-        reply = rig.ask("start", now=True)
+    reply = rig.ask("goto", position=[50, 20, 6]) if how == "goto" else rig.ask("start", now=True)
     assert "touching down" in reply["error"]["message"]
     rig.until(lambda: not rig.truth.armed)
