@@ -7,6 +7,8 @@ no code with the planners: the vehicle's figures are all that it takes from them
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from testbed.oracle_rotors import hover_of, thrusts_for
+
 GRAVITY = 9.81
 TOLERANCE = 1.001
 
@@ -38,9 +40,6 @@ def observe(flight, times):
     thrust = np.sum(force * up, axis=1)
     inertia = np.array(vehicle.inertia)
     torque = inertia * spin + np.cross(rate, inertia * rate)
-    # Front left, front right, rear right, rear left. A rotor turns the body against its spin.
-    ahead, left = np.array([[1, 1, -1, -1], [1, -1, -1, 1]]) * vehicle.arm_length / np.sqrt(2)
-    mixer = [np.ones(4), left, -ahead, vehicle.torque_coefficient * np.array([1, -1, 1, -1])]
     yaw = np.unwrap(np.arctan2(axes[..., 1, 0], axes[..., 0, 0]), axis=0)
     camera = at.camera.reshape(5, count, 3)
     pitch = np.arctan2(camera[..., 2], camera[..., 0] * np.cos(yaw) + camera[..., 1] * np.sin(yaw))
@@ -51,7 +50,7 @@ def observe(flight, times):
         "tilt": np.arccos(up[:, 2].clip(-1, 1)),
         "yaw_rate": _derivatives(yaw)[0],
         "body_rate": rate,
-        "rotor_thrust": np.linalg.solve(mixer, np.column_stack([thrust, torque]).T).T,
+        "rotor_thrust": thrusts_for(vehicle, np.column_stack([thrust, torque])),
         "gimbal_pitch": pitch[2],
         "gimbal_rate": _derivatives(pitch)[0],
     }
@@ -63,7 +62,7 @@ def peak_usage(flight, count=4000):
     seen = observe(flight, np.linspace(0, flight.duration, count))
     velocity, acceleration = seen["velocity"], seen["acceleration"]
     assert seen["sideways_force"].max() < 1e-3 * vehicle.mass * GRAVITY, "attitude does not fit"
-    hover = vehicle.mass * GRAVITY / 4
+    hover = hover_of(vehicle)
     down, up = limits.vertical_acceleration or (None, None)
     demands = [
         ("horizontal_speed", np.hypot(*velocity[:, :2].T), limits.horizontal_speed),
@@ -126,9 +125,7 @@ def rates_and_rotors(force, yaw, times, vehicle):
     turn = axes[:-1].transpose(0, 2, 1) @ axes[1:]
     rates = (turn - turn.transpose(0, 2, 1))[:, [2, 0, 1], [1, 2, 0]] / 2 / np.diff(times)[:, None]
     spin, rate = np.diff(rates, axis=0) * 2 / (times[2:] - times[:-2])[:, None], rates[1:]
-    inertia, lever = np.array(vehicle["inertia"]), vehicle["arm_length"] / np.sqrt(2)
+    inertia = np.array(vehicle["inertia"])
     torque = inertia * spin + np.cross(rate, inertia * rate)
-    signs = np.array([[1, 1, 1, 1], [1, -1, -1, 1], [-1, -1, 1, 1], [1, -1, 1, -1]])
-    mixer = signs * np.array([1, lever, lever, vehicle["torque_coefficient"]])[:, None]
     wrench = np.column_stack([vehicle["mass"] * thrust[1:-1], torque])
-    return rates, np.linalg.solve(mixer, wrench.T).T
+    return rates, thrusts_for(vehicle, wrench)

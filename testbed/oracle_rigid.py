@@ -3,18 +3,16 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from testbed.oracle_rotors import effect_of, hover_of
+
 GRAVITY = np.array([0, 0, 9.81])
 TOLERANCE = 1.001
 
 
-def _slope(vehicle, wind, state, thrusts):
+def _slope(vehicle, effect, wind, state, thrusts):
     velocity, quaternion, rate = state[:, 3:6], state[:, 6:10], state[:, 10:]
     up = Rotation.from_quat(quaternion, scalar_first=True).apply([0, 0, 1])
-    # Front left, front right, rear right, rear left. A rotor turns the body against its spin.
-    ahead, left = np.array([[1, 1, -1, -1], [1, -1, -1, 1]]) * vehicle.arm_length / np.sqrt(2)
-    torque = thrusts @ np.column_stack(
-        [left, -ahead, vehicle.torque_coefficient * np.array([1, -1, 1, -1])]
-    )
+    torque = thrusts @ effect[1:].T
     push = up * thrusts.sum(axis=1, keepdims=True) / vehicle.mass
     scalar, vector, inertia = quaternion[:, :1], quaternion[:, 1:], np.array(vehicle.inertia)
     return np.hstack(
@@ -34,12 +32,15 @@ def drift(flight, window=0.1, steps=200):
     at, end = flight.sample(starts), flight.sample(starts + window)
     state = np.hstack([at.position, at.velocity, at.attitude, at.body_rate])
     times = starts + np.arange(2 * steps + 1)[:, None] * h / 2
-    thrusts = flight.sample(times).rotor_thrust.reshape(*times.shape, 4)
+    thrusts = flight.sample(times).rotor_thrust.reshape(*times.shape, -1)
+    effect = effect_of(flight.vehicle)
     for step in range(steps):
         slopes = [np.zeros_like(state)]
         for half in (0, 1, 1, 2):
             trial = state + half * h / 2 * slopes[-1]
-            slopes.append(_slope(flight.vehicle, flight.wind, trial, thrusts[2 * step + half]))
+            slopes.append(
+                _slope(flight.vehicle, effect, flight.wind, trial, thrusts[2 * step + half])
+            )
         state = state + h * (slopes[1] + 2 * slopes[2] + 2 * slopes[3] + slopes[4]) / 6
     flown, planned = (
         Rotation.from_quat(q, scalar_first=True) for q in (state[:, 6:10], end.attitude)
@@ -52,7 +53,7 @@ def drift(flight, window=0.1, steps=200):
 def assert_within_limits(flight, rate=2000):
     vehicle, limits = flight.vehicle, flight.vehicle.limits
     at = flight.sample(np.arange(0, flight.duration, 1 / rate))
-    hover, (down, up) = vehicle.mass * 9.81 / 4, limits.vertical_acceleration or (None, None)
+    hover, (down, up) = hover_of(vehicle), limits.vertical_acceleration or (None, None)
     upright = Rotation.from_quat(at.attitude, scalar_first=True).apply([0, 0, 1])[:, 2]
     demands = [
         (at.rotor_thrust - hover, vehicle.rotor_thrust[0] - hover),

@@ -24,7 +24,7 @@ class YawLead:
 
     def __init__(self, vehicle: Vehicle) -> None:
         # PX4's full yaw command moves each rotor by its whole thrust.
-        torque = 4 * vehicle.torque_coefficient * vehicle.rotor_thrust[1]
+        torque = vehicle.rotor_thrust[1] / float(abs(vehicle.allocation[:, 3]).max())
         self._full_acceleration = torque / vehicle.inertia[2]
         self._sent_at, self._rate = -math.inf, 0.0
         self._integrated = 0.0  # rad/s², which the loop's integrator gives by now

@@ -12,10 +12,12 @@ from planners.vehicle.rotation import axes as body_axes
 
 _SAMPLES, _ARROWS = 3000, 70
 _NAMES = ("east (m)", "north (m)", "up (m)")
-_SERIES = {
-    "body rates": ("roll", "pitch", "yaw"),
-    "rotor thrusts": ("front left", "front right", "rear right", "rear left"),
-}
+
+
+def _rotor_name(forward: float, left: float, spin: int) -> str:
+    ends, sides = ("rear", "", "front"), ("right", "", "left")
+    end, side = (int(np.sign(round(metres, 6))) + 1 for metres in (forward, left))
+    return " ".join(filter(None, [ends[end], sides[side], "↻" if spin > 0 else "↺"]))
 
 
 def draw(flight: AerobaticPlan) -> Figure:
@@ -27,6 +29,8 @@ def draw(flight: AerobaticPlan) -> Figure:
     wider = int(np.ptp(position[:, 1]) > 1.5 * np.ptp(position[:, 0]))
     _draw_path(figure.add_subplot(grid[0, 3:]), flight, times, [wider, 2], "from the side")
 
+    rotors = [_rotor_name(*each) for each in flight.vehicle.layout]
+    series = {"body rates": ["roll", "pitch", "yaw"], "rotor thrusts": rotors}
     found = {each.name: each for each in flight.quantities(times)}
     places = {
         "horizontal speed": grid[1, :2],
@@ -38,13 +42,13 @@ def draw(flight: AerobaticPlan) -> Figure:
     for name, place in places.items():
         panel, quantity = figure.add_subplot(place), found[name]
         lines = panel.plot(times, quantity.values, linewidth=1)
-        if name in _SERIES:
+        if name in series:
             panel.legend(
                 lines,
-                _SERIES[name],
+                series[name],
                 loc="lower right",
                 bbox_to_anchor=(1, 0.97),
-                ncols=4,
+                ncols=len(lines),
                 frameon=False,
             )
         draw_bounds(panel, quantity)

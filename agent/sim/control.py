@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agent.sim.physics import GRAVITY, PITCH, ROLL, YAW, attitude_of
+from agent.sim.physics import GRAVITY, MOST_ROTORS, attitude_of
 from agent.sim.vectors import Record, Vector, clamp, cross, inverse, normalised, rotate
 from planners.base.compiled import kernel
 
@@ -66,6 +66,11 @@ CONTROLLER = np.dtype(
         *((name, float) for name in CascadeGains._fields),
         ("min_rotor", float),
         ("max_rotor", float),
+        (
+            "mixer",
+            float,
+            (MOST_ROTORS, 4),
+        ),  # from thrust, and torques as in `levers`, to each rotor
         ("horizontal_integral", complex),
         ("vertical_integral", float),
         ("yaw_integral", float),
@@ -114,7 +119,7 @@ def demand_thrust(
         climb_error = body.velocity[2] - clamp(sink, -gains.max_climb, gains.max_descent)
         upward += climb_error * gains.vertical_velocity_p + gains.vertical_integral
 
-    full = 4 * gains.max_rotor / body.mass
+    full = body.rotors * gains.max_rotor / body.mass
     least, most = full * gains.min_throttle, full * gains.max_throttle
     tilt = math.atan2(abs(sideways), GRAVITY if gains.tilt_ignores_climb else upward)
     tilt = min(tilt, gains.max_tilt)
@@ -160,20 +165,26 @@ def demand_rates(
 @kernel
 def command_rotors(gains: Record, body: Record, thrust: Vector, rates: Vector, dt: float) -> None:
     """Share thrust and torque among the rotors. Yaw gets what the others leave."""
-    roll = body.inertia[0] * _RATE_GAIN[0] * (rates[0] - body.rates[0]) / (4 * body.lever)
-    pitch = body.inertia[1] * _RATE_GAIN[1] * (rates[1] - body.rates[1]) / (4 * body.lever)
-    yaw = body.inertia[2] * _RATE_GAIN[2] * (rates[2] - body.rates[2]) / (4 * body.yaw_lever)
-    low, high = gains.min_rotor, gains.max_rotor
+    roll = body.inertia[0] * _RATE_GAIN[0] * (rates[0] - body.rates[0])
+    pitch = body.inertia[1] * _RATE_GAIN[1] * (rates[1] - body.rates[1])
+    yaw = body.inertia[2] * _RATE_GAIN[2] * (rates[2] - body.rates[2])
+    low, high, mixer = gains.min_rotor, gains.max_rotor, gains.mixer
+    spread = per_yaw = heaviest = 0.0
+    lightest = 1.0
+    for rotor in range(body.rotors):
+        spread = max(spread, abs(mixer[rotor, 1] * roll + mixer[rotor, 2] * pitch))
+        per_yaw = max(per_yaw, abs(mixer[rotor, 3]))
+        lightest, heaviest = min(lightest, mixer[rotor, 0]), max(heaviest, mixer[rotor, 0])
     if gains.yaw_rate_p > 0:
         error = rates[2] - body.rates[2]
         integral = gains.yaw_integral + gains.yaw_rate_i * error * dt
         gains.yaw_integral = clamp(integral, -_MOST_YAW_INTEGRAL, _MOST_YAW_INTEGRAL)
-        yaw = high * (gains.yaw_rate_p * error + gains.yaw_integral)
-    spread = min(abs(roll) + abs(pitch), (high - low) / 2)
-    share = body.mass * math.sqrt(thrust[0] ** 2 + thrust[1] ** 2 + thrust[2] ** 2) / 4
-    share = clamp(share, low + spread, high - spread)
-    room = min(share - low, high - share) - spread
+        yaw = high * (gains.yaw_rate_p * error + gains.yaw_integral) / per_yaw
+    spread = min(spread, (high * lightest - low * heaviest) / (lightest + heaviest))
+    total = body.mass * math.sqrt(thrust[0] ** 2 + thrust[1] ** 2 + thrust[2] ** 2)
+    total = clamp(total, (low + spread) / lightest, (high - spread) / heaviest)
+    room = max(min(total * lightest - low, high - total * heaviest) - spread, 0.0) / per_yaw
     yaw = clamp(yaw, -room, room)
-    for rotor in range(4):
-        wanted = share + ROLL[rotor] * roll + PITCH[rotor] * pitch + YAW[rotor] * yaw
-        body.command[rotor] = clamp(wanted, low, high)
+    for rotor in range(body.rotors):
+        wanted = mixer[rotor, 0] * total + mixer[rotor, 1] * roll + mixer[rotor, 2] * pitch
+        body.command[rotor] = clamp(wanted + mixer[rotor, 3] * yaw, low, high)

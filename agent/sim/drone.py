@@ -33,12 +33,15 @@ class Drone:
         self._bodies, self._controllers = np.zeros(1, BODY), np.zeros(1, CONTROLLER)
         self._body["mass"] = vehicle.mass
         self._body["inertia"] = vehicle.inertia
-        self._body["lever"] = vehicle.arm_length / math.sqrt(2)
-        self._body["yaw_lever"] = vehicle.torque_coefficient
+        forward, left, clockwise = np.array(vehicle.layout).T
+        levers = np.column_stack([left, forward, -clockwise * vehicle.torque_coefficient])
+        self._body["rotors"] = count = len(levers)
+        self._body["levers"][:count] = levers
+        self._controller["mixer"][:count] = np.linalg.pinv(np.vstack([np.ones(count), levers.T]))
         self._body["drag"] = vehicle.drag
         self._body["attitude"] = (math.cos(yaw / 2), 0, 0, math.sin(yaw / 2))
         self._controller["min_rotor"], self._controller["max_rotor"] = vehicle.rotor_thrust
-        self._weight, self._full_thrust = vehicle.mass * GRAVITY, 4 * vehicle.rotor_thrust[1]
+        self._weight, self._full_thrust = vehicle.mass * GRAVITY, vehicle.full_thrust
         self.charge, self.endurance = charge, endurance
         self.power = 0.0  # As a multiple of the power that hovering takes.
         self.throttle = 0.0
@@ -67,7 +70,7 @@ class Drone:
 
     @property
     def rotor_thrust(self) -> tuple[float, ...]:
-        return tuple(self._body["thrust"].tolist())
+        return tuple(self._body["thrust"][: self._body["rotors"]].tolist())
 
     def tune(self, gains: CascadeGains) -> None:
         for name, value in gains._asdict().items():
@@ -113,9 +116,8 @@ def _fly(
         if not math.isnan(throttle):
             # The vertical integral stands for PX4's estimate of hover thrust, which is kept.
             gains.horizontal_integral = 0.0
-            command_rotors(
-                gains, body, (0.0, 0.0, 4 * gains.max_rotor * throttle / body.mass), rates, dt
-            )
+            lift = body.rotors * gains.max_rotor * throttle / body.mass
+            command_rotors(gains, body, (0.0, 0.0, lift), rates, dt)
         elif powered:
             thrust = demand_thrust(gains, body, position, velocity, acceleration, dt)
             command_rotors(
@@ -123,12 +125,12 @@ def _fly(
             )
         else:
             gains.horizontal_integral = gains.vertical_integral = gains.yaw_integral = 0.0
-            command[0] = command[1] = command[2] = command[3] = 0.0
+            command[:] = 0.0
         advance(body, wind, dt)
     return (
         _vector(body.position),
         _vector(body.velocity),
         _vector(body.rates),
         (q[0], q[1], q[2], q[3]),
-        command[0] + command[1] + command[2] + command[3],
+        command.sum(),
     )

@@ -1,4 +1,4 @@
-"""A rigid body with four lagging rotors, in moving air, over flat ground at down = 0."""
+"""A rigid body with lagging rotors, in moving air, over flat ground at down = 0."""
 
 import math
 
@@ -10,18 +10,15 @@ from planners.base.compiled import kernel
 GRAVITY = 9.81
 MOTOR_LAG = 0.03  # s
 
-# The sign of each rotor's torque about the forward, right and down axes. In order: front right,
-# rear left, front left, rear right.
-ROLL = (-1.0, 1.0, 1.0, -1.0)
-PITCH = (1.0, -1.0, 1.0, -1.0)
-YAW = (1.0, 1.0, -1.0, -1.0)
+MOST_ROTORS = 12
 
 BODY = np.dtype(
     [
         ("mass", float),
         ("inertia", float, 3),
-        ("lever", float),  # Roll and pitch torque per newton of one rotor.
-        ("yaw_lever", float),
+        ("rotors", int),
+        # The torque of a newton of each rotor, about the forward, right and down axes.
+        ("levers", float, (MOST_ROTORS, 3)),
         ("drag", float),
         ("efficiency", float),  # The share of the commanded thrust that the rotors deliver.
         ("position", float, 3),
@@ -29,8 +26,8 @@ BODY = np.dtype(
         ("acceleration", float, 3),
         ("attitude", float, 4),
         ("rates", float, 3),
-        ("command", float, 4),
-        ("thrust", float, 4),
+        ("command", float, MOST_ROTORS),
+        ("thrust", float, MOST_ROTORS),
         ("hardest_impact", float),  # m/s
     ]
 )
@@ -47,14 +44,14 @@ def advance(body: Record, wind: Vector, dt: float) -> None:
     """One step of Newton's and Euler's equations, under the rotor thrusts in `body.command`."""
     total = roll = pitch = yaw = 0.0
     response = 1 - math.exp(-dt / MOTOR_LAG)
-    for rotor in range(4):
+    for rotor in range(body.rotors):
         thrust = body.thrust[rotor]
         thrust += (body.efficiency * body.command[rotor] - thrust) * response
         body.thrust[rotor] = thrust
         total += thrust
-        roll += ROLL[rotor] * thrust * body.lever
-        pitch += PITCH[rotor] * thrust * body.lever
-        yaw += YAW[rotor] * thrust * body.yaw_lever
+        roll += thrust * body.levers[rotor, 0]
+        pitch += thrust * body.levers[rotor, 1]
+        yaw += thrust * body.levers[rotor, 2]
 
     attitude, rates, inertia = attitude_of(body), body.rates, body.inertia
     lift = rotate(attitude, (0.0, 0.0, -total / body.mass))

@@ -1,8 +1,8 @@
 """One interval of flight (Foehn and Scaramuzza, equations 23 to 27), and its derivatives.
 
-A *node* is a state followed by the inputs of the interval that begins there. Rotor thrusts are
-states that change linearly, so they are continuous. An interval lasts its nominal step times
-STRETCH, a state that may jump only between legs.
+A *node* is a state followed by the inputs of the interval that begins there. The four virtual
+thrusts (see `allocation`) are states that change linearly, so each rotor's is continuous.
+An interval lasts its nominal step times STRETCH, a state that may jump only between legs.
 
 The gradient of a weighted sum of an interval's results is computed backwards through its
 Runge-Kutta step. Differences of the results and of that gradient give Jacobian and Hessian.

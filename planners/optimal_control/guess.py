@@ -16,8 +16,9 @@ from planners.optimal_control.dynamics import (
     WIDTH,
 )
 from planners.optimal_control.problem import hovering, turn_rates
+from planners.vehicle.allocation import virtual_allocation
 from planners.vehicle.description import GRAVITY
-from planners.vehicle.limits import Envelope
+from planners.vehicle.limits import Envelope, lift_range
 from planners.vehicle.rotation import conjugate, follow, multiply, thrust_vector
 
 # A flight leaves and regains the hover's thrust within this share of a step.
@@ -31,7 +32,7 @@ def natural_step(bounds: Envelope) -> float:
 
 def spare_acceleration(bounds: Envelope) -> float:
     """What is left for a level turn."""
-    most = 4 * (bounds.hover_thrust + bounds.thrust_above_hover) / bounds.body.mass
+    most = GRAVITY + lift_range(bounds)[1]
     tilted = GRAVITY * math.tan(min(bounds.tilt, 1.55))
     return min(math.sqrt(most**2 - GRAVITY**2), tilted, bounds.horizontal_acceleration)
 
@@ -67,11 +68,12 @@ def from_point_mass(
     nodes[:, ATTITUDE:RATE] = follow(
         start[ATTITUDE:RATE], force, noses, steps * tilting, steps * yawing
     )
-    shares = (
-        np.linalg.norm(force, axis=1, keepdims=True) * bounds.body.mass / 4 - bounds.hover_thrust
+    less, more = lift_range(bounds)
+    lift = np.linalg.norm(force, axis=1, keepdims=True).clip(
+        GRAVITY - 0.8 * less, GRAVITY + 0.8 * more
     )
-    nodes[:, THRUST:STRETCH] = bounds.hover_thrust + shares.clip(
-        -0.8 * bounds.thrust_below_hover, 0.8 * bounds.thrust_above_hover
+    nodes[:, THRUST:STRETCH] = (
+        lift * bounds.body.mass * virtual_allocation(bounds.body.rotors)[0, 0]
     )
     set_rates(nodes, steps)
     nodes[0, VELOCITY:] = start[VELOCITY:]

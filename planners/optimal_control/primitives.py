@@ -12,7 +12,7 @@ import numpy as np
 
 from planners.base.compiled import Flags, Floats, inlined, kernel
 from planners.vehicle.description import GRAVITY
-from planners.vehicle.limits import Envelope
+from planners.vehicle.limits import Envelope, lift_range
 
 # Which parts of the goal are fixed. They combine with |.
 POSITION, VELOCITY, ACCELERATION = 1, 2, 4
@@ -40,10 +40,10 @@ class Inputs(NamedTuple):
 
 
 def inputs_of(bounds: Envelope) -> Inputs:
-    per_rotor = 4 / bounds.body.mass
+    less, more = lift_range(bounds)
     return Inputs(
-        per_rotor * (bounds.hover_thrust - bounds.thrust_below_hover),
-        per_rotor * (bounds.hover_thrust + bounds.thrust_above_hover),
+        GRAVITY - less,
+        GRAVITY + more,
         min(bounds.body_roll_rate, bounds.body_pitch_rate),
     )
 

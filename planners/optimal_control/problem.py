@@ -22,6 +22,7 @@ from planners.optimal_control.dynamics import (
 )
 from planners.optimal_control.terms import Terms, terms
 from planners.trajectory.piecewise import CHANNELS, ORDERS, YAW
+from planners.vehicle.allocation import virtual_allocation
 from planners.vehicle.flatness import states
 from planners.vehicle.limits import Envelope
 
@@ -80,15 +81,21 @@ class ControlProblem:
 
     def add_vehicle_limits(self) -> None:
         bounds, inner = self.envelope, np.arange(1, self.last)
-        hover, above = bounds.hover_thrust, bounds.thrust_above_hover
-        for rotor in range(4):
-            self.keep_between(
-                inner,
-                self.own(THRUST + rotor),
-                hover - bounds.thrust_below_hover,
-                hover + above,
-                hover,
-            )
+        # Each rotor's thrust is a sum of the virtual ones, and of one alone in an X quadrotor.
+        mixing = bounds.body.allocation @ np.linalg.inv(virtual_allocation(bounds.body.rotors))
+        for row, *ends in zip(mixing.round(12), *bounds.rotor_bounds(), strict=True):
+            first, last = np.flatnonzero(row)[[0, -1]].tolist()
+            for bound, sign in zip(ends, (-1.0, 1.0), strict=True):
+                unit = sign / bounds.hover_thrust
+                self.limits.append(
+                    terms(
+                        inner,
+                        self.own(THRUST + first),
+                        count=last + 1 - first,
+                        slope=unit * row[first : last + 1],
+                        bound=unit * bound,
+                    )
+                )
         for axis, rate in enumerate(turn_rates(bounds)):
             self.keep_between(inner, self.derived(RATE_HULL + axis), -rate, rate, rate)
         speed, push = self.derived(VELOCITY_HULL), self.derived(ACCELERATION)
@@ -111,7 +118,7 @@ class ControlProblem:
         self.keep_between(self.last, self.derived(AXIS + 2), 0.0, math.inf, 1.0)
 
     def add_effort(self, thrust_change: float, tilting: float, yawing: float) -> None:
-        """Costs per second: of (hover thrusts a second)² of each rotor, and of (rad/s)²."""
+        """Costs per second: of (hover thrusts a second)² of each of the four, and of (rad/s)²."""
         nodes, steps = np.arange(self.last), self.steps[:-1, None]
         bend = thrust_change / (np.maximum(steps, np.median(steps)) * self.envelope.hover_thrust**2)
         for pair in (0, 2):
@@ -134,6 +141,9 @@ def hovering(bounds: Envelope, yaw: float) -> Floats:
     """The node of a hover at the origin, leaning into the wind."""
     flat, node = np.zeros((1, ORDERS, CHANNELS)), np.zeros(WIDTH)
     flat[0, 0, YAW] = yaw
-    attitude, _, thrusts = states(flat, bounds.body)
-    node[ATTITUDE:RATE], node[THRUST : THRUST + 4] = attitude[0], thrusts[0]
+    attitude, _, wrenches = states(flat, bounds.body)
+    node[ATTITUDE:RATE], node[THRUST : THRUST + 4] = (
+        attitude[0],
+        virtual_allocation(bounds.body.rotors) @ wrenches[0],
+    )
     return node

@@ -47,7 +47,7 @@ class Samples(NamedTuple):
     acceleration: Floats  # (n, 3)
     attitude: Floats  # (n, 4) w, x, y, z; body to world
     body_rate: Floats  # (n, 3) about forward, left, up
-    rotor_thrust: Floats  # (n, 4) front left, front right, rear right, rear left
+    rotor_thrust: Floats  # (n, rotors), in the order of the vehicle file
     camera: Floats  # (n, 3) unit vector along the optical axis
     heading_deg: Floats  # (n,) compass angle in [0, 360)
     gimbal_pitch_deg: Floats  # (n,)
@@ -102,7 +102,8 @@ class Plan:
         """The state at these times. Before the start and after the end, the drone hovers."""
         instants = np.array(times, dtype=np.float64).ravel()
         flats = flats_at(self.trajectory, instants)
-        attitude, body_rate, rotor_thrust = states(flats, airframe(self.vehicle, self.wind))
+        body = airframe(self.vehicle, self.wind)
+        attitude, body_rate, wrenches = states(flats, body)
         yaw, pitch = flats[:, 0, YAW], flats[:, 0, PITCH]
         elevation = pitch
         if self.vehicle.gimbal is None:
@@ -117,7 +118,7 @@ class Plan:
             acceleration=acceleration,
             attitude=attitude,
             body_rate=body_rate,
-            rotor_thrust=rotor_thrust,
+            rotor_thrust=body.rotor_thrusts(wrenches),
             camera=np.column_stack([level * np.cos(yaw), level * np.sin(yaw), np.sin(elevation)]),
             heading_deg=(90 - np.degrees(yaw)) % 360 % 360,
             gimbal_pitch_deg=np.degrees(pitch),

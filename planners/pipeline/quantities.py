@@ -20,7 +20,8 @@ class Quantity(NamedTuple):
 
 def quantities(trajectory: Trajectory, limits: Envelope, times: Floats) -> list[Quantity]:
     flats = flats_at(trajectory, times)
-    attitude, body_rate, rotor_thrust = states(flats, limits.body)
+    attitude, body_rate, wrenches = states(flats, limits.body)
+    rotor_thrust = limits.body.rotor_thrusts(wrenches)
     return of_states(flats[:, 1].T, flats[:, 2].T, attitude, body_rate, rotor_thrust, limits)
 
 
@@ -63,8 +64,7 @@ def of_states(
             "rotor thrusts",
             "N",
             rotor_thrust,
-            limits.hover_thrust - limits.thrust_below_hover,
-            limits.hover_thrust + limits.thrust_above_hover,
+            *np.ravel(limits.rotor_bounds()).round(9).tolist(),
         ),
         _quantity("gimbal rate", "°/s", velocity[PITCH], -limits.gimbal_rate, limits.gimbal_rate),
     ]

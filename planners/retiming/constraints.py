@@ -29,12 +29,11 @@ from planners.trajectory.piecewise import (
 )
 from planners.vehicle.description import GRAVITY
 from planners.vehicle.flatness import dynamics
-from planners.vehicle.limits import MAX_LIFT_SHED, Envelope
+from planners.vehicle.limits import MAX_LIFT_SHED, Envelope, rotor_shares
 
 SPEED, SIDEWAYS, UPWARD, DOWNWARD, TILT, LIFT, BODY_RATES = range(7)
-ROTORS = BODY_RATES + 6
-SHAPING = ROTORS + 8
-CHECKS = SHAPING + 6
+SHAPING = BODY_RATES + 6
+ROTORS = SHAPING + 6  # two checks for each, which come last
 
 NEAR = 0.6
 _NEVER_BINDS = 0.94  # a share of a speed limit, since b is at most 1
@@ -57,7 +56,7 @@ class ConstraintSamples(NamedTuple):
 class Rows(NamedTuple):
     """The constraints in play, linearised, with their slacks and multipliers."""
 
-    number: Integers  # (samples, CHECKS) the row of each constraint, or -1
+    number: Integers  # (samples, checks) the row of each constraint, or -1
     strain: Floats  # (samples,) the largest value so far of the constraints through flatness
     first: Integers  # (rows,) the first coefficient that each depends on
     gradient: Floats  # (rows, SUPPORT)
@@ -130,7 +129,7 @@ def linearise(
     rows: Rows,
     thorough: bool,
 ) -> int:
-    """Fill `table` (1 + DEGREE, CHECKS) with sample i's constraints and their slopes by `b`.
+    """Fill `table` (1 + DEGREE, checks) with sample i's constraints and their slopes by `b`.
 
     Returns how many of the checks are filled in: those left out are far from their bounds.
     """
@@ -164,10 +163,10 @@ def linearise(
             b[3] + nudge * (order == 3),
         )
         _through_flatness(flat, facing, nudged, envelope, tilt, scratch, table[1 + order])
-        for check in range(TILT, CHECKS):
+        for check in range(TILT, table.shape[1]):
             table[1 + order, check] = (table[1 + order, check] - table[0, check]) / nudge
         nudge /= samples.span_width[i]
-    return CHECKS
+    return int(table.shape[1])
 
 
 @inlined
@@ -182,7 +181,7 @@ def _through_flatness(
 ) -> float:
     rate, d1, d2, d3 = clock(b[0], b[1], b[2], b[3])
     rescale(flat, rate, d1, d2, d3, scratch)
-    (ahead, left, lift), rates, rotors = dynamics(scratch, facing[0], facing[1], envelope.body)
+    (ahead, left, lift), rates, wrench = dynamics(scratch, facing[0], facing[1], envelope.body)
     out[TILT] = tilt[0] * math.sqrt(ahead * ahead + left * left) + tilt[1] * (GRAVITY - lift)
     out[LIFT] = (GRAVITY - lift) * (1 / MAX_LIFT_SHED)
     largest: float = max(out[TILT], out[LIFT])
@@ -191,11 +190,10 @@ def _through_flatness(
         share = rates[axis] / bounds[axis]
         out[BODY_RATES + axis], out[BODY_RATES + 3 + axis] = share, -share
         largest = max(largest, abs(share))
-    above, below = 1 / envelope.thrust_above_hover, 1 / envelope.thrust_below_hover
-    for rotor in range(4):
-        extra = rotors[rotor] - envelope.hover_thrust
-        out[ROTORS + rotor], out[ROTORS + 4 + rotor] = extra * above, -extra * below
-        largest = max(largest, max(extra * above, -extra * below))
+    for rotor in range(len(envelope.body.rotors)):
+        above, below = rotor_shares(wrench, rotor, envelope)
+        out[ROTORS + 2 * rotor], out[ROTORS + 2 * rotor + 1] = above, below
+        largest = max(largest, max(above, below))
     return max(largest, _shaping(scratch, envelope, out))
 
 

@@ -21,7 +21,7 @@ from planners.trajectory.piecewise import (
     rescale,
 )
 from planners.vehicle.description import GRAVITY
-from planners.vehicle.limits import LIMITS, Envelope, limit_usage
+from planners.vehicle.limits import LIMITS, Envelope, lift_range, limit_usage
 
 _PROBES_PER_PIECE = 8
 _MIN_PROBES = 128
@@ -84,7 +84,7 @@ def _steady_rates(
 ) -> int:
     """Per probe: its time, steady rate, time to stop from the designed speed, and piece's width."""
     breaks, flat, slowed = designed.breaks, flats[0], flats[1]
-    spare = 4 * envelope.thrust_above_hover / envelope.body.mass
+    spare = lift_range(envelope)[1]
     sideways = min(
         min(envelope.horizontal_acceleration, GRAVITY * math.tan(min(envelope.tilt, 1.4))),
         math.sqrt(spare * (spare + 2 * GRAVITY)),

@@ -14,8 +14,8 @@ import numpy as np
 from planners.base.compiled import Floats, inlined, kernel
 from planners.retiming.banded import Five, add_outer, factorise, five, substitute
 from planners.retiming.constraints import (
-    CHECKS,
     NEAR,
+    ROTORS,
     SIDEWAYS,
     SPEED,
     TILT,
@@ -63,15 +63,16 @@ def solve(
     The margins vanish as b nears 1, so that what fits as it was designed is left alone.
     If it finds none, it returns slower ones than it was given.
     """
-    padded, most = len(rough) + DEGREE, len(samples.span) * CHECKS + 2 * len(rough)
-    numbers = np.empty((len(samples.span), CHECKS), dtype=np.int64)
+    checks = ROTORS + 2 * len(envelope.body.rotors)
+    padded, most = len(rough) + DEGREE, len(samples.span) * checks + 2 * len(rough)
+    numbers = np.empty((len(samples.span), checks), dtype=np.int64)
     strain = np.empty(len(numbers))
     rows = Rows(
         numbers, strain, np.empty(most, np.int64), np.empty((most, SUPPORT)), *np.empty((4, most))
     )
     descent, step = np.empty((2, padded))
     slack_step, multiplier_step = np.empty((2, most))
-    flat, table = np.empty((ORDERS, CHANNELS)), np.empty((1 + DEGREE, CHECKS))
+    flat, table = np.empty((ORDERS, CHANNELS)), np.empty((1 + DEGREE, checks))
     work = _Work(
         np.empty((padded, SUPPORT)), descent, step, slack_step, multiplier_step, flat, table
     )

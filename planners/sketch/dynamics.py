@@ -13,7 +13,7 @@ from planners.qp.program import Bounds
 from planners.trajectory.bspline import Basis, Taps
 from planners.trajectory.piecewise import PITCH, UP, YAW
 from planners.vehicle.description import GRAVITY, Vehicle
-from planners.vehicle.limits import MAX_LIFT_SHED, Envelope
+from planners.vehicle.limits import MAX_LIFT_SHED, Envelope, lift_range
 
 # The appendix's β: the share of the largest yaw moment that is always at hand.
 MOMENT_SHARE = 0.2
@@ -40,15 +40,16 @@ class LinearModel(NamedTuple):
         strongest = limits.hover_thrust + limits.thrust_above_hover
         # A vehicle with little thrust to spare keeps at least half of that for force.
         share = min(MOMENT_SHARE, limits.thrust_above_hover / strongest)
-        thrust = (1 - share / 2) * 4 * strongest / vehicle.mass
-        moment = share * 2 * vehicle.torque_coefficient * strongest
+        less, more = lift_range(limits)
+        thrust = (1 - share / 2) * (GRAVITY + more)
+        moment = share / 2 * strongest / limits.body.thrust_per_yaw_torque
         upward = min(limits.upward_acceleration, (thrust - GRAVITY) / 2)
         sideways = min(
             limits.horizontal_acceleration, math.sqrt(thrust**2 - (GRAVITY + upward) ** 2)
         )
         if limits.tilt < math.pi / 2:
             sideways = min(sideways, GRAVITY * math.tan(limits.tilt))
-        shed = min(4 * limits.thrust_below_hover / vehicle.mass, MAX_LIFT_SHED)
+        shed = min(less, MAX_LIFT_SHED)
         downward = min(limits.downward_acceleration, shed)
         return cls(sideways, upward, downward, moment / vehicle.inertia[2])
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from planners.base.compiled import inlined
 from planners.vehicle.description import GRAVITY
 from planners.vehicle.flatness import Triple
-from planners.vehicle.limits import Envelope
+from planners.vehicle.limits import Envelope, lift_range
 
 # Braking is planned this much below what a turn may use, so that a splice that begins in the middle
 # of the braking can still make its goal.
@@ -58,8 +58,8 @@ def bounds_within(
     """`firmness` scales the accelerations, and `sharpness` the jerk that no limit asks for."""
     body = limits.body
     rotor_range = min(limits.thrust_above_hover, limits.thrust_below_hover)
-    lift = GRAVITY * (1 + _FOR_THRUST * limits.thrust_above_hover / limits.hover_thrust)
-    shed = GRAVITY * _FOR_THRUST * limits.thrust_below_hover / limits.hover_thrust
+    less, more = lift_range(limits)
+    lift, shed = GRAVITY + _FOR_THRUST * more, _FOR_THRUST * less
     up = min(_SHARE * limits.upward_acceleration, 0.6 * (lift - GRAVITY), _HARDEST_VERTICAL)
     down = min(_SHARE * limits.downward_acceleration, 0.6 * shed, _HARDEST_VERTICAL / 2)
     lean = min(

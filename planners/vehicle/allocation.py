@@ -1,44 +1,56 @@
-"""The allocation matrix: from collective thrust and three torques to each rotor's thrust.
+"""The allocation matrix as kernels take it, and the four thrusts that stand for any number.
 
-Rotors are ordered front left, front right, rear right, rear left. The torques are about forward,
-left and up. The simulator and the tests' oracles keep models of their own, on purpose.
+A *wrench* is the collective thrust and the torques about forward, left and up. Each rotor's thrust
+is linear in it. An optimiser works with four *virtual thrusts* in its place: those of a symmetric
+quadrotor that shares them as the real rotors do on average. In an X quadrotor they are real.
 """
 
-import math
+import numpy as np
 
-from planners.base.compiled import inlined
+from planners.base.compiled import Floats, inlined
 from planners.vehicle.description import Vehicle
 
 Row = tuple[float, float, float, float]
 # Tuples, as a kernel then keeps the entries in registers.
 Matrix = tuple[Row, Row, Row, Row]
 
-_SIGNS = ((1, 1, -1, 1), (1, -1, -1, -1), (1, -1, 1, 1), (1, 1, 1, -1))
+# The columns of the rotors' table, after the four of the allocation matrix. ABOVE and BELOW are the
+# least range that any rotor has on that side of its hover, over this rotor's own.
+HOVER, ABOVE, BELOW = 4, 5, 6
+
+_SIGNS = np.array([[1, 1, -1, 1], [1, -1, -1, -1], [1, -1, 1, 1], [1, 1, 1, -1]])
 
 
-def allocation(vehicle: Vehicle) -> Matrix:
-    """A row for each rotor."""
-    lever = vehicle.arm_length / math.sqrt(2)
-    tilting, yawing = 1 / (4 * lever), 1 / (4 * vehicle.torque_coefficient)
+def rotor_table(vehicle: Vehicle) -> Floats:
+    """(rotors, 7)."""
+    (least, most), hover = vehicle.rotor_thrust, vehicle.hover_thrusts
+    above, below = most - hover, hover - least
+    return np.column_stack([vehicle.allocation, hover, above.min() / above, below.min() / below])
+
+
+def virtual_allocation(table: Floats) -> Floats:
+    """(4, 4): from a wrench to the virtual thrusts."""
+    return np.asarray(_SIGNS * np.sqrt(np.mean(table[:, :HOVER] ** 2, axis=0)))
+
+
+def response(table: Floats, vehicle: Vehicle) -> Matrix:
+    """From virtual thrusts to the acceleration along the thrust axis and about each axis.
+
+    That is the inverse of their allocation, whose columns are orthogonal, over mass and inertia.
+    """
+    columns = virtual_allocation(table).T
+    scales = (columns**2).sum(axis=1) * (vehicle.mass, *vehicle.inertia)
     first, second, third, fourth = (
-        (thrust / 4, roll * tilting, pitch * tilting, yaw * yawing)
-        for thrust, roll, pitch, yaw in _SIGNS
+        (a, b, c, d) for a, b, c, d in (columns / scales[:, None]).tolist()
     )
     return first, second, third, fourth
 
 
-def response(matrix: Matrix, vehicle: Vehicle) -> Matrix:
-    """From the rotors' thrusts to the acceleration along the thrust axis and about each axis.
-
-    That is the inverse of the allocation, whose columns are orthogonal, over mass and inertia.
-    """
-    rows = []
-    for (a, b, c, d), inertia in zip(
-        zip(*matrix, strict=True), (vehicle.mass, *vehicle.inertia), strict=True
-    ):
-        scale = 1 / ((a * a + b * b + c * c + d * d) * inertia)
-        rows.append((a * scale, b * scale, c * scale, d * scale))
-    return rows[0], rows[1], rows[2], rows[3]
+@inlined
+def beyond_hover(table: Floats, rotor: int, wrench: Row) -> float:
+    """In newtons."""
+    row = table[rotor, 0], table[rotor, 1], table[rotor, 2], table[rotor, 3]
+    return float(_dot(row, wrench) - table[rotor, HOVER])
 
 
 @inlined

@@ -1,15 +1,27 @@
-"""The aircraft: a symmetric X quadrotor, its limits and its gimbal."""
+"""The aircraft: its rotors, its limits and its gimbal."""
 
 import os
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
+from planners.base.compiled import Floats
 from planners.base.errors import MissionError
 from planners.base.model import Model, Number, validated
 from planners.base.text import read_text, tidied
+from planners.vehicle.layout import (
+    MAX_ROTORS,
+    MIN_ROTORS,
+    FrameName,
+    Layout,
+    Rotor,
+    allocation,
+    fault_of,
+    named_layout,
+)
 
 GRAVITY = 9.81
 
@@ -69,7 +81,7 @@ class Vehicle(Model):
     """A vehicle file. `rotor_thrust` is the range of one rotor, in newtons."""
 
     mass: _Size
-    arm_length: _Size
+    arm_length: _Size | None = None
     inertia: tuple[_Size, _Size, _Size]
     torque_coefficient: _Size
     rotor_thrust: tuple[_Thrust, _Thrust]
@@ -77,21 +89,58 @@ class Vehicle(Model):
     limits: Limits = Field(default_factory=Limits)
     gimbal: Gimbal | None = None
     rate_control: RateControl | None = None
+    frame: FrameName | None = Field(None, description="Sized by arm_length. By default quad_x.")
+    rotors: (
+        Annotated[tuple[Rotor, ...], Field(min_length=MIN_ROTORS, max_length=MAX_ROTORS)] | None
+    ) = Field(None, description="In place of frame and arm_length.")
+
+    @property
+    def layout(self) -> Layout:
+        if self.rotors is None:
+            return named_layout(self.frame or "quad_x", self.arm_length or 0.0)
+        return tuple((*each.position, 1 if each.spin == "cw" else -1) for each in self.rotors)
+
+    @property
+    def allocation(self) -> Floats:
+        return allocation(self.layout, self.torque_coefficient)
+
+    @property
+    def hover_thrusts(self) -> Floats:
+        """(rotors,) newtons."""
+        return np.asarray(self.allocation[:, 0] * (self.mass * GRAVITY))
 
     @property
     def hover_thrust(self) -> float:
-        """Of one rotor, in newtons."""
-        return self.mass * GRAVITY / 4
+        """Of one rotor, in newtons: the one that carries most."""
+        return float(self.hover_thrusts.max())
+
+    @property
+    def full_thrust(self) -> float:
+        """Of all rotors together, in newtons."""
+        return len(self.layout) * self.rotor_thrust[1]
 
     @model_validator(mode="after")
-    def _check_hover(self) -> Self:
-        least, most = self.rotor_thrust
-        if not least < self.hover_thrust < most:
+    def _check_rotors(self) -> Self:
+        if self.rotors is None and self.arm_length is None:
+            raise ValueError("arm_length: is missing; give it, or list the [[rotors]]")
+        if self.rotors is not None and (self.frame or self.arm_length):
+            raise ValueError("rotors: takes the place of frame and arm_length; leave those out")
+        if fault := fault_of(self.layout):
+            raise ValueError(f"rotors: {fault}")
+        (least, most), hover = self.rotor_thrust, self.hover_thrusts
+        worst = int(np.maximum(least - hover, hover - most).argmax())
+        if least < hover[worst] < most:
+            return self
+        bounds = f"which should lie inside [{least:g}, {most:g}]"
+        if np.ptp(hover) < 1e-6 * hover.max():
             raise ValueError(
-                f"rotor_thrust: a mass of {self.mass:g} kg hovers at {self.hover_thrust:.3g} N "
-                f"a rotor, which should lie inside [{least:g}, {most:g}]"
+                f"rotor_thrust: a mass of {self.mass:g} kg hovers at {hover[worst]:.3g} N "
+                f"a rotor, {bounds}"
             )
-        return self
+        raise ValueError(
+            f"rotors[{worst}]: the aircraft cannot hover, as this would need {hover[worst]:.3g} N, "
+            f"{bounds}; check rotor_thrust, and that positions count from the centre of mass"
+        )
 
     def tightened(self, limits: Limits) -> "Vehicle":
         """This vehicle with the stricter of its own and the given value for every limit."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from planners.base.compiled import Floats, inlined, kernel
 from planners.trajectory.piecewise import EAST, NORTH, UP, YAW
-from planners.vehicle.allocation import Matrix, Row, allocation, response, times
+from planners.vehicle.allocation import HOVER, Matrix, Row, response, rotor_table
 from planners.vehicle.description import GRAVITY, Vehicle
 
 Triple = tuple[float, float, float]
@@ -29,45 +29,51 @@ class Airframe(NamedTuple):
     wind_east: float
     wind_north: float
     wind_up: float
-    allocation: Matrix
+    rotors: Floats  # see `rotor_table`
     response: Matrix
+
+    @property
+    def allocation(self) -> Floats:
+        return self.rotors[:, :HOVER]
+
+    def rotor_thrusts(self, wrenches: Floats) -> Floats:
+        """(n, rotors), from (n, 4)."""
+        return np.asarray(wrenches @ self.allocation.T)
 
     @property
     def thrust_per_tilt_torque(self) -> float:
         """The most that it asks of any rotor."""
-        return max(abs(entry) for row in self.allocation for entry in row[1:3])
+        return float(np.abs(self.rotors[:, 1:3]).max())
 
     @property
     def thrust_per_yaw_torque(self) -> float:
-        return max(abs(row[3]) for row in self.allocation)
+        return float(np.abs(self.rotors[:, 3]).max())
 
 
 def airframe(vehicle: Vehicle, wind: Triple) -> Airframe:
     mass, roll, pitch, yaw, drag, east, north, up = map(
         float, (vehicle.mass, *vehicle.inertia, vehicle.drag, *wind)
     )
-    matrix = allocation(vehicle)
-    return Airframe(
-        mass, roll, pitch, yaw, drag, east, north, up, matrix, response(matrix, vehicle)
-    )
+    table = rotor_table(vehicle)
+    return Airframe(mass, roll, pitch, yaw, drag, east, north, up, table, response(table, vehicle))
 
 
 @inlined
-def rotor_thrusts(thrust: float, rate: Triple, spin: Triple, body: Airframe) -> Row:
+def wrench_for(thrust: float, rate: Triple, spin: Triple, body: Airframe) -> Row:
     """For this thrust per kilogram, these body rates and this angular acceleration."""
     # Euler's equations.
     p, q, r = rate
     roll = body.roll_inertia * spin[0] + (body.yaw_inertia - body.pitch_inertia) * q * r
     pitch = body.pitch_inertia * spin[1] + (body.roll_inertia - body.yaw_inertia) * p * r
     yaw = body.yaw_inertia * spin[2] + (body.pitch_inertia - body.roll_inertia) * p * q
-    return times(body.allocation, (body.mass * thrust, roll, pitch, yaw))
+    return body.mass * thrust, roll, pitch, yaw
 
 
 @inlined
 def dynamics(
     flat: Floats, cos_yaw: float, sin_yaw: float, body: Airframe
 ) -> tuple[Triple, Triple, Row]:
-    """Thrust per kilogram (ahead, left, up in the level frame), body rates and rotor thrusts."""
+    """Thrust per kilogram (ahead, left, up in the level frame), body rates and the wrench."""
     # The thrust per kilogram f and its two derivatives, turned into the level frame of the yaw.
     east = flat[2, EAST] + body.drag * (flat[1, EAST] - body.wind_east)
     north = flat[2, NORTH] + body.drag * (flat[1, NORTH] - body.wind_north)
@@ -102,13 +108,13 @@ def dynamics(
     dr = per_y2 * (
         yaw_acceleration * x1 + 2 * yaw_rate * (r * y1 - q * z1) + (dq - p * r) * z2 - p * q * y2
     )
-    return (f1, f2, f3), (p, q, r), rotor_thrusts(thrust, (p, q, r), (dp, dq, dr), body)
+    return (f1, f2, f3), (p, q, r), wrench_for(thrust, (p, q, r), (dp, dq, dr), body)
 
 
 def states(flats: Floats, body: Airframe) -> tuple[Floats, Floats, Floats]:
-    """Attitude quaternions (n, 4), body rates (n, 3) and rotor thrusts (n, 4)."""
-    force, rates, rotors = (np.empty((len(flats), width)) for width in (3, 3, 4))
-    _fill_states(flats, body, force, rates, rotors)
+    """Attitude quaternions (n, 4), body rates (n, 3) and wrenches (n, 4)."""
+    force, rates, wrenches = (np.empty((len(flats), width)) for width in (3, 3, 4))
+    _fill_states(flats, body, force, rates, wrenches)
     roll = np.arctan2(-force[:, 1], np.hypot(force[:, 0], force[:, 2]))
     pitch = np.arctan2(force[:, 0], force[:, 2])
     halves = 0.5 * np.array([roll, pitch, flats[:, 0, YAW]])
@@ -121,18 +127,18 @@ def states(flats: Floats, body: Airframe) -> tuple[Floats, Floats, Floats]:
             cr * cp * sy - sr * sp * cy,
         ]
     )
-    return attitude, rates, rotors
+    return attitude, rates, wrenches
 
 
 @kernel
 def _fill_states(
-    flats: Floats, body: Airframe, forces: Floats, rates: Floats, rotors: Floats
+    flats: Floats, body: Airframe, forces: Floats, rates: Floats, wrenches: Floats
 ) -> None:
     for index in range(len(flats)):
         yaw = flats[index, 0, YAW]
-        force, rate, rotor = dynamics(flats[index], math.cos(yaw), math.sin(yaw), body)
+        force, rate, wrench = dynamics(flats[index], math.cos(yaw), math.sin(yaw), body)
         for axis in range(3):
             forces[index, axis] = force[axis]
             rates[index, axis] = rate[axis]
         for number in range(4):
-            rotors[index, number] = rotor[number]
+            wrenches[index, number] = wrench[number]

@@ -7,6 +7,7 @@ import numpy as np
 
 from planners.base.compiled import Floats, inlined, kernel
 from planners.trajectory.piecewise import EAST, NORTH, PITCH, UP, YAW
+from planners.vehicle.allocation import ABOVE, BELOW, HOVER, Row, beyond_hover
 from planners.vehicle.description import GRAVITY, Gimbal, Vehicle
 from planners.vehicle.flatness import Airframe, Triple, airframe, dynamics
 
@@ -26,9 +27,11 @@ LIMIT_NAMES = (
     "yaw_acceleration",
 )
 LIMITS = len(LIMIT_NAMES)
-# The limit to which each of `separate_shares` belongs: body rate has three, rotor thrust five.
-LIMIT_OF_SHARE = (0, 1, 2, 3, 4, 5, 6, 7, 7, 7, 8, 8, 8, 8, 8, 9, 10, 11, 12)
-MOTION_SHARES = 14  # the first of them, which bind aerobatic plans too
+ROTOR_THRUST = LIMIT_NAMES.index("rotor_thrust")
+# The limit to which each of `separate_shares` belongs: body rate has three, and the thrust of all
+# rotors together has one. Each rotor has a `rotor_share` besides.
+LIMIT_OF_SHARE = (0, 1, 2, 3, 4, 5, 6, 7, 7, 7, 8, 9, 10, 11, 12)
+MOTION_SHARES = 10  # the first of them, which bind aerobatic plans too
 
 # Flatness is singular in free fall, so the rotors must always carry a twentieth of the weight.
 MAX_LIFT_SHED = 0.95 * GRAVITY
@@ -49,8 +52,8 @@ class Envelope(NamedTuple):
     body_roll_rate: float
     body_pitch_rate: float
     body_yaw_rate: float
-    hover_thrust: float
-    thrust_below_hover: float
+    hover_thrust: float  # of the rotor that carries most
+    thrust_below_hover: float  # the least that any rotor has
     thrust_above_hover: float
     gimbal_rate: float
     lowest_pitch: float
@@ -58,6 +61,18 @@ class Envelope(NamedTuple):
     horizontal_jerk: float = math.inf
     vertical_jerk: float = math.inf
     yaw_acceleration: float = math.inf
+
+    def rotor_bounds(self) -> tuple[Floats, Floats]:
+        """Each rotor's least and most thrust."""
+        hover, above, below = self.body.rotors[:, HOVER:].T
+        return hover - self.thrust_below_hover / below, hover + self.thrust_above_hover / above
+
+
+@inlined
+def lift_range(limits: Envelope) -> tuple[float, float]:
+    """In m/s²: by how much the rotors together can lift less than the weight, and more."""
+    per_newton = GRAVITY / limits.hover_thrust
+    return per_newton * limits.thrust_below_hover, per_newton * limits.thrust_above_hover
 
 
 def envelope(vehicle: Vehicle, reserve: float, wind: Triple = (0.0, 0.0, 0.0)) -> Envelope:
@@ -70,8 +85,10 @@ def envelope(vehicle: Vehicle, reserve: float, wind: Triple = (0.0, 0.0, 0.0)) -
     gimbal = vehicle.gimbal or Gimbal(pitch_deg=(0.0, 0.0))
     downward, upward = limits.vertical_acceleration or (None, None)
     roll_rate, pitch_rate, yaw_rate = limits.body_rate or (None, None, None)
+    body = airframe(vehicle, wind)
+    hovers = body.rotors[:, HOVER].tolist()
     return Envelope(
-        body=airframe(vehicle, wind),
+        body=body,
         horizontal_speed=usable(limits.horizontal_speed),
         climb_speed=usable(limits.climb_speed),
         descent_speed=usable(limits.descent_speed),
@@ -83,9 +100,9 @@ def envelope(vehicle: Vehicle, reserve: float, wind: Triple = (0.0, 0.0, 0.0)) -
         body_roll_rate=usable(roll_rate),
         body_pitch_rate=usable(pitch_rate),
         body_yaw_rate=usable(yaw_rate),
-        hover_thrust=vehicle.hover_thrust,
-        thrust_below_hover=usable(vehicle.hover_thrust - vehicle.rotor_thrust[0]),
-        thrust_above_hover=usable(vehicle.rotor_thrust[1] - vehicle.hover_thrust),
+        hover_thrust=max(hovers),
+        thrust_below_hover=usable(min(hovers) - vehicle.rotor_thrust[0]),
+        thrust_above_hover=usable(vehicle.rotor_thrust[1] - max(hovers)),
         gimbal_rate=usable(gimbal.rate_deg, degree),
         lowest_pitch=math.radians(gimbal.pitch_deg[0]),
         highest_pitch=math.radians(gimbal.pitch_deg[1]),
@@ -101,10 +118,10 @@ def limit_usage(flat: Floats, envelope: Envelope, out: Floats) -> float:
 
     A share is 0 in a hover in still air and 1 at the limit. What is not a number is infinite.
     """
-    shares = separate_shares(flat, envelope)
+    shares, wrench = separate_shares(flat, envelope)
     for limit in range(LIMITS):
         out[limit] = 0.0
-    largest = 0.0
+    out[ROTOR_THRUST] = largest = largest_rotor_share(wrench, envelope)
     for index in range(len(shares)):
         share = math.inf if math.isnan(shares[index]) else shares[index]
         out[LIMIT_OF_SHARE[index]] = max(out[LIMIT_OF_SHARE[index]], share)
@@ -113,26 +130,26 @@ def limit_usage(flat: Floats, envelope: Envelope, out: Floats) -> float:
 
 
 @inlined
-def separate_shares(flat: Floats, envelope: Envelope) -> tuple[float, ...]:
-    """A share for each axis and rotor apart, so that each is smooth wherever it is not 0."""
+def separate_shares(flat: Floats, envelope: Envelope) -> tuple[tuple[float, ...], Row]:
+    """A share for each axis apart, so that each is smooth wherever it is not 0; and the wrench."""
     yaw = flat[0, YAW]
-    (ahead, left, lift), rates, rotors = dynamics(flat, math.cos(yaw), math.sin(yaw), envelope.body)
+    (ahead, left, lift), rates, wrench = dynamics(flat, math.cos(yaw), math.sin(yaw), envelope.body)
     shares = motion_shares(
         (flat[1, EAST], flat[1, NORTH], flat[1, UP]),
         (flat[2, EAST], flat[2, NORTH], flat[2, UP]),
         _angle(math.sqrt(ahead * ahead + left * left), lift),
         flat[1, YAW],
         rates,
-        rotors,
         envelope,
     )
-    return shares + (  # noqa: RUF005 (Numba cannot unpack into a tuple)
+    further = (
         (GRAVITY - lift) * (1 / MAX_LIFT_SHED),
         abs(flat[1, PITCH]) / envelope.gimbal_rate,
         math.sqrt(flat[3, EAST] ** 2 + flat[3, NORTH] ** 2) / envelope.horizontal_jerk,
         abs(flat[3, UP]) / envelope.vertical_jerk,
         abs(flat[2, YAW]) / envelope.yaw_acceleration,
     )
+    return shares + further, wrench
 
 
 @inlined
@@ -142,7 +159,6 @@ def motion_shares(
     tilt: float,
     yaw_rate: float,
     rates: Triple,
-    rotors: tuple[float, float, float, float],
     envelope: Envelope,
 ) -> tuple[float, ...]:
     lifting = acceleration[UP]
@@ -159,17 +175,33 @@ def motion_shares(
         abs(rates[0]) / envelope.body_roll_rate,
         abs(rates[1]) / envelope.body_pitch_rate,
         abs(rates[2]) / envelope.body_yaw_rate,
-        _rotor_share(rotors[0], envelope),
-        _rotor_share(rotors[1], envelope),
-        _rotor_share(rotors[2], envelope),
-        _rotor_share(rotors[3], envelope),
     )
 
 
 @inlined
-def _rotor_share(thrust: float, envelope: Envelope) -> float:
-    extra = thrust - envelope.hover_thrust
-    return extra / (envelope.thrust_above_hover if extra > 0 else -envelope.thrust_below_hover)
+def rotor_shares(wrench: Row, rotor: int, envelope: Envelope) -> tuple[float, float]:
+    """Of its range above the hover, and of that below. One of them is negative."""
+    table = envelope.body.rotors
+    extra = beyond_hover(table, rotor, wrench)
+    return (
+        extra * table[rotor, ABOVE] * (1 / envelope.thrust_above_hover),
+        -extra * table[rotor, BELOW] * (1 / envelope.thrust_below_hover),
+    )
+
+
+@inlined
+def rotor_share(wrench: Row, rotor: int, envelope: Envelope) -> float:
+    """What is not a number is infinite."""
+    above, below = rotor_shares(wrench, rotor, envelope)
+    return math.inf if math.isnan(above) else max(above, below)
+
+
+@inlined
+def largest_rotor_share(wrench: Row, envelope: Envelope) -> float:
+    largest = 0.0
+    for rotor in range(len(envelope.body.rotors)):
+        largest = max(largest, rotor_share(wrench, rotor, envelope))
+    return largest
 
 
 @inlined

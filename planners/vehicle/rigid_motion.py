@@ -1,4 +1,4 @@
-"""Position and attitude over time, and the rotor thrusts that Newton and Euler ask for them.
+"""Position and attitude over time, and the thrust and torques that Newton and Euler ask for them.
 
 A *knot* is (3, 7): position and attitude quaternion, with two derivatives. Quintics join the
 knots, so acceleration and angular acceleration, and with them the thrusts, are continuous.
@@ -22,12 +22,12 @@ from planners.trajectory.piecewise import (
     piece_at,
 )
 from planners.vehicle.description import GRAVITY
-from planners.vehicle.flatness import Airframe, rotor_thrusts
+from planners.vehicle.flatness import Airframe, wrench_for
 from planners.vehicle.rotation import multiply, pure
 
 # The columns of a state. SLIP is the acceleration across the thrust axis that no rotor explains.
 POSITION, VELOCITY, ACCELERATION, ATTITUDE = slice(0, 3), slice(3, 6), slice(6, 9), slice(9, 13)
-RATE, ROTORS, SLIP = slice(13, 16), slice(16, 20), 20
+RATE, WRENCH, SLIP = slice(13, 16), slice(16, 20), 20
 COLUMNS = 21
 
 
@@ -137,7 +137,7 @@ def state_in_piece(
         (east - thrust * a) ** 2 + (north - thrust * b) ** 2 + (up - thrust * c) ** 2
     )
     spin = (dp - swell * p, dq - swell * q, dr - swell * r)
-    state[16], state[17], state[18], state[19] = rotor_thrusts(thrust, (p, q, r), spin, body)
+    state[16], state[17], state[18], state[19] = wrench_for(thrust, (p, q, r), spin, body)
 
 
 @kernel

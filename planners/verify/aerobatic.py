@@ -15,8 +15,10 @@ from planners.vehicle.limits import (
     LIMIT_OF_SHARE,
     LIMITS,
     MOTION_SHARES,
+    ROTOR_THRUST,
     Envelope,
     motion_shares,
+    rotor_share,
 )
 from planners.vehicle.rigid_motion import (
     ACCELERATION,
@@ -36,7 +38,7 @@ MAX_SLIP = 0.008  # m/s² of acceleration that the attitude does not explain
 
 CHECKS = (*LIMIT_NAMES, "the fit of attitude to acceleration")
 _CHECK_OF_SHARE = (*LIMIT_OF_SHARE[:MOTION_SHARES], LIMITS)
-_SHARES = len(_CHECK_OF_SHARE)
+_SHARES = len(_CHECK_OF_SHARE)  # and after them, one for each rotor
 _STEPS = 8
 _STILL = 1e-4
 
@@ -81,7 +83,12 @@ def is_hover(states: Floats) -> Flags:
 def scan(times: Floats, knots: Floats, envelope: Envelope) -> tuple[Floats, Floats]:
     """For several motions: the peak share (motions, pieces, CHECKS) of each check, and its time."""
     peaks, when = np.zeros((2, len(times), times.shape[1] - 1, len(CHECKS)))
-    work = np.empty((7, 6)), np.empty((3, 7)), np.empty(COLUMNS), np.empty((_STEPS + 1, _SHARES))
+    work = (
+        np.empty((7, 6)),
+        np.empty((3, 7)),
+        np.empty(COLUMNS),
+        np.empty((_STEPS + 1, _SHARES + len(envelope.body.rotors))),
+    )
     _scan(np.ascontiguousarray(times), np.ascontiguousarray(knots), envelope, *work, peaks, when)
     return peaks, when
 
@@ -98,12 +105,14 @@ def _measure(state: Floats, bounds: Envelope, shares: Floats) -> None:
         tilt,
         state[15],
         (state[13], state[14], state[15]),
-        (state[16], state[17], state[18], state[19]),
         bounds,
     )
     for index in range(MOTION_SHARES):
         shares[index] = found[index]
     shares[MOTION_SHARES] = state[SLIP] / MAX_SLIP
+    wrench = state[16], state[17], state[18], state[19]
+    for rotor in range(len(bounds.body.rotors)):
+        shares[_SHARES + rotor] = rotor_share(wrench, rotor, bounds)
 
 
 @kernel
@@ -126,7 +135,7 @@ def _scan(
             for step in range(_STEPS + 1):
                 state_in_piece(powers, width, step / _STEPS, bounds.body, jet, state)
                 _measure(state, bounds, shares[step])
-            for which in range(_SHARES):
+            for which in range(shares.shape[1]):
                 top, total = 0, 0.0
                 for step in range(_STEPS + 1):
                     total += shares[step, which]
@@ -140,7 +149,8 @@ def _scan(
                 bend = 2 * centre - left - right
                 if abs(right - left) < 2 * bend:
                     peak = max(peak, centre + (right - left) ** 2 / (8 * bend))
-                peak, check = math.inf if math.isnan(total) else peak, _CHECK_OF_SHARE[which]
+                peak = peak if math.isfinite(total) else math.inf
+                check = _CHECK_OF_SHARE[which] if which < _SHARES else ROTOR_THRUST
                 if peak > peaks[motion, piece, check]:
                     peaks[motion, piece, check] = peak
                     when[motion, piece, check] = start + width * top / _STEPS

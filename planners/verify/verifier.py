@@ -22,7 +22,15 @@ from planners.trajectory.piecewise import (
     flats_at,
     plan_times,
 )
-from planners.vehicle.limits import LIMIT_NAMES, LIMIT_OF_SHARE, LIMITS, Envelope, separate_shares
+from planners.vehicle.limits import (
+    LIMIT_NAMES,
+    LIMIT_OF_SHARE,
+    LIMITS,
+    ROTOR_THRUST,
+    Envelope,
+    rotor_share,
+    separate_shares,
+)
 from planners.world.surroundings import OPEN_AIR, Surroundings
 
 # Half of the 0.1% that is promised; the other half covers the search for each crest.
@@ -31,7 +39,7 @@ MAX_USAGE = 1.0005
 _GIMBAL_RANGE, _JUMP = LIMITS, LIMITS + 1
 _CHECKS = (*LIMIT_NAMES, "gimbal pitch range", "continuity")
 _CHECK_OF_SHARE = (*LIMIT_OF_SHARE, _GIMBAL_RANGE)
-_SHARES = len(_CHECK_OF_SHARE)
+_SHARES = len(_CHECK_OF_SHARE)  # and after them, one for each rotor
 _STEPS = 16
 _NODES = 0.5 - 0.5 * np.cos(np.linspace(0, np.pi, _STEPS + 1))
 # A polynomial of degree 8 passes its nine samples by at most 0.64 of their range.
@@ -87,7 +95,10 @@ def limit_report(trajectory: Trajectory, envelope: Envelope) -> LimitReport:
     edges = np.sort(np.append(trajectory.time_breaks, plan_times(trajectory, trajectory.breaks)))
     edges = edges[np.append(True, np.diff(edges) > 4 * _INSET)]
     peaks, times = np.empty((2, len(edges) - 1, len(_CHECKS)))
-    flats, shares = np.empty((2, ORDERS, CHANNELS)), np.empty((_STEPS + 2, _SHARES))
+    flats, shares = (
+        np.empty((2, ORDERS, CHANNELS)),
+        np.empty((_STEPS + 2, _SHARES + len(envelope.body.rotors))),
+    )
     _scan(trajectory, envelope, edges, flats, shares, peaks, times)
     return LimitReport(edges, peaks, times)
 
@@ -130,7 +141,7 @@ def _scan(
                 before[order, channel] = flat[order, channel]
 
         refined = False
-        for which in range(_SHARES):
+        for which in range(shares.shape[1]):
             peak, top, lowest = shares[0, which], 0, shares[0, which]
             for step in range(2, _STEPS + 1, 2):
                 top = step if shares[step, which] > peak else top
@@ -151,7 +162,7 @@ def _scan(
                         crest = _climb(trajectory, envelope, which, crest, low, high, flat, probe)
                     if crest[0] > peak:
                         peak, when = crest
-            check = _CHECK_OF_SHARE[which]
+            check = _CHECK_OF_SHARE[which] if which < _SHARES else ROTOR_THRUST
             if peak > peaks[cell, check]:
                 peaks[cell, check], times[cell, check] = peak, when
 
@@ -197,7 +208,9 @@ def _measure(
     trajectory: Trajectory, envelope: Envelope, time: float, flat: Floats, out: Floats
 ) -> None:
     flat_at(trajectory, time, flat)
-    shares = separate_shares(flat, envelope)
+    shares, wrench = separate_shares(flat, envelope)
+    for rotor in range(len(envelope.body.rotors)):
+        out[_SHARES + rotor] = rotor_share(wrench, rotor, envelope)
     for which in range(len(shares)):
         out[which] = math.inf if math.isnan(shares[which]) else shares[which]
     pitch = flat[0, PITCH]

@@ -10,6 +10,8 @@ from agent.flight.types.refusal import RefusedError
 from agent.storage.flight_log import LogWriter
 from planners import load_vehicle
 from planners.vehicle.description import Limits
+from planners.vehicle.layout import FRAME_NAMES
+from testbed.airframes import random_layout, with_frame
 from testbed.rig import Rig
 from tests.campaign.crew import Crew
 from tests.campaign.judge import finished, judge, read_log
@@ -47,6 +49,7 @@ def flown(seed):
     crew, tally = _launch(seed, chance), Counter(flights=1, undisturbed=int(not disturbed))
     rig, record = crew.rig, crew.record
     tally[f"kind {record.mission['kind']}"] = 1
+    tally[f"rotors {len(rig.vehicle.layout):2}"] = 1
     tally.update(f"subject {key}" for key in record.mission.get("subject", ()))
     if disturbed and chance.random() < 0.75:
         rig.until(lambda: rig.state != "taking_off")
@@ -107,6 +110,14 @@ def fly(seed, folder):
     return Verdict([f"seed {seed}: {offence}" for offence in offences], tally)
 
 
+def with_any_rotors(vehicle, seed):
+    """One in three has a named frame, and one in six a random layout."""
+    chance = random.Random(f"rotors {seed}")
+    if (draw := chance.random()) < 1 / 3:
+        return with_frame(vehicle, chance.choice(FRAME_NAMES))
+    return random_layout(vehicle, seed) if draw < 1 / 2 else vehicle
+
+
 def _is_endless(mission):
     return mission["kind"] == "follow" or "pace" in mission.get("subject", ())
 
@@ -118,7 +129,7 @@ def _launch(seed, chance):
     # On a short battery the way home decides when the flight ends.
     battery = {"endurance": 500, "battery": chance.uniform(38, 48)} if seed % 5 == 0 else {}
     rig = Rig(
-        chance.choice(VEHICLES),
+        with_any_rotors(chance.choice(VEHICLES), seed),
         settings={"geofence": site_fence},
         autopilot=autopilot,
         parameters=chance.choice(_PARAMETERS[autopilot]),

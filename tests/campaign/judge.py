@@ -8,6 +8,7 @@ import shapely
 from mcap.reader import make_reader
 
 from testbed.oracle import rates_and_rotors
+from testbed.oracle_rotors import hover_of
 
 GRAVITY = 9.81
 TOLERANCE = 1.001
@@ -65,7 +66,7 @@ def broken_limits(run, flight):
     force = acceleration + vehicle["drag"] * (velocity - flight["wind"]) + [0, 0, GRAVITY]
     rates, rotors = rates_and_rotors(force, np.unwrap(run["yaw"]), times, vehicle)
     down, up = limits["vertical_acceleration"] or (None, None)
-    hover, (least, most) = vehicle["mass"] * GRAVITY / 4, vehicle["rotor_thrust"]
+    hover, (least, most) = hover_of(vehicle), vehicle["rotor_thrust"]
     slack = np.maximum(1, (steps / 0.02) ** 2)[:, None]
     demands = [
         ("a leap in position", np.abs(slope(run["position"]) - middle(velocity)) / slack, 0.01),

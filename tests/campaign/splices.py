@@ -14,7 +14,7 @@ import numpy as np
 
 from planners.vehicle.description import Limits
 from testbed.rig import Rig
-from tests.campaign.flights import VEHICLES
+from tests.campaign.flights import VEHICLES, with_any_rotors
 from tests.campaign.judge import fence_depths
 from tests.flight.judging import broken_limits, nearest, track_of
 
@@ -50,7 +50,7 @@ def _obstacles(chance, count):
 def fly(seed, splices=100):
     """The offences, and a count of what became of the commands."""
     chance = random.Random(seed)
-    vehicle = VEHICLES[seed % len(VEHICLES)].tightened(
+    vehicle = with_any_rotors(VEHICLES[seed % len(VEHICLES)], seed).tightened(
         Limits(horizontal_jerk=chance.choice([None, 4]))
     )
     rig = Rig(

@@ -170,7 +170,8 @@ def test_ramps_join_the_flight_stay_near_it_and_hover(loop, name):
         assert states[0, :16] == pytest.approx(expected[0], abs=0.01)
         assert states[-1, 3:9] == pytest.approx(0, abs=1e-4)
         assert np.linalg.norm(states[:, None, :3] - path, axis=2).min(axis=1).max() < MAX_STRAY
-        assert states[:, 16:20].max() <= RACER.hover_thrust + bounds.thrust_above_hover * 1.001
+        thrusts = bounds.body.rotor_thrusts(states[:, 16:20])
+        assert thrusts.max() <= RACER.hover_thrust + bounds.thrust_above_hover * 1.001
     waits = [loop.quickest_exit(time)[1] - time for time in np.arange(1e-6, 7, 0.01)]
     assert loop.summary()["worst_stopping_time"] == pytest.approx(max(waits), abs=1e-3)
 

@@ -17,7 +17,7 @@ from agent.flight.mission.placed import PlacedMission
 from planners.base.compiled import Floats, kernel
 from planners.trajectory.piecewise import CHANNELS, ORDERS, UP, YAW, Trajectory
 from planners.vehicle.description import GRAVITY
-from planners.vehicle.limits import Envelope, envelope, usages
+from planners.vehicle.limits import Envelope, envelope, lift_range, usages
 from planners.world.obstacles import least_between
 
 STICK_TIMEOUT = 0.5  # s for which a nudge counts
@@ -205,7 +205,7 @@ def _passes(rollout: _Rollout, motion: Offset, limits: Envelope, spare: float) -
 
 
 def _offset_limits(limits: Envelope) -> OffsetLimits:
-    lift = 4 * min(limits.thrust_above_hover, limits.thrust_below_hover) / limits.body.mass
+    lift = min(lift_range(limits))
     lean = min(limits.horizontal_acceleration, GRAVITY * math.tan(min(limits.tilt, 1.0)))
     rise = min(limits.upward_acceleration, limits.downward_acceleration, lift)
     speeds = [*[limits.horizontal_speed] * 2, min(limits.climb_speed, limits.descent_speed)]

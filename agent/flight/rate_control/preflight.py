@@ -8,7 +8,7 @@ from agent.flight.types.refusal import RefusedError
 from planners.pipeline.aerobatic.plan import AerobaticPlan
 from planners.pipeline.plan import Plan
 from planners.vehicle.description import GRAVITY
-from planners.vehicle.rigid_motion import ROTORS
+from planners.vehicle.rigid_motion import WRENCH
 
 _LEAST_RESERVE = 0.1
 _LONGEST_PERIOD = 0.025  # s between two attitudes
@@ -18,8 +18,8 @@ _UPRIGHT = "or ease the mission's attitudes"
 
 def peak_thrust(plan: AerobaticPlan) -> float:
     """In m/s²."""
-    rotors = plan.motion.at(plan.motion.times, plan.envelope.body)[:, ROTORS]
-    return float(np.max(rotors.sum(axis=1))) / plan.vehicle.mass
+    wrenches = plan.motion.at(plan.motion.times, plan.envelope.body)[:, WRENCH]
+    return float(np.max(wrenches[:, 0])) / plan.vehicle.mass
 
 
 def refusal_reason(plan: Plan) -> str:

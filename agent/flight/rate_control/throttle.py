@@ -23,4 +23,4 @@ def hovering_share(vehicle: Vehicle, control: RateControl) -> float:
 
 def full_thrust(vehicle: Vehicle) -> float:
     """In m/s², according to the vehicle file."""
-    return 4 * vehicle.rotor_thrust[1] / vehicle.mass
+    return vehicle.full_thrust / vehicle.mass

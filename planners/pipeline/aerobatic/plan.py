@@ -19,8 +19,8 @@ from planners.vehicle.rigid_motion import (
     ATTITUDE,
     POSITION,
     RATE,
-    ROTORS,
     VELOCITY,
+    WRENCH,
     Motion,
     heading_yaw,
 )
@@ -125,7 +125,7 @@ class AerobaticPlan(Plan):
             acceleration=states[:, ACCELERATION].copy(),
             attitude=attitude,
             body_rate=states[:, RATE].copy(),
-            rotor_thrust=states[:, ROTORS].copy(),
+            rotor_thrust=self.envelope.body.rotor_thrusts(states[:, WRENCH]),
             camera=camera,
             heading_deg=(90 - np.degrees(yaw)) % 360 % 360,
             gimbal_pitch_deg=np.degrees(pitch),

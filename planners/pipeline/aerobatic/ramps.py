@@ -15,8 +15,8 @@ from planners.base.compiled import Flags, Floats, Integers, inlined, kernel
 from planners.base.errors import PlanningError
 from planners.trajectory.piecewise import derivatives
 from planners.vehicle.description import GRAVITY
-from planners.vehicle.flatness import Airframe, rotor_thrusts
-from planners.vehicle.limits import Envelope
+from planners.vehicle.flatness import Airframe, wrench_for
+from planners.vehicle.limits import Envelope, largest_rotor_share
 from planners.vehicle.rigid_motion import ACCELERATION, ATTITUDE, POSITION, RATE, VELOCITY, Motion
 from planners.vehicle.rotation import axes, in_body, thrust_vector, turn
 from planners.verify.aerobatic import is_hover, scan
@@ -288,10 +288,8 @@ def _usage(
     bounds: Envelope,
 ) -> float:
     """A quick look that steers the search. Only the verifier is trusted."""
-    rotors = rotor_thrusts(thrust, rate, spin, bounds.body)
     shares = (
-        (max(rotors) - bounds.hover_thrust) / bounds.thrust_above_hover,
-        (bounds.hover_thrust - min(rotors)) / bounds.thrust_below_hover,
+        largest_rotor_share(wrench_for(thrust, rate, spin, bounds.body), bounds),
         abs(rate[0]) / bounds.body_roll_rate,
         abs(rate[1]) / bounds.body_pitch_rate,
         math.sqrt(knot[1, 0] ** 2 + knot[1, 1] ** 2) / bounds.horizontal_speed,
