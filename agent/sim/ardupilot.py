@@ -27,6 +27,7 @@ PARAMETERS = {
     **camera.ARDUPILOT_PARAMETERS,
     "ARMING_CHECK": Parameter(1, 0, 2**21),
     "BATT_FS_LOW_ACT": Parameter(0, 0, 2),
+    "FRAME_CLASS": Parameter(1, 0, 17),
     "BATT_LOW_MAH": Parameter(0, 0, 0),
     "BATT_LOW_VOLT": Parameter(14.0, 0, 100),  # For its four cells. The firmware's is 10.5.
     "DISARM_DELAY": Parameter(10, 0, 127),

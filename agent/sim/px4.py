@@ -21,6 +21,7 @@ PARAMETERS = {
     "CBRK_FLIGHTTERM": Parameter(121212, 0, 121212),
     "COM_DISARM_LAND": Parameter(2.0, -1, 1000),
     "COM_DISARM_PRFLT": Parameter(10.0, -1, 1000),
+    "CA_ROTOR_COUNT": Parameter(4, 0, 12),
     "COM_LOW_BAT_ACT": Parameter(0, 0, 3),
     "COM_OBL_RC_ACT": Parameter(0, 0, 7),
     "COM_OF_LOSS_T": Parameter(1.0, 0, 60),

@@ -7,7 +7,7 @@ from agent.flight.estimation import battery
 from agent.flight.types.drone_state import DroneState
 from agent.mavlink import autopilot_fence, position_lead, yaw_lead
 from agent.mavlink.firmwares import ARDUPILOT, PX4, Firmware
-from agent.mavlink.parameters import limits, return_profile, setpoint_loss
+from agent.mavlink.parameters import frame, limits, return_profile, setpoint_loss
 from agent.mavlink.payload import manager
 from planners.vehicle.description import Vehicle
 
@@ -125,7 +125,7 @@ _EMPTY_CELL = 3.0  # V
 
 def wanted(firmware: Firmware) -> list[tuple[str, ...]]:
     """Each parameter to be read, by the names that it has in one version or another."""
-    tables = (_FURTHER, manager.PARAMETERS, autopilot_fence.PARAMETERS)
+    tables = (_FURTHER, manager.PARAMETERS, autopilot_fence.PARAMETERS, frame.PARAMETERS)
     further: list[tuple[str, ...]] = [(name,) for table in tables for name in table[firmware.name]]
     modules = (return_profile, setpoint_loss)
     further += [names for module in modules for names in module.wanted(firmware)]
@@ -147,6 +147,8 @@ def advice(
         if vehicle.rate_control or not hazard.in_aerobatics_only
         if (value := parameters.get(hazard.parameter)) is not None and hazard.applies(value)
     ]
+    if message := frame.disagreement(firmware, parameters, vehicle):
+        found.append(Advice(*frame.PARAMETERS[firmware.name], message, forbids_flight=False))
     if drone is not None:
         found += _on_what_is_reported(parameters, drone)
     if unread := [
