@@ -22,6 +22,7 @@ from agent.cli.run import run
 from agent.cli.schema import schema
 from agent.cli.sim import sim
 from agent.cli.terminal import printable, with_flags
+from agent.cli.vehicle import vehicle
 from agent.errors import SetupError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -31,7 +32,7 @@ app.command()(plan.plan)
 app.command()(convert)
 app.command("compile")(compile_kernels)
 app.add_typer(shot.app, name="shot")
-for command in (run, sim, doctor, flights, schema):
+for command in (run, sim, vehicle, doctor, flights, schema):
     app.command()(command)
 for name, request in (ground.COMMANDS | course.COMMANDS).items():
     app.command(

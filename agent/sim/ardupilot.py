@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
-from agent.sim import camera, guided
+from agent.sim import airframe, camera, guided
 from agent.sim.autopilot import (
     CRITICAL,
     NEED_NO_POSITION,
@@ -24,10 +24,10 @@ from agent.sim.vectors import UNSET, ZERO, Vector
 # Lengths are in centimetres, but those of FENCE_ in metres.
 PARAMETERS = {
     **guided.PARAMETERS,
+    **airframe.ARDUPILOT_PARAMETERS,
     **camera.ARDUPILOT_PARAMETERS,
     "ARMING_CHECK": Parameter(1, 0, 2**21),
     "BATT_FS_LOW_ACT": Parameter(0, 0, 2),
-    "FRAME_CLASS": Parameter(1, 0, 17),
     "BATT_LOW_MAH": Parameter(0, 0, 0),
     "BATT_LOW_VOLT": Parameter(14.0, 0, 100),  # For its four cells. The firmware's is 10.5.
     "DISARM_DELAY": Parameter(10, 0, 127),

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
-from agent.sim import camera
+from agent.sim import airframe, camera
 from agent.sim.autopilot import NEED_NO_POSITION, Result, SimulatedAutopilot, SimulatedMode, Tuning
 from agent.sim.control import CascadeGains, Target
 from agent.sim.drone import Drone
@@ -14,6 +14,7 @@ from agent.sim.navigator import Pace
 from agent.sim.parameters import Parameter, Parameters
 
 PARAMETERS = {
+    **airframe.PX4_PARAMETERS,
     **camera.PX4_PARAMETERS,
     "BAT_CRIT_THR": Parameter(0.07, 0, 1),
     "BAT_EMERGEN_THR": Parameter(0.05, 0, 1),
@@ -21,7 +22,6 @@ PARAMETERS = {
     "CBRK_FLIGHTTERM": Parameter(121212, 0, 121212),
     "COM_DISARM_LAND": Parameter(2.0, -1, 1000),
     "COM_DISARM_PRFLT": Parameter(10.0, -1, 1000),
-    "CA_ROTOR_COUNT": Parameter(4, 0, 12),
     "COM_LOW_BAT_ACT": Parameter(0, 0, 3),
     "COM_OBL_RC_ACT": Parameter(0, 0, 7),
     "COM_OF_LOSS_T": Parameter(1.0, 0, 60),

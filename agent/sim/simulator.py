@@ -5,7 +5,7 @@ import random
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from agent.sim import faults
+from agent.sim import airframe, faults
 from agent.sim.ardupilot import ArduPilot
 from agent.sim.autopilot import SimulatedAutopilot, SimulatedMode
 from agent.sim.channel import Channel, Incoming
@@ -103,7 +103,7 @@ class Simulator:
         self._drone = Drone(vehicle, chance.uniform(-math.pi, math.pi), battery / 100, endurance)
         self._estimator = Estimator(Place(*home), chance)
         self._autopilot = AUTOPILOTS[autopilot](self._drone, self._estimator, self._faults)
-        for name, value in {**_frame_parameter(autopilot, vehicle), **(parameters or {})}.items():
+        for name, value in {**airframe.values(autopilot, vehicle), **(parameters or {})}.items():
             self._autopilot.parameters.set(name, value)
         self._autopilot.retune()
         mounted = vehicle.gimbal if gimbal else None
@@ -202,16 +202,6 @@ class Simulator:
             elif isinstance(fault, faults.EstimatorJump):
                 self._estimator.jump(swap_frame(fault.shift), fault.moves_origin)
                 self._autopilot.frame_jumped(swap_frame(fault.shift), fault.moves_origin)
-
-
-def _frame_parameter(autopilot: str, vehicle: Vehicle) -> dict[str, float]:
-    """It is only reported: the rotors that are flown are the vehicle's."""
-    rotors = len(vehicle.layout)
-    if autopilot == "px4":
-        return {"CA_ROTOR_COUNT": rotors}
-    stacked = {"x8": 4, "y6": 5}.get(vehicle.frame or "")
-    # Any other number needs a frame from a script, which is class 15.
-    return {"FRAME_CLASS": stacked or {4: 1, 6: 2, 8: 3, 10: 14, 12: 12}.get(rotors, 15)}
 
 
 def _check(name: str, value: float, low: float, high: float) -> None:

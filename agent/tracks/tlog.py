@@ -32,10 +32,10 @@ def is_tlog(head: bytes) -> bool:
 
 def read(data: bytes) -> Recording:
     """Of the system that sends the most positions."""
-    messages = list(_messages(data))
-    senders = Counter(each.get_srcSystem() for _, each in messages if each.get_type() in _POSITIONS)
+    found = list(messages(data, _WANTED))
+    senders = Counter(each.get_srcSystem() for _, each in found if each.get_type() in _POSITIONS)
     drone = max(senders, key=senders.__getitem__, default=None)
-    ours = [(at, each) for at, each in messages if each.get_srcSystem() == drone]
+    ours = [(at, each) for at, each in found if each.get_srcSystem() == drone]
     # The station's stamps carry the radio's jitter, so positions go by the autopilot's own clock.
     rows: dict[str, list[Row]] = {name: [] for name in ("global", "local", "nose", "pan", "pitch")}
     lag = math.inf
@@ -73,7 +73,7 @@ def _gimbal(message: Any) -> tuple[float, float, bool]:
     return *camera_angles(message.q), counts_from_north(message.flags)
 
 
-def _messages(data: bytes) -> Iterator[tuple[float, Any]]:
+def messages(data: bytes, wanted: set[int]) -> Iterator[tuple[float, Any]]:
     """Only the wanted ones are decoded, which is most of the work. Damage is passed over."""
     decoder, at = mavlink.MAVLink(None), _STAMP
     while (found := _START.search(data, at)) and (at := found.start()) + 12 <= len(data):
@@ -86,7 +86,7 @@ def _messages(data: bytes) -> Iterator[tuple[float, Any]]:
         if after < len(data) and data[after] not in b"\xfd\xfe":
             at += 1
             continue
-        if kind in _WANTED:
+        if kind in wanted:
             with contextlib.suppress(mavlink.MAVError):
                 message = decoder.decode(bytearray(data[at : at + length]))
                 yield int.from_bytes(data[at - _STAMP : at], "big") / 1e6, message

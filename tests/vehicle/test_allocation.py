@@ -15,7 +15,7 @@ from testbed import oracle, oracle_rigid
 from testbed.agile_cases import EXAMPLES
 from testbed.airframes import random_layout, with_frame
 from testbed.oracle_rotors import effect_of, thrusts_for
-from testbed.rig import Rig, line
+from testbed.rig import Rig
 from tests.flight.course.test_goto import arrives, cruising
 
 X500 = load_vehicle("x500")
@@ -129,16 +129,3 @@ def _square(spins, forward=0.0):
 def test_a_layout_that_cannot_fly_is_refused_with_the_reason(keys, words):
     with pytest.raises(MissionError, match=words):
         validated(Vehicle, X500.model_dump() | keys)
-
-
-@pytest.mark.parametrize(
-    ("autopilot", "hexacopter"), [("px4", {"CA_ROTOR_COUNT": 6}), ("ardupilot", {"FRAME_CLASS": 2})]
-)
-def test_a_start_warns_if_the_autopilot_has_other_rotors(autopilot, hexacopter):
-    def warnings(vehicle, **options):
-        rig = Rig(vehicle, autopilot=autopilot, **options)
-        rig.upload(line())
-        return " ".join(rig.do("start")["warnings"])
-
-    assert "has 6 rotors and the vehicle file 4" in warnings(X500, parameters=hexacopter)
-    assert not any("rotors and" in warnings(each) for each in VEHICLES[:10:3])

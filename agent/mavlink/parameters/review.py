@@ -147,8 +147,8 @@ def advice(
         if vehicle.rate_control or not hazard.in_aerobatics_only
         if (value := parameters.get(hazard.parameter)) is not None and hazard.applies(value)
     ]
-    if message := frame.disagreement(firmware, parameters, vehicle):
-        found.append(Advice(*frame.PARAMETERS[firmware.name], message, forbids_flight=False))
+    for name, message in frame.disagreements(firmware, parameters, vehicle):
+        found.append(Advice(name, message, forbids_flight=False))
     if drone is not None:
         found += _on_what_is_reported(parameters, drone)
     if unread := [

@@ -1,0 +1,1 @@
+"""Writes a vehicle file from what an autopilot knows of its aircraft."""
