@@ -44,10 +44,12 @@ def test_a_tumbling_body_follows_an_independent_integration():
     expected = solve_ivp(slope, (0, 1), start, rtol=1e-8, atol=1e-8).y[:, -1]
 
     body = np.zeros(1, BODY)[0]
-    given = {"mass": 2, "inertia": inertia, "lever": 0.18, "yaw_lever": 0.016, "drag": 0.3}
+    given = {"mass": 2, "inertia": inertia, "rotors": 4, "drag": 0.3}
     given |= {"efficiency": 1, "position": start[:3], "attitude": (1, 0, 0, 0), "rates": start[15:]}
-    for name, value in (given | {"command": command}).items():
+    for name, value in given.items():
         body[name] = value
+    body["command"][:4] = command
+    body["levers"][:4] = np.column_stack([-arms[:, 1], arms[:, 0], -0.016 * clockwise])
     for _ in range(10_000):
         advance(body, wind, 1e-4)
     turn = Rotation.from_quat(body["attitude"], scalar_first=True).as_matrix()

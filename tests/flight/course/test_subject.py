@@ -135,12 +135,12 @@ def test_a_relative_offset_turns_with_the_subjects_course(rate):
 def test_it_keeps_away_from_a_subject_that(walk, fence, noise):
     phone = flying(follow([-8, 0, 3], geofence=fence), walk, settling=0, noise=noise, delay=0.2)
     phone.began = math.inf
-    seen = phone.run(15) + phone.set_off().run(42)
+    seen = phone.run(15) + phone.set_off().run(52)
     assert apart(seen).min() >= 5
     assert max(truth.position[2] for truth, *_ in seen) < fence.get("ceiling", 8)
     assert (phone.rig.state, broken_limits(phone.rig)) == ("flying", [])
     if "keep_in" not in fence:
-        assert offsets(seen[-100:]).mean(axis=0)[:2] == pytest.approx([-8, 0], abs=3)
+        assert offsets(seen[-500:]).mean(axis=0)[:2] == pytest.approx([-8, 0], abs=1.5)
 
 
 def test_it_climbs_from_a_subject_that_closes_in_faster_than_it_can_give_way():
@@ -164,12 +164,12 @@ def test_it_stays_inside_the_fences_and_clear_of_obstacles_when_the_subject_does
         [0, 10, 0], [35, 130, 0], [50, 130, 60], [65, 100, 60], [80, 60, 15], [99, 60, 15]
     )
     phone = flying(follow(geofence=fence, obstacles=trees), walk, **PHONE)
-    seen = phone.run(90)
+    seen = phone.run(98)
     track = np.array([truth.position for truth, *_ in seen])
     assert 27 < track[:, 1].max() < 30
     assert np.hypot(*(track[:, :2] - [90, 1]).T).min() > 8
     assert nearest(phone.rig, trees) > 0.9
-    assert offsets(seen[-100:]).mean(axis=0) == pytest.approx([-10, 0, 8], abs=1.5)
+    assert offsets(seen[-500:]).mean(axis=0) == pytest.approx([-10, 0, 8], abs=1.5)
     assert (phone.rig.causes(), broken_limits(phone.rig)) == ([], [])
 
 
