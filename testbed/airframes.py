@@ -45,3 +45,8 @@ def random_layout(vehicle, seed):
             and found.hover_thrusts.min() > 2 * found.rotor_thrust[0]
         ):
             return found
+
+
+def with_gimbal(vehicle, **keys):
+    gimbal = vehicle.gimbal.model_dump() | keys
+    return validated(Vehicle, vehicle.model_dump() | {"gimbal": gimbal})

@@ -4,6 +4,8 @@ It sees positions, attitudes and the camera's axis, and differentiates them nume
 no code with the planners: the vehicle's figures are all that it takes from them.
 """
 
+import warnings
+
 import numpy as np
 from scipy.spatial.transform import Rotation
 
@@ -42,7 +44,16 @@ def observe(flight, times):
     torque = inertia * spin + np.cross(rate, inertia * rate)
     yaw = np.unwrap(np.arctan2(axes[..., 1, 0], axes[..., 0, 0]), axis=0)
     camera = at.camera.reshape(5, count, 3)
-    pitch = np.arctan2(camera[..., 2], camera[..., 0] * np.cos(yaw) + camera[..., 1] * np.sin(yaw))
+    # The axis alone has no heading when it looks straight down, so the pan is taken as told, and
+    # the axis must bear that out.
+    pan = -np.radians(at.gimbal_yaw_deg).reshape(5, count)
+    east, north = np.cos(yaw + pan), np.sin(yaw + pan)
+    pitch = np.arctan2(camera[..., 2], camera[..., 0] * east + camera[..., 1] * north)
+    if vehicle.gimbal:
+        assert np.abs(camera[..., 0] * north - camera[..., 1] * east).max() < 1e-6
+    lens = Rotation.from_euler("ZY", np.column_stack([(yaw + pan)[2], -pitch[2]]))
+    with warnings.catch_warnings(action="ignore"):  # of gimbal lock, in aerobatics
+        joints = (Rotation.from_matrix(axes[2]).inv() * lens).as_euler("ZXY", degrees=True)
     return {
         "velocity": velocity,
         "acceleration": acceleration,
@@ -53,6 +64,10 @@ def observe(flight, times):
         "rotor_thrust": thrusts_for(vehicle, np.column_stack([thrust, torque])),
         "gimbal_pitch": pitch[2],
         "gimbal_rate": _derivatives(pitch)[0],
+        "gimbal_yaw": -pan[2],
+        "gimbal_yaw_rate": -_derivatives(pan)[0],
+        "roll_joint_deg": joints[:, 1],
+        "pitch_joint_deg": -joints[:, 2],
     }
 
 
@@ -82,7 +97,13 @@ def peak_usage(flight, count=4000):
         ("rotor_thrust", seen["rotor_thrust"] - hover, vehicle.rotor_thrust[1] - hover),
     ]
     if gimbal := vehicle.gimbal:
-        demands.append(("gimbal_rate", np.degrees(np.abs(seen["gimbal_rate"])), gimbal.rate_deg))
+        for rate in (seen["gimbal_rate"], seen["gimbal_yaw_rate"]):
+            demands.append(("gimbal_rate", np.degrees(np.abs(rate)), gimbal.rate_deg))
+        (least, most), pan = gimbal.yaw_deg or (0, 0), np.degrees(seen["gimbal_yaw"])
+        assert least - 0.05 <= pan.min() <= pan.max() <= most + 0.05, "it pans too far"
+        (least, most), joint = gimbal.joint_pitch_deg or (-180, 180), seen["pitch_joint_deg"]
+        assert least <= joint.min() <= joint.max() <= most, "the pitch joint meets its stop"
+        demands.append(("gimbal_joint", np.abs(seen["roll_joint_deg"]), gimbal.joint_roll_deg))
         pitch = np.degrees(seen["gimbal_pitch"])
         assert gimbal.pitch_deg[0] - 0.05 <= pitch.min(), "the gimbal is out of its range"
         assert pitch.max() <= gimbal.pitch_deg[1] + 0.05, "the gimbal is out of its range"

@@ -85,7 +85,10 @@ class Phone:
 
 def aim_error_deg(truth, target):
     """Between the true optical axis and the true line of sight."""
-    heading, pitch = math.radians(truth.heading_deg), math.radians(truth.gimbal_pitch_deg)
+    heading, pitch = (
+        math.radians(truth.heading_deg + truth.gimbal_yaw_deg),
+        math.radians(truth.gimbal_pitch_deg),
+    )
     axis = [
         math.cos(pitch) * math.sin(heading),
         math.cos(pitch) * math.cos(heading),

@@ -10,7 +10,7 @@ from planners.base.compiled import Floats
 class SetpointSource(ABC):
     """A verified motion in the plan's frame. It can always come to rest.
 
-    A state is a flat array (ORDERS, CHANNELS): position, yaw and gimbal pitch, to their snap.
+    A state is a flat array (ORDERS, CHANNELS): position, yaw and gimbal, to their snap.
     """
 
     state: Floats  # as commanded at the latest tick

@@ -186,7 +186,7 @@ class Autopilot:
         else:
             self._place(setpoint, self.firmware, milliseconds)
         if setpoint.gimbal_pitch is not None:
-            self.payload.aim(setpoint.gimbal_pitch, now)
+            self.payload.aim(setpoint.gimbal_pitch, now, setpoint.gimbal_pan)
 
     def _steer(self, rate_setpoint: RateSetpoint, milliseconds: int) -> None:
         roll, pitch, yaw = rate_setpoint.rates

@@ -191,6 +191,7 @@ class Telemetry(_Report):
     attitude: tuple[float, float, float, float] | None
     heading_deg: float | None
     gimbal_pitch_deg: float | None
+    gimbal_yaw_deg: float | None = Field(None, description="From the nose, clockwise.")
     lat: float | None
     lon: float | None
     amsl: float | None

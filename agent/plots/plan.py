@@ -1,5 +1,6 @@
 """A plan on one page: its path, and each quantity against its limit, before and after retiming."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -33,13 +34,17 @@ def draw(flight: Plan) -> Figure:
     summary = flight.summary()
     designed = as_designed(flight.trajectory.breaks, flight.trajectory.coefficients)
     times, times_before = _times(flight.trajectory), _times(designed)
-    figure = Figure(figsize=(15, 11), dpi=100, layout="constrained")
-    grid: Any = figure.add_gridspec(4, 3, height_ratios=(1.9, 1, 1, 1))
+    before = quantities(designed, flight.envelope, times_before)
+    after = quantities(flight.trajectory, flight.envelope, times)
+    rows = (1.9, *[1.0] * math.ceil(len(after) / 3))
+    inches = 2.245 * sum(rows)
+    figure = Figure(figsize=(15, inches), dpi=100, layout="constrained")
+    grid: Any = figure.add_gridspec(len(rows), 3, height_ratios=rows)
     if "mesh" in flight.scenery or "painting" in summary:
-        figure.set_figheight(16)
-        page = figure.add_gridspec(2, 1, height_ratios=(5, 11))
+        figure.set_figheight(inches + 5)
+        page = figure.add_gridspec(2, 1, height_ratios=(5, inches))
         (draw_exposure if "painting" in summary else draw_coverage)(figure, page[0], flight)
-        grid = page[1].subgridspec(4, 3, height_ratios=(1.9, 1, 1, 1))
+        grid = page[1].subgridspec(len(rows), 3, height_ratios=rows)
 
     _draw_map(figure.add_subplot(grid[0, 0]), flight, times, summary)
     height, progress = figure.add_subplot(grid[0, 1]), figure.add_subplot(grid[0, 2])
@@ -54,9 +59,7 @@ def draw(flight: Plan) -> Figure:
     progress.plot(times, reached, color=PLANNED)
     progress.set_title("progress (s of the design)", loc="left")
 
-    panels = [figure.add_subplot(grid[1 + index // 3, index % 3]) for index in range(9)]
-    before = quantities(designed, flight.envelope, times_before)
-    after = quantities(flight.trajectory, flight.envelope, times)
+    panels = [figure.add_subplot(grid[1 + index // 3, index % 3]) for index in range(len(after))]
     for axes, unretimed, planned in zip(panels, before, after, strict=True):
         axes.plot(times_before, unretimed.values, color=_DESIGNED, linewidth=1)
         axes.plot(times, planned.values, color=PLANNED, linewidth=1.3)

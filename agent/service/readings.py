@@ -10,7 +10,7 @@ from agent.flight.execution.executor import MissionExecutor
 from agent.flight.mission.placed import PlacedMission
 from agent.flight.phases.phase import Phase
 from agent.flight.types.outputs import Setpoint
-from agent.flight.types.photo_record import heading_deg
+from agent.flight.types.photo_record import gimbal_yaw_deg, heading_deg
 from planners.vehicle.flatness import Triple
 
 
@@ -40,6 +40,7 @@ def telemetry(commander: Commander) -> dict[str, Any]:
         "attitude": _rounded(drone.attitude, 4) if drone.attitude else None,
         "heading_deg": heading_deg(drone) if drone.attitude else None,
         "gimbal_pitch_deg": None if pitch is None else round(math.degrees(pitch), 1),
+        "gimbal_yaw_deg": gimbal_yaw_deg(setpoint.gimbal_pan if setpoint else None),
         "lat": fix and fix.lat,
         "lon": fix and fix.lon,
         "amsl": fix and fix.amsl,
@@ -96,6 +97,7 @@ def setpoint_record(setpoint: Setpoint, context: FlightContext) -> dict[str, Any
         "drag": setpoint.drag,
         "yaw_rate": setpoint.yaw_rate,
         "gimbal_pitch": setpoint.gimbal_pitch,
+        "gimbal_pan": setpoint.gimbal_pan,
         "steering": setpoint.rate_setpoint,
     }
 

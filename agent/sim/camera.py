@@ -10,12 +10,18 @@ from agent.sim.parameters import Parameter
 from agent.sim.telemetry import StreamSchedule, global_position
 
 # With the first of each above 0, the autopilot triggers the camera, which speaks no MAVLink. The
-# gimbal's range is as wide as can be set: the firmwares' defaults are 90, and -90 to 20.
-PX4_PARAMETERS = {"TRIG_MODE": Parameter(0, 0, 4), "MNT_RANGE_PITCH": Parameter(720.0, 1, 720)}
+# gimbal's pitch is as wide as can be set: the firmwares' defaults are 90, and -90 to 20.
+PX4_PARAMETERS = {
+    "TRIG_MODE": Parameter(0, 0, 4),
+    "MNT_RANGE_PITCH": Parameter(720.0, 1, 720),
+    "MNT_RANGE_YAW": Parameter(360.0, 1, 720),
+}
 ARDUPILOT_PARAMETERS = {
     "CAM1_TYPE": Parameter(0, 0, 2),
     "MNT1_PITCH_MIN": Parameter(-90, -90, 90),
     "MNT1_PITCH_MAX": Parameter(90, -90, 90),
+    "MNT1_YAW_MIN": Parameter(-180, -180, 180),
+    "MNT1_YAW_MAX": Parameter(180, -180, 180),
 }
 
 _EVERYONE = 0

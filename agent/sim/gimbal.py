@@ -1,4 +1,4 @@
-"""A stabilised pitch gimbal, managed by the autopilot under gimbal protocol v2."""
+"""A stabilised gimbal, managed by the autopilot under gimbal protocol v2."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -13,11 +13,36 @@ _DEVICE = 1
 _NOBODY = (0, 0)
 _LEAVE, _TAKE, _RELEASE = -1, -2, -3
 _CAN_PITCH_AND_LOCK = 32 | 128
+_CAN_YAW_AND_FOLLOW = 256 | 512
 _ROLL_AND_PITCH_LOCKED = 4 | 8
 
 
+class _Axis:
+    def __init__(self, name: str, degrees: tuple[float, float], autopilot: SimulatedAutopilot):
+        values = autopilot.parameters
+        if autopilot.IS_PX4:
+            least, most = -values[f"MNT_RANGE_{name}"] / 2, values[f"MNT_RANGE_{name}"] / 2
+        else:
+            least, most = values[f"MNT1_{name}_MIN"], values[f"MNT1_{name}_MAX"]
+        self.lowest = math.radians(max(degrees[0], least))
+        self.highest = math.radians(min(degrees[1], most))
+        self.angle = self._goal = self._within_range(0.0)
+        self._goal_rate = 0.0
+
+    def step(self, dt: float, max_rate: float) -> None:
+        self._goal = self._within_range(self._goal + self._goal_rate * dt)
+        self.angle += max(-max_rate * dt, min(max_rate * dt, self._goal - self.angle))
+
+    def point(self, angle: float, rate: float) -> None:
+        self._goal = self.angle if math.isnan(angle) else self._within_range(angle)
+        self._goal_rate = rate if math.isnan(angle) and not math.isnan(rate) else 0.0
+
+    def _within_range(self, angle: float) -> float:
+        return max(self.lowest, min(self.highest, angle))
+
+
 class SimulatedGimbal:
-    """Turns with the nose. On PX4 it obeys only the component that has taken control."""
+    """Its yaw counts from the nose. On PX4 it obeys only the component that has taken control."""
 
     STREAMS: ClassVar[Mapping[str, float]] = {
         "GIMBAL_MANAGER_INFORMATION": 0,
@@ -27,23 +52,15 @@ class SimulatedGimbal:
     }
 
     def __init__(self, specification: Specification, autopilot: SimulatedAutopilot) -> None:
-        values = autopilot.parameters
-        if autopilot.IS_PX4:
-            least, most = -values["MNT_RANGE_PITCH"] / 2, values["MNT_RANGE_PITCH"] / 2
-        else:
-            least, most = values["MNT1_PITCH_MIN"], values["MNT1_PITCH_MAX"]
-        self._lowest = math.radians(max(specification.pitch_deg[0], least))
-        self._highest = math.radians(min(specification.pitch_deg[1], most))
+        self.pitch = _Axis("PITCH", specification.pitch_deg, autopilot)
+        self.yaw = _Axis("YAW", specification.yaw_deg or (0.0, 0.0), autopilot)  # clockwise
         self._max_rate = math.radians(specification.rate_deg or 3600)
         self._on_px4 = autopilot.IS_PX4
         self._controller = _NOBODY
-        self.pitch = self._goal = self._within_range(0.0)
-        self._goal_rate = 0.0
 
     def step(self, dt: float) -> None:
-        self._goal = self._within_range(self._goal + self._goal_rate * dt)
-        reach = self._max_rate * dt
-        self.pitch += max(-reach, min(reach, self._goal - self.pitch))
+        for axis in (self.pitch, self.yaw):
+            axis.step(dt, self._max_rate)
 
     def configure(self, params: Sequence[float], sender: Sender) -> Result:
         if (
@@ -62,32 +79,37 @@ class SimulatedGimbal:
         )
         return Result.ACCEPTED
 
-    def point(self, pitch: float, rate: float, sender: Sender) -> Result:
+    def point(self, angles: Sequence[float], sender: Sender) -> Result:
+        """The pitch, the yaw and their two rates."""
         if self._on_px4 and sender != self._controller:
             return Result.DENIED
-        self._goal = self.pitch if math.isnan(pitch) else self._within_range(pitch)
-        self._goal_rate = rate if math.isnan(pitch) and not math.isnan(rate) else 0.0
+        self.pitch.point(angles[0], angles[2])
+        self.yaw.point(angles[1], angles[3])
         return Result.ACCEPTED
 
     def set_attitude(self, fields: Mapping[str, Any], sender: Sender) -> None:
         if fields.get("gimbal_device_id", 0) in (0, _DEVICE):
             parts = dict(zip("wxyz", fields.get("q", ()), strict=False))
             w, x, y, z = (number(parts, key) for key in "wxyz")
-            pitch = math.nan if math.isnan(w + x + y + z) else euler_angles((w, x, y, z))[1]
-            self.point(pitch, number(fields, "angular_velocity_y"), sender)
+            pitch = yaw = math.nan
+            if not math.isnan(w + x + y + z):
+                _, pitch, yaw = euler_angles((w, x, y, z))
+            rates = (number(fields, f"angular_velocity_{axis}") for axis in "yz")
+            self.point((pitch, yaw, *rates), sender)
 
     def report(self, name: str, now: float) -> Fields:
         fields: Fields = {"time_boot_ms": round(now * 1e3) % 2**32, "gimbal_device_id": _DEVICE}
         if name == "GIMBAL_DEVICE_ATTITUDE_STATUS":
-            attitude = [math.cos(self.pitch / 2), 0.0, math.sin(self.pitch / 2), 0.0]
+            cos, sin = math.cos(self.yaw.angle / 2), math.sin(self.yaw.angle / 2)
+            level, raised = math.cos(self.pitch.angle / 2), math.sin(self.pitch.angle / 2)
+            attitude = [cos * level, -sin * raised, cos * raised, sin * level]
             return fields | {"flags": _ROLL_AND_PITCH_LOCKED, "q": attitude}
         if name == "GIMBAL_MANAGER_STATUS":
             system, component = self._controller
             return fields | {"primary_control_sysid": system, "primary_control_compid": component}
         if name == "GIMBAL_DEVICE_INFORMATION":
             fields |= {"vendor_name": "Skyrail", "model_name": "Simulated gimbal"}
-        limits = {"pitch_min": self._lowest, "pitch_max": self._highest}
-        return fields | limits | {"cap_flags": _CAN_PITCH_AND_LOCK}
-
-    def _within_range(self, pitch: float) -> float:
-        return max(self._lowest, min(self._highest, pitch))
+        limits = {"pitch_min": self.pitch.lowest, "pitch_max": self.pitch.highest}
+        limits |= {"yaw_min": self.yaw.lowest, "yaw_max": self.yaw.highest}
+        pans = self.yaw.highest > self.yaw.lowest
+        return fields | limits | {"cap_flags": _CAN_PITCH_AND_LOCK | _CAN_YAW_AND_FOLLOW * pans}

@@ -137,7 +137,7 @@ class Protocol:
         if command == _GIMBAL_CONFIGURE and gimbal:
             return [gimbal.configure(params, sender)]
         if command == _GIMBAL_PITCH_YAW and gimbal:
-            return [gimbal.point(math.radians(params[0]), math.radians(params[2]), sender)]
+            return [gimbal.point([math.radians(each) for each in params[:4]], sender)]
         if command in (_GIMBAL_CONFIGURE, _GIMBAL_PITCH_YAW) and autopilot.IS_PX4:
             return []  # They are left to a gimbal manager that is not running.
         return [Result.UNSUPPORTED]

@@ -52,6 +52,7 @@ class Truth(NamedTuple):
     crashed: bool
     battery: float  # per cent
     gimbal_pitch_deg: float | None
+    gimbal_yaw_deg: float | None
     recording: bool
     photos: int
 
@@ -157,7 +158,8 @@ class Simulator:
             failsafe=autopilot.failsafe,
             crashed=drone.crashed,
             battery=100 * drone.charge,
-            gimbal_pitch_deg=math.degrees(self._gimbal.pitch) if self._gimbal else None,
+            gimbal_pitch_deg=math.degrees(self._gimbal.pitch.angle) if self._gimbal else None,
+            gimbal_yaw_deg=math.degrees(self._gimbal.yaw.angle) if self._gimbal else None,
             recording=camera.recording if camera else False,
             photos=camera.photos if camera else 0,
         )

@@ -1,10 +1,10 @@
 """What readers of a flight log count on in its messages. Damage can leave good JSON without it.
 
-Every release has written these fields, so none may be added here.
+Every release has written these fields, so one that is added here must be optional.
 """
 
 import functools
-from typing import Annotated, Any
+from typing import Annotated, Any, NotRequired
 
 from pydantic import Field, TypeAdapter, ValidationError
 from typing_extensions import TypedDict
@@ -50,6 +50,7 @@ class _Photo(_Place):
     attitude: tuple[float, float, float, float] | None
     heading_deg: float
     gimbal_pitch_deg: float | None
+    gimbal_yaw_deg: NotRequired[float | None]
 
 
 class _Telemetry(_State):

@@ -160,7 +160,8 @@ def _photo(event: dict[str, Any]) -> PhotoRecord:
     if event["gimbal_pitch_deg"] is None:
         mount = Rotation.from_quat(event["attitude"], scalar_first=True)
     else:
-        angles = [90 - event["heading_deg"], -event["gimbal_pitch_deg"]]
+        heading = event["heading_deg"] + (event.get("gimbal_yaw_deg") or 0.0)
+        angles = [90 - heading, -event["gimbal_pitch_deg"]]
         mount = Rotation.from_euler("ZY", angles, degrees=True)
     return PhotoRecord(
         float(event["lat"]), float(event["lon"]), float(event["amsl"]), mount * _CAMERA

@@ -54,6 +54,7 @@ class FlightRecorder:
             if not self._make_room(log.size):
                 raise OSError(errno.EDQUOT, "this flight alone fills log_quota")
             log.write(entries)
+            self._make_room(log.size)  # a large batch may take more than the headroom
         except OSError:
             with contextlib.suppress(OSError):
                 self.end()

@@ -56,7 +56,8 @@ def _own_log(path: Path) -> Recording:
         if reading.get("position") and reading.get("lat") is not None:
             positions.append((at, reading["lat"], reading["lon"], reading["position"][2]))
         if reading.get("heading_deg") is not None:
-            yaws.append((at, math.radians(90 - reading["heading_deg"])))
+            heading = reading["heading_deg"] + (reading.get("gimbal_yaw_deg") or 0.0)
+            yaws.append((at, math.radians(90 - heading)))
         if reading.get("gimbal_pitch_deg") is not None:
             pitches.append((at, math.radians(reading["gimbal_pitch_deg"])))
     return recording_of(positions, yaws, pitches, geographic=True)

@@ -54,14 +54,6 @@ def from_first(rows: list[Row]) -> list[Row]:
     return [(at, *(a - b for a, b in zip(place, first, strict=True))) for at, *place in rows]
 
 
-def camera_angles(attitude: Row) -> tuple[float, float]:
-    """The compass heading and the pitch of a gimbal that does not roll, from its quaternion."""
-    w, x, y, z = attitude
-    # Its sideways axis stays level, so this holds when it looks straight down too.
-    heading = math.atan2(2 * (w * z - x * y), 1 - 2 * (x * x + z * z))
-    return heading, math.atan2(2 * (w * y - z * x), 1 - 2 * (x * x + y * y))
-
-
 def camera_yaws(headings: list[Row], pans: list[Row]) -> list[Row]:
     """From the drone's compass headings, and a gimbal's: each with whether it counts from north."""
     nose, gimbal = series(headings, 1), series(pans, 2)
@@ -70,9 +62,3 @@ def camera_yaws(headings: list[Row], pans: list[Row]) -> list[Row]:
         from_nose = gimbal[:, 1] - gimbal[:, 2] * np.interp(gimbal[:, 0], times, heading)
         heading += np.interp(times, gimbal[:, 0], np.unwrap(from_nose))
     return list(zip(times.tolist(), (math.pi / 2 - heading).tolist(), strict=True))
-
-
-def counts_from_north(flags: int) -> bool:
-    """By the flags of a MAVLink gimbal's status."""
-    locked, from_nose, from_north = 16, 32, 64
-    return bool(flags & from_north or (flags & locked and not flags & from_nose))

@@ -9,12 +9,11 @@ from typing import Any
 
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
+from agent.mavlink.gimbal_attitude import counts_from_north, gimbal_angles
 from agent.tracks.recording import (
     Recording,
     Row,
-    camera_angles,
     camera_yaws,
-    counts_from_north,
     from_first,
     recording_of,
 )
@@ -70,7 +69,7 @@ def _gimbal(message: Any) -> tuple[float, float, bool]:
         return math.radians(message.pointing_c / 100), math.radians(message.pointing_a / 100), False
     if message.get_type() == "MOUNT_ORIENTATION":
         return math.radians(message.yaw), math.radians(message.pitch), False
-    return *camera_angles(message.q), counts_from_north(message.flags)
+    return *gimbal_angles(message.q), counts_from_north(message.flags)
 
 
 def messages(data: bytes, wanted: set[int]) -> Iterator[tuple[float, Any]]:

@@ -5,12 +5,11 @@ import io
 
 from pyulog import ULog
 
+from agent.mavlink.gimbal_attitude import counts_from_north, gimbal_angles
 from agent.tracks.recording import (
     Recording,
     Row,
-    camera_angles,
     camera_yaws,
-    counts_from_north,
     from_first,
     recording_of,
 )
@@ -50,11 +49,11 @@ class Topics:
 def read(data: bytes) -> Recording:
     rows = Topics(data, [_GLOBAL, LOCAL, _HOME, ATTITUDE, _GIMBAL]).rows
     gimbal = [
-        (at, *camera_angles(tuple(attitude)), counts_from_north(int(flags)))
+        (at, *gimbal_angles(tuple(attitude)), counts_from_north(int(flags)))
         for at, flags, *attitude in rows(_GIMBAL, "device_flags", *QUATERNION)
     ]
     nose: list[Row] = [
-        (at, camera_angles(tuple(attitude))[0]) for at, *attitude in rows(ATTITUDE, *QUATERNION)
+        (at, gimbal_angles(tuple(attitude))[0]) for at, *attitude in rows(ATTITUDE, *QUATERNION)
     ]
     nose = rows(LOCAL, "heading") or rows(LOCAL, "yaw") or nose
     yaws = camera_yaws(nose, [(at, pan, from_north) for at, pan, _, from_north in gimbal])

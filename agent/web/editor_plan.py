@@ -35,7 +35,7 @@ def draft(mission: Mission, vehicle: Vehicle, takeoff: Origin | None) -> dict[st
         "position": _listed(at.position),
         "attitude": _listed(at.attitude, 4),
         "camera": _listed(at.camera, 4),
-        "heading_deg": _listed(at.heading_deg),
+        "heading_deg": _listed(at.camera_heading_deg),
         "has_gimbal": flight.vehicle.gimbal is not None,
         "demand": _listed(demand.clip(max=1000)),
         "quantities": [

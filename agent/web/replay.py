@@ -13,7 +13,7 @@ from agent.storage.review import review
 _MOST_SAMPLES = 6000
 _DRAWN = (
     *("position", "velocity", "setpoint", "tracking_error"),
-    *("attitude", "heading_deg", "gimbal_pitch_deg", "battery"),
+    *("attitude", "heading_deg", "gimbal_pitch_deg", "gimbal_yaw_deg", "battery"),
 )
 
 

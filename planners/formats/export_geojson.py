@@ -16,7 +16,7 @@ def to_geojson(flight: Plan) -> Exported:
         photo = {
             "photo": index + 1,
             "time": round(at.time[index], 3),
-            "heading_deg": round(at.heading_deg[index], 2),
+            "heading_deg": round(at.camera_heading_deg[index], 2),
             "gimbal_pitch_deg": round(at.gimbal_pitch_deg[index], 2),
         }
         features.append(_feature("Point", [lon, lat, alt], photo))

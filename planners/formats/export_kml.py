@@ -60,7 +60,7 @@ def _views(flight: Plan, base: float) -> Iterator[tuple[float, dict[str, str]]]:
             "longitude": f"{lon:.8f}",
             "latitude": f"{lat:.8f}",
             "altitude": f"{base + alt:.3f}",
-            "heading": f"{at.heading_deg[index]:.2f}",
+            "heading": f"{at.camera_heading_deg[index]:.2f}",
             "tilt": f"{tilts[index]:.2f}",
         }
         yield flight.duration / (count - 1) if index else 0.0, camera

@@ -182,7 +182,7 @@ def _write_waypoint(waypoint: Waypoint, position: Floats, items: _Items) -> None
 def _write_samples(flight: Plan, items: _Items) -> None:
     moments = [action.time for action in flight.actions]
     at = flight.sample(np.union1d(sample_times(flight), moments))
-    angles = np.column_stack([np.unwrap(at.heading_deg, period=360), at.gimbal_pitch_deg])
+    angles = np.column_stack([np.unwrap(at.camera_heading_deg, period=360), at.gimbal_pitch_deg])
     halts = np.flatnonzero(np.diff(np.linalg.norm(at.velocity, axis=1) < _CREEP))
     needed = np.append(at.time.searchsorted(moments), halts).tolist()
     kept = thinned(np.hstack([at.position, angles / _DEGREES_PER_METRE]), _TOLERANCE, needed)
@@ -201,7 +201,7 @@ def _write_samples(flight: Plan, items: _Items) -> None:
 
 
 def _heading(at: Samples, index: int) -> float:
-    return round(float(at.heading_deg[index]), 1)
+    return round(float(at.camera_heading_deg[index]), 1)
 
 
 def _fence(geofence: Geofence, flight: Plan) -> dict[str, Any]:

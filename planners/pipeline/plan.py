@@ -12,11 +12,12 @@ from planners.pipeline.quantities import Quantity, quantities
 from planners.pipeline.report import limit_peaks, measure_path, slowed_stretches
 from planners.pipeline.subject import Following, SubjectRules
 from planners.trajectory.piecewise import (
-    PITCH,
+    PAN,
     UP,
     YAW,
     Trajectory,
     as_designed,
+    camera_angles,
     flats_at,
     plan_times,
 )
@@ -38,9 +39,7 @@ class Action:
     kind: ActionKind
 
 
-class Samples(NamedTuple):
-    """The state of a flight at n instants."""
-
+class _SampleFields(NamedTuple):
     time: Floats  # (n,)
     position: Floats  # (n, 3) east, north, up
     velocity: Floats  # (n, 3)
@@ -49,8 +48,27 @@ class Samples(NamedTuple):
     body_rate: Floats  # (n, 3) about forward, left, up
     rotor_thrust: Floats  # (n, rotors), in the order of the vehicle file
     camera: Floats  # (n, 3) unit vector along the optical axis
-    heading_deg: Floats  # (n,) compass angle in [0, 360)
+    heading_deg: Floats  # (n,) of the nose: a compass angle in [0, 360)
     gimbal_pitch_deg: Floats  # (n,)
+
+
+class Samples(_SampleFields):
+    """The state of a flight at n instants. Programs unpack its fields, so those stay ten."""
+
+    _pan: Floats | float = 0.0
+
+    def with_pan(self, pan: Floats) -> Self:
+        self._pan = pan
+        return self
+
+    @property
+    def gimbal_yaw_deg(self) -> Floats:
+        """(n,) from the nose, clockwise."""
+        return np.asarray(0.0 * self.time - np.degrees(self._pan))
+
+    @property
+    def camera_heading_deg(self) -> Floats:
+        return (self.heading_deg + self.gimbal_yaw_deg) % 360 % 360
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -104,7 +122,7 @@ class Plan:
         flats = flats_at(self.trajectory, instants)
         body = airframe(self.vehicle, self.wind)
         attitude, body_rate, wrenches = states(flats, body)
-        yaw, pitch = flats[:, 0, YAW], flats[:, 0, PITCH]
+        yaw, pitch = camera_angles(flats[:, 0]).T
         elevation = pitch
         if self.vehicle.gimbal is None:
             w, x, y, z = attitude.T
@@ -120,9 +138,9 @@ class Plan:
             body_rate=body_rate,
             rotor_thrust=body.rotor_thrusts(wrenches),
             camera=np.column_stack([level * np.cos(yaw), level * np.sin(yaw), np.sin(elevation)]),
-            heading_deg=(90 - np.degrees(yaw)) % 360 % 360,
+            heading_deg=(90 - np.degrees(flats[:, 0, YAW])) % 360 % 360,
             gimbal_pitch_deg=np.degrees(pitch),
-        )
+        ).with_pan(flats[:, 0, PAN])
 
     def hover_before(self, time: float) -> Floats:
         """(CHANNELS,): the hover from which a flight joins the plan at this time."""

@@ -6,9 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 from planners.base.compiled import Floats
-from planners.trajectory.piecewise import EAST, NORTH, PITCH, UP, YAW, Trajectory, flats_at
+from planners.trajectory.piecewise import (
+    EAST,
+    NORTH,
+    PAN,
+    PITCH,
+    UP,
+    YAW,
+    Trajectory,
+    camera_angles,
+    flats_at,
+)
 from planners.vehicle.flatness import states
+from planners.vehicle.joints import leans
 from planners.vehicle.limits import Envelope
+from planners.vehicle.rotation import axes
 
 
 class Quantity(NamedTuple):
@@ -22,7 +34,27 @@ def quantities(trajectory: Trajectory, limits: Envelope, times: Floats) -> list[
     flats = flats_at(trajectory, times)
     attitude, body_rate, wrenches = states(flats, limits.body)
     rotor_thrust = limits.body.rotor_thrusts(wrenches)
-    return of_states(flats[:, 1].T, flats[:, 2].T, attitude, body_rate, rotor_thrust, limits)
+    found = of_states(flats[:, 1].T, flats[:, 2].T, attitude, body_rate, rotor_thrust, limits)
+    return found + _of_gimbal(flats, attitude, limits)
+
+
+def _of_gimbal(flats: Floats, attitude: Floats, limits: Envelope) -> list[Quantity]:
+    found, joints, rate = [], limits.joints, limits.gimbal_rate
+    if limits.pans:
+        found += [
+            _quantity("gimbal yaw", "°", -flats[:, 0, PAN], -limits.most_pan, -limits.least_pan),
+            _quantity("gimbal yaw rate", "°/s", -flats[:, 1, PAN], -rate, rate),
+        ]
+    if joints.limited:
+        yaws, pitches = camera_angles(flats[:, 0]).T
+        ups = axes(attitude)[:, 2].tolist()
+        ahead, left = np.array([leans(tuple(up), yaw) for up, yaw in zip(ups, yaws, strict=True)]).T
+        stops = joints.lowest_pitch, joints.highest_pitch
+        found += [
+            _quantity("pitch joint", "°", pitches + ahead, *stops),
+            _quantity("roll joint", "°", left, -joints.roll, joints.roll),
+        ]
+    return found
 
 
 def of_states(

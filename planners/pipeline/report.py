@@ -58,7 +58,15 @@ def limits_present(envelope: Envelope) -> list[str]:
         "body_rate": "body_roll_rate",
         "rotor_thrust": "hover_thrust",
     }
-    return [n for n in LIMIT_NAMES if math.isfinite(getattr(envelope, stand_in.get(n, n)))]
+    return [
+        name
+        for name in LIMIT_NAMES
+        if (
+            envelope.joints.limited
+            if name == "gimbal_joint"
+            else math.isfinite(getattr(envelope, stand_in.get(name, name)))
+        )
+    ]
 
 
 def slowed_stretches(trajectory: Trajectory, survey: LimitReport) -> list[dict[str, Any]]:

@@ -12,7 +12,16 @@ from planners.pipeline.mission import MissionBase
 from planners.pipeline.plan import Action, Plan
 from planners.pipeline.subject import for_any_heading, without_aim
 from planners.retiming import retime, uniform_stretch
-from planners.trajectory.piecewise import CHANNELS, ORDERS, UP, Trajectory, flats_at, plan_times
+from planners.trajectory.piecewise import (
+    CHANNELS,
+    ORDERS,
+    PITCH,
+    UP,
+    Trajectory,
+    flats_at,
+    plan_times,
+)
+from planners.vehicle.camera_aim import level_pitch
 from planners.vehicle.description import Vehicle
 from planners.vehicle.limits import LIMIT_NAMES, Envelope, envelope, usages
 from planners.verify.verifier import MAX_USAGE, limit_report, verify
@@ -46,6 +55,7 @@ class DesignedFlight:
     actions: Sequence[Action] = ()
     warnings: Sequence[str] = ()
     keep_timing: bool = False  # refuse, in place of slowing down
+    aims: bool = False  # its yaw is for the camera's sake, so a gimbal may take it over
     obstacles: Obstacles | None = None  # in place of the context's, for a kind that knows more
     # Entries of the summary: `details` as they are, each list in `moments` as plan times.
     details: Mapping[str, Any] = field(default_factory=dict)
@@ -76,12 +86,17 @@ def retime_and_verify(
     mission: MissionBase, designed: DesignedFlight, context: PlanningContext
 ) -> Plan:
     """Retime where the design is too fast, and verify."""
+    subject, wished = mission.subject_rules(), designed.trajectory
+    aims_live = subject is not None and subject.aim
+    if designed.aims and context.envelope.pans and not aims_live:
+        from planners.pipeline.panning import with_pan  # SciPy is slow to load
+
+        wished = with_pan(wished, context.envelope)
     if designed.keep_timing:
-        _check_timing(designed.trajectory, context.envelope)
-    trajectory = retime(designed.trajectory, context.envelope)
-    subject = mission.subject_rules()
-    if subject and subject.aim:
-        trajectory = _for_live_aim(designed.trajectory, trajectory, context.envelope)
+        _check_timing(wished, context.envelope)
+    trajectory = retime(wished, context.envelope)
+    if aims_live:
+        trajectory = _for_live_aim(wished, trajectory, context.envelope)
     obstacles = designed.obstacles or context.obstacles
     found = verify(trajectory, context.envelope, Surroundings.of(context.fence, obstacles))
     actions = sorted(designed.actions, key=lambda action: action.time)
@@ -141,6 +156,7 @@ def _check_timing(designed: Trajectory, bounds: Envelope) -> None:
 
 def _check_hover(bounds: Envelope) -> None:
     hovers = np.zeros((1, ORDERS, CHANNELS))
+    hovers[0, 0, PITCH] = level_pitch(bounds)
     usage = usages(hovers, bounds)[0]
     if usage.max() > _MAX_HOVER_USAGE:
         raise PlanningError(

@@ -10,8 +10,11 @@ from planners.vehicle.flatness import Triple
 from planners.vehicle.limits import Envelope
 
 _Flag = Annotated[bool, Field(strict=True)]
-# At another heading one rotor takes up to √2 of a tilting torque, and tilting asks for yaw torque.
+# At another heading one rotor takes up to √2 of a tilting torque, and more on an uneven frame.
 _TILT_INERTIA, _ROTOR_RANGE, _BODY_RATE = 3.0, 0.85, 0.6
+# A tilted drone that tilts further, at 45° to its nose, holds its heading only by a yaw torque:
+# for half of that angular acceleration, times the tilt's tangent. The aim gives way for a part.
+_YAW_FROM_TILTING = 0.35
 
 
 class SubjectHeight(Model):
@@ -65,8 +68,10 @@ def for_any_heading(limits: Envelope) -> Envelope:
     body = limits.body
     inertia = _TILT_INERTIA * max(body.roll_inertia, body.pitch_inertia)
     rate = _BODY_RATE * min(limits.body_roll_rate, limits.body_pitch_rate)
-    return limits._replace(
-        body=body._replace(roll_inertia=inertia, pitch_inertia=inertia),
+    by_yaw = _YAW_FROM_TILTING * body.yaw_inertia * body.thrust_per_yaw_torque
+    coupling = by_yaw / (inertia * body.thrust_per_tilt_torque)
+    return limits.without_joints()._replace(
+        body=body._replace(roll_inertia=inertia, pitch_inertia=inertia, yaw_coupling=coupling),
         body_roll_rate=rate,
         body_pitch_rate=rate,
         thrust_above_hover=_ROTOR_RANGE * limits.thrust_above_hover,

@@ -11,7 +11,7 @@ from planners.base.errors import MissionError
 from planners.pipeline.steps import DesignedFlight, PlanningContext
 from planners.polynomial.model import Polynomial
 from planners.trajectory.fitting import wrapped
-from planners.trajectory.piecewise import CHANNELS, PITCH, UP, YAW, as_designed
+from planners.trajectory.piecewise import CAMERA_CHANNELS, PITCH, UP, YAW, as_designed
 from planners.trajectory.splines import POWERS, Spline, through_jets
 from planners.vehicle.camera_aim import level_pitch
 from planners.world.geo import MAX_DISTANCE
@@ -48,7 +48,7 @@ def design(mission: Polynomial, context: PlanningContext) -> DesignedFlight:
 
 
 def _as_spline(mission: Polynomial, context: PlanningContext) -> Spline:
-    coefficients = np.zeros((len(mission.pieces), CHANNELS, POWERS))
+    coefficients = np.zeros((len(mission.pieces), CAMERA_CHANNELS, POWERS))
     for row, piece in zip(coefficients, mission.pieces, strict=True):
         for channel, powers in enumerate((piece.east, piece.north, piece.up, piece.yaw)):
             row[channel, : len(powers)] = powers

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import osqp
 from scipy import sparse
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from planners.base.compiled import Flags, Floats, Integers, kernel
 from planners.base.errors import PlanningError
@@ -94,6 +94,11 @@ class Quadratic:
         transposed = jacobians.transpose(0, 2, 1)
         slopes = (transposed @ residuals[:, :, None])[:, :, 0].copy()
         _add_blocks(*taps, transposed @ jacobians, slopes, self.band, self.gradient)
+
+    def slope_after(self, step: Floats) -> Floats:
+        """Half the gradient after this step. Both are flattened."""
+        bent = blas.dsbmv(self.band.shape[1] - 1, 1.0, self.band.T, step, lower=1)
+        return np.asarray(self.gradient.ravel() + bent)
 
 
 def least_squares(terms: Sequence[Squares], guess: Floats) -> Floats:

@@ -18,6 +18,7 @@ from planners.trajectory.piecewise import (
     EAST,
     NORTH,
     ORDERS,
+    PAN,
     PITCH,
     UP,
     YAW,
@@ -29,11 +30,13 @@ from planners.trajectory.piecewise import (
 )
 from planners.vehicle.description import GRAVITY
 from planners.vehicle.flatness import dynamics
+from planners.vehicle.joints import joint_shares
 from planners.vehicle.limits import MAX_LIFT_SHED, Envelope, rotor_shares
 
 SPEED, SIDEWAYS, UPWARD, DOWNWARD, TILT, LIFT, BODY_RATES = range(7)
 SHAPING = BODY_RATES + 6
-ROTORS = SHAPING + 6  # two checks for each, which come last
+ROTORS = SHAPING + 6  # two checks for each, and after them those of the gimbal's joints
+_JOINT_CHECKS = 4
 
 NEAR = 0.6
 _NEVER_BINDS = 0.94  # a share of a speed limit, since b is at most 1
@@ -64,6 +67,10 @@ class Rows(NamedTuple):
     weight: Floats  # its share of the barrier
     slack: Floats
     multiplier: Floats
+
+
+def count_checks(envelope: Envelope) -> int:
+    return ROTORS + 2 * len(envelope.body.rotors) + _JOINT_CHECKS * envelope.joints.limited
 
 
 def sample(
@@ -110,9 +117,8 @@ def _fill_samples(
         to.facing[i, 0], to.facing[i, 1] = math.cos(flat[0, YAW]), math.sin(flat[0, YAW])
         level = (flat[1, EAST] ** 2 + flat[1, NORTH] ** 2) / envelope.horizontal_speed**2
         upright = max(flat[1, UP] / envelope.climb_speed, -flat[1, UP] / envelope.descent_speed)
-        turn = max(
-            abs(flat[1, YAW]) / envelope.yaw_rate, abs(flat[1, PITCH]) / envelope.gimbal_rate
-        )
+        swivel = max(abs(flat[1, PITCH]), abs(flat[1, PAN]))
+        turn = max(abs(flat[1, YAW]) / envelope.yaw_rate, swivel / envelope.gimbal_rate)
         speed = max(level, max(upright, turn) ** 2)
         to.speed[i] = speed if speed > _NEVER_BINDS else 0.0
 
@@ -194,6 +200,11 @@ def _through_flatness(
         above, below = rotor_shares(wrench, rotor, envelope)
         out[ROTORS + 2 * rotor], out[ROTORS + 2 * rotor + 1] = above, below
         largest = max(largest, max(above, below))
+    if envelope.joints.limited:
+        force, first = (ahead, left, lift), ROTORS + 2 * len(envelope.body.rotors)
+        above, below, roll = joint_shares(force, flat[0, PITCH], flat[0, PAN], envelope.joints)
+        out[first], out[first + 1], out[first + 2], out[first + 3] = above, below, roll, -roll
+        largest = max(largest, max(max(above, below), abs(roll)))
     return max(largest, _shaping(scratch, envelope, out))
 
 

@@ -15,12 +15,12 @@ from planners.base.compiled import Floats, inlined, kernel
 from planners.retiming.banded import Five, add_outer, factorise, five, substitute
 from planners.retiming.constraints import (
     NEAR,
-    ROTORS,
     SIDEWAYS,
     SPEED,
     TILT,
     ConstraintSamples,
     Rows,
+    count_checks,
     linearise,
     tilt_cone,
 )
@@ -63,7 +63,7 @@ def solve(
     The margins vanish as b nears 1, so that what fits as it was designed is left alone.
     If it finds none, it returns slower ones than it was given.
     """
-    checks = ROTORS + 2 * len(envelope.body.rotors)
+    checks = count_checks(envelope)
     padded, most = len(rough) + DEGREE, len(samples.span) * checks + 2 * len(rough)
     numbers = np.empty((len(samples.span), checks), dtype=np.int64)
     strain = np.empty(len(numbers))

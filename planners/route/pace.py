@@ -14,6 +14,7 @@ from planners.route.speed_profile import ACCELERATION, BRAKING, SPEED
 from planners.trajectory.piecewise import (
     CHANNELS,
     ORDERS,
+    PAN,
     PITCH,
     YAW,
     flat_in_piece,
@@ -45,6 +46,7 @@ _SHARES = {
     "horizontal_jerk": (0.7, 0.85),
     "vertical_jerk": (0.7, 0.85),
     "yaw_acceleration": (0.6, 0.7),
+    "gimbal_joint": (math.inf, math.inf),  # left to retiming, which knows the real pitch
 }
 _ROTORS_FOR_TURNS, _ROTORS_FOR_RAMPS = 0.3, 0.12
 _BODY_RATE_FOR_RAMPS = 0.7
@@ -108,7 +110,7 @@ def pace(
     allowed = np.ascontiguousarray(shares * (1 - hover))
     bounds = np.empty((len(designed), 3))
     bounds[:, SPEED] = designed
-    flats = np.empty((_SAMPLES + 1, ORDERS, CHANNELS))
+    flats = np.zeros((_SAMPLES + 1, ORDERS, CHANNELS))
     _fill_bounds(edges, *tracks, envelope, hover, allowed, flats, np.empty(LIMITS), bounds)
     # In steps of 2%, neighbours that differ only by rounding get the same, and merge.
     bounds[:, ACCELERATION:] = np.exp(np.floor(np.log(bounds[:, ACCELERATION:]) * 50) / 50)
@@ -133,7 +135,7 @@ def _fill_bounds(
         start, end = edges[index], edges[index + 1]
         bent = _sample(path, start, end, flats[:_SAMPLES, :, :YAW])
         bent |= _sample(yaw, start, end, flats[:_SAMPLES, :, YAW:PITCH])
-        bent |= _sample(pitch, start, end, flats[:_SAMPLES, :, PITCH:])
+        bent |= _sample(pitch, start, end, flats[:_SAMPLES, :, PITCH:PAN])
         samples, speed = _SAMPLES if bent else 1, bounds[index, SPEED]
         for sample in range(samples):
             for _ in range(200):

@@ -28,7 +28,7 @@ from planners.route.turns import Bridged, Turns, bridge, plan_turns, switch_time
 from planners.trajectory.fitting import fit
 from planners.trajectory.piecewise import PITCH, UP, YAW, Trajectory, as_designed
 from planners.trajectory.splines import Spline
-from planners.vehicle.limits import Envelope
+from planners.vehicle.limits import Envelope, for_camera
 from planners.world.ground import LowPoint
 
 EXERCISE = {
@@ -50,14 +50,15 @@ _BATCH = 2048  # pieces fitted at once, which bounds the memory
 
 
 def design(route: Route, context: PlanningContext) -> DesignedFlight:
-    envelope, nimble = context.envelope, ramp_limits(context.envelope)
+    envelope = for_camera(context.envelope).without_joints()
+    nimble = ramp_limits(envelope)
     places, reached = stations(route, context.origin)
     if len(places.hold) == 1:
         places.hold[0] = max(places.hold[0], _SHORTEST_FLIGHT)
     legs = shape_legs(places)
     route_path = round_corners(places, legs)
     aim = take_aim(places, legs, route_path.stops, envelope)
-    turns = plan_turns(places, legs, aim, nimble)
+    turns = plan_turns(places, legs, aim, ramp_limits(context.envelope))  # no quicker with a pan
     timetable, slow = _time(places, legs.nodes, route_path, aim, turns, nimble, envelope)
     trajectory, off_target = _compose(route_path, aim, turns, timetable, envelope)
     arrivals = timetable.arrivals[reached]
@@ -74,6 +75,7 @@ def design(route: Route, context: PlanningContext) -> DesignedFlight:
         low_point=LowPoint.among("waypoints", places.position[reached, UP]),
         details={"photos": sum(action.kind == "photo" for action in actions)},
         moments={"waypoint_times": arrivals.tolist()},
+        aims=True,
     )
 
 

@@ -13,7 +13,7 @@ from numpy.polynomial import polynomial
 
 from planners.base.compiled import Flags, Floats, Integers
 from planners.trajectory.fitting import unwrapped
-from planners.trajectory.piecewise import CHANNELS, UP, YAW, Trajectory, as_designed
+from planners.trajectory.piecewise import CAMERA_CHANNELS, UP, YAW, Trajectory, as_designed
 
 # The integral of a step from 0 to 1 whose first three derivatives vanish at both ends.
 _RAMP = np.array([0.0, 0.0, 0.0, 0.0, 0.0, 7.0, -14.0, 10.0, -2.5])
@@ -59,7 +59,7 @@ def smooth(corners: Floats, aims: Floats, speed: float, allows: _Allows) -> Path
 
     breaks = np.unique(np.concatenate([ticks - blends, ticks + blends, passed]))
     starts = breaks[:-1]
-    coefficients = np.zeros((len(starts), CHANNELS, len(_RAMP)))
+    coefficients = np.zeros((len(starts), CAMERA_CHANNELS, len(_RAMP)))
     corner = np.searchsorted(ticks - blends, starts, side="right") - 1
     blending = starts < (ticks + blends)[corner]
     velocity = velocities[corner + ~blending]

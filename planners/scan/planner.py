@@ -17,7 +17,7 @@ from planners.scan.rejoining import lanes_to
 from planners.scan.scenery import drawn_mesh
 from planners.scan.site import survey_site
 from planners.scan.surface import within
-from planners.trajectory.piecewise import UP, YAW, flats_at
+from planners.trajectory.piecewise import UP, camera_angles, flats_at
 from planners.world.geo import resolve
 
 EXERCISE = {
@@ -74,6 +74,7 @@ def _explore(
         warnings=warnings,
         details={"phase": "explore", "photos": len(times), "coverage": 0.0},
         scenery=_scenery(places, scan_box, flight_box),
+        aims=True,
     )
 
 
@@ -88,7 +89,7 @@ def _exploit(
     if context.vehicle.gimbal is None:
         warnings.append("the camera is fixed: the coverage takes it to be level at each photo")
     scene, poses = site.airspace.scene, flats_at(trajectory, times)[:, 0]
-    places, aims = poses[:, : UP + 1], poses[:, YAW:]
+    places, aims = poses[:, : UP + 1], camera_angles(poses)
     coverage = photo_coverage(scene, site.check_surface, places, aims, site.field_of_view)
     mesh = drawn_mesh(scene.triangles, site.check_surface, coverage, scan_box, flight_box)
     return DesignedFlight(
@@ -110,6 +111,7 @@ def _exploit(
         },
         scenery={**_scenery(places, scan_box, flight_box), "mesh": mesh},
         tour=stored(tour),
+        aims=True,
     )
 
 

@@ -60,6 +60,7 @@ def design(shot: Shot, context: PlanningContext) -> DesignedFlight:
         },
         moments={"keyframe_times": keyframes.tolist()},
         keep_timing=shot.keep_timing,
+        aims=True,
     )
 
 

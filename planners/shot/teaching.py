@@ -40,7 +40,7 @@ class Keyframes(NamedTuple):
 
 
 def keyframes_for(flown: Floats, *, has_heading: bool) -> Keyframes:
-    """`flown` is (n, CHANNELS), a STEP apart. Without a heading, the camera looks ahead."""
+    """`flown` is (n, CAMERA_CHANNELS), a STEP apart. Without a heading, the camera looks ahead."""
     poses = _without_waits(flown)
     if len(poses) < 5:
         raise MissionError(

@@ -11,12 +11,12 @@ from planners.qp.program import Squares, least_squares
 from planners.sketch.problem import POSITION, SketchProblem, smoothness
 from planners.trajectory.bspline import Basis
 from planners.trajectory.fitting import unwrapped
-from planners.trajectory.piecewise import CHANNELS, PITCH, UP, YAW
+from planners.trajectory.piecewise import CAMERA_CHANNELS, PITCH, UP, YAW
 from planners.vehicle.limits import Envelope
 
 ANGLES = slice(YAW, PITCH + 1)
 
-_QUARTER_UP = np.pi / 2 * np.eye(CHANNELS)[PITCH]
+_QUARTER_UP = np.pi / 2 * np.eye(CAMERA_CHANNELS)[PITCH]
 _FRACTIONS = np.array([1, 3, 5]) / 6
 # For each beat, beside a keyframe that is missed by the length of a leg.
 _AIM_STRENGTH, _SKEW_STRENGTH = 0.4, 1.0
@@ -79,10 +79,10 @@ class CameraCosts:
         return float(np.sum(self.linearised(coefficients)[0] ** 2))
 
     def linearised(self, coefficients: Floats) -> tuple[Floats, Floats]:
-        """Weighted residuals (m, r), and their Jacobians (m, r, CHANNELS) by the pose."""
+        """Weighted residuals (m, r), and their Jacobians (m, r, CAMERA_CHANNELS) by the pose."""
         pose = self.taps.read(coefficients)
         sight = self._target - pose[:, POSITION]
-        residuals, jacobians = np.zeros((len(pose), 5)), np.zeros((len(pose), 5, CHANNELS))
+        residuals, jacobians = np.zeros((len(pose), 5)), np.zeros((len(pose), 5, CAMERA_CHANNELS))
         # A fixed camera is aimed by yaw alone: the drone does not dive to bring a target level.
         counted = np.array([1.0, 1.0, self._range[0] < self._range[1]])
         line = sight * counted

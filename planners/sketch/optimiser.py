@@ -19,7 +19,8 @@ from planners.sketch.camera import CameraCosts
 from planners.sketch.free_space import FreeSpace
 from planners.sketch.problem import HARD_MISS, POSITION, SketchProblem
 from planners.trajectory.bspline import Basis, divided
-from planners.trajectory.piecewise import CHANNELS, PITCH, UP
+from planners.trajectory.piecewise import CAMERA_CHANNELS, PITCH, UP
+from planners.vehicle.limits import for_camera
 
 _MAX_ITERATIONS = 20
 _SETTLED = 0.01  # of the cost, gained by one iteration
@@ -32,7 +33,7 @@ _SWEEP_A_SPAN = 0.25  # rad by which the line of sight may turn
 
 class Solution(NamedTuple):
     basis: Basis
-    coefficients: Floats  # (size, 3), or (size, CHANNELS) with a camera
+    coefficients: Floats  # (size, 3), or (size, CAMERA_CHANNELS) with a camera
     camera: CameraCosts | None
 
 
@@ -61,14 +62,14 @@ def _optimise(scene: FreeSpace, context: PlanningContext) -> Solution:
 def _bounded(
     refinement: "_Refinement", path: Floats, context: PlanningContext, *, trim: bool
 ) -> Solution:
-    problem, basis, limits = refinement.problem, refinement.basis, context.envelope
+    problem, basis, limits = refinement.problem, refinement.basis, for_camera(context.envelope)
     model = dynamics.LinearModel.of(context.vehicle, limits)
     pace = dynamics.haste(basis, path, model, limits, trim=trim)
     if refinement.target is None:
         bounds = dynamics.force_bounds(basis, model, pace, UP + 1)
         return Solution(basis, refinement.improve(path, bounds), None)
     camera = CameraCosts(problem, basis, refinement.target, path, limits)
-    bounds = dynamics.force_bounds(basis, model, pace, CHANNELS)
+    bounds = dynamics.force_bounds(basis, model, pace, CAMERA_CHANNELS)
     bounds += dynamics.turning_bounds(basis, model, limits, pace)
     pitches = limits.lowest_pitch, limits.highest_pitch
     flight = refinement.improve(camera.first_guess(path), bounds, camera, pitches)

@@ -17,7 +17,7 @@ from planners.sketch.model import MAX_SECONDS, Painting, Sketch
 from planners.sketch.optimiser import Solution, optimise
 from planners.sketch.problem import HARD, HARD_MISS, POSITION, Marks, SketchProblem
 from planners.sketch.timing import easy_legs, filled_in
-from planners.trajectory.piecewise import CHANNELS, PITCH, UP, YAW, Trajectory, as_designed
+from planners.trajectory.piecewise import CAMERA_CHANNELS, PITCH, UP, YAW, Trajectory, as_designed
 from planners.vehicle.camera_aim import level_pitch
 from planners.world.geo import resolve
 from planners.world.ground import LowPoint
@@ -70,6 +70,7 @@ def design(sketch: Sketch, context: PlanningContext) -> DesignedFlight:
         warnings=warnings,
         details=details,
         moments={"keyframe_times": keyframes.times.tolist()},
+        aims=True,
     )
 
 
@@ -123,7 +124,7 @@ def _paint(sketch: Sketch, painting: Painting, context: PlanningContext) -> Desi
 
 def _trajectory(solution: Solution, yaw: float, context: PlanningContext) -> Trajectory:
     """Without a camera, the drone keeps this `yaw` and a level gimbal."""
-    coefficients = np.empty((solution.basis.size, CHANNELS))
+    coefficients = np.empty((solution.basis.size, CAMERA_CHANNELS))
     coefficients[:, YAW] = yaw
     coefficients[:, PITCH] = level_pitch(context.envelope)
     coefficients[:, : solution.coefficients.shape[1]] = solution.coefficients

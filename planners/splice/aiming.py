@@ -1,7 +1,8 @@
 """Turns the yaw and the gimbal towards a target, from any angle and rate, within their bounds.
 
 Where the target can be met, an angle runs along cubics through it, which are long in a steady
-flight. Elsewhere it chases the target in short steps of constant acceleration.
+flight. Elsewhere it chases the target in short steps of constant acceleration. With a gimbal that
+pans, the nose turns only to keep the target within the gimbal's easy reach.
 """
 
 import math
@@ -10,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from planners.base.compiled import Floats, inlined, kernel
-from planners.splice.bounds import AngleBounds
-from planners.trajectory.piecewise import ORDERS, derivatives, piece_at
+from planners.splice.bounds import AngleBounds, MotionBounds
+from planners.trajectory.piecewise import ORDERS, PAN, PITCH, YAW, derivatives, piece_at
 from planners.trajectory.splines import Spline
 from planners.vehicle.flatness import Triple
 
@@ -21,24 +22,64 @@ _ON_TARGET = math.radians(0.3)
 _BLIND_RADIUS = 0.3  # m about the vertical through the target, where any yaw will do
 _BRAKING = 0.8  # of the acceleration, so that a chase does not overshoot
 _REST = 0.02  # s at the end
+_EASY_RANGE, _EASY_RATE = 0.6, 0.7  # of the pan's; the rest is for the time that the nose needs
 
 
 class Aim(NamedTuple):
-    """At a point, or else at two angles. With neither, the camera stops turning."""
+    """At a point, or else at three angles. With neither, the camera stops turning."""
 
     look_at: Triple | None = None
-    angles: tuple[float, float] | None = None  # yaw and pitch
+    angles: Triple | None = None  # yaw, pitch and pan
 
 
-def aimed(path: Spline, start: Floats, aim: Aim, bounds: AngleBounds, *, is_yaw: bool) -> Spline:
-    """One channel, from its jets `start`. It may go on after the path has ended."""
-    angle, rate = start[:2].tolist()
-    fixed = angle + rate * abs(rate) / (2 * _BRAKING * bounds.acceleration)
-    if aim.look_at is None and aim.angles is not None:
-        fixed = aim.angles[0 if is_yaw else 1]
-    point = np.array(aim.look_at or (), dtype=np.float64)
-    rows = _follow(path.breaks, path.coefficients, point, fixed, is_yaw, angle, rate, bounds)
-    return Spline(rows[:, 0].copy(), rows[:-1, None, 1:].copy())
+class _Task(NamedTuple):
+    """For one channel. `point` is empty if the target is the angle `fixed`."""
+
+    channel: int
+    path: Spline
+    point: Floats
+    fixed: float
+    pan: AngleBounds
+    nose: Spline  # for the pan alone
+
+
+def aimed(path: Spline, start: Floats, aim: Aim, bounds: MotionBounds) -> list[Spline]:
+    """The yaw, the pitch and any pan, from the flat array `start`. They may outlast the path."""
+    point, found = np.array(aim.look_at or (), dtype=np.float64), list[Spline]()
+    for channel, own in ((YAW, bounds.yaw), (PITCH, bounds.pitch), (PAN, bounds.pan)):
+        if channel == PAN and own.lowest == own.highest:
+            break
+        angle, rate = start[:2, channel].tolist()
+        fixed = angle + rate * abs(rate) / (2 * _BRAKING * own.acceleration)
+        if aim.look_at is None and aim.angles is not None:
+            fixed = aim.angles[channel - YAW]
+        task = _Task(channel, path, point, fixed, bounds.pan, found[0] if channel == PAN else path)
+        rows = _follow(task, angle, rate, own)
+        found.append(Spline(rows[:, 0].copy(), rows[:-1, None, 1:].copy()))
+    return found
+
+
+@inlined
+def nose_target(
+    sight: Triple, motion: Triple, nose: float, pan: AngleBounds
+) -> tuple[float, float]:
+    """The yaw that leaves the rest of the aim to the pan, and its rate."""
+    middle, reach = (pan.highest + pan.lowest) / 2, _EASY_RANGE * (pan.highest - pan.lowest) / 2
+    yaw, turning = bearing(sight, motion, True, nose + middle)
+    off = yaw - middle - nose
+    if abs(off) >= reach:
+        return yaw - middle - math.copysign(reach, off), turning
+    excess = math.copysign(max(abs(turning) - _EASY_RATE * pan.rate, 0.0), turning)
+    return nose + excess * _SHORTEST_CUBIC, excess
+
+
+@inlined
+def pan_target(
+    sight: Triple, motion: Triple, nose: tuple[float, float], pan: AngleBounds
+) -> tuple[float, float]:
+    """What is left by a nose that has this yaw and this rate."""
+    yaw, turning = bearing(sight, motion, True, nose[0] + (pan.highest + pan.lowest) / 2)
+    return yaw - nose[0], turning - nose[1]
 
 
 @inlined
@@ -85,24 +126,15 @@ def _closing(gap: float, bounds: AngleBounds, step: float) -> float:
 
 
 @kernel
-def _follow(
-    breaks: Floats,
-    path: Floats,
-    point: Floats,
-    fixed: float,
-    is_yaw: bool,
-    angle: float,
-    rate: float,
-    bounds: AngleBounds,
-) -> Floats:
+def _follow(task: _Task, angle: float, rate: float, bounds: AngleBounds) -> Floats:
     """A row for each break: its time, and the coefficients of the piece that begins there."""
     rows, count, time = np.zeros((64, 1 + ORDERS)), 0, 0.0
-    moving_until = breaks[-1] if len(point) else 0.0
+    moving_until = max(task.path.breaks[-1], task.nose.breaks[-1]) if len(task.point) else 0.0
     while True:
         if count + 2 > len(rows):
             rows = np.concatenate((rows, np.zeros_like(rows)))
         rows[count, 0], rows[count, 1] = time, angle
-        target, target_rate = _target(breaks, path, point, fixed, is_yaw, angle, time, bounds)
+        target, target_rate = _target(task, angle, time, bounds)
         if time >= moving_until and abs(target - angle) + abs(rate) < 1e-9:
             rows[count + 1, 0] = time + _REST
             return rows[: count + 2]
@@ -110,7 +142,7 @@ def _follow(
         if abs(target - angle) < _ON_TARGET:
             width = min(max(moving_until - time, width), _LONGEST_CUBIC)
         while True:
-            end = _target(breaks, path, point, fixed, is_yaw, angle, time + width, bounds)
+            end = _target(task, angle, time + width, bounds)
             slope = (end[0] - angle) / width
             square = (3 * slope - 2 * rate - end[1]) / width
             cube = (rate + end[1] - 2 * slope) / width**2
@@ -118,7 +150,7 @@ def _follow(
             if width <= _SHORTEST_CUBIC:
                 break
             for third in (width / 3, 2 * width / 3):
-                due = _target(breaks, path, point, fixed, is_yaw, angle, time + third, bounds)[0]
+                due = _target(task, angle, time + third, bounds)[0]
                 flown = angle + third * (rate + third * (square + third * cube))
                 fits = fits and abs(flown - due) < _ON_TARGET
             if fits:
@@ -134,27 +166,31 @@ def _follow(
 
 
 @inlined
-def _target(
-    breaks: Floats,
-    path: Floats,
-    point: Floats,
-    fixed: float,
-    is_yaw: bool,
-    angle: float,
-    time: float,
-    bounds: AngleBounds,
-) -> tuple[float, float]:
-    target, rate = nearest_turn(fixed, angle) if is_yaw else fixed, 0.0
-    if len(point):
-        piece = piece_at(breaks, time)
-        elapsed = min(time, breaks[-1]) - breaks[piece]
-        east, north = derivatives(path[piece, 0], elapsed), derivatives(path[piece, 1], elapsed)
-        up = derivatives(path[piece, 2], elapsed)
+def _target(task: _Task, angle: float, time: float, bounds: AngleBounds) -> tuple[float, float]:
+    target, rate = nearest_turn(task.fixed, angle) if task.channel == YAW else task.fixed, 0.0
+    if len(task.point):
+        east, north = _value(task.path, 0, time), _value(task.path, 1, time)
+        up, point = _value(task.path, 2, time), task.point
         sight = point[0] - east[0], point[1] - north[0], point[2] - up[0]
-        target, rate = bearing(sight, (-east[1], -north[1], -up[1]), is_yaw, angle)
+        motion = -east[1], -north[1], -up[1]
+        if task.channel == YAW:
+            target, rate = nose_target(sight, motion, angle, task.pan)
+        elif task.channel == PAN:
+            target, rate = pan_target(sight, motion, _value(task.nose, 0, time), task.pan)
+        else:
+            target, rate = bearing(sight, motion, False, angle)
     if bounds.lowest < target < bounds.highest:
         return target, rate
     return min(max(target, bounds.lowest), bounds.highest), 0.0
+
+
+@inlined
+def _value(spline: Spline, channel: int, time: float) -> tuple[float, float]:
+    """And its rate. After its end a spline rests."""
+    piece = piece_at(spline.breaks, time)
+    elapsed = min(time, spline.breaks[-1]) - spline.breaks[piece]
+    found = derivatives(spline.coefficients[piece, channel], elapsed)
+    return found[0], found[1]
 
 
 @inlined

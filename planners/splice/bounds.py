@@ -29,7 +29,7 @@ _FOR_DRAG = 0.82  # of the lean
 
 
 class AngleBounds(NamedTuple):
-    """Of the yaw or of the gimbal's pitch."""
+    """Of the yaw or of one of the gimbal's angles."""
 
     rate: float
     acceleration: float
@@ -50,6 +50,7 @@ class MotionBounds(NamedTuple):
     smoothing: float  # s over which the jerk changes
     yaw: AngleBounds
     pitch: AngleBounds
+    pan: AngleBounds
 
 
 def bounds_within(
@@ -98,23 +99,20 @@ def bounds_within(
 
 def angle_bounds(
     limits: Envelope, firmness: float = 1.0, for_yaw: float = _FOR_YAW
-) -> tuple[AngleBounds, AngleBounds]:
+) -> tuple[AngleBounds, AngleBounds, AngleBounds]:
     """Of the yaw, which may use the share `for_yaw` of a rotor's range, and of the gimbal."""
     body = limits.body
     thrust = for_yaw * min(limits.thrust_above_hover, limits.thrust_below_hover)
     by_rotors = thrust / (body.yaw_inertia * body.thrust_per_yaw_torque)
     rate = min(limits.yaw_rate, 0.8 * limits.body_yaw_rate, _QUICKEST_TURN)
+    gimbal_rate = _SHARE * min(limits.gimbal_rate, _QUICKEST_TURN)
     return (
         AngleBounds(
             _SHARE * rate * math.sqrt(firmness),
             firmness * min(_SHARE * limits.yaw_acceleration, by_rotors, _HARDEST_TURN),
         ),
-        AngleBounds(
-            _SHARE * min(limits.gimbal_rate, _QUICKEST_TURN),
-            _HARDEST_TILT,
-            limits.lowest_pitch,
-            limits.highest_pitch,
-        ),
+        AngleBounds(gimbal_rate, _HARDEST_TILT, limits.lowest_pitch, limits.highest_pitch),
+        AngleBounds(gimbal_rate, _HARDEST_TILT, limits.least_pan, limits.most_pan),
     )
 
 

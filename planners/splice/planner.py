@@ -11,7 +11,7 @@ from planners.splice.aiming import Aim, aimed
 from planners.splice.bounds import MotionBounds, bounds_within
 from planners.splice.point_motion import along_legs, turn_towards
 from planners.splice.smoothing import smoothed, unsmoothed
-from planners.trajectory.piecewise import CHANNELS, ORDERS, PITCH, UP, YAW, Trajectory, as_designed
+from planners.trajectory.piecewise import CHANNELS, ORDERS, UP, YAW, Trajectory, as_designed
 from planners.trajectory.splines import Spline
 from planners.vehicle.limits import Envelope, usages
 from planners.verify.verifier import MAX_USAGE, verify
@@ -53,6 +53,7 @@ def splice(
     It is made for the first of `limits`. Each of the others is wider than the one before, and is
     used only for a state that cannot be left within that. Raises PlanningError.
     """
+    limits = [each.without_joints() for each in limits]
     outside = [not usages(start[None], each).max() <= MAX_USAGE for each in limits[:-1]]
     allowed = limits[sum(outside) :][:2]
     drafts: dict[tuple[float, float], Trajectory] = {}
@@ -97,9 +98,7 @@ def _draft(
     if manoeuvre.coast:
         knots = np.vstack([[manoeuvre.coast, 0, 0, 0], knots])
     path = smoothed(start, knots, bounds.smoothing)
-    yaw = aimed(path, start[:, YAW], manoeuvre.aim, bounds.yaw, is_yaw=True)
-    pitch = aimed(path, start[:, PITCH], manoeuvre.aim, bounds.pitch, is_yaw=False)
-    return _joined(path, yaw, pitch)
+    return _joined(path, aimed(path, start, manoeuvre.aim, bounds))
 
 
 def _knots(
@@ -141,10 +140,11 @@ def _room_to_round(way: Floats, surroundings: Surroundings) -> Floats:
     return np.asarray((reaches * clear).max(axis=1))
 
 
-def _joined(path: Spline, yaw: Spline, pitch: Spline) -> Trajectory:
+def _joined(path: Spline, angles: Sequence[Spline]) -> Trajectory:
     """Each part is a quartic at most, and rests in its last piece."""
-    breaks = np.unique(np.concatenate([path.breaks, yaw.breaks, pitch.breaks]))
-    jets = np.empty((len(breaks) - 1, ORDERS, CHANNELS))
-    for part, channels in ((path, slice(UP + 1)), (yaw, [YAW]), (pitch, [PITCH])):
-        jets[:, :, channels] = part.at(breaks[:-1])
+    breaks = np.unique(np.concatenate([part.breaks for part in (path, *angles)]))
+    jets = np.zeros((len(breaks) - 1, ORDERS, CHANNELS))
+    jets[:, :, : UP + 1] = path.at(breaks[:-1])
+    for channel, part in enumerate(angles, YAW):
+        jets[:, :, channel] = part.at(breaks[:-1])[:, :, 0]
     return as_designed(breaks, (jets / _FACTORIALS).transpose(0, 2, 1))

@@ -4,8 +4,9 @@ The path is a piecewise polynomial over *designed time*: the clock on which the 
 The time map is another, from *plan time* to designed time. Retiming replaces only the map, so it
 cannot move the path.
 
-A *flat* array is (5, 5): the derivatives of order 0 to 4 of the channels east, north, up (m), yaw
-(rad, counter-clockwise from east, unwrapped) and gimbal pitch (rad, negative down).
+A *flat* array is (5, 6): the derivatives of order 0 to 4 of the channels east, north, up (m), yaw
+(rad, counter-clockwise from east, unwrapped), gimbal pitch (rad, negative down) and gimbal pan
+(rad, counter-clockwise from the nose). Planners design the first five, with the camera's own yaw.
 """
 
 from typing import NamedTuple
@@ -15,8 +16,8 @@ from numpy.typing import ArrayLike
 
 from planners.base.compiled import Floats, Integers, inlined, kernel
 
-EAST, NORTH, UP, YAW, PITCH = range(5)
-CHANNELS = 5
+EAST, NORTH, UP, YAW, PITCH, PAN = range(6)
+CAMERA_CHANNELS, CHANNELS = 5, 6
 ORDERS = 5
 
 
@@ -37,10 +38,12 @@ def as_designed(breaks: ArrayLike, coefficients: ArrayLike) -> Trajectory:
     """The trajectory that flies a path on its own clock, not yet retimed.
 
     `breaks` (n + 1,) rise strictly from 0. Between `breaks[i]` and `breaks[i + 1]`, channel `c` is
-    the sum over `k` of `coefficients[i, c, k] * (time - breaks[i]) ** k`.
+    the sum over `k` of `coefficients[i, c, k] * (time - breaks[i]) ** k`. The pan may be left out.
     """
     times = np.array(breaks, dtype=np.float64)
     powers = np.array(coefficients, dtype=np.float64, order="C")
+    if powers.ndim == 3 and powers.shape[1] == CAMERA_CHANNELS:
+        powers = np.concatenate([powers, np.zeros_like(powers[:, :1])], axis=1)
     if powers.ndim != 3 or powers.shape[:2] != (len(times) - 1, CHANNELS) or not powers.size:
         raise ValueError(f"{len(times)} breaks do not fit coefficients of shape {powers.shape}")
     if times[0] != 0 or not np.all(np.diff(times) > 0):
@@ -50,7 +53,7 @@ def as_designed(breaks: ArrayLike, coefficients: ArrayLike) -> Trajectory:
 
 def hover(pose: ArrayLike, seconds: float = 1.0) -> Trajectory:
     """At these (CHANNELS,) values."""
-    return as_designed([0.0, seconds], np.reshape(pose, (1, CHANNELS, 1)))
+    return as_designed([0.0, seconds], np.reshape(pose, (1, -1, 1)))
 
 
 def at_rest(pose: ArrayLike) -> Floats:
@@ -58,6 +61,11 @@ def at_rest(pose: ArrayLike) -> Floats:
     flat = np.zeros((ORDERS, CHANNELS))
     flat[0] = pose
     return flat
+
+
+def camera_angles(poses: Floats) -> Floats:
+    """(..., 2): the camera's yaw and pitch, from (..., CHANNELS)."""
+    return np.stack([poses[..., YAW] + poses[..., PAN], poses[..., PITCH]], axis=-1)
 
 
 def one_after_another(first: Trajectory, second: Trajectory) -> Trajectory:

@@ -50,6 +50,18 @@ class Spline(NamedTuple):
         _evaluate(self.breaks, self.coefficients, np.ascontiguousarray(places), jets)
         return jets
 
+    def cut(self, breaks: Floats, powers: int) -> Floats:
+        """The coefficients of the same curve on finer `breaks`, with at least as many powers."""
+        middles, own = (breaks[1:] + breaks[:-1]) / 2, self.coefficients.shape[2]
+        pieces = (self.breaks.searchsorted(middles) - 1).clip(0, len(self.coefficients) - 1)
+        shifts = (breaks[:-1] - self.breaks[pieces])[:, None]
+        found = np.zeros((len(pieces), self.coefficients.shape[1], powers))
+        found[:, :, :own] = self.coefficients[pieces]
+        for lowest in range(own - 1):  # Horner's rule, once for each power
+            for power in range(own - 2, lowest - 1, -1):
+                found[:, :, power] += shifts * found[:, :, power + 1]
+        return found
+
     def of(self, inner: Floats) -> Floats:
         """The jets of this spline applied to the one-channel jets `inner`: the chain rule."""
         jets = self.at(inner[:, 0, 0])

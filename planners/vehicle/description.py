@@ -31,6 +31,8 @@ _Size = Annotated[Number, Field(ge=1e-9, le=1e6)]
 _Thrust = Annotated[Number, Field(ge=0, le=1e6)]
 _Lag = Annotated[Number, Field(ge=0, le=0.15)]
 _Pitch = Annotated[Number, Field(ge=-180, le=180)]
+_Pan = Annotated[Number, Field(ge=-360, le=360)]
+_LEAST_JOINT_RANGE = 20.0  # degrees, of which the drone's lean takes 10 at the least
 
 
 class Limits(Model):
@@ -55,11 +57,32 @@ class Gimbal(Model):
 
     pitch_deg: tuple[_Pitch, _Pitch] = (-90.0, 0.0)
     rate_deg: _Bound | None = None
+    yaw_deg: tuple[_Pan, _Pan] | None = Field(
+        None, description="From the nose, clockwise positive. With it the gimbal pans."
+    )
+    joint_pitch_deg: tuple[_Pitch, _Pitch] | None = Field(
+        None, description="The pitch joint's stops, from the airframe and not from the horizon."
+    )
+    joint_roll_deg: Annotated[Number, Field(ge=10, le=90)] | None = Field(
+        None, description="The roll joint's stops, to either side."
+    )
 
     @model_validator(mode="after")
     def _check_range(self) -> Self:
         if self.pitch_deg[0] > self.pitch_deg[1]:
             raise ValueError("pitch_deg should be [lowest, highest]")
+        if self.yaw_deg and not self.yaw_deg[0] <= 0 <= self.yaw_deg[1]:
+            raise ValueError(
+                "yaw_deg should be [least, most], and take in 0, the nose: such as [-120, 120]"
+            )
+        if joint := self.joint_pitch_deg:
+            if joint[1] - joint[0] < _LEAST_JOINT_RANGE:
+                raise ValueError(
+                    f"joint_pitch_deg should be [lowest, highest], {_LEAST_JOINT_RANGE:g}° apart "
+                    "or more"
+                )
+            if not (joint[0] < self.pitch_deg[1] and self.pitch_deg[0] < joint[1]):
+                raise ValueError("joint_pitch_deg should overlap pitch_deg: both are negative down")
         return self
 
 

@@ -31,6 +31,9 @@ class Airframe(NamedTuple):
     wind_up: float
     rotors: Floats  # see `rotor_table`
     response: Matrix
+    # Only for a motion whose heading is open: the share by which a tilting torque counts more for
+    # each unit of the tilt's tangent, as at some heading it then needs a yaw torque too.
+    yaw_coupling: float = 0.0
 
     @property
     def allocation(self) -> Floats:
@@ -108,6 +111,9 @@ def dynamics(
     dr = per_y2 * (
         yaw_acceleration * x1 + 2 * yaw_rate * (r * y1 - q * z1) + (dq - p * r) * z2 - p * q * y2
     )
+    if body.yaw_coupling:
+        weight = 1 + body.yaw_coupling * math.sqrt(f1 * f1 + f2 * f2) / f3
+        dp, dq = weight * dp, weight * dq
     return (f1, f2, f3), (p, q, r), wrench_for(thrust, (p, q, r), (dp, dq, dr), body)
 
 

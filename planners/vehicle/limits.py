@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from planners.base.compiled import Floats, inlined, kernel
-from planners.trajectory.piecewise import EAST, NORTH, PITCH, UP, YAW
+from planners.trajectory.piecewise import EAST, NORTH, PAN, PITCH, UP, YAW
 from planners.vehicle.allocation import ABOVE, BELOW, HOVER, Row, beyond_hover
 from planners.vehicle.description import GRAVITY, Gimbal, Vehicle
 from planners.vehicle.flatness import Airframe, Triple, airframe, dynamics
+from planners.vehicle.joints import FREE_JOINTS, Joints, joint_shares, joints_of, pitch_range
 
 LIMIT_NAMES = (
     "horizontal_speed",
@@ -25,16 +26,20 @@ LIMIT_NAMES = (
     "horizontal_jerk",
     "vertical_jerk",
     "yaw_acceleration",
+    "gimbal_joint",
 )
 LIMITS = len(LIMIT_NAMES)
 ROTOR_THRUST = LIMIT_NAMES.index("rotor_thrust")
 # The limit to which each of `separate_shares` belongs: body rate has three, and the thrust of all
 # rotors together has one. Each rotor has a `rotor_share` besides.
 LIMIT_OF_SHARE = (0, 1, 2, 3, 4, 5, 6, 7, 7, 7, 8, 9, 10, 11, 12)
-MOTION_SHARES = 10  # the first of them, which bind aerobatic plans too
+LIMIT_OF_GIMBAL_SHARE = (9, 13, 13)  # likewise for `gimbal_shares`
+MOTION_SHARES = 10  # the first of `separate_shares`, which bind aerobatic plans too
 
 # Flatness is singular in free fall, so the rotors must always carry a twentieth of the weight.
 MAX_LIFT_SHED = 0.95 * GRAVITY
+# MAVLink wraps a pan at half a turn, across which a gimbal with stops would swing right round.
+_WIDEST_PAN = 179.0  # degrees
 
 
 class Envelope(NamedTuple):
@@ -61,6 +66,17 @@ class Envelope(NamedTuple):
     horizontal_jerk: float = math.inf
     vertical_jerk: float = math.inf
     yaw_acceleration: float = math.inf
+    least_pan: float = 0.0
+    most_pan: float = 0.0
+    joints: Joints = FREE_JOINTS
+
+    @property
+    def pans(self) -> bool:
+        return self.most_pan > self.least_pan
+
+    def without_joints(self) -> "Envelope":
+        """For a stop or a change of course, which matters more than the picture."""
+        return self._replace(joints=FREE_JOINTS)
 
     def rotor_bounds(self) -> tuple[Floats, Floats]:
         """Each rotor's least and most thrust."""
@@ -87,6 +103,8 @@ def envelope(vehicle: Vehicle, reserve: float, wind: Triple = (0.0, 0.0, 0.0)) -
     roll_rate, pitch_rate, yaw_rate = limits.body_rate or (None, None, None)
     body = airframe(vehicle, wind)
     hovers = body.rotors[:, HOVER].tolist()
+    lowest_pitch, highest_pitch = pitch_range(vehicle, gimbal, wind)
+    to_left, to_right = (min(abs(each), _WIDEST_PAN) * degree for each in gimbal.yaw_deg or (0, 0))
     return Envelope(
         body=body,
         horizontal_speed=usable(limits.horizontal_speed),
@@ -104,11 +122,28 @@ def envelope(vehicle: Vehicle, reserve: float, wind: Triple = (0.0, 0.0, 0.0)) -
         thrust_below_hover=usable(min(hovers) - vehicle.rotor_thrust[0]),
         thrust_above_hover=usable(vehicle.rotor_thrust[1] - max(hovers)),
         gimbal_rate=usable(gimbal.rate_deg, degree),
-        lowest_pitch=math.radians(gimbal.pitch_deg[0]),
-        highest_pitch=math.radians(gimbal.pitch_deg[1]),
+        lowest_pitch=lowest_pitch,
+        highest_pitch=highest_pitch,
         horizontal_jerk=usable(limits.horizontal_jerk),
         vertical_jerk=usable(limits.vertical_jerk),
         yaw_acceleration=usable(limits.yaw_acceleration_deg, degree),
+        least_pan=-to_right,
+        most_pan=to_left,
+        joints=joints_of(gimbal, reserve),
+    )
+
+
+def for_camera(limits: Envelope) -> Envelope:
+    """What a planner may ask of the camera's yaw. A narrow pan helps only with a part of a turn."""
+    if not limits.pans:
+        return limits
+    part = min((limits.most_pan - limits.least_pan) / math.pi, 1.0)
+    more, ease = part * min(limits.gimbal_rate, math.pi), 1 + 2 * part
+    return limits._replace(
+        body=limits.body._replace(yaw_inertia=limits.body.yaw_inertia / ease),
+        yaw_rate=limits.yaw_rate + more,
+        body_yaw_rate=limits.body_yaw_rate + 2 * more,
+        yaw_acceleration=limits.yaw_acceleration * ease,
     )
 
 
@@ -118,7 +153,7 @@ def limit_usage(flat: Floats, envelope: Envelope, out: Floats) -> float:
 
     A share is 0 in a hover in still air and 1 at the limit. What is not a number is infinite.
     """
-    shares, wrench = separate_shares(flat, envelope)
+    shares, force, wrench = separate_shares(flat, envelope)
     for limit in range(LIMITS):
         out[limit] = 0.0
     out[ROTOR_THRUST] = largest = largest_rotor_share(wrench, envelope)
@@ -126,12 +161,18 @@ def limit_usage(flat: Floats, envelope: Envelope, out: Floats) -> float:
         share = math.inf if math.isnan(shares[index]) else shares[index]
         out[LIMIT_OF_SHARE[index]] = max(out[LIMIT_OF_SHARE[index]], share)
         largest = max(largest, share)
+    if has_gimbal_shares(envelope):
+        more = gimbal_shares(flat, force, envelope)
+        for index in range(len(more)):
+            limit, share = LIMIT_OF_GIMBAL_SHARE[index], more[index]
+            out[limit] = max(out[limit], math.inf if math.isnan(share) else share)
+            largest = max(largest, out[limit])
     return largest
 
 
 @inlined
-def separate_shares(flat: Floats, envelope: Envelope) -> tuple[tuple[float, ...], Row]:
-    """A share for each axis apart, so that each is smooth wherever it is not 0; and the wrench."""
+def separate_shares(flat: Floats, envelope: Envelope) -> tuple[tuple[float, ...], Triple, Row]:
+    """A share for each axis, so that each is smooth where it is not 0; the force; the wrench."""
     yaw = flat[0, YAW]
     (ahead, left, lift), rates, wrench = dynamics(flat, math.cos(yaw), math.sin(yaw), envelope.body)
     shares = motion_shares(
@@ -149,7 +190,22 @@ def separate_shares(flat: Floats, envelope: Envelope) -> tuple[tuple[float, ...]
         abs(flat[3, UP]) / envelope.vertical_jerk,
         abs(flat[2, YAW]) / envelope.yaw_acceleration,
     )
-    return shares + further, wrench
+    return shares + further, (ahead, left, lift), wrench
+
+
+@inlined
+def has_gimbal_shares(envelope: Envelope) -> bool:
+    """Most vehicles have none, and are spared the time."""
+    return envelope.most_pan > envelope.least_pan or envelope.joints.limited
+
+
+@inlined
+def gimbal_shares(flat: Floats, force: Triple, envelope: Envelope) -> Triple:
+    """Of the pan's rate, the pitch joint and the roll joint."""
+    above = below = roll = 0.0
+    if envelope.joints.limited:
+        above, below, roll = joint_shares(force, flat[0, PITCH], flat[0, PAN], envelope.joints)
+    return abs(flat[1, PAN]) / envelope.gimbal_rate, max(above, below), abs(roll)
 
 
 @inlined

@@ -15,6 +15,7 @@ from planners.base.errors import PlanningError
 from planners.trajectory.piecewise import (
     CHANNELS,
     ORDERS,
+    PAN,
     PITCH,
     UP,
     Trajectory,
@@ -24,10 +25,13 @@ from planners.trajectory.piecewise import (
 )
 from planners.vehicle.limits import (
     LIMIT_NAMES,
+    LIMIT_OF_GIMBAL_SHARE,
     LIMIT_OF_SHARE,
     LIMITS,
     ROTOR_THRUST,
     Envelope,
+    gimbal_shares,
+    has_gimbal_shares,
     rotor_share,
     separate_shares,
 )
@@ -36,10 +40,11 @@ from planners.world.surroundings import OPEN_AIR, Surroundings
 # Half of the 0.1% that is promised; the other half covers the search for each crest.
 MAX_USAGE = 1.0005
 
-_GIMBAL_RANGE, _JUMP = LIMITS, LIMITS + 1
-_CHECKS = (*LIMIT_NAMES, "gimbal pitch range", "continuity")
+_GIMBAL_RANGE, _PAN_RANGE, _JUMP = range(LIMITS, LIMITS + 3)
+_CHECKS = (*LIMIT_NAMES, "gimbal pitch range", "gimbal yaw range", "continuity")
 _CHECK_OF_SHARE = (*LIMIT_OF_SHARE, _GIMBAL_RANGE)
 _SHARES = len(_CHECK_OF_SHARE)  # and after them, one for each rotor
+_CHECK_OF_LAST_SHARE = (*LIMIT_OF_GIMBAL_SHARE, _PAN_RANGE)  # and last these, where there are any
 _STEPS = 16
 _NODES = 0.5 - 0.5 * np.cos(np.linspace(0, np.pi, _STEPS + 1))
 # A polynomial of degree 8 passes its nine samples by at most 0.64 of their range.
@@ -62,6 +67,10 @@ class LimitReport(NamedTuple):
     def usage(self) -> Floats:
         return self.peaks[:, :LIMITS]
 
+    @property
+    def pans_too_far(self) -> bool:
+        return not self.peaks[:, _PAN_RANGE].max() <= MAX_USAGE
+
     def faults(self) -> Floats:
         """The time of every peak that is beyond its limit."""
         return self.times[:, :LIMITS][~(self.usage <= MAX_USAGE)]
@@ -78,6 +87,8 @@ def verify(
     It must begin in a hover too or, given the flat array `start`, go on smoothly from that.
     """
     _check_ends(trajectory, start)
+    if not envelope.pans and trajectory.coefficients[:, PAN].any():
+        raise PlanningError("the plan pans a gimbal that cannot")
     found = limit_report(trajectory, envelope)
     cell, check = np.unravel_index(found.peaks.argmax(), found.peaks.shape)
     peak, time = found.peaks[cell, check], found.times[cell, check]
@@ -95,10 +106,9 @@ def limit_report(trajectory: Trajectory, envelope: Envelope) -> LimitReport:
     edges = np.sort(np.append(trajectory.time_breaks, plan_times(trajectory, trajectory.breaks)))
     edges = edges[np.append(True, np.diff(edges) > 4 * _INSET)]
     peaks, times = np.empty((2, len(edges) - 1, len(_CHECKS)))
-    flats, shares = (
-        np.empty((2, ORDERS, CHANNELS)),
-        np.empty((_STEPS + 2, _SHARES + len(envelope.body.rotors))),
-    )
+    last = len(_CHECK_OF_LAST_SHARE) * (envelope.pans or envelope.joints.limited)
+    flats = np.empty((2, ORDERS, CHANNELS))
+    shares = np.empty((_STEPS + 2, _SHARES + len(envelope.body.rotors) + last))
     _scan(trajectory, envelope, edges, flats, shares, peaks, times)
     return LimitReport(edges, peaks, times)
 
@@ -163,6 +173,8 @@ def _scan(
                     if crest[0] > peak:
                         peak, when = crest
             check = _CHECK_OF_SHARE[which] if which < _SHARES else ROTOR_THRUST
+            if which >= _SHARES + len(envelope.body.rotors):
+                check = _CHECK_OF_LAST_SHARE[which - _SHARES - len(envelope.body.rotors)]
             if peak > peaks[cell, check]:
                 peaks[cell, check], times[cell, check] = peak, when
 
@@ -208,13 +220,19 @@ def _measure(
     trajectory: Trajectory, envelope: Envelope, time: float, flat: Floats, out: Floats
 ) -> None:
     flat_at(trajectory, time, flat)
-    shares, wrench = separate_shares(flat, envelope)
+    shares, force, wrench = separate_shares(flat, envelope)
     for rotor in range(len(envelope.body.rotors)):
         out[_SHARES + rotor] = rotor_share(wrench, rotor, envelope)
     for which in range(len(shares)):
         out[which] = math.inf if math.isnan(shares[which]) else shares[which]
     pitch = flat[0, PITCH]
     out[_SHARES - 1] = 1 + max(envelope.lowest_pitch - pitch, pitch - envelope.highest_pitch)
+    if has_gimbal_shares(envelope):
+        more, first = gimbal_shares(flat, force, envelope), _SHARES + len(envelope.body.rotors)
+        for which in range(len(more)):
+            out[first + which] = math.inf if math.isnan(more[which]) else more[which]
+        pan = flat[0, PAN]
+        out[first + len(more)] = 1 + max(envelope.least_pan - pan, pan - envelope.most_pan)
 
 
 @inlined

@@ -11,7 +11,7 @@ from agent.storage.flight_log import LogWriter
 from planners import load_vehicle
 from planners.vehicle.description import Limits
 from planners.vehicle.layout import FRAME_NAMES
-from testbed.airframes import random_layout, with_frame
+from testbed.airframes import random_layout, with_frame, with_gimbal
 from testbed.rig import Rig
 from tests.campaign.crew import Crew
 from tests.campaign.judge import finished, judge, read_log
@@ -111,8 +111,11 @@ def fly(seed, folder):
 
 
 def with_any_rotors(vehicle, seed):
-    """One in three has a named frame, and one in six a random layout."""
+    """One in three has a named frame, and one in six a random layout. Some gimbals pan."""
     chance = random.Random(f"rotors {seed}")
+    if vehicle.gimbal and seed % 7 in (3, 5):
+        pans = random.Random(f"gimbal {seed}")
+        vehicle = with_gimbal(vehicle, yaw_deg=(-pans.uniform(0, 180), pans.uniform(0, 180)))
     if (draw := chance.random()) < 1 / 3:
         return with_frame(vehicle, chance.choice(FRAME_NAMES))
     return random_layout(vehicle, seed) if draw < 1 / 2 else vehicle

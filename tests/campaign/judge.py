@@ -90,6 +90,10 @@ def broken_limits(run, flight):
     if gimbal := vehicle["gimbal"]:
         turning = np.degrees(np.abs(slope(run["gimbal_pitch"].astype(float))))
         demands.append(("gimbal rate", turning, gimbal["rate_deg"]))
+    if gimbal and gimbal.get("yaw_deg"):
+        pan, (least, most) = -np.degrees(run["gimbal_pan"].astype(float)), gimbal["yaw_deg"]
+        demands.append(("pan rate", np.abs(slope(pan)), gimbal["rate_deg"]))
+        demands.append(("pan", np.abs(2 * pan - least - most), most - least + 0.01))
     for name, demand, limit in demands:
         if limit is not None:
             shares = (demand / np.array(limit)).reshape(len(demand), -1).max(axis=1)

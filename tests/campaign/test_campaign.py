@@ -11,7 +11,7 @@ from tests.campaign.judge import judge, read_log
 from tests.campaign.truth_judge import Record, judge_truth
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", [*range(16), 748])  # the last: a live aim on nine uneven rotors
 def test_the_judge_finds_no_offence(seed, tmp_path):
     verdict = fly(seed, tmp_path)
     assert verdict.offences == []

@@ -406,6 +406,7 @@ class Commander:
             self.queue.follow(executor)
         if phase.setpoint and phase.setpoint.gimbal_pitch is not None:
             self.estimates.gimbal_pitch = phase.setpoint.gimbal_pitch
+            self.estimates.gimbal_pan = phase.setpoint.gimbal_pan or 0.0
         if phase is not self.phase:
             self.phase.leave(self.context)
         self.phase = phase

@@ -24,7 +24,7 @@ class Estimates:
         self.wind = WindEstimator(vehicle.drag)
         self.standstill = Standstill()
         self.subject = SubjectTrack()
-        self.gimbal_pitch = 0.0  # as last commanded
+        self.gimbal_pitch = self.gimbal_pan = 0.0  # as last commanded
         self.detour_seconds = 0.0  # by which Skyrail's own way home is dearer than the autopilot's
 
     def update(self, now: float, elapsed: float, takeoff: GeoReference | None) -> None:

@@ -5,6 +5,7 @@ A diversion, which is a `goto` or the way home, leaves the plan. The progress st
 
 import dataclasses
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from agent.flight.payload.camera import CameraActions
 from agent.flight.payload.light import Light
 from agent.flight.setpoint_source import SetpointSource
 from agent.flight.types.outputs import Setpoint
-from planners.trajectory.piecewise import PITCH, UP, YAW, hover
+from planners.trajectory.piecewise import PAN, PITCH, UP, YAW, hover
 from planners.vehicle.flatness import Triple
 
 
@@ -43,10 +44,15 @@ class MissionExecutor:
 
     @classmethod
     def hovering(
-        cls, placed: PlacedMission, position: Triple, yaw: float, pitch: float, now: float
+        cls,
+        placed: PlacedMission,
+        position: Triple,
+        yaw: float,
+        gimbal: Sequence[float],
+        now: float,
     ) -> "MissionExecutor":
-        """At a local position."""
-        pose = np.array([*placed.frame.from_local(position), yaw - placed.frame.turn, pitch])
+        """At a local position, with the gimbal at this pitch and pan."""
+        pose = np.array([*placed.frame.from_local(position), yaw - placed.frame.turn, *gimbal])
         limits = envelopes_of(placed.mission.held_vehicle, placed.mission.plan.wind)
         source = TrajectorySource(TrajectoryPlayer(hover(pose), limits, 1.0), placed)
         return cls(placed, Course(source, placed.frame), now)
@@ -152,4 +158,5 @@ class MissionExecutor:
             yaw_rate=velocity[YAW],
             gimbal_pitch=pose[PITCH] if plan.vehicle.gimbal else None,
             rate_setpoint=source.rate_setpoint,
+            gimbal_pan=pose[PAN] if plan.vehicle.gimbal and plan.vehicle.gimbal.yaw_deg else None,
         )

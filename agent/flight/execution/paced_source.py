@@ -18,7 +18,7 @@ from planners.trajectory.piecewise import UP
 _FASTEST_SCALE, _BRISK = 8.0, Pursuit(3.0, 3.5)  # the vehicle's limits still bind
 _PERIOD = 0.1  # s
 _DELAY = 0.6  # s until the player has taken up a new scale
-_HORIZON = 1.6  # s after that, in which the drone is to be abreast
+_HORIZON = 1.5  # s after that, in which the drone is to be abreast
 _BRAKING = 1.5  # m/s², with which it closes a large gap
 _ABREAST = 0.3  # m from a subject at rest
 _POINTS = 2000  # of the path, before and behind the drone

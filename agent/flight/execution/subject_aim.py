@@ -14,9 +14,9 @@ from agent.flight.guidance.player import envelopes_of
 from agent.flight.mission.placed import PlacedMission
 from agent.flight.setpoint_source import SetpointSource
 from planners.base.compiled import Floats
-from planners.splice.aiming import bearing, chase
+from planners.splice.aiming import bearing, chase, nose_target, pan_target
 from planners.splice.bounds import AngleBounds, angle_bounds
-from planners.trajectory.piecewise import PITCH, UP, YAW
+from planners.trajectory.piecewise import PAN, PITCH, UP, YAW
 from planners.vehicle.limits import LIMIT_NAMES, usages
 
 _RESPONSE = 0.05  # s in which a rate is reached: a quicker aim would show each report's noise
@@ -50,6 +50,7 @@ class SubjectAim(SetpointSource):
         self._mover, self._placed, self._waits = mover, placed, waits
         cruise, self._limits = envelopes_of(placed.mission.held_vehicle, placed.mission.plan.wind)
         self._bounds = angle_bounds(cruise, for_yaw=_FOR_YAW)
+        self._channels = (YAW, PITCH, PAN) if cruise.pans else (YAW, PITCH)
         self._aim = start[:3, YAW:].copy()  # angles, rates and accelerations
         self._mean_rates = start[1, YAW:].tolist()
         self._searched_for, self._lining_up, self._found = 0.0, True, False
@@ -95,24 +96,29 @@ class SubjectAim(SetpointSource):
         self._read()
 
     def _chased(self, context: FlightContext) -> tuple[Floats, float]:
-        """The aim after this tick, and the larger of its two errors."""
+        """The aim after this tick, and the largest of its errors."""
         subject, seconds = subject_in(self._placed, context, 0.0), context.elapsed
         velocity = self._mover.state[1, : UP + 1]
         here = self._placed.frame.from_local(context.drone.position_at(context.now))
         east, north, up = (subject.position - here).tolist()
         eastward, northward, upward = (subject.velocity - velocity).tolist()
         aim, error, step = self._aim.copy(), 0.0, max(_RESPONSE, seconds)
-        for axis, bounds in enumerate(self._bounds):
+        sight, motion, pan = (east, north, up), (eastward, northward, upward), self._bounds[-1]
+        nose, nose_rate = self._aim[:2, 0].tolist()
+        for axis, (channel, bounds) in enumerate(zip(self._channels, self._bounds, strict=False)):
             angle, rate = aim[:2, axis].tolist()
-            target, turning = bearing(
-                (east, north, up), (eastward, northward, upward), not axis, angle
-            )
+            if channel == YAW:
+                target, turning = nose_target(sight, motion, nose, pan)
+            elif channel == PAN:
+                target, turning = pan_target(sight, motion, (nose, 0.0), pan)
+            else:
+                target, turning = bearing(sight, motion, False, angle)
             if not bounds.lowest < target < bounds.highest:
                 target, turning = min(max(target, bounds.lowest), bounds.highest), 0.0
             # Half of a sudden change in the rate is taken for noise, until it has lasted.
             mean = self._mean_rates[axis]
             self._mean_rates[axis] = mean = mean + (turning - mean) * min(seconds / _RATE_MEMORY, 1)
-            turning = (turning + mean) / 2
+            turning = (turning + mean) / 2 - (nose_rate if channel == PAN else 0.0)
             aim[:, axis] = _after(
                 angle, rate, chase(angle, rate, target, turning, bounds, step), seconds
             )
@@ -122,9 +128,10 @@ class SubjectAim(SetpointSource):
         return aim, error
 
     def _braked(self, seconds: float) -> Floats:
-        (yaw, pitch), (yaw_rate, pitch_rate) = self._aim[:2].tolist()
-        turning = _halting(yaw, yaw_rate, self._bounds[0], _BRAKING, seconds)
-        return np.array([turning, _halting(pitch, pitch_rate, self._bounds[1], 1.0, seconds)]).T
+        aim, shares = self._aim.copy(), (_BRAKING, 1.0, 1.0)
+        for axis, (angle, rate) in enumerate(self._aim[:2, : len(self._channels)].T.tolist()):
+            aim[:, axis] = _halting(angle, rate, self._bounds[axis], shares[axis], seconds)
+        return aim
 
     def _within_limits(self, aim: Floats, seconds: float) -> Floats:
         """Or the nearest aim that is, or else the one that is least beyond them."""
@@ -151,7 +158,7 @@ class SubjectAim(SetpointSource):
 
 def _with_aim(flat: Floats, aim: Floats) -> Floats:
     aimed = flat.copy()
-    aimed[:3, YAW : PITCH + 1], aimed[3:, YAW : PITCH + 1] = aim, 0.0
+    aimed[:3, YAW:], aimed[3:, YAW:] = aim, 0.0
     return aimed
 
 

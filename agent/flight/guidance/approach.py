@@ -7,7 +7,7 @@ from agent.flight.guidance.approach_path import direct
 from planners.base.compiled import Floats
 from planners.splice.aiming import Aim
 from planners.splice.planner import Manoeuvre, splice
-from planners.trajectory.piecewise import PITCH, UP, YAW, Trajectory, at_rest
+from planners.trajectory.piecewise import PAN, PITCH, UP, YAW, Trajectory, at_rest
 from planners.vehicle.limits import Envelope
 
 CROSSING_SPEED = 5.0  # m/s
@@ -43,4 +43,4 @@ def approach(
 
 
 def aim_of(pose: Floats) -> Aim:
-    return Aim(angles=(float(pose[YAW]), float(pose[PITCH])))
+    return Aim(angles=(float(pose[YAW]), float(pose[PITCH]), float(pose[PAN])))

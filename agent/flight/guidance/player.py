@@ -29,7 +29,7 @@ Replan = Callable[[float], time_scaling.TimeScaleProfile | None]
 def envelopes_of(vehicle: Vehicle, wind: Triple) -> tuple[Envelope, Envelope]:
     """Braking may spend half the reserve; the rest stays with the autopilot's controller."""
     reserve = vehicle.limits.reserve
-    return envelope(vehicle, reserve, wind), envelope(vehicle, reserve / 2, wind)
+    return envelope(vehicle, reserve, wind), envelope(vehicle, reserve / 2, wind).without_joints()
 
 
 class TrajectoryPlayer:

@@ -75,9 +75,8 @@ class PlacedMission:
     def approach_from(self, position: Triple, yaw: float) -> Trajectory:
         """The verified way, in the plan's frame, from a local hover to the entry. It is quick."""
         target = self.entry_pose
-        # The gimbal's angle is unknown here, and it has the whole approach to settle.
-        pose = np.array([*self.frame.from_local(position), yaw - self.frame.turn, 0.0])
-        pose[PITCH] = target[PITCH]
+        # The gimbal's angles are unknown here, and it has the whole approach to settle.
+        pose = np.array([*self.frame.from_local(position), yaw - self.frame.turn, *target[PITCH:]])
         vehicle = self.mission.held_vehicle
         limits = envelope(vehicle, vehicle.limits.reserve, self.mission.plan.wind)
         assert self.approach_path is not None, "`with_approach_from` comes first"

@@ -30,7 +30,8 @@ class CameraActions:
             if action.kind == "photo":
                 self._photos += 1
                 progress, takeoff = time / self._plan.duration, context.takeoff or self._takeoff
-                context.send(Photo(self._photos, progress, takeoff, setpoint.gimbal_pitch))
+                gimbal = setpoint.gimbal_pitch, setpoint.gimbal_pan
+                context.send(Photo(self._photos, progress, takeoff, *gimbal))
             else:
                 self._record(context, action.kind == "video_start")
 

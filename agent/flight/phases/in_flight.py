@@ -30,8 +30,8 @@ _RESPONSES = {mode: response for response, mode in HAND_OVERS.items()}
 def engage(context: FlightContext, placed: PlacedMission, after: ModeRequest | None) -> Phase:
     """Take control of a hovering drone, with a first setpoint where it is, and fly a mission."""
     drone, now = context.drone, context.now
-    position, pitch = drone.position_at(now), placed.entry_pose[PITCH]
-    executor = MissionExecutor.hovering(placed, position, drone.yaw, pitch, now)
+    position, gimbal = drone.position_at(now), placed.entry_pose[PITCH:].tolist()
+    executor = MissionExecutor.hovering(placed, position, drone.yaw, gimbal, now)
     if placed.mission.plan.follow:
         executor.begin_plan(now, 0.0)
         return Offboard(context, executor, after)
@@ -52,7 +52,8 @@ def hovering_executor(
     drone, limits = context.drone, placed.mission.plan.envelope
     position, yaw = hover[:2] if hover else (drone.position_at(context.now), drone.yaw)
     pitch = min(max(context.estimates.gimbal_pitch, limits.lowest_pitch), limits.highest_pitch)
-    return MissionExecutor.hovering(placed, position, yaw, pitch, context.now)
+    pan = min(max(context.estimates.gimbal_pan, limits.least_pan), limits.most_pan)
+    return MissionExecutor.hovering(placed, position, yaw, (pitch, pan), context.now)
 
 
 class Offboard(Phase):

@@ -28,6 +28,7 @@ class Setpoint(NamedTuple):
     yaw_rate: float = 0.0
     gimbal_pitch: float | None = None
     rate_setpoint: RateSetpoint | None = None
+    gimbal_pan: float | None = None  # counter-clockwise from the nose
 
 
 class SwitchCommand(enum.Enum):
@@ -52,6 +53,7 @@ class Photo(NamedTuple):
     progress: float
     takeoff: GeoReference
     gimbal_pitch: float | None
+    gimbal_pan: float | None = None
 
 
 VehicleCommand = Mode | SwitchCommand | LiftOff

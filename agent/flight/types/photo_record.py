@@ -11,6 +11,10 @@ def heading_deg(drone: DroneState) -> float:
     return round(90 - math.degrees(drone.yaw), 1) % 360
 
 
+def gimbal_yaw_deg(pan: float | None) -> float | None:
+    return None if pan is None else round(-math.degrees(pan), 1) + 0.0
+
+
 def record(photo: Photo, drone: DroneState, now: float) -> dict[str, Any]:
     """The keys of a `photo` event, if the shutter opened at this moment."""
     position, fix = drone.position_at(now), drone.fix or photo.takeoff
@@ -26,4 +30,5 @@ def record(photo: Photo, drone: DroneState, now: float) -> dict[str, Any]:
         "attitude": drone.attitude,
         "heading_deg": heading_deg(drone),
         "gimbal_pitch_deg": None if pitch is None else math.degrees(pitch),
+        "gimbal_yaw_deg": gimbal_yaw_deg(photo.gimbal_pan),
     }

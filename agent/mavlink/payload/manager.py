@@ -15,8 +15,14 @@ from planners.vehicle.description import Vehicle
 MESSAGES = (*gimbal.MESSAGES, *shutter.NOTICES, "COMMAND_ACK", "CAMERA_CAPTURE_STATUS")
 # To be read from the autopilot, which need not have them.
 PARAMETERS: dict[str, tuple[str, ...]] = {
-    PX4.name: ("TRIG_MODE", "MNT_RANGE_PITCH"),
-    ARDUPILOT.name: ("CAM1_TYPE", "MNT1_PITCH_MIN", "MNT1_PITCH_MAX"),
+    PX4.name: ("TRIG_MODE", "MNT_RANGE_PITCH", "MNT_RANGE_YAW"),
+    ARDUPILOT.name: (
+        "CAM1_TYPE",
+        "MNT1_PITCH_MIN",
+        "MNT1_PITCH_MAX",
+        "MNT1_YAW_MIN",
+        "MNT1_YAW_MAX",
+    ),
 }
 
 _DRIVES_A_CAMERA = ("TRIG_MODE", "CAM1_TYPE")  # if above 0
@@ -98,16 +104,16 @@ class Payload:
         elif self._camera and act is SwitchCommand.VIDEO_START:
             self.events.append(video.unconfirmed(True, "PX4's trigger only takes photos"))
 
-    def aim(self, pitch: float, now: float) -> None:
+    def aim(self, pitch: float, now: float, pan: float | None = None) -> None:
         """Called with each setpoint."""
-        self._gimbal.aim(pitch, now)
+        self._gimbal.aim(pitch, pan, now)
         if self._camera:
-            self._camera.shutter.gimbal_pitch = pitch
+            self._camera.shutter.gimbal_pitch, self._camera.shutter.gimbal_pan = pitch, pan
 
     def checks(self, vehicle: Vehicle) -> list[Check]:
         """For `skyrail doctor`."""
         checks = []
-        if vehicle.gimbal and (message := self._gimbal.shortcoming(*vehicle.gimbal.pitch_deg)):
+        if vehicle.gimbal and (message := self._gimbal.shortcoming(vehicle.gimbal)):
             checks.append(Check(name="gimbal", level="warn", message=message))
         if self._camera is None and (firmware := self._port.firmware):
             message = "none is heard: photos and video will not be triggered. "

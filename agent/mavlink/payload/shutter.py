@@ -56,6 +56,7 @@ class Shutter:
         self._link, self._drone, self._events = link, drone, events
         self._command = _DIGICAM_CONTROL if px4_trigger else _START_CAPTURE
         self.gimbal_pitch: float | None = None  # as last ordered
+        self.gimbal_pan: float | None = None
         self._pending: list[_Exposure] = []
         self._doubtful: list[_Exposure] = []  # given up, though they may have been taken
         self._latest: _Exposure | None = None
@@ -132,7 +133,7 @@ class Shutter:
             and self.gimbal_pitch is not None
             and now > exposure.due_at
         ):
-            photo = photo._replace(gimbal_pitch=self.gimbal_pitch)
+            photo = photo._replace(gimbal_pitch=self.gimbal_pitch, gimbal_pan=self.gimbal_pan)
         return record(photo, self._drone, now)
 
     def _counts(self) -> bool:
@@ -152,7 +153,9 @@ class Shutter:
     def _in_place(self, exposure: _Exposure, now: float) -> bool:
         drone, pitch = self._drone, exposure.photo.gimbal_pitch
         tilted = 0.0 if pitch is None or self.gimbal_pitch is None else self.gimbal_pitch - pitch
-        turned = math.remainder(drone.yaw - exposure.yaw, math.tau)
+        pan = exposure.photo.gimbal_pan
+        panned = 0.0 if pan is None or self.gimbal_pan is None else self.gimbal_pan - pan
+        turned = math.remainder(drone.yaw + panned - exposure.yaw, math.tau)
         return (
             now - exposure.due_at < PATIENCE
             and drone.measurable(now)

@@ -89,6 +89,8 @@ def aerobatic_plan(
         warnings=(
             *ground_warnings(path),
             *mission_warnings(mission, context.vehicle),
+            *["aerobatics lean as they must: the gimbal may meet its stops"]
+            * bounds.joints.limited,
             *way_home_warnings(mission, path, Surroundings.of(context.fence, obstacles)),
         ),
         details={passed: times.tolist()},

@@ -14,7 +14,14 @@ from planners.pipeline.mission import MissionBase
 from planners.pipeline.plan import Plan
 from planners.pipeline.steps import DesignedFlight, PlanningContext, retime_and_verify
 from planners.trajectory.bspline import uniform_polynomials
-from planners.trajectory.piecewise import CHANNELS, ORDERS, PITCH, YAW, Trajectory, as_designed
+from planners.trajectory.piecewise import (
+    CAMERA_CHANNELS,
+    ORDERS,
+    PITCH,
+    YAW,
+    Trajectory,
+    as_designed,
+)
 from planners.trajectory.splines import Spline, through_jets
 from planners.vehicle.camera_aim import level_pitch
 from planners.vehicle.description import GRAVITY
@@ -75,7 +82,7 @@ def upright_plan(
 
 def with_yaw(path: Spline, yaw: float, bounds: Envelope) -> Trajectory:
     """The trajectory of a path at one yaw, with the gimbal level."""
-    powers = np.zeros((len(path.coefficients), CHANNELS, path.coefficients.shape[2]))
+    powers = np.zeros((len(path.coefficients), CAMERA_CHANNELS, path.coefficients.shape[2]))
     powers[:, :3] = path.coefficients
     powers[:, YAW, 0], powers[:, PITCH, 0] = yaw, level_pitch(bounds)
     return as_designed(path.breaks, powers)
@@ -88,7 +95,7 @@ def _smoothed(motion: Motion, kept: Floats, bounds: Envelope) -> Trajectory:
     width = breaks[1]
     times = (width * np.arange(-2, len(breaks) + 2) - LEAD).clip(0, motion.duration)
     states = motion.at(times, bounds.body)
-    controls = np.full((len(times), CHANNELS), level_pitch(bounds))
+    controls = np.full((len(times), CAMERA_CHANNELS), level_pitch(bounds))
     controls[:, :3] = states[:, POSITION]
     controls[:, YAW] = np.unwrap(heading_yaw(states[:, ATTITUDE]))
 

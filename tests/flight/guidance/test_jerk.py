@@ -61,8 +61,8 @@ def test_a_plan_keeps_to_them_and_is_slowed_only_where_it_must_be(name):
 
 
 def test_an_approach_keeps_to_them():
-    target = np.array([30.0, -20.0, 12.0, 3.0, 0.0])
-    assert usage_of(approach(np.zeros(5), target, envelope(GENTLE, 0.2))) <= 0.801
+    target = np.array([30.0, -20.0, 12.0, 3.0, 0.0, 0.0])
+    assert usage_of(approach(np.zeros(6), target, envelope(GENTLE, 0.2))) <= 0.801
 
 
 @pytest.mark.parametrize("seed", range(3))

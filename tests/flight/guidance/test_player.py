@@ -104,8 +104,8 @@ def test_an_approach_joins_two_hovers_at_the_greater_height(seed):
     vehicle = (
         load_vehicle("x500").model_copy(update={"drag": chance.uniform(0, 1)}).tightened(limits)
     )
-    pose = np.append(chance.uniform(-9, 9, 4), 0)
-    target = pose + np.append(chance.uniform(-1, 1, 4) * 10.0 ** chance.integers(-7, 3, 4), 0)
+    pose = np.append(chance.uniform(-9, 9, 4), [0, 0])
+    target = pose + np.append(chance.uniform(-1, 1, 4) * 10.0 ** chance.integers(-7, 3, 4), [0, 0])
     trajectory = approach(pose, target, envelope(vehicle, 0.2))
     flats = flats_at(trajectory, np.linspace(0, trajectory.duration, 500))
     assert flats[0, 0] == pytest.approx(pose)

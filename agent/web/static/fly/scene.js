@@ -17,7 +17,7 @@ export function poseOf(telemetry) {
   const { position, attitude, heading_deg: heading, gimbal_pitch_deg: pitch } = telemetry ?? {};
   if (!position) return null;
   const level = attitude ?? [1, 0, 0, 0];
-  const axes = heading == null ? bodyAim(level) : aim(heading, pitch ?? 0);
+  const axes = heading == null ? bodyAim(level) : aim(heading + (telemetry.gimbal_yaw_deg ?? 0), pitch ?? 0);
   return { position, attitude: level, axes };
 }
 
