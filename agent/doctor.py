@@ -58,7 +58,7 @@ async def _ask_autopilot(settings: Settings, vehicle: Vehicle) -> list[Check]:
     with contextlib.closing(
         MavsdkConnection(settings.mavlink, system=settings.mavlink_system or 1)
     ) as connection:
-        autopilot = Autopilot(connection.send, system=settings.mavlink_system)
+        autopilot = Autopilot(connection.send, settings.flight)
         drone, (least, most) = autopilot.drone, _LISTEN
         found_at, deadline = math.inf, time.monotonic() + _SEARCH
         while time.monotonic() < deadline:

@@ -30,9 +30,12 @@ def export_photos(logs: list[Path], folder: Path, images: Path | None, view_deg:
         raise CommandError(f"{folder} cannot be made: {error.strerror}") from None
     for name, text in files(roll, names, Lens(*size, view_deg)).items():
         write_text(text, folder / name)
+    written = f"{len(names)} photos, {names[0]} to {names[-1]}, in {folder}: "
+    files_for = "colmap/ for COLMAP, explored.json for the next scan."
+    if not roll.on_earth:
+        return printable(f"{written}{files_for}\nThere is no geo.txt, as the flight had no GPS.")
     return printable(
-        f"{len(names)} photos, {names[0]} to {names[-1]}, in {folder}: geo.txt for OpenDroneMap, "
-        "colmap/ for COLMAP, explored.json for the next scan.\n"
+        f"{written}geo.txt for OpenDroneMap, {files_for}\n"
         f"The take-off point is {roll.takeoff_amsl:.2f} m above sea level."
     )
 

@@ -33,6 +33,9 @@ def sim(
     ] = None,
     gimbal: Annotated[bool, typer.Option(help="Fit the vehicle file's gimbal.")] = True,
     camera: Annotated[bool, typer.Option(help="Fit a MAVLink camera.")] = True,
+    gps: Annotated[
+        bool, typer.Option(help="Without it, motion capture gives the position.")
+    ] = True,
     link_delay: Annotated[float, typer.Option(help="Seconds that a message takes, each way.")] = 0,
     baud: Annotated[
         int | None,
@@ -78,6 +81,7 @@ def sim(
             endurance=endurance,
             gimbal=gimbal,
             camera=camera,
+            gps=gps,
             link_delay=link_delay,
             baud=baud,
         )
@@ -93,6 +97,10 @@ def sim(
             recorder = TruthRecorder(simulator, file) if file else None
             server = Server(simulator, port, recorder, sys.stdin.fileno() if sys.stdin else None)
             print(f"Simulating {autopilot}: connect to udpin://127.0.0.1:{port}", flush=True)
+            if not gps:
+                north, east, _ = simulator.to_local((0.0, 0.0, 0.0))
+                place = f"east {east:.2f}, north {north:.2f} m of the room's origin"
+                print(f'It stands at {place}. Set positioning = "local".', flush=True)
             server.run(should_stop=lambda: bool(signals))
     except OSError as error:
         advice = f"; check that --record {record} can be written" if record else ""

@@ -16,7 +16,7 @@ from agent.flight.types.outputs import (
     SwitchCommand,
     VehicleCommand,
 )
-from agent.flight.types.settings import LightOutput
+from agent.flight.types.settings import FlightSettings
 from agent.mavlink import autopilot_fence, streams, telemetry
 from agent.mavlink.autopilot_fence import AutopilotFence
 from agent.mavlink.firmwares import FIRMWARES, Firmware
@@ -55,23 +55,23 @@ _LOCAL_NED, _ATTITUDE_IGNORED = 1, 128
 
 
 class Autopilot:
-    """`send` gets each outgoing message. Without a `system`, the first multirotor heard is ours."""
+    """`send` gets each outgoing message. By default the first multirotor heard is ours."""
 
     def __init__(
         self,
         send: Callable[[Message], None],
-        light: LightOutput | None = None,
-        system: int | None = None,
+        settings: FlightSettings | None = None,
         vehicle: Vehicle | None = None,
     ) -> None:
-        self._wanted_system = system
+        self._settings = settings = settings or FlightSettings()
+        self._wanted_system = settings.mavlink_system
         self.streams: Streams | None = None
         self.own_fence: AutopilotFence | None = None
         self.passed_over = ""  # in words, the latest autopilot that was not taken for ours
         self._others: dict[int, float] = {}  # when each further multirotor was last heard
         self.drone = DroneState()
         self.port = Port(send)
-        self.payload = Payload(self.port, self.drone, light)
+        self.payload = Payload(self.port, self.drone, settings.light)
         self.parameters = self.port.parameters
         # By body rates, which takes faster telemetry.
         self._may_steer = vehicle is not None and vehicle.rate_control is not None
@@ -241,10 +241,16 @@ class Autopilot:
             port.firmware, port.system, port.own_ids = firmware, system, (system, COMPANION)
             self._wanted = review.wanted(firmware)
             self._decoder, self.own_fence = (
-                TelemetryDecoder(self.drone, firmware),
+                TelemetryDecoder(self.drone, firmware, self._settings),
                 AutopilotFence(port, firmware),
             )
-            self.streams = Streams(port, firmware, self.drone, sends_rates=self._may_steer)
+            self.streams = Streams(
+                port,
+                firmware,
+                self.drone,
+                sends_rates=self._may_steer,
+                is_local=self._settings.is_local,
+            )
 
     def _unread(self) -> list[str]:
         groups = (names for names in self._wanted if self.parameters.keys().isdisjoint(names))
@@ -261,7 +267,8 @@ class Autopilot:
         value = firmware.parameter_value(float(fields["param_value"]), fields["param_type"])
         if math.isfinite(value) and self.parameters.get(name) != value:
             self.parameters[name] = value
-            self.drone.return_profile = return_profile(firmware, self.parameters)
+            profile = return_profile(firmware, self.parameters)
+            self.drone.return_profile = profile if self.drone.has_return else profile.indoors()
             self.drone.full_voltage = self.parameters.get("MOT_BAT_VOLT_MAX") or None
 
     def _is_due(self, task: str, now: float, period: float) -> bool:

@@ -74,12 +74,14 @@ class AutopilotFence:
         else:
             self._ask(now)
 
-    def geofence(self) -> tuple[Geofence, str]:
+    def geofence(self, *, is_local: bool = False) -> tuple[Geofence, str]:
         """With local points about home; and in words, what is not known of it."""
         fence, has_zones = _limits(self._firmware, self._port.parameters)
         without_zones = validated(Geofence, fence)
         if not has_zones:
             return without_zones, ""
+        if is_local:
+            return without_zones, "its zones need GPS" if self._stored else ""
         if self._stored is None:
             return without_zones, "it did not send its zones"
         try:

@@ -1,6 +1,7 @@
 """The autopilot's fitness for a flight, item by item, for `skyrail doctor`."""
 
 from agent.flight.estimation import battery
+from agent.flight.types.drone_state import DroneState
 from agent.flight.types.settings import FlightSettings
 from agent.mavlink.autopilot import Autopilot
 from agent.mavlink.parameters import limits, review
@@ -30,8 +31,8 @@ def checklist(
         judge(
             "position",
             drone.located(now),
-            f"valid, with {drone.satellites or 0} satellites",
-            "not valid: wait for GPS under open sky",
+            _position_in_words(drone),
+            f"not valid: {drone.remedy_for_position}",
         ),
     ]
     if others := autopilot.other_drones(now):
@@ -41,8 +42,11 @@ def checklist(
         bad = f"the pre-arm checks fail{said}: a ground station lists them"
         checks.append(judge("arming", not drone.unarmable, "the pre-arm checks pass", bad))
     else:
-        message = f"not possible in {drone.mode_name}: `start` selects Hold and checks again"
-        checks.append(Check(name="arming", level="warn", message=message))
+        mode = drone.arming_mode.value
+        message = f"not possible in {drone.mode_name}: `start` selects {mode} and checks again"
+        checks.append(
+            Check(name="arming", level="warn" if drone.has_hold else "ok", message=message)
+        )
     if drone.battery is None:
         message = "not reported, so it is only estimated by time: set up the battery monitor"
         checks.append(Check(name="battery", level="warn", message=message))
@@ -62,6 +66,15 @@ def checklist(
     tighter = limits.tighter_limits(vehicle.limits, fitted.limits)
     checks.append(Check(name="limits", level="ok", message=tighter or "the vehicle file's hold"))
     return checks + autopilot.payload.checks(vehicle)
+
+
+def _position_in_words(drone: DroneState) -> str:
+    if drone.fix is None or drone.fix.on_earth:
+        return f"valid, with {drone.satellites or 0} satellites"
+    if drone.fix.room_origin is None:
+        return "valid, without GPS; points count from the take-off point"
+    east, north, up = drone.fix.reported(drone.position)
+    return f"valid, at east {east:.2f}, north {north:.2f}, up {up:.2f} m of the room: check that"
 
 
 def several_drones(autopilot: Autopilot, others: list[int]) -> str:

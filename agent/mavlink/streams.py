@@ -42,6 +42,8 @@ _RATES = {
     "BATTERY_STATUS": 1,
     "EXTENDED_SYS_STATE": 5,
 }
+_NEED_GPS = {"GPS_RAW_INT", "GLOBAL_POSITION_INT"}
+_RATES_WITHOUT_GPS = {"SYS_STATUS": 5}  # it tells of a lost position source
 _RATE_CONTROL_STREAMS = {_ATTITUDE: 100, POSITION: 100, "ATTITUDE_TARGET": 10}
 _RATES_ON_A_SLOW_LINK = {_ATTITUDE: 10, POSITION: 25, _TARGET: 10, "ATTITUDE_TARGET": 2}
 # PX4's largest default streams, which we do not read.
@@ -60,10 +62,17 @@ class Streams:
     """A ground station on the same port may set other rates, as Mission Planner does."""
 
     def __init__(
-        self, port: Port, firmware: Firmware, drone: DroneState, *, sends_rates: bool
+        self,
+        port: Port,
+        firmware: Firmware,
+        drone: DroneState,
+        *,
+        sends_rates: bool,
+        is_local: bool,
     ) -> None:
         self._port, self._firmware, self._drone = port, firmware, drone
         self._sends_rates = sends_rates and firmware.takes_rates
+        self._is_local = is_local
         self.position_rate: float | None = None  # Hz, as it arrives
         self.thinned_at: float | None = None  # when the link was found too slow for the full rates
         self._counts: Counter[str] = Counter()
@@ -108,7 +117,8 @@ class Streams:
     def _judge(self, now: float) -> None:
         seconds, rates = now - self._counted_from, self._rates()
         self.position_rate = self._counts[POSITION] / seconds
-        watched = (*_RATES, self._firmware.estimator_message)
+        watched = {*_RATES, self._firmware.estimator_message}
+        watched -= _NEED_GPS if self._is_local else set()
         slow = {
             each for each in watched if self._counts[each] < _LEAST_SHARE * rates[each] * seconds
         }
@@ -132,7 +142,9 @@ class Streams:
     def _rates(self) -> dict[str, int]:
         rates = {
             **_RATES,
+            "ATTITUDE_TARGET": 5,  # for the throttle
             **self._firmware.own_rates,
+            **(_RATES_WITHOUT_GPS if self._is_local else {}),
             **(_RATE_CONTROL_STREAMS if self._sends_rates else {}),
         }
         if self.thinned_at is None:

@@ -9,7 +9,8 @@ from typing import Any
 
 from agent.flight.types.drone_state import DroneState, Mode
 from agent.flight.types.frames import GeoReference, PlanFrame
-from agent.mavlink.firmwares import Firmware
+from agent.flight.types.settings import FlightSettings
+from agent.mavlink.firmwares import PX4, Firmware
 from agent.mavlink.projection import Projection
 from planners.vehicle.flatness import Triple
 from planners.world.geo import Origin
@@ -19,7 +20,8 @@ Fields = Mapping[str, Any]
 _ARMED = 128
 _PREARM_CHECK = 1 << 28
 _ON_GROUND, _ACTIVE, _CRITICAL = 1, 4, 5
-_ABSOLUTE_POSITION, _RELATIVE_POSITION = 16, 8
+_ABSOLUTE_POSITION, _RELATIVE_POSITION, _RELATIVE_AIDING = 16, 8, 256
+_FLOW_AND_VISION = 64 | 128  # among the sensors of SYS_STATUS
 _WARNING = 4
 _UNKNOWN_VOLTAGE = 65535
 _VELOCITY_IGNORED = 8
@@ -49,8 +51,9 @@ _LIFETIMES = {
 class TelemetryDecoder:
     """Each `on_<message>` method takes the message's fields and the time of its arrival."""
 
-    def __init__(self, drone: DroneState, firmware: Firmware) -> None:
-        self.drone, self._firmware = drone, firmware
+    def __init__(self, drone: DroneState, firmware: Firmware, settings: FlightSettings) -> None:
+        self.drone, self._firmware, self._settings = drone, firmware, settings
+        self._is_px4 = firmware.name == PX4.name
         self.rebooted = False
         self.projection: Projection | None = None
         # When each earlier pair of mode and arming was left. Heartbeats bear no time.
@@ -66,6 +69,10 @@ class TelemetryDecoder:
         self._home: Fields | None = None
         self._home_is_placed = False
         drone.arming_mode, drone.lifting_mode = firmware.arming_mode, firmware.lifting_mode
+        drone.needs_setpoints_first, drone.has_return = self._is_px4, not settings.is_local
+        if settings.is_local and self._is_px4:
+            drone.arming_mode = drone.lifting_mode = Mode.OFFBOARD
+            drone.has_hold = False
         drone.takes_rates, drone.battery_counts_from_full = (
             firmware.takes_rates,
             firmware.counts_from_full,
@@ -118,6 +125,11 @@ class TelemetryDecoder:
         self.drone.battery = left / 100 if 0 <= left <= 100 else None
         self.drone.battery_missing = self.drone.battery is None
         self._renew("battery")
+        # ArduPilot shows here that its source has fallen silent, and PX4 in the estimator's flags.
+        if self._settings.is_local and not self._is_px4:
+            fitted = fields.get("onboard_control_sensors_enabled", 0) & _FLOW_AND_VISION
+            working = fields.get("onboard_control_sensors_health", 0) & fitted
+            self.drone.source_lost = bool(fitted and not working)
 
     def on_battery_status(self, fields: Fields, now: float) -> None:
         if fields.get("id", 0) == 0:
@@ -130,8 +142,15 @@ class TelemetryDecoder:
         self._judge_position()
 
     def on_estimator_status(self, fields: Fields, now: float) -> None:
+        flags = fields["flags"]
         needed = _ABSOLUTE_POSITION | _RELATIVE_POSITION
-        self._estimator_valid = fields["flags"] & needed == needed
+        if self._settings.is_local and self._is_px4:
+            needed, self.drone.source_lost = _RELATIVE_POSITION, not flags & _RELATIVE_AIDING
+        elif self._settings.is_local:
+            # With optical flow, ArduPilot has a position only once it is armed.
+            ready = flags & _RELATIVE_AIDING and not self.drone.airborne
+            needed = _RELATIVE_AIDING if ready else _RELATIVE_POSITION
+        self._estimator_valid = flags & needed == needed
         self._invalid_since = (
             math.inf if self._estimator_valid else min(self._invalid_since, self._link_seconds)
         )
@@ -211,24 +230,35 @@ class TelemetryDecoder:
             position = self._without_jump(position, velocity, gap)
         drone.position, drone.velocity, drone.located_at = position, velocity, now
         self._boot_seconds = drone.position_stamp = boot_seconds
+        if self._settings.is_local:
+            is_fixed = self._settings.local_frame == "fixed"
+            drone.fix = GeoReference.without_gps(
+                position, drone.estimator.shift if is_fixed else None
+            )
+            # ArduPilot's take-off needs the height above home, which comes in another message.
+            drone.fixed_at = now if self._is_px4 else drone.fixed_at
 
     def on_global_position_int(self, fields: Fields, now: float) -> None:
         drone, lat, lon = self.drone, fields["lat"] / 1e7, fields["lon"] / 1e7
         lead = fields["time_boot_ms"] / 1000 - self._boot_seconds
-        if not (lat or lon) or abs(lat) > 90 or abs(lon) > 180 or not abs(lead) < 0.5:
+        is_local = self._settings.is_local  # ArduPilot's origin may then be made up, or 0
+        if not (lat or lon or is_local) or abs(lat) > 90 or abs(lon) > 180 or not abs(lead) < 0.5:
             return
-        if self.projection is None:
+        if self.projection is None and not is_local:
             self._begin_projecting(lat)
         east, north, up = (
             p + lead * v for p, v in zip(drone.position, drone.velocity, strict=True)
         )
-        drone.fix = fix = GeoReference(lat, lon, fields["alt"] / 1000, (east, north, up))
+        fix = GeoReference(lat, lon, fields["alt"] / 1000, (east, north, up))
+        drone.fix = drone.fix if is_local else fix
         drone.fixed_at, drone.above_home = now, fields["relative_alt"] / 1000
         if (home := self._home) and not self._home_is_placed:
             self._home_is_placed = True
             origin = Origin(lat=home["latitude"] / 1e7, lon=home["longitude"] / 1e7)
             position = PlanFrame.about(origin, fix, up - drone.above_home).offset
             drone.home = GeoReference(origin.lat, origin.lon, fix.amsl - drone.above_home, position)
+            if is_local and drone.fix:
+                drone.home = drone.fix._replace(position=position)
 
     def on_home_position(self, fields: Fields, now: float) -> None:
         self._home, self._home_is_placed = fields, False
@@ -274,7 +304,7 @@ class TelemetryDecoder:
     def _judge_position(self) -> None:
         drone = self.drone
         if self._estimator_valid is None:
-            drone.position_valid = (drone.gps_fix or 0) >= 3
+            drone.position_valid = (drone.gps_fix or 0) >= 3 and not self._settings.is_local
             return
         brief = self._link_seconds - self._invalid_since < self._firmware.invalid_for
         excused = brief and drone.position_valid and not drone.failsafe

@@ -199,6 +199,8 @@ class Telemetry(_Report):
     airborne: bool
     mode: str
     battery: float | None = Field(description="The share that is left.")
+    throttle: float | None = Field(None, description="The autopilot's, from 0 to 1.")
+    positioning: str = Field("global", description="With `local`, `lat` and `lon` are null.")
     gps_fix: int | None
     satellites: int | None
     position_age: float | None = Field(description="Seconds since the autopilot last gave one.")

@@ -45,9 +45,9 @@ def predict(plan: Plan, loss: SetpointLoss) -> RunOn:
     if plan.by_rates:
         moves = run_on.after_rates(last, plan.vehicle, loss)
     elif loss.extrapolates:
-        moves = run_on.after_moving_setpoint(last, loss)
+        moves = run_on.after_moving_setpoint(last, plan.vehicle, loss)
     else:
-        moves = run_on.after_fixed_setpoint(last, plan.vehicle.drag, loss)
+        moves = run_on.after_fixed_setpoint(last, plan.vehicle, loss)
     ways = np.stack([np.zeros_like(last.position), *moves], axis=1) + last.position[:, None]
     return RunOn(last.time, ways)
 

@@ -3,10 +3,11 @@
 import contextlib
 from dataclasses import dataclass
 
+from agent.flight.types.airspace import OUTDOORS, Airspace
 from agent.flight.types.planning_inputs import PlanningInputs
 from agent.mavlink.parameters.limits import tighter_limits
 from agent.planning import tracking_error
-from agent.planning.tracking_error import WANDER, Room
+from agent.planning.tracking_error import Room
 from planners import PlanningError, plan
 from planners.pipeline.aerobatic.mission import AgileMission
 from planners.pipeline.aerobatic.steps import UPRIGHT_LIMIT_DEG, stays_upright
@@ -18,7 +19,6 @@ from planners.race.slowing import stretched
 from planners.vehicle.description import Limits, Vehicle
 from planners.world.geo import Origin
 
-_MARGIN_BY_POSITION = 1.0  # m
 _SLOWINGS = (1.1, 1.2, 1.35, 1.5, 1.75, 2.0, 2.5)
 _WORTH_SLOWING = 0.2  # m of error; no slowing removes the wander
 
@@ -29,6 +29,7 @@ class Fitter:
     inputs: PlanningInputs
     takeoff: Origin | None
     fence_margin: float
+    airspace: Airspace = OUTDOORS
 
     def plan(self, mission: MissionBase, tour: bytes | None) -> tuple[Plan, list[str]]:
         """The plan, and in words how it was fitted. A note may be empty."""
@@ -48,13 +49,13 @@ class Fitter:
         """`held` has the limits of the autopilot's position controller, which aerobatics bypass."""
         own = self.own
         if own.rate_control and self.inputs.takes_rates:
-            flight = self._with_margin(mission, own, WANDER)
+            flight = self._with_margin(mission, own, self.airspace.wander)
             if flight.by_rates:
                 return flight, ""
         upright = held.tightened(Limits(tilt_deg=UPRIGHT_LIMIT_DEG))
         upright = upright.model_copy(update={"rate_control": None})
         try:
-            flight = self._with_margin(mission, upright, _MARGIN_BY_POSITION)
+            flight = self._with_margin(mission, upright, self.airspace.race_margin)
         except PlanningError:
             if stays_upright(prepare(mission, own, self.takeoff)):
                 raise
@@ -97,13 +98,14 @@ class Fitter:
             return ""
         if self._is_enough(room := tracking_error.room(flight)):
             return ""
+        error = room.planned - room.flown + self.airspace.wander
         return (
-            f"{_passes(room)}, and the drone may stray by {room.error:.1f} m: leave more room, "
+            f"{_passes(room)}, and the drone may stray by {error:.1f} m: leave more room, "
             "or set tracking_error if yours strays less"
         )
 
     def _is_enough(self, room: Room) -> bool:
-        return room.flown + self.fence_margin >= WANDER
+        return room.flown + self.fence_margin >= self.airspace.wander
 
 
 def _passes(room: Room) -> str:

@@ -17,7 +17,7 @@ from planners.vehicle.rotation import about, axes, multiply
 
 _MARKS = 4  # points on the way until the timeout
 _STEP = 0.01  # s
-ATTITUDE_LAG, _THRUST_LAG, _RATE_LAG = 0.2, 0.04, 0.08  # s
+_THRUST_LAG, _RATE_LAG = 0.04, 0.08  # s
 _UP = np.array([0.0, 0.0, 1.0])
 
 # The rest is PX4's, with its default tuning.
@@ -33,25 +33,26 @@ _LONGEST_RIGHTING = 4.0  # s
 _TUMBLE_DOUBT = 1.5  # m by which a fall that begins upside down may be deeper than this model's
 
 
-def after_moving_setpoint(last: Samples, loss: SetpointLoss) -> list[Floats]:
+def after_moving_setpoint(last: Samples, vehicle: Vehicle, loss: SetpointLoss) -> list[Floats]:
     """ArduPilot moves the setpoint on by its velocity and acceleration."""
     times = np.linspace(0, loss.timeout, _MARKS + 1)[1:]
     moves = [last.velocity * time + last.acceleration * time**2 / 2 for time in times]
     velocity = last.velocity + last.acceleration * loss.timeout
-    return [*moves, moves[-1] + _braking(velocity, last.acceleration, loss, ATTITUDE_LAG)]
+    return [*moves, moves[-1] + _braking(velocity, last.acceleration, loss, vehicle.attitude_lag)]
 
 
-def after_fixed_setpoint(last: Samples, drag: float, loss: SetpointLoss) -> list[Floats]:
+def after_fixed_setpoint(last: Samples, vehicle: Vehicle, loss: SetpointLoss) -> list[Floats]:
     """PX4 leaves the setpoint in place, so the position error works against its stale velocity.
 
     The controller is linear, and is run once for a unit of velocity and one of acceleration.
     """
     position_gain, proportional, integral, derivative = GAINS
+    drag, lag = vehicle.drag, max(vehicle.attitude_lag, _THRUST_LAG)
     given = np.array([[1.0], [0.0]]), np.array([[0.0], [1.0]])
     feed_forward = given[1] + drag * given[0]
     move, wound = np.zeros((2, 2, 3))
     velocity, thrust = np.tile(given[0], 3), np.tile(feed_forward, 3)
-    lags = np.array([ATTITUDE_LAG, ATTITUDE_LAG, _THRUST_LAG])
+    lags = np.array([lag, lag, _THRUST_LAG])
     moves = []
 
     def scaled(response: Floats) -> Floats:

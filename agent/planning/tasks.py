@@ -18,7 +18,7 @@ from agent.flight.mission.resuming import path_warning
 from agent.flight.rate_control.preflight import refusal_reason
 from agent.flight.types.frames import GeoReference
 from agent.flight.types.planning_inputs import PlanningInputs
-from agent.flight.types.refusal import RefusedError
+from agent.flight.types.refusal import RefusedError, needs_gps
 from agent.flight.types.settings import FlightSettings
 from agent.mqtt.messages import Upload
 from agent.planning import dead_daemon
@@ -72,6 +72,8 @@ def _read(payload: bytes) -> MissionBase:
 
 
 def _plan_mission(mission: MissionBase, task: Task) -> PlannedMission:
+    if task.settings.is_local and (field := _geographic_field(as_written(mission))):
+        raise needs_gps(field)
     # A stored mission keeps its bytes, and so its key and its progress, across releases.
     document = task.content if task.stored else to_json(as_written(mission))
     key, pinned = hashlib.sha256(document).hexdigest(), is_pinned(mission)
@@ -83,7 +85,9 @@ def _plan_mission(mission: MissionBase, task: Task) -> PlannedMission:
     if isinstance(mission, Race):
         # It may be planned again, and its best flight so far must still be verified and sent.
         mission = mission.model_copy(update={"deadline": min(mission.deadline, task.deadline / 3)})
-    fitter = Fitter(task.vehicle, task.inputs, takeoff, task.settings.fence_margin)
+    fitter = Fitter(
+        task.vehicle, task.inputs, takeoff, task.settings.fence_margin, task.settings.airspace
+    )
     flight, fitting = fitter.plan(mission, earlier.tour if earlier else None)
     path = polyline_of(flight.trajectory)
     planned = PlannedMission(
@@ -109,12 +113,26 @@ def _plan_mission(mission: MissionBase, task: Task) -> PlannedMission:
         run = dead_daemon.predict(flight, loss)
         summary["dead_daemon"] = run.needs()
         notes.append(dead_daemon.warning(run, flight, placed, loss))
+    notes += placed.warnings if placed else ()
     if reason := refusal_reason(flight):
         notes.append(f"it cannot start: {reason}")
     if "light_times" in summary and task.settings.light is None:
         notes.append("the painting stays dark: set the daemon's `light` to the light's output")
     summary["warnings"] += filter(None, notes)
     return dataclasses.replace(planned, summary=to_json(summary, inf_nan_mode="null"))
+
+
+def _geographic_field(value: object, path: str = "") -> str:
+    """The first, or empty."""
+    if isinstance(value, dict):
+        if "lat" in value:
+            return path
+        parts = ((f"{path}.{key}".lstrip("."), each) for key, each in value.items())
+    elif isinstance(value, list):
+        parts = ((f"{path}[{index}]", each) for index, each in enumerate(value))
+    else:
+        return ""
+    return next(filter(None, (_geographic_field(each, name) for name, each in parts)), "")
 
 
 def _bounds(mission: MissionBase, settings: FlightSettings) -> dict[str, object]:

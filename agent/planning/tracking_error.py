@@ -10,13 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agent.planning.run_on import ATTITUDE_LAG, GAINS
+from agent.planning.run_on import GAINS
 from planners.base.compiled import Floats
 from planners.pipeline.plan import Plan, Samples
 from planners.trajectory.piecewise import EAST, NORTH, UP
-from planners.vehicle.description import GRAVITY
+from planners.vehicle.description import GRAVITY, Vehicle
 
-WANDER = 0.7  # m at most, on real PX4 with GPS
 _STEP = 0.02  # s
 _SETTLING = 2.0  # s after the end
 
@@ -27,17 +26,13 @@ class Room(NamedTuple):
     planned: float
     flown: float  # but for the wander
 
-    @property
-    def error(self) -> float:
-        return self.planned - self.flown + WANDER
-
 
 def room(flight: Plan) -> Room:
     walls = [each for each in (flight.fence, flight.obstacles) if each]
     if not walls:
         return Room(math.inf, math.inf)
     at = flight.sample(np.arange(0, flight.duration + _SETTLING, _STEP))
-    errors = 0.0 if flight.by_rates else _sideways_errors(at, flight.vehicle.drag)
+    errors = 0.0 if flight.by_rates else _sideways_errors(at, flight.vehicle)
     planned, flown = (
         min(float(wall.room(path).min()) for wall in walls)
         for path in (at.position, at.position + errors)
@@ -45,9 +40,10 @@ def room(flight: Plan) -> Room:
     return Room(max(planned, 0.0), min(flown, planned))
 
 
-def _sideways_errors(at: Samples, drag: float) -> Floats:
+def _sideways_errors(at: Samples, vehicle: Vehicle) -> Floats:
     """(n, 3). Horizontal vectors are complex numbers here."""
     position_gain, proportional, integral, derivative = GAINS[:, EAST].tolist()
+    drag, lag = vehicle.drag, max(vehicle.attitude_lag, 2 * _STEP)
     forward = at.acceleration + drag * at.velocity
     wanted, planned = (each[:, EAST] + 1j * each[:, NORTH] for each in (forward, at.acceleration))
     lifts = 1 + forward[:, UP] / GRAVITY
@@ -58,7 +54,7 @@ def _sideways_errors(at: Samples, drag: float) -> Floats:
         lacking = -position_gain * error - slip
         wound += integral * lacking * _STEP
         demand = push + proportional * lacking + wound - derivative * (acceleration + excess)
-        lean += (demand - lean) * _STEP / ATTITUDE_LAG
+        lean += (demand - lean) * _STEP / lag
         error, slip = error + slip * _STEP, slip + excess * _STEP
         errors.append((error.real, error.imag, 0.0))
     return np.array(errors)

@@ -9,14 +9,14 @@ from agent.flight.commander.preparation import Completion, Outcome, Preparation,
 from agent.flight.estimation.subject import SubjectReport
 from agent.flight.execution.goals import Destination
 from agent.flight.mission.planned import PlannedMission
-from agent.flight.types.refusal import RefusedError
+from agent.flight.types.refusal import RefusedError, needs_gps
 from agent.mavlink.checklist import checklist, several_drones
 from agent.mavlink.parameters import review
 from agent.mqtt import messages, requests
 from agent.service.expiry import Expiry
 from planners.base.errors import MissionError
 from planners.vehicle.flatness import Triple
-from planners.world.geo import Point, resolve
+from planners.world.geo import GeoPoint, Point, resolve
 
 if TYPE_CHECKING:
     from agent.service.service import Service
@@ -174,9 +174,9 @@ class Commands:
             return {}
         if isinstance(command, messages.Goto):
             look_at = self._local(command.look_at, "look_at") if command.look_at else None
-            destination = Destination(
-                self._local(command.position, "position"), look_at, command.speed
-            )
+            is_given = "speed" in command.model_fields_set
+            speed = command.speed if is_given else service.settings.airspace.crossing_speed
+            destination = Destination(self._local(command.position, "position"), look_at, speed)
             outcome = self._commander.goto(now, destination)
         elif isinstance(command, messages.Speed):
             outcome = self._commander.set_scale(now, command.scale)
@@ -186,10 +186,11 @@ class Commands:
 
     def _local(self, point: Point, field: str) -> Triple:
         takeoff, fix = self._commander.takeoff, self._commander.drone.fix
+        if self._service.settings.is_local and isinstance(point, GeoPoint):
+            raise needs_gps(field)
         if takeoff is None or fix is None:
-            raise RefusedError(
-                "no_position", "the drone does not know where it is yet", remedy="wait for GPS"
-            )
+            remedy = self._commander.drone.remedy_for_position
+            raise RefusedError("no_position", "the drone does not know where it is", remedy=remedy)
         try:
             resolve([point], fix.origin)
         except MissionError as error:
@@ -219,7 +220,8 @@ class Commands:
             raise RefusedError(
                 "not_ready", "the plan is being fitted to the drone", remedy="try again"
             )
-        fence, unknown = autopilot.own_fence.geofence() if autopilot.own_fence else (None, "")
+        own, is_local = autopilot.own_fence, service.settings.is_local
+        fence, unknown = own.geofence(is_local=is_local) if own else (None, "")
 
         def started(warnings: list[str], now: float) -> _Reply:
             if unknown:

@@ -17,6 +17,7 @@ from planners.vehicle.flatness import Triple
 def telemetry(commander: Commander) -> dict[str, Any]:
     context, phase, mission = commander.context, commander.phase, commander.queue.mission
     drone, setpoint, fix = context.drone, phase.setpoint, context.drone.fix
+    fix = fix if fix and fix.on_earth else None
     known = math.isfinite(drone.located_at) and context.takeoff is not None
     position = drone.position_at(context.now) if drone.fresh(context.now) else drone.position
     pitch = setpoint.gimbal_pitch if setpoint else None
@@ -48,6 +49,8 @@ def telemetry(commander: Commander) -> dict[str, Any]:
         "airborne": drone.airborne,
         "mode": drone.mode_name,
         "battery": drone.battery if drone.connected(context.now) else None,
+        "throttle": drone.throttle and round(drone.throttle, 4),
+        "positioning": context.settings.positioning,
         "gps_fix": drone.gps_fix,
         "satellites": drone.satellites,
         "position_age": round(max(context.now - drone.located_at, 0), 3) if known else None,
@@ -81,11 +84,11 @@ def _subject(context: FlightContext) -> list[float] | None:
     if not (track.known(context.now) and context.takeoff):
         return None
     ground = None if rules and not rules.on_ground else context.takeoff.position[2]
-    return _rounded(context.takeoff.measure(track.at(context.now, ground).position.tolist()), 2)
+    return _rounded(context.takeoff.reported(track.at(context.now, ground).position.tolist()), 2)
 
 
 def _from_takeoff(context: FlightContext, position: Triple) -> Triple:
-    return context.takeoff.measure(position) if context.takeoff else position
+    return context.takeoff.reported(position) if context.takeoff else position
 
 
 def setpoint_record(setpoint: Setpoint, context: FlightContext) -> dict[str, Any]:
@@ -118,6 +121,8 @@ def flight_record(
         "wind": plan.wind,
         "autopilot": autopilot,
         "takeoff": {"lat": takeoff.lat, "lon": takeoff.lon, "amsl": takeoff.amsl},
+        "positioning": context.settings.positioning,
+        "local_frame": context.settings.local_frame,
         "origin": plan.origin,
         "offset": _from_takeoff(context, placed.frame.offset),
         "turn": placed.frame.turn,

@@ -52,7 +52,7 @@ class Service:
     ) -> None:
         self.vehicle, self.settings, self.queue = vehicle, settings, queue
         self.storage = ShieldedStorage(storage)
-        self.autopilot = Autopilot(send, settings.light, settings.mavlink_system, vehicle)
+        self.autopilot = Autopilot(send, settings, vehicle)
         self.commander = Commander(self.autopilot.drone, settings, vehicle, queue)
         self.reporter = Reporter(self.commander, publish, self.storage, now)
         self.preparing = "the planner"  # cleared by whoever plans, once missions can be flown

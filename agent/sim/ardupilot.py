@@ -80,6 +80,7 @@ class ArduPilot(SimulatedAutopilot):
         "EKF_STATUS_REPORT": 2,
         "GPS_RAW_INT": 2,
         "BATTERY_STATUS": 2,
+        "ATTITUDE_TARGET": 0,
         "WIND": 0,
         "POSITION_TARGET_LOCAL_NED": 0,
         "RC_CHANNELS": 0,
@@ -98,10 +99,11 @@ class ArduPilot(SimulatedAutopilot):
         return bool(self.parameters["ARMING_CHECK"])
 
     def to_wire(self, local: Vector) -> Vector:
-        return to_ardupilot(local, self.estimator.origin)
+        return to_ardupilot(local, self.estimator.origin) if self.estimator.has_gps else local
 
     def from_wire(self, position: Vector) -> Vector:
-        return from_ardupilot(position, self.estimator.origin)
+        estimator = self.estimator
+        return from_ardupilot(position, estimator.origin) if estimator.has_gps else position
 
     def mode_fields(self) -> tuple[int, int]:
         guided = self.mode not in NEED_NO_POSITION

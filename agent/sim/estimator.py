@@ -11,6 +11,8 @@ _ARDUPILOT_DEGREE = 111_318.845  # m
 _DRIFT = 0.02  # m, standard deviation on each axis
 _DRIFT_TIME = 5.0  # s
 _SMOOTHING = 2.5  # s, of a larger drift, which would otherwise pass for jumps
+_SOURCE_TIMEOUT, _DEAD_RECKONING = 0.4, 5.0  # s, as in PX4
+_INERTIAL_ERROR = 0.05  # m/s²
 
 
 class Place(NamedTuple):
@@ -83,9 +85,12 @@ class Wander:
 class Estimator:
     """The true position, shifted to an origin some way from the start, with a slow drift."""
 
-    def __init__(self, start: Place, chance: random.Random) -> None:
+    def __init__(self, start: Place, chance: random.Random, *, has_gps: bool = True) -> None:
+        self.has_gps = has_gps
         distance, bearing = chance.uniform(10, 30), chance.uniform(-math.pi, math.pi)
         height = chance.uniform(2, 4) * chance.choice((-1, 1))
+        if not has_gps:  # as by motion capture, whose origin is on the floor of the room
+            distance, height = distance / 20, 0.0
         self._start: Vector = (distance * math.cos(bearing), distance * math.sin(bearing), height)
         self._drift = Wander(chance, _DRIFT_TIME)
         self._larger_drift = ZERO
@@ -93,8 +98,21 @@ class Estimator:
         self.offset = self._start  # Local minus true.
         self.position = self._start
         self.valid = False
+        self._unaided_for = 0.0
         self.resets = 0
         self.wind = ZERO
+
+    @property
+    def aided(self) -> bool:
+        return self.valid and self._unaided_for < _SOURCE_TIMEOUT
+
+    @property
+    def gives_up(self) -> bool:
+        return self._unaided_for > _DEAD_RECKONING
+
+    def note_source(self, dt: float, *, is_heard: bool) -> None:
+        """The drift is undone with a jump when the source is back."""
+        self._unaided_for = 0.0 if is_heard else self._unaided_for + dt
 
     def step(self, true_position: Vector, dt: float, spread: Vector = ZERO) -> None:
         """`spread` is the standard deviation of a further drift."""
@@ -108,6 +126,8 @@ class Estimator:
             self._larger_drift = north, east, down
         self.offset = plus(self._start, (x * _DRIFT, y * _DRIFT, z * _DRIFT))
         self.offset = plus(self.offset, self._larger_drift)
+        drifted = _INERTIAL_ERROR * min(self._unaided_for, _DEAD_RECKONING) ** 2 / 2
+        self.offset = plus(self.offset, (drifted, 0.0, 0.0))
         self.position = plus(true_position, self.offset)
 
     def jump(self, shift: Vector, moves_origin: bool) -> None:

@@ -87,6 +87,12 @@ class InvalidPosition(Lasting):
     name = "invalid_position"
 
 
+class SourceLoss(Lasting):
+    """GPS, or what takes its place, falls silent. The estimate drifts, and in 5 s is invalid."""
+
+    name = "source_loss"
+
+
 class EstimatorJump(Fault):
     """The local position jumps by `shift`. So does the global one, unless the origin moves."""
 
@@ -168,6 +174,7 @@ FAULTS: dict[str, type[Fault]] = {
         PoorLink,
         StalePosition,
         InvalidPosition,
+        SourceLoss,
         EstimatorJump,
         EstimatorDrift,
         Gusts,

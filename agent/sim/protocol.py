@@ -39,6 +39,7 @@ _DATA_STREAMS = {
     12: ("BATTERY_STATUS", "EKF_STATUS_REPORT", "WIND"),
 }
 _NEED_POSITION = ("GLOBAL_POSITION_INT", "HOME_POSITION", "GPS_GLOBAL_ORIGIN")
+_NEED_GPS_ON_PX4 = (*_NEED_POSITION, "GPS_RAW_INT")
 
 
 class Protocol:
@@ -163,6 +164,8 @@ class Protocol:
             fields = self._gimbal.report(name, autopilot.time)
         elif name in _NEED_POSITION and self._announced is None:
             fields = None
+        elif name in _NEED_GPS_ON_PX4 and autopilot.IS_PX4 and not autopilot.estimator.has_gps:
+            fields = None  # ArduPilot goes on, from the origin that its owner has made up
         elif name in BATTERY_MESSAGES and (silence := autopilot.faults.active(BatterySilence)):
             fields = None if silence.messages else REPORTS[name](autopilot)
         elif name not in POSITION_MESSAGES:

@@ -94,6 +94,8 @@ _MODES = {
 }
 _AUTO = 4
 _PILOTED = (SimulatedMode.MANUAL, SimulatedMode.ALTITUDE, SimulatedMode.POSITION)
+# The real Take-off begins without GPS, but counts from a global altitude and ends in Hold.
+_NEED_GPS = (SimulatedMode.HOLD, SimulatedMode.RETURN, SimulatedMode.TAKEOFF)
 # By the value of COM_OBL_RC_ACT and of GF_ACTION. None stops the motors.
 _ON_OFFBOARD_LOSS = (
     *reversed(_PILOTED),
@@ -199,6 +201,8 @@ class Px4(SimulatedAutopilot):
         return self._is_located_for(mode)
 
     def _is_located_for(self, mode: SimulatedMode) -> bool:
+        if mode in _NEED_GPS and not self.estimator.has_gps:
+            return False
         by_rates = mode is SimulatedMode.OFFBOARD and self.spin is not None
         return self.estimator.valid or mode in NEED_NO_POSITION or by_rates
 
@@ -231,7 +235,8 @@ class Px4(SimulatedAutopilot):
             self._disarm()
             return
         if not self._is_located_for(mode):
-            mode = SimulatedMode.ALTITUDE if self.has_pilot else SimulatedMode.LAND
+            by_hand = self.has_pilot and not self.estimator.valid
+            mode = SimulatedMode.ALTITUDE if by_hand else SimulatedMode.LAND
         self._enter(mode, failsafe=mode is not self._intended)
         if mode in _PILOTED:
             self.landing = not self.has_pilot  # With no sticks to read, the drone sinks.

@@ -78,6 +78,7 @@ class Simulator:
         endurance: float = ENDURANCE,
         gimbal: bool = True,
         camera: bool = True,
+        gps: bool = True,
         link_delay: float = 0.0,
         baud: int | None = None,
     ) -> None:
@@ -102,7 +103,7 @@ class Simulator:
         self._wind = swap_frame((float(wind[0]), float(wind[1]), float(wind[2])))
         self._turbulence = Wander(chance, _GUST_TIME)
         self._drone = Drone(vehicle, chance.uniform(-math.pi, math.pi), battery / 100, endurance)
-        self._estimator = Estimator(Place(*home), chance)
+        self._estimator = Estimator(Place(*home), chance, has_gps=gps)
         self._autopilot = AUTOPILOTS[autopilot](self._drone, self._estimator, self._faults)
         for name, value in {**airframe.values(autopilot, vehicle), **(parameters or {})}.items():
             self._autopilot.parameters.set(name, value)
@@ -171,7 +172,8 @@ class Simulator:
     def _tick(self, dt: float) -> None:
         self.time += dt
         self._begin_faults()
-        lost = self._faults.active(faults.InvalidPosition)
+        self._estimator.note_source(dt, is_heard=not self._faults.active(faults.SourceLoss))
+        lost = self._faults.active(faults.InvalidPosition) or self._estimator.gives_up
         self._estimator.valid = self.time >= WARM_UP_TIME and not lost
         target = self._autopilot.step(self.time, dt)
         if isinstance(target, Target):

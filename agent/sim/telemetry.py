@@ -12,7 +12,8 @@ from agent.sim.vectors import ZERO, euler_angles
 POSITION_MESSAGES = ("LOCAL_POSITION_NED", "GLOBAL_POSITION_INT", "ODOMETRY")
 BATTERY_MESSAGES = ("SYS_STATUS", "BATTERY_STATUS")
 
-_GYRO_ACCELEROMETER_COMPASS_BAROMETER, _GPS, _PREARM_CHECK = 15, 32, 1 << 28
+_GYRO_ACCELEROMETER_COMPASS_BAROMETER, _GPS, _VISION, _PREARM_CHECK = 15, 32, 128, 1 << 28
+_ABSOLUTE_POSITION, _RELATIVE_AIDING, _ABSOLUTE_AIDING = 16, 256, 512
 _UNKNOWN = 65535
 _POSITION_ONLY, _WITHOUT_YAW = 0xDF8, 0xC00
 _CELLS, _HOVER_CURRENT = 4, 15.0  # A
@@ -75,10 +76,11 @@ def _percent(pilot: SimulatedAutopilot) -> int:
 
 def _sys_status(pilot: SimulatedAutopilot) -> Fields:
     sensors = _GYRO_ACCELEROMETER_COMPASS_BAROMETER
+    source = _GPS if pilot.estimator.has_gps else _VISION
     # PX4 shows the pre-arm check among the healthy only.
-    present = sensors | _GPS | _PREARM_CHECK * (not pilot.IS_PX4)
+    present = sensors | source | _PREARM_CHECK * (not pilot.IS_PX4)
     unchecked = _PREARM_CHECK * (not pilot.checks_arming)
-    healthy = sensors | _GPS * pilot.estimator.valid | _PREARM_CHECK * pilot.armable
+    healthy = sensors | source * pilot.estimator.aided | _PREARM_CHECK * pilot.armable
     return {
         "onboard_control_sensors_present": present,
         "onboard_control_sensors_enabled": present & ~unchecked,
@@ -155,7 +157,7 @@ def global_position(pilot: SimulatedAutopilot) -> Fields:
 
 
 def _gps(pilot: SimulatedAutopilot) -> Fields:
-    place, fixed = global_position(pilot), pilot.estimator.valid
+    place, fixed = global_position(pilot), pilot.estimator.aided and pilot.estimator.has_gps
     return {
         "time_usec": round(pilot.time * 1e6),
         "fix_type": 3 if fixed else 0,
@@ -194,9 +196,11 @@ def _attitude_target(pilot: SimulatedAutopilot) -> Fields:
 def _estimator_status(pilot: SimulatedAutopilot) -> Fields:
     valid = pilot.estimator.valid
     in_air, on_ground = (895, 1023) if valid else (101, 229)
+    lacking = 0 if pilot.estimator.has_gps else _ABSOLUTE_POSITION | _ABSOLUTE_AIDING
+    lacking |= 0 if pilot.estimator.aided else _RELATIVE_AIDING | _ABSOLUTE_AIDING
     return {
         "time_usec": round(pilot.time * 1e6),
-        "flags": in_air if pilot.in_air else on_ground,
+        "flags": (in_air if pilot.in_air else on_ground) & ~lacking,
         "pos_horiz_accuracy": 0.2 if valid else 100.0,
         "pos_vert_accuracy": 0.3,
     }

@@ -43,7 +43,10 @@ class _Event(TypedDict):
     message: str
 
 
-class _Photo(_Place):
+class _Photo(TypedDict):
+    lat: Latitude | None  # None without GPS
+    lon: Longitude | None
+    amsl: _Altitude | None
     message: str
     number: int
     position: Triple

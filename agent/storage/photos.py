@@ -40,6 +40,7 @@ class FlightPhotos(NamedTuple):
     # Which of the camera's images each photo is. A damaged log leaves some without a record.
     images: list[int]
     warnings: list[str]
+    on_earth: bool = True  # else the latitudes and longitudes only stand for metres
 
     def places(self) -> Floats:
         lat, lon, amsl = np.array([photo[:3] for photo in self.photos]).T
@@ -54,14 +55,15 @@ class Lens(NamedTuple):
 
 def read_photos(logs: Sequence[Path]) -> FlightPhotos:
     events: list[dict[str, Any]] = []
-    flights, images, warnings = [], [-1], []
+    flights, images, warnings, on_earth = [], [-1], [], True
     try:
         for log in logs:
             found = examine(log, ("flight", "event", "order"))
             taken, missed, doubts = _outcomes(found.entries)
             images += [images[-1] + 1 + image for image in _images(taken, missed)]
             warnings += [f"{log.name}: {doubt}" for doubt in doubts]
-            events += taken
+            on_earth &= all(each["lat"] is not None for each in taken)
+            events += map(_placed, taken)
             flights += [each.content for each in found.entries if each.channel == "flight"]
             warnings += [f"{log} {found.damage}"] * bool(found.damage)
         if not events:
@@ -73,7 +75,7 @@ def read_photos(logs: Sequence[Path]) -> FlightPhotos:
         flight: Any = flights[0] if flights else {"origin": None, "takeoff": _takeoff(events[0])}
         place, amsl = flight["origin"] or flight["takeoff"], flight["takeoff"]["amsl"]
         origin = Origin(lat=place["lat"], lon=place["lon"])
-        return FlightPhotos(list(map(_photo, events)), origin, amsl, images[1:], warnings)
+        return FlightPhotos(list(map(_photo, events)), origin, amsl, images[1:], warnings, on_earth)
     except (KeyError, TypeError, ValueError):
         raise SetupError(f"{', '.join(map(str, logs))}: not Skyrail's flight logs") from None
 
@@ -103,6 +105,9 @@ def files(roll: FlightPhotos, names: Sequence[str], lens: Lens) -> dict[str, str
         "colmap/model/points3D.txt": [],
         "explored.json": [json.dumps(fields)],
     }
+    if not roll.on_earth:
+        del lines["geo.txt"], fields["origin"]
+        lines["explored.json"] = [json.dumps(fields)]
     return {name: "".join(f"{line}\n" for line in content) for name, content in lines.items()}
 
 
@@ -148,6 +153,14 @@ def _images(photos: list[dict[str, Any]], missed: set[int]) -> list[int]:
         for earlier, later in itertools.pairwise(numbers)
     )
     return list(itertools.accumulate(steps, initial=0))
+
+
+def _placed(photo: dict[str, Any]) -> dict[str, Any]:
+    """One without GPS is laid out about 0°, 0°, where its flight's record has the take-off."""
+    if photo["lat"] is not None:
+        return photo
+    lat, lon = to_geographic(Origin(lat=0.0, lon=0.0), *photo["position"][:2])
+    return photo | {"lat": lat, "lon": lon, "amsl": photo["position"][2]}
 
 
 def _takeoff(photo: dict[str, Any]) -> dict[str, float]:

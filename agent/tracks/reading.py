@@ -4,16 +4,13 @@ import math
 import re
 from pathlib import Path
 
-from mcap.writer import MCAP0_MAGIC
-
 from agent.storage import flight_log
 from agent.tracks import gpx, tlog, ulog
+from agent.tracks.log_kinds import LogKind, log_kind
 from agent.tracks.recording import Recording, Row, recording_of
 from planners.base.errors import MissionError
 from planners.base.text import read_bytes
 from planners.formats.options import NO_OPTIONS, ImportOptions
-
-MAX_LOG_BYTES = 512 * 2**20
 
 _HEAD = 4096
 _GPX = re.compile(rb"\A[^{]*?<(\w+:)?gpx[\s>]", re.IGNORECASE)
@@ -29,35 +26,46 @@ def read_recording(path: Path, options: ImportOptions = NO_OPTIONS) -> Recording
         size = path.stat().st_size
     except OSError:
         return None
-    is_log = head.startswith((MCAP0_MAGIC, ulog.MAGIC)) or tlog.is_tlog(head)
-    if not (is_log or _GPX.search(head.replace(b"\0", b""))):  # UTF-16 has zeros
-        return None
-    options.check_ranges()
-    data = b"" if is_log else read_bytes(path)
     try:
-        if not is_log:
-            return gpx.read(data, options)
-        if size > MAX_LOG_BYTES:
-            raise MissionError(f"is larger than the limit of {MAX_LOG_BYTES // 2**20} MiB")
-        if head.startswith(MCAP0_MAGIC):
-            return _own_log(path)
-        read = ulog.read if head.startswith(ulog.MAGIC) else tlog.read
-        return read(path.read_bytes())
+        if kind := log_kind(head, size):
+            return _read_log(path, kind, options)
     except MissionError as error:
         raise error.inside(str(path)) from None
+    if not _GPX.search(head.replace(b"\0", b"")):  # UTF-16 has zeros
+        return None
+    options.check_ranges()
+    data = read_bytes(path)
+    try:
+        return gpx.read(data, options)
+    except MissionError as error:
+        raise error.inside(str(path)) from None
+
+
+def _read_log(path: Path, kind: LogKind, options: ImportOptions) -> Recording:
+    options.check_ranges()
+    if kind == "dataflash":
+        raise MissionError(
+            "is a DataFlash log, which gives no path", remedy="use the ground station's .tlog"
+        )
+    if kind == "skyrail":
+        return _own_log(path)
+    return (ulog.read if kind == "ulog" else tlog.read)(path.read_bytes())
 
 
 def _own_log(path: Path) -> Recording:
     positions: list[Row] = []
     yaws: list[Row] = []
     pitches: list[Row] = []
+    local: list[Row] = []
     for entry in flight_log.read(path, ["telemetry"]):
         at, reading = entry.time, entry.content
-        if reading.get("position") and reading.get("lat") is not None:
+        if reading.get("position") and None not in (reading.get("lat"), reading.get("lon")):
             positions.append((at, reading["lat"], reading["lon"], reading["position"][2]))
+        elif reading.get("position"):
+            local.append((at, *reading["position"]))
         if reading.get("heading_deg") is not None:
             heading = reading["heading_deg"] + (reading.get("gimbal_yaw_deg") or 0.0)
             yaws.append((at, math.radians(90 - heading)))
         if reading.get("gimbal_pitch_deg") is not None:
             pitches.append((at, math.radians(reading["gimbal_pitch_deg"])))
-    return recording_of(positions, yaws, pitches, geographic=True)
+    return recording_of(positions or local, yaws, pitches, geographic=bool(positions))

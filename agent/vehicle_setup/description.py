@@ -53,10 +53,15 @@ def describe(
         *shape.entries,
         Entry("inertia", [each * mass * shape.arm_length**2 for each in _INERTIA], sized),
         Entry("torque_coefficient", _TORQUE_PER_ARM * shape.arm_length, "estimated: from the size"),
-        _rotor_thrust(firmware, parameters, measured, mass * GRAVITY / shape.rotor_count),
+        _rotor_thrust(
+            firmware, parameters, measured, mass * GRAVITY / shape.rotor_count, shape.weakest
+        ),
         Entry("drag", 0.1, "estimated: a --log with some fast flight would measure it")
         if measured.drag is None
         else Entry("drag", measured.drag, "measured: from the lean at speed, in the log"),
+        Entry("attitude_lag", 0.2, "estimated: a --log of the autopilot's own would measure it")
+        if measured.attitude_lag is None
+        else Entry("attitude_lag", measured.attitude_lag, "measured: lean and target, in the log"),
     ]
     tables = [
         ("", airframe),
@@ -88,7 +93,11 @@ def _firmware(parameters: Parameters) -> Firmware:
 
 
 def _rotor_thrust(
-    firmware: Firmware, parameters: Parameters, measured: Measured, share_of_weight: float
+    firmware: Firmware,
+    parameters: Parameters,
+    measured: Measured,
+    share_of_weight: float,
+    weakest: float,
 ) -> Entry:
     name = frame.PARAMETERS[firmware.name][1]
     hover, source = frame.hover_throttle(firmware, parameters), f"read: {name}"
@@ -102,7 +111,7 @@ def _rotor_thrust(
             f"the aircraft needs {hover:.0%} of its thrust to hover, which leaves too little",
             remedy=f"check {name}, or make it lighter",
         )
-    thrusts = [0.25 * share_of_weight, usable * share_of_weight / hover]
+    thrusts = [0.25 * share_of_weight, weakest * usable * share_of_weight / hover]
     return Entry(
         "rotor_thrust", thrusts, f"{source} (hover at {hover:.0%}); the least is estimated"
     )

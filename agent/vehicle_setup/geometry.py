@@ -11,7 +11,11 @@ from planners.vehicle.layout import MAX_ROTORS, MIN_ROTORS, FrameName, Layout, n
 PX4_PARAMETERS = (
     "CA_ROTOR_COUNT",
     "CA_AIRFRAME",
-    *(f"CA_ROTOR{rotor}_{part}" for rotor in range(MAX_ROTORS) for part in ("PX", "PY", "KM")),
+    *(
+        f"CA_ROTOR{rotor}_{part}"
+        for rotor in range(MAX_ROTORS)
+        for part in ("PX", "PY", "KM", "CT", "AX", "AY", "AZ")
+    ),
 )
 ARDUPILOT_PARAMETERS = ("FRAME_CLASS", "FRAME_TYPE")
 
@@ -24,6 +28,7 @@ _FRAMES: dict[float, tuple[FrameName | None, FrameName]] = {
     4: (None, "x8"),
 }
 _Y6 = 5
+_MOST_TILT_DEG = 15
 
 
 class Geometry(NamedTuple):
@@ -31,6 +36,7 @@ class Geometry(NamedTuple):
     arm_length: float  # on average
     entries: list[Entry]
     rotors: list[list[Entry]]
+    weakest: float = 1.0  # the share of the mean rotor's thrust that the weakest has
 
 
 def from_px4(parameters: Mapping[str, float], mass: float, arm_length: float | None) -> Geometry:
@@ -41,6 +47,15 @@ def from_px4(parameters: Mapping[str, float], mass: float, arm_length: float | N
             f"{MAX_ROTORS} rotors",
             remedy=f"use PX4 1.14 or later, or {_BY_HAND}",
         )
+    for rotor in range(int(count)):
+        ahead, right = (parameters.get(f"CA_ROTOR{rotor}_A{axis}", 0.0) for axis in "XY")
+        tilt = math.atan2(math.hypot(ahead, right), -parameters.get(f"CA_ROTOR{rotor}_AZ", -1.0))
+        if math.degrees(tilt) > _MOST_TILT_DEG:
+            raise MissionError(
+                f"CA_ROTOR{rotor}_AX, _AY and _AZ tilt that rotor by {math.degrees(tilt):.0f}°",
+                remedy=f"Skyrail plans for rotors within {_MOST_TILT_DEG}° of upright",
+            )
+    strengths = [max(parameters.get(f"CA_ROTOR{n}_CT", 6.5), 1e-9) for n in range(int(count))]
     layout = [
         (
             parameters.get(f"CA_ROTOR{rotor}_PX", 0.0),
@@ -59,7 +74,8 @@ def from_px4(parameters: Mapping[str, float], mass: float, arm_length: float | N
     else:
         source += "; the shape is from CA_ROTOR*_PX and _PY"
     scaled = tuple((size / listed * x, size / listed * y, spin) for x, y, spin in layout)
-    return Geometry(len(layout), size, [], _listed(scaled, source, "read: CA_ROTOR*_KM"))
+    rotors = _listed(scaled, source, "read: CA_ROTOR*_KM")
+    return Geometry(len(layout), size, [], rotors, min(strengths) * count / sum(strengths))
 
 
 def from_ardupilot(

@@ -8,18 +8,18 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from mcap.writer import MCAP0_MAGIC
+import numpy as np
 from pymavlink import DFReader
 
 from agent.mavlink.firmwares import FIRMWARES
 from agent.storage import flight_log
 from agent.tracks import tlog, ulog
-from agent.tracks.reading import MAX_LOG_BYTES
-from agent.tracks.recording import Row
+from agent.tracks.log_kinds import log_kind
+from agent.tracks.recording import Row, series
 from planners.base.errors import MissionError
+from planners.vehicle.rotation import axes
 
-_DATAFLASH = b"\xa3\x95"
-_TLOG_MESSAGES = {0, 22, 30, 33, 74}
+_TLOG_MESSAGES = {0, 22, 30, 33, 74, 83}
 
 
 @dataclass
@@ -29,6 +29,7 @@ class Logged:
     parameters: dict[str, float] = field(default_factory=dict)
     velocities: list[Row] = field(default_factory=list)
     thrust_axes: list[Row] = field(default_factory=list)
+    wanted_axes: list[Row] = field(default_factory=list)  # the attitude controller's targets
     throttles: list[Row] = field(default_factory=list)  # shares of full thrust
 
 
@@ -37,18 +38,12 @@ def read_log(path: Path) -> Logged:
     try:
         if not path.is_file():
             raise MissionError("no such file")
-        if path.stat().st_size > MAX_LOG_BYTES:
-            raise MissionError(f"is larger than the limit of {MAX_LOG_BYTES // 2**20} MiB")
         with path.open("rb") as file:
-            head = file.read(64)
-        if head.startswith(MCAP0_MAGIC):
-            return _own(path)
-        if head.startswith(_DATAFLASH):
-            return _dataflash(path)
-        if head.startswith(ulog.MAGIC):
-            return _ulog(path.read_bytes())
-        if tlog.is_tlog(head):
-            return _tlog(path.read_bytes())
+            kind = log_kind(file.read(64), path.stat().st_size)
+        if kind:
+            return {"skyrail": _own, "ulog": _ulog, "dataflash": _dataflash, "tlog": _tlog}[kind](
+                path
+            )
         raise MissionError("is no ULog, DataFlash .bin, .tlog or Skyrail log")
     except OSError as error:
         raise MissionError(f"{path} cannot be read: {error.strerror}") from None
@@ -56,8 +51,11 @@ def read_log(path: Path) -> Logged:
         raise error.inside(str(path)) from None
 
 
-def _body_z(w: float, x: float, y: float, z: float) -> Row:
-    return 2 * (x * z + w * y), 2 * (y * z - w * x), 1 - 2 * (x * x + y * y)
+def _from_quaternions(rows: list[Row]) -> list[Row]:
+    """The thrust axes of attitudes from forward, right, down to north, east, down."""
+    table = series(rows, 4)
+    ups = axes(table[:, 1:].clip(-1, 1))[:, 2] * [-1, -1, 1]
+    return list(map(tuple, np.column_stack([table[:, 0], ups]).tolist()))
 
 
 def _thrust_axis(roll: float, pitch: float, yaw: float) -> Row:
@@ -69,36 +67,42 @@ def _thrust_axis(roll: float, pitch: float, yaw: float) -> Row:
 def _own(path: Path) -> Logged:
     log = Logged()
     for entry in flight_log.read(path, ["telemetry"]):
+        if isinstance(throttle := entry.content.get("throttle"), float):
+            log.throttles.append((entry.time, throttle))
         if entry.content.get("velocity") and entry.content.get("attitude"):
             east, north, up = entry.content["velocity"]
             log.velocities.append((entry.time, north, east, up))
-            east, north, up = _body_z(*entry.content["attitude"])
+            east, north, up = axes(np.array(entry.content["attitude"]))[2].tolist()
             log.thrust_axes.append((entry.time, north, east, up))
     return log
 
 
-def _ulog(data: bytes) -> Logged:
+def _ulog(path: Path) -> Logged:
     motion, attitude, asked = ulog.LOCAL, ulog.ATTITUDE, "vehicle_attitude_setpoint"
-    source = ulog.Topics(data, [motion, attitude, asked])
-    axes = [(at, *_body_z(*turn)) for at, *turn in source.rows(attitude, *ulog.QUATERNION)]
+    source = ulog.Topics(path.read_bytes(), [motion, attitude, asked])
+    invalid = {at for at, is_valid in source.rows(motion, "v_xy_valid") if not is_valid}
     return Logged(
         source.parameters,
         [
             (at, north, east, -down)
             for at, north, east, down in source.rows(motion, "vx", "vy", "vz")
+            if at not in invalid
         ],
-        [(at, -north, -east, down) for at, north, east, down in axes],
+        _from_quaternions(source.rows(attitude, *ulog.QUATERNION)),
+        _from_quaternions(source.rows(asked, *(f"q_d[{index}]" for index in range(4)))),
         [(at, -down) for at, down in source.rows(asked, "thrust_body[2]")],
     )
 
 
-def _tlog(data: bytes) -> Logged:
+def _tlog(path: Path) -> Logged:
     """Of the autopilot that sends the most."""
     logs: dict[int, Logged] = defaultdict(Logged)
-    firmwares, values = {}, []
-    for at, message in tlog.messages(data, _TLOG_MESSAGES):
+    firmwares, values, targets = {}, [], []
+    for at, message in tlog.messages(path.read_bytes(), _TLOG_MESSAGES):
         name, system = message.get_type(), message.get_srcSystem()
-        if name == "GLOBAL_POSITION_INT":
+        if name == "ATTITUDE_TARGET":
+            targets.append((system, at, *message.q))
+        elif name == "GLOBAL_POSITION_INT":
             logs[system].velocities.append(
                 (at, message.vx / 100, message.vy / 100, -message.vz / 100)
             )
@@ -112,6 +116,7 @@ def _tlog(data: bytes) -> Logged:
         elif name == "HEARTBEAT" and message.autopilot in FIRMWARES:
             firmwares[system] = FIRMWARES[message.autopilot]
     drone = max([*logs, *firmwares], key=lambda each: len(logs[each].velocities), default=0)
+    logs[drone].wanted_axes = _from_quaternions([row[1:] for row in targets if row[0] == drone])
     if firmware := firmwares.get(drone):
         logs[drone].parameters = {
             each.param_id: firmware.parameter_value(each.param_value, each.param_type)
@@ -128,7 +133,7 @@ def _dataflash(path: Path) -> Logged:
         with contextlib.redirect_stdout(noise), contextlib.redirect_stderr(noise):
             reader = DFReader.DFReader_binary(str(path), zero_time_base=True)
             with contextlib.closing(reader):
-                while message := reader.recv_match(type=["PARM", "XKF1", "NKF1", "CTUN"]):
+                while message := reader.recv_match(type=["PARM", "XKF1", "NKF1", "CTUN", "ATT"]):
                     _note_dataflash(log, message)
     except Exception as error:  # a damaged file can raise anything
         raise MissionError(f"is a damaged DataFlash log ({type(error).__name__})") from None
@@ -140,7 +145,10 @@ def _note_dataflash(log: Logged, message: Any) -> None:
     if name == "PARM":
         log.parameters[message.Name] = message.Value
     elif name == "CTUN":
-        log.throttles.append((at, message.ThO))
+        log.throttles.append((at, getattr(message, "ThO", math.nan)))
+    elif name == "ATT":
+        wanted = map(math.radians, (message.DesRoll, message.DesPitch, message.DesYaw))
+        log.wanted_axes.append((at, *_thrust_axis(*wanted)))
     elif not getattr(message, "C", 0):  # the estimator's first core
         log.velocities.append((at, message.VN, message.VE, -message.VD))
         angles = map(math.radians, (message.Roll, message.Pitch, message.Yaw))

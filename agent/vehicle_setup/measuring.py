@@ -1,4 +1,4 @@
-"""Drag and hover throttle, from how the aircraft leaned and moved in a flight."""
+"""Drag, hover throttle and attitude lag, from how the aircraft leaned and moved in a flight."""
 
 from typing import NamedTuple
 
@@ -14,8 +14,11 @@ _STEP, _SMOOTHING, _LONGEST_GAP = 0.1, 1.0, 2.0  # s
 _LONGEST = 4 * 3600.0  # s
 _ABSURD = 1e3
 _MOVING = 0.5  # m/s, which tells a flight from the ground
+_IDLING = 0.5  # of the throttle in flight
 _LEAST_SECONDS = 10.0
 _LEAST_SPREAD = 1.0  # m/s about the mean velocity, without which drag looks like wind
+_LAGS = np.arange(0.02, 0.7, 0.01)  # s
+_SPARSE = 0.26  # s between attitudes
 
 
 class Measured(NamedTuple):
@@ -23,6 +26,7 @@ class Measured(NamedTuple):
 
     drag: float | None = None
     hover_throttle: float | None = None
+    attitude_lag: float | None = None
 
 
 def measure(log: Logged) -> Measured:
@@ -38,17 +42,39 @@ def measure(log: Logged) -> Measured:
     pushed = np.gradient(velocity, _STEP, axis=0) + np.array([0, 0, GRAVITY])
     flying = (np.linalg.norm(velocity, axis=1) > _MOVING) & (axis[:, 2] > 0.5)
     flying &= np.isfinite(pushed.sum(axis=1))
+    throttle = _smoothed(throttles, times)[:, 0] if len(throttles) > 1 else np.nan * times
+    if (known := throttle[flying & np.isfinite(throttle)]).size:
+        # An estimate can drift on the ground, and an idling motor would pass for a strong one.
+        flying &= ~(throttle < _IDLING * np.percentile(known, 90))
     if flying.sum() < _LEAST_SECONDS / _STEP:
         return Measured()
     velocity, axis, pushed = velocity[flying], axis[flying], pushed[flying]
     drag, hover = _drag(velocity, axis[:, :2] / axis[:, 2:], pushed), None
     if len(throttles) > 1:
         # In level flight, drag has no part in the lift.
-        lifting = _smoothed(throttles, times)[flying, 0] * axis[:, 2] * GRAVITY / pushed[:, 2]
+        lifting = throttle[flying] * axis[:, 2] * GRAVITY / pushed[:, 2]
         lifting = lifting[np.isfinite(lifting) & (np.abs(velocity[:, 2]) < _MOVING)]
         if len(lifting) > _LEAST_SECONDS / _STEP / 2 and 0.05 <= np.median(lifting) < 1:
             hover = float(np.median(lifting))
-    return Measured(drag, hover)
+    return Measured(drag, hover, _attitude_lag(axes, series(log.wanted_axes, 3), times[flying]))
+
+
+def _attitude_lag(flown: Floats, wanted: Floats, times: Floats) -> float | None:
+    """The delay of the targets that best fits the lean, at those of `times` that have both."""
+    if len(wanted) < 2 or max(np.median(np.diff(each[:, 0])) for each in (flown, wanted)) > _SPARSE:
+        return None
+    times = times[(wanted[0, 0] + _LAGS[-1] < times) & (times < wanted[-1, 0])]
+    if len(times) < _LEAST_SECONDS / _STEP:
+        return None
+
+    def lean(table: Floats, at: Floats) -> Floats:
+        return np.array([np.interp(at, table[:, 0], table[:, axis].clip(-1, 1)) for axis in (1, 2)])
+
+    true = lean(flown, times)
+    misses = np.array([np.abs(lean(wanted, times - lag) - true).mean() for lag in _LAGS])
+    # In a hover, or with targets that were not followed, no delay fits clearly better.
+    is_clear = misses.min() < 0.5 * misses.max() and misses.argmin() < len(_LAGS) - 1
+    return float(_LAGS[misses.argmin()]) if is_clear else None
 
 
 def _drag(velocity: Floats, lean: Floats, pushed: Floats) -> float | None:

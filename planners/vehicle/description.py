@@ -117,6 +117,10 @@ class Vehicle(Model):
         Annotated[tuple[Rotor, ...], Field(min_length=MIN_ROTORS, max_length=MAX_ROTORS)] | None
     ) = Field(None, description="In place of frame and arm_length.")
 
+    attitude_lag: Annotated[Number, Field(ge=0.02, le=1)] = Field(
+        0.2, description="Seconds by which the lean trails the autopilot's own target for it."
+    )
+
     @property
     def layout(self) -> Layout:
         if self.rotors is None:

@@ -23,6 +23,7 @@ class Firmware(NamedTuple):
     without_setpoints: str  # the mode once setpoints have ceased
     gimbal: tuple  # a parameter, its value without one, and what to set
     camera: tuple
+    vision: tuple  # as the only source of its position
 
 
 PX4 = Firmware(
@@ -36,6 +37,7 @@ PX4 = Firmware(
     without_setpoints="Hold",
     gimbal=("MNT_MODE_IN", -1, "MNT_MODE_IN=4 MNT_MODE_OUT=0 MNT_RANGE_PITCH=180"),
     camera=("TRIG_MODE", 0, "TRIG_MODE=4 TRIG_INTERFACE=3, in a build with camera_trigger"),
+    vision=("EKF2_EV_CTRL", 0, "the parameters for a flight without GPS in docs/contributing.md"),
 )
 ARDUPILOT = Firmware(
     name="ArduCopter",
@@ -48,5 +50,6 @@ ARDUPILOT = Firmware(
     without_setpoints="Guided",
     gimbal=("MNT1_TYPE", 0, "MNT1_TYPE=7 SERVO9_FUNCTION=7"),
     camera=("CAM1_TYPE", 0, "CAM1_TYPE=1 SERVO10_FUNCTION=10"),
+    vision=("VISO_TYPE", 0, "the parameters for a flight without GPS in docs/contributing.md"),
 )
 FIRMWARES = {"px4": PX4, "ardupilot": ARDUPILOT}

@@ -77,7 +77,8 @@ class Flight:
             self.close()
         self.station.land()
         # A home that a scenario has set is not moved by the next arming.
-        self.station.set_home()
+        if not self.station.room:
+            self.station.set_home()
         if self.stack:
             self.phone.until(lambda: self.phone.state in ("idle", "ready"))
 
@@ -99,7 +100,10 @@ class Flight:
         self.wait_for_rest()
         here = self.station.truth
         self.site = Site(here.lat, here.lon, self._ground)
-        reply = self.phone.upload(mission | {"origin": {"lat": here.lat, "lon": here.lon}})
+        origin = {"origin": {"lat": here.lat, "lon": here.lon}}
+        if self.station.room:
+            self.site, origin = self.station.room, {}
+        reply = self.phone.upload(mission | origin)
         assert reply["ok"], reply
         self.mark()
         return reply["summary"]

@@ -10,14 +10,15 @@ from types import SimpleNamespace
 
 import pytest
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
+from scipy.spatial.transform import Rotation
 
 from testbed.processes import wait_for
 from tests.firmware.firmwares import ARDUPILOT, PX4
-from tests.firmware.truth import Truth
+from tests.firmware.truth import Site, Truth
 
 _TRUTH_PERIOD = 0.02  # s
 _ESTIMATOR_REPORTS = {PX4.name: 230, ARDUPILOT.name: 193}
-_HAS_POSITION = 16  # in the flags of both
+_HAS_POSITION, _HAS_LOCAL_POSITION = 16, 8  # in the flags of both
 _INTEGER = mavlink.MAV_PARAM_TYPE_INT32
 
 
@@ -29,6 +30,8 @@ class Station:
         self.truths, self.photos, self.gimbal_pitches, self.charges = [], [], [], []
         self._heartbeat, self._estimator_flags, self._lags = None, 0, []
         self._parameters, self._results = {}, {}
+        self.room, self.captures_motion, self.modes = None, False, set()
+        self.gimbal_yaws, self._armable, self._texts = [], False, []
         self._link = mavlink.MAVLink(SimpleNamespace(write=relay.to_firmware), 255, 190)
         relay.withheld.add(firmware.truth_message)
         relay.from_firmware |= {
@@ -40,6 +43,7 @@ class Station:
             mavlink.MAVLINK_MSG_ID_CAMERA_FEEDBACK: self.note_photo,
             mavlink.MAVLINK_MSG_ID_CAMERA_TRIGGER: self.note_photo,
             mavlink.MAVLINK_MSG_ID_GIMBAL_DEVICE_ATTITUDE_STATUS: self._note_gimbal,
+            mavlink.MAVLINK_MSG_ID_STATUSTEXT: lambda message: self._texts.append(message.text),
             _ESTIMATOR_REPORTS[firmware.name]: self._note_estimator,
             firmware.truth_message: self._note_truth,
         }
@@ -54,11 +58,19 @@ class Station:
         def has_position():
             self.command(mavlink.MAV_CMD_REQUEST_MESSAGE, _ESTIMATOR_REPORTS[self.firmware.name])
             time.sleep(0.5)
-            return self._estimator_flags & _HAS_POSITION
+            return self._estimator_flags & (_HAS_LOCAL_POSITION if self.room else _HAS_POSITION)
 
         self.stream(self.firmware.truth_message, _TRUTH_PERIOD)
         wait_for(lambda: self.truths, 30, lambda: "the firmware sends no true position")
+        if self.has(self.firmware.vision):
+            self._begin_motion_capture()
         wait_for(has_position, 90, lambda: "the firmware's estimator has no position")
+        if self.firmware is ARDUPILOT:
+            self.stream(mavlink.MAVLINK_MSG_ID_SYS_STATUS, 0.5)
+            if self.room:  # it flies only with an origin, which need only be near
+                place = (round(each * 1e2) * 10**5 for each in self.room[:2])
+                self._link.set_gps_global_origin_send(self.system, *place, 0)
+            wait_for(lambda: self._armable, 60, lambda: f"it is not armable: {self._texts}")
 
     @property
     def system(self):
@@ -167,6 +179,18 @@ class Station:
     def note_photo(self, _):
         self.photos += self.truths[-1:]
 
+    def _begin_motion_capture(self):
+        """The room's origin is about a metre south-west of the drone."""
+        here = self.truth
+        self.room = Site(here.lat - 1e-5, here.lon - 1e-5, here.amsl)
+        self.captures_motion = True
+
+    def _send_pose(self, truth):
+        east, north, up = self.room.local(truth)
+        yaw, pitch, roll = Rotation.from_quat(truth.attitude, scalar_first=True).as_euler("ZYX")
+        pose = north, east, -up, roll, pitch, yaw
+        self._link.vision_position_estimate_send(round(truth.time * 1e6), *pose, [math.nan] * 21)
+
     def _set(self, name, value):
         kind = self._parameters.pop(name)[1]
         sent = _recast(value, "i", "f") if self._is_bytewise(kind) else value
@@ -190,6 +214,7 @@ class Station:
     def _note_heartbeat(self, message):
         if message.autopilot != mavlink.MAV_AUTOPILOT_INVALID:
             self._heartbeat = message
+            self.modes |= {message.custom_mode} if self.armed else set()
 
     def _note_result(self, message):
         if message.target_system == self._link.srcSystem:
@@ -197,6 +222,7 @@ class Station:
 
     def _note_charge(self, message):
         self.charges.append((time.monotonic(), message.battery_remaining))
+        self._armable = message.onboard_control_sensors_health & mavlink.MAV_SYS_STATUS_PREARM_CHECK
 
     def _note_clock(self, message):
         self._lags.append(time.monotonic() - message.time_boot_ms / 1e3)
@@ -208,10 +234,14 @@ class Station:
         w, x, y, z = message.q
         pitch = math.asin(max(-1, min(1, 2 * (w * y - z * x))))
         self.gimbal_pitches.append((time.monotonic(), math.degrees(pitch)))
+        yaw = math.atan2(2 * (w * z - x * y), 1 - 2 * (x * x + z * z))
+        self.gimbal_yaws.append((time.monotonic(), math.degrees(yaw)))
 
     def _note_truth(self, message):
         if message.lat:
             self.truths.append(Truth.of(message, time.monotonic()))
+            if self.captures_motion:
+                self._send_pose(self.truth)
 
 
 def _recast(value, given, wanted):

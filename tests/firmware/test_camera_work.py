@@ -14,8 +14,8 @@ from agent.mqtt.client import Client
 from testbed.processes import DRONE
 from tests.firmware.camera import mavlink_camera
 from tests.firmware.examples import example
-from tests.firmware.firmwares import ON_BOTH
-from tests.firmware.truth import Site
+from tests.firmware.firmwares import ON_BOTH, on_both
+from tests.firmware.truth import Site, turn_deg
 
 pytestmark = ON_BOTH
 
@@ -69,3 +69,22 @@ def test_a_survey_takes_each_photo_once_and_in_its_place(allowed_error, flight, 
     misses = np.linalg.norm(np.subtract(taken, planned), axis=1)
     print(f"The furthest is {misses.max():.2f} m from its place")
     assert misses.max() <= 2 * allowed_error
+
+
+@on_both
+def test_a_gimbal_that_pans_keeps_a_close_fly_by_in_the_picture(own_flight):
+    station, target = own_flight.station, [0, 5, 2]
+    station.require(station.firmware.gimbal)
+    keys = "[gimbal]\npitch_deg = [-90, 0]\nrate_deg = 90\nyaw_deg = [-120, 120]\n"
+    flight = own_flight.use(own_flight.vehicle.partition("[gimbal]")[0] + keys)
+    frames = [{"t": t, "position": [e, 0, 6], "look_at": target} for t, e in ((0, -20), (14, 20))]
+    flight.start({"version": 1, "id": "fly-by", "kind": "shot", "keyframes": frames})
+    flight.finish()
+    track = flight.track()
+    times, pans = np.transpose([each for each in station.gimbal_yaws if each[0] > track.time[0]])
+    east, north, _ = (target - track.position_at(times)).T
+    errors = turn_deg(track.heading_at(times) + pans - np.degrees(np.arctan2(east, north)))
+    print(f"\nThe nose turns {np.ptp(track.heading_deg):.0f}°, the gimbal {np.ptp(pans):.0f}°")
+    print(f"Off the target by {errors.mean():.1f}° on average, and {errors.max():.1f}° at most")
+    assert np.ptp(pans) > 100
+    assert errors.mean() < 5

@@ -16,6 +16,7 @@ class Truth(NamedTuple):
     speed: float
     heading_deg: float
     tilt_deg: float
+    attitude: tuple  # forward, right, down to north, east, down
 
     @classmethod
     def of(cls, message, time):
@@ -29,7 +30,7 @@ class Truth(NamedTuple):
             w, x, y, z = message.attitude_quaternion
         heading = math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
         tilt = math.acos(max(-1, 1 - 2 * (x * x + y * y)))
-        return cls(time, *place, speed, math.degrees(heading), math.degrees(tilt))
+        return cls(time, *place, speed, math.degrees(heading), math.degrees(tilt), (w, x, y, z))
 
 
 class Site(NamedTuple):
@@ -47,7 +48,9 @@ class Site(NamedTuple):
 
 class Track:
     def __init__(self, truths, site):
-        self.time, *_, self.speed, heading, self.tilt_deg = np.array(truths).T
+        self.time, *_, self.speed, heading, self.tilt_deg = np.array(
+            [each[:-1] for each in truths]
+        ).T
         self.heading_deg = np.unwrap(heading, period=360)
         self.position = np.array([site.local(each) for each in truths])
         self.east, self.north, self.up = self.position.T

@@ -97,7 +97,7 @@ def test_each_photo_is_taken_once_and_reported(troubles, camera):
 @pytest.mark.parametrize("camera", [SERVO, TRIGGER], ids=["servo", "trigger"])
 def test_a_photo_that_the_link_doubles_is_reported(camera):
     bench = Bench(DOUBLING, **camera)
-    bench.shoot(*range(1, 16))
+    bench.shoot(*range(1, 16), every=1.6)
     taken, numbers, causes = bench.outcome()
     assert taken == len(numbers) > 15
     assert causes == ["photo_extra"] * (taken - 15)

@@ -145,7 +145,7 @@ def test_odd_input_is_survived_and_every_message_crosses_the_wire(bench, autopil
     other = (
         {"EKF_STATUS_REPORT", "WIND", "POSITION_TARGET_LOCAL_NED"}
         if drone.is_px4
-        else {"ESTIMATOR_STATUS", "ODOMETRY", "ATTITUDE_TARGET", "WIND_COV", "MANUAL_CONTROL"}
+        else {"ESTIMATOR_STATUS", "ODOMETRY", "WIND_COV", "MANUAL_CONTROL"}
     )
     assert set(NAMES.values()) - set(seen) == other
     assert math.isfinite(sum(drone.truth.position))

@@ -11,6 +11,8 @@ from agent.cli.failure import CommandError
 from agent.cli.main import app
 from agent.sim import airframe
 from agent.storage.flight_log import LogWriter
+from agent.vehicle_setup.logs import Logged
+from agent.vehicle_setup.measuring import measure
 from planners import load_vehicle
 from testbed.airframes import random_layout, with_frame
 from testbed.processes import Sim, skyrail
@@ -60,7 +62,8 @@ def test_it_finds_thrust_and_drag_in_a_wind_and_the_result_tracks(tmp_path, auto
     writer = LogWriter(tmp_path / "1.mcap")
     writer.write(rig.storage.flights[-1])
     writer.close()
-    values = airframe.values(autopilot, true).items()
+    # Without the hover throttle, so that the thrust has to come from the log.
+    values = [each for each in airframe.values(autopilot, true).items() if "HOVER" not in each[0]]
     parameters = "".join(f"1\t1\t{name}\t{value}\t9\n" for name, value in values)
     found = written(tmp_path, "--log", writer.path, mass=true.mass, parameters=parameters)
     assert found.full_thrust == pytest.approx(true.full_thrust, rel=0.1)
@@ -115,6 +118,22 @@ def test_px4s_unit_square_is_sized_by_the_mass(tmp_path):
     front_right = written(tmp_path, parameters=parameters).rotors[0]
     assert front_right.position == pytest.approx(np.array([1, -1]) * 0.25 / math.sqrt(2), abs=1e-3)
     assert front_right.spin == "ccw"
+    weaker = written(tmp_path, parameters=parameters + "CA_ROTOR1_CT 5.2\n")
+    assert weaker.full_thrust == pytest.approx(2 * 2 * 9.81 * 0.8 / 0.95, rel=1e-3)
+
+
+@pytest.mark.parametrize("lag", [0.08, 0.25, None])
+def test_the_attitude_lag_is_found_in_noisy_samples_unless_the_targets_were_not_followed(lag):
+    random, times = np.random.default_rng(0), np.arange(0, 60, 0.05)
+
+    def axes(at, noise=0.0):
+        lean = 0.2 * np.column_stack([np.sin(0.9 * at), np.sin(1.7 * at) * np.cos(0.3 * at)])
+        return np.column_stack([times, random.normal(lean, noise), 0 * at + 1]).tolist()
+
+    moving = [(at, 3.0, 0.0, 0.0) for at in times]
+    flown = axes(times - lag if lag else times * 0.37, noise=0.01)
+    found = measure(Logged({}, moving, flown, axes(times))).attitude_lag
+    assert found == (lag and pytest.approx(lag, abs=0.011))
 
 
 @pytest.mark.parametrize(
@@ -124,6 +143,7 @@ def test_px4s_unit_square_is_sized_by_the_mass(tmp_path):
         (COPTER + "what is this\n", "line 5: should be a parameter's name and value"),
         (COPTER.replace("CLASS,2", "CLASS,6"), "FRAME_CLASS 6 .* by hand"),
         (COPTER.replace("0.4", "0.95"), "needs 95% of its thrust"),
+        ("CA_ROTOR_COUNT 4\nCA_ROTOR2_AX 1", "CA_ROTOR2_AX.* by 45°"),
         ("MPC_THR_HOVER 0.4", "PX4 1.14 or later"),
         ("CA_ROTOR_COUNT 4\nCA_ROTOR0_PX 0.2", "these parameters describe.*cannot hover"),
     ],
@@ -163,3 +183,13 @@ def test_a_start_warns_where_the_file_and_the_autopilot_disagree(autopilot):
     assert "has 6 rotors and the vehicle file 4" in warnings(X500, hexacopter)
     assert "thrust that is not there" in warnings(X500, X500.model_copy(update={"mass": 2.6}))
     assert "vehicle file" not in warnings(hexacopter, hexacopter)
+
+
+def test_an_estimate_that_drifts_on_the_ground_does_not_pass_for_flight():
+    times = np.arange(0, 100, 0.1)
+    log = Logged(
+        velocities=[(at, 2.0, 0.0, 0.0) for at in times],
+        thrust_axes=[(at, 0.0, 0.0, 1.0) for at in times],
+        throttles=[(at, 0.5 if at < 30 else 0.12) for at in times],
+    )
+    assert measure(log).hover_throttle == pytest.approx(0.5, abs=0.01)

@@ -84,7 +84,7 @@ def start(
             if not drone.airborne:
                 return begin(Arming(context, placed), now)
             if not in_flight:
-                return begin(engage(context, placed, phase.request), now)
+                return begin(engage(context, placed, phase.request, phase.setpoint), now)
             if placed.mission.plan.follow:
                 return begin(begin_following(context, phase, placed), now)
             change = _Change(

@@ -47,6 +47,14 @@ class PassThrough:
                 f"`{command}` must echo that of the latest `state`",
                 field="token",
             )
+        has_mode = {"stop": drone.has_hold, "return": drone.has_return, "land": True}[command]
+        if drone.airborne and not has_mode:
+            raise RefusedError(
+                "not_in_control",
+                f"Skyrail is not flying the drone, and without GPS the autopilot's own "
+                f"{_MODES[command].value} cannot be used",
+                remedy="use `land`, or the transmitter",
+            )
         if command == "return" and drone.airborne:
             return self.return_unless_blocked(context)
         self.request(context, _MODES[command] if drone.airborne else Mode.LAND)
@@ -118,7 +126,9 @@ class PassThrough:
         elif waiting.mode is Mode.HOLD and drone.coming_down and not waiting.may_halt_descent:
             obstacle = f"it has begun its own {drone.mode_name}"
         else:
-            self._request = ModeRequest(waiting.mode, drone, context.now, self._request)
+            lacks = {Mode.HOLD: not drone.has_hold, Mode.RETURN: not drone.has_return}
+            mode = Mode.LAND if lacks.get(waiting.mode) else waiting.mode
+            self._request = ModeRequest(mode, drone, context.now, self._request)
         self._waiting = None
         if obstacle:
             context.fail(Cause.MODE_REFUSED, f"{waiting.mode.value} was not asked for: {obstacle}")

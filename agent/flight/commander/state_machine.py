@@ -20,8 +20,15 @@ from agent.flight.estimation.subject import SubjectReport
 from agent.flight.execution.executor import MissionExecutor
 from agent.flight.execution.goals import Destination
 from agent.flight.execution.return_watch import ReturnWatch
-from agent.flight.failsafe.causes import ActiveCauses, Cause, Clears, Control, Response
-from agent.flight.failsafe.health_checks import LARGE_JUMP, STALL, HealthChecks
+from agent.flight.failsafe.causes import (
+    END_OWN_HOVER,
+    ActiveCauses,
+    Cause,
+    Clears,
+    Control,
+    Response,
+)
+from agent.flight.failsafe.health_checks import STALL, HealthChecks
 from agent.flight.failsafe.policy import FailsafePolicy
 from agent.flight.mission.placed import PlacedMission
 from agent.flight.mission.planned import PlannedMission
@@ -109,7 +116,7 @@ class Commander:
     def safe_to_exit(self) -> bool:
         """Whether the drone would come to no harm if the daemon ended now."""
         phase = self.phase
-        is_ours = phase.placed or phase.executor
+        is_ours = phase.placed or phase.executor or phase.setpoint
         return phase.request is None or (phase.request.confirmed and not is_ours)
 
     @property
@@ -173,6 +180,8 @@ class Commander:
         self._react(reported | self.health.inspect(self.context, self.phase))
         if unfit := self._failsafes.calling_for(Response.HOLD):
             self.phase.note_unfitness(unfit.explained(""))
+        if unfit := self._failsafes.in_force(END_OWN_HOVER):
+            self._enter(self.phase.end_own_hover(self.context, unfit.explained("")))
         self._enter(self.phase.tick(self.context))
         self._pass_through.tick(self.context)
 
@@ -369,7 +378,8 @@ class Commander:
     def _drift_warning(self) -> list[str]:
         if not self.drone.airborne:
             self._frame_at_takeoff = self.drone.estimator
-        if (drift := self.drone.estimator.metres_from(self._frame_at_takeoff)) <= LARGE_JUMP:
+        drift = self.drone.estimator.metres_from(self._frame_at_takeoff)
+        if drift <= self.settings.airspace.large_jump or self.settings.local_frame == "fixed":
             return []
         return [
             f"the position estimate has jumped by {drift:.1f} m since the take-off, so the mission "
@@ -415,6 +425,9 @@ class Commander:
     def _keep_takeoff_point(self) -> None:
         """It moves with a drone that has not flown yet, and then only at each arming."""
         drone = self.drone
+        if self.takeoff and drone.fix and drone.fix.room_origin:
+            # After a jump it is the estimator that is right about the room.
+            self.takeoff = self.takeoff._replace(room_origin=drone.fix.room_origin)
         if self.in_control:
             return
         if drone.airborne:

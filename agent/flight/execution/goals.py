@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agent.flight.guidance.approach import CROSSING_SPEED, aim_of
+from agent.flight.guidance.approach import aim_of
 from agent.flight.guidance.approach_path import search
 from agent.flight.guidance.goal import Goal
 from agent.flight.guidance.way_round import refuse_unless_clear
@@ -17,7 +17,6 @@ from planners.splice.aiming import Aim
 from planners.splice.planner import Manoeuvre
 from planners.trajectory.piecewise import UP
 from planners.vehicle.flatness import Triple
-from planners.world.ground import LOWEST_GOAL
 from planners.world.roadmap import Roadmap
 from planners.world.surroundings import Surroundings
 
@@ -35,12 +34,13 @@ def goto_goal(
 ) -> Goal:
     """Raises RefusedError."""
     position = np.array(placed.frame.from_local(destination.position))
-    if (height := position[UP] - placed.ground) < LOWEST_GOAL - 1e-6:
+    lowest = placed.airspace.lowest_goal
+    if (height := position[UP] - placed.ground) < lowest - 1e-6:
         raise RefusedError(
             "too_low",
             f"is {height:.1f} m above the take-off point",
             field="position",
-            remedy=f"raise it to {LOWEST_GOAL:g} m or more, or use `land`",
+            remedy=f"raise it to {lowest:g} m or more, or use `land`",
         )
     if (distance := math.dist(destination.position, here)) > farthest:
         raise RefusedError(
@@ -58,7 +58,9 @@ def goto_goal(
 def entry_goal(placed: PlacedMission, scale: float = 1.0, *, from_hover: bool) -> Goal:
     """From a hover it climbs, crosses and descends. A scan is always joined along its roadmap."""
     pose = placed.entry_pose
-    goal = placed.goal(pose[: UP + 1], Manoeuvre(CROSSING_SPEED * scale, aim_of(pose)))
+    goal = placed.goal(
+        pose[: UP + 1], Manoeuvre(placed.airspace.crossing_speed * scale, aim_of(pose))
+    )
     if from_hover or isinstance(goal.surroundings.obstacles, Roadmap):
         goal = goal._replace(way=functools.partial(_approach, goal.surroundings, goal.position))
     return goal._replace(scale=scale)

@@ -18,8 +18,9 @@ from planners.trajectory.piecewise import UP
 _FASTEST_SCALE, _BRISK = 8.0, Pursuit(3.0, 3.5)  # the vehicle's limits still bind
 _PERIOD = 0.1  # s
 _DELAY = 0.6  # s until the player has taken up a new scale
-_HORIZON = 1.5  # s after that, in which the drone is to be abreast
+_HORIZON = 1.6  # s after that, in which the drone is to be abreast
 _BRAKING = 1.5  # m/s², with which it closes a large gap
+_UNDER_WAY = 2.0  # m/s
 _ABREAST = 0.3  # m from a subject at rest
 _POINTS = 2000  # of the path, before and behind the drone
 
@@ -55,7 +56,9 @@ class PacedSource(TrajectorySource):
                 self._scale_for(context, min(scale, 1.0)),
                 context.now + _PERIOD,
             )
-        super().advance(context, self._wanted)
+        # A stop begins at once, and any other change of scale only after a moment.
+        reverses = self._wanted * self.scale < 0 and math.hypot(*self.state[1, :UP]) > _UNDER_WAY
+        super().advance(context, 0.0 if reverses else self._wanted)
 
     def _scale_for(self, context: FlightContext, share: float) -> float:
         """`share` is of the top speed."""

@@ -177,6 +177,10 @@ class Cause(enum.Enum):
         "the battery is nearly empty",
         Response.LAND, Control.IN_CONTROL, Clears.AT_START, Overrule.ONCE, Response.WARN,
     )
+    POSITION_SOURCE_LOST = Rule(
+        "motion capture, odometry or flow no longer reaches the estimator",
+        Response.LAND, Control.IN_CONTROL, Clears.WHEN_GONE, Overrule.NEVER,
+    )
     TAKEN_OVER = Rule(
         "a pilot or the autopilot has taken over",
         Response.RELEASE, Control.IN_CONTROL, Clears.WHEN_GONE, Overrule.NEVER,
@@ -204,6 +208,9 @@ class Cause(enum.Enum):
 
 # Each cause that is present, with its particulars in words.
 ActiveCauses = dict[Cause, str]
+
+# With these, a hover by Skyrail's setpoints is no Hold, and the drone lands.
+END_OWN_HOVER = (Cause.SHUTTING_DOWN, Cause.TELEMETRY_STALE, Cause.INTERNAL_ERROR)
 
 _RANKS = {cause: rank for rank, cause in enumerate(Cause)}
 

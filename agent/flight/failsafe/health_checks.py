@@ -16,7 +16,6 @@ from agent.flight.types.drone_state import DroneState
 from agent.flight.types.frames import EstimatorFrame
 
 STALL = 0.5  # s: half of PX4's default COM_OF_LOSS_T, so we give up before it does
-LARGE_JUMP = 1.0  # m
 _NOTABLE_STEP = 0.3  # m
 _LATE = 0.1  # s
 _FENCE_PERIOD = 0.1  # s
@@ -48,7 +47,7 @@ class HealthChecks:
         found = self._fitness_to_fly(context, phase)
         # These may fail and still leave all that a stop on the path needs.
         try:
-            found |= self._estimator(context.drone) | self._link(context, phase)
+            found |= self._estimator(context) | self._link(context, phase)
             found |= _energy(context) | _wind(context, phase)
             if executor := phase.executor:
                 found |= self._tracking(context, executor) | self._fence(context, executor)
@@ -72,13 +71,14 @@ class HealthChecks:
             found[Cause.SHUTTING_DOWN] = ""
         return found
 
-    def _estimator(self, drone: DroneState) -> ActiveCauses:
+    def _estimator(self, context: FlightContext) -> ActiveCauses:
+        drone, large = context.drone, context.settings.airspace.large_jump
         if not (jumps := drone.take_jumps()):
             return {}
         step, total = max(jumps), drone.estimator.metres_from(self._accepted_frame)
-        if max(step, total) > LARGE_JUMP:
+        if max(step, total) > large:
             self._accepted_frame = drone.estimator
-            size = f"by {step:.1f} m" if step > LARGE_JUMP else f"by {total:.1f} m in all"
+            size = f"by {step:.1f} m" if step > large else f"by {total:.1f} m in all"
             return {Cause.ESTIMATOR_JUMP: size}
         return {Cause.ESTIMATOR_STEP: f"by {step:.1f} m"} if step >= _NOTABLE_STEP else {}
 
@@ -155,6 +155,8 @@ def _health(context: FlightContext, phase: Phase) -> ActiveCauses:
     )
     if needs_position and not drone.position_valid:
         found[Cause.POSITION_INVALID] = ""
+    elif drone.source_lost:
+        found[Cause.POSITION_SOURCE_LOST] = ""
     return found
 
 

@@ -1,6 +1,7 @@
 """Applies the table of causes: which still count, which are overruled, and which one decides."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from agent.flight.context import FlightContext
@@ -46,6 +47,9 @@ class FailsafePolicy:
         """One of the causes in force that has this response, though a worse one may decide."""
         return next((c for c, own in self._in_force.items() if own is response), None)
 
+    def in_force(self, causes: Sequence[Cause]) -> Cause | None:
+        return next((cause for cause in causes if cause in self._in_force), None)
+
     def clear(self, event: Clears) -> None:
         """After a `start` or `resume` every cause applies afresh."""
         self._latched = {c: text for c, text in self._latched.items() if c.value.clears > event}
@@ -87,7 +91,10 @@ class FailsafePolicy:
             policy = cause.value.overrule
             spent = cause in self._paused and cause not in self._overruled
             once = policy is Overrule.ONCE
-            if policy is Overrule.NEVER or (once and (spent or command is Response.RETURN)):
+            if policy is Overrule.NEVER:
+                problem = f"{cause.value.meaning}, so the drone must land here"
+                raise RefusedError("wrong_state", problem, remedy="use the transmitter")
+            if once and (spent or command is Response.RETURN):
                 raise RefusedError(
                     "wrong_state",
                     f"{cause.value.meaning}, so the drone must land here. One `stop` pauses that "

@@ -4,13 +4,12 @@ import math
 from typing import Any
 
 from agent.flight.guidance.approach_path import direct
+from agent.flight.types.airspace import OUTDOORS
 from planners.base.compiled import Floats
 from planners.splice.aiming import Aim
 from planners.splice.planner import Manoeuvre, splice
 from planners.trajectory.piecewise import PAN, PITCH, UP, YAW, Trajectory, at_rest
 from planners.vehicle.limits import Envelope
-
-CROSSING_SPEED = 5.0  # m/s
 
 _GENTLE: dict[str, Any] = {
     "climb_speed": 2.7,
@@ -26,7 +25,11 @@ _GENTLE: dict[str, Any] = {
 
 
 def approach(
-    pose: Floats, target: Floats, limits: Envelope, corners: Floats | None = None
+    pose: Floats,
+    target: Floats,
+    limits: Envelope,
+    corners: Floats | None = None,
+    speed: float = OUTDOORS.crossing_speed,
 ) -> Trajectory:
     """A verified flight between two hovers, each given as its (CHANNELS,) values.
 
@@ -38,7 +41,7 @@ def approach(
     gentle = limits._replace(
         **{key: min(getattr(limits, key), most) for key, most in _GENTLE.items()}
     )
-    manoeuvre = Manoeuvre(CROSSING_SPEED, aim_of(target), rounded=False)
+    manoeuvre = Manoeuvre(speed, aim_of(target), rounded=False)
     return splice(at_rest(pose), corners, manoeuvre, [gentle, limits])
 
 

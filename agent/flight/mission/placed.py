@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from agent.flight.guidance.player import envelopes_of
 from agent.flight.mission import resuming
 from agent.flight.mission.planned import PlannedMission, polyline_of, same_place
 from agent.flight.mission.resume_point import ResumePoint
+from agent.flight.types.airspace import OUTDOORS, Airspace
 from agent.flight.types.frames import GeoReference, PlanFrame
 from agent.flight.types.refusal import RefusedError
 from agent.flight.types.settings import FlightSettings
@@ -23,8 +25,11 @@ from planners.trajectory.piecewise import PITCH, UP, Trajectory, designed_times
 from planners.vehicle.description import Vehicle
 from planners.vehicle.flatness import Triple
 from planners.vehicle.limits import envelope
+from planners.world.fence import Fence
 from planners.world.geo import Origin
 from planners.world.surroundings import PlacedFence, Surroundings
+
+_ABOVE_MISSION = 0.2  # m of a room's height that a mission vouches for
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +48,21 @@ class PlacedMission:
     earlier: tuple["PlacedMission", ...] = ()  # those that were flown since the drone was armed
     inherited: Surroundings | None = None  # the plan's, with what is in force of theirs
     own_fence: PlacedFence | None = None  # the autopilot's
+    airspace: Airspace = OUTDOORS
 
     @functools.cached_property
     def surroundings(self) -> Surroundings:
-        return (self.inherited or self.mission.plan.surroundings).within(self.site_fence)
+        known = (self.inherited or self.mission.plan.surroundings).within(self.site_fence)
+        if self.airspace.ceiling is None or math.isfinite(known.heights()[1]):
+            return known
+        ceiling = max(self.ground + self.airspace.ceiling, self.highest + _ABOVE_MISSION)
+        return known.within(PlacedFence(Fence(None, ceiling, ())))
+
+    @property
+    def highest(self) -> float:
+        """Of the path, in the plan's frame. A follow has none."""
+        mission = self.mission
+        return -math.inf if mission.plan.follow else float(mission.polyline.positions[:, UP].max())
 
     def goal(self, position: Floats, manoeuvre: Manoeuvre, vehicle: Vehicle | None = None) -> Goal:
         """Within the mission's limits, or those of `vehicle`."""
@@ -82,7 +98,7 @@ class PlacedMission:
         assert self.approach_path is not None, "`with_approach_from` comes first"
         corners = join(self.surroundings, pose[: UP + 1], self.approach_path)
         try:
-            trajectory = approach(pose, target, limits, corners)
+            trajectory = approach(pose, target, limits, corners, self.airspace.crossing_speed)
         except PlanningError as error:
             raise RefusedError.of(error, "unflyable") from None
         if breach := self.surroundings.breach(polyline_of(trajectory).positions, with_floor=False):
@@ -110,11 +126,12 @@ class PlacedMission:
             return
         plan, paths = self.mission.plan, [("the mission", self.mission.polyline.positions)]
         paths += [("a stop or a resumption", path) for path in plan.side_paths()]
+        zero = "the room's origin" if self.takeoff.room_origin else "the take-off point"
         for name, path in paths:
             if breach := Surroundings((self.site_fence,)).breach(path):
                 raise RefusedError(
                     "geofence",
-                    f"{name} would be {breach}, measured from the take-off point. This fence is "
+                    f"{name} would be {breach}, measured from {zero}. This fence is "
                     "in the daemon's settings",
                     place=breach.position,
                     remedy="move the mission inside it",
@@ -163,6 +180,10 @@ def place_mission(
     origin, amsl, resumed = mission.plan.origin, takeoff.amsl, progress is not None
     entry = resuming.entry_at(mission, progress, earlier)
     warnings: list[str] = []
+    if earlier is not None and not (takeoff.on_earth and earlier.on_earth):
+        # Without GPS, nothing says where that flight was from here.
+        warnings += resuming.indoor_warnings(mission, takeoff, earlier) if resumed else []
+        earlier = None
     if resumed and earlier is not None:
         origin, amsl = origin or earlier.origin, resuming.level(mission, takeoff, earlier)
         resuming.check_ceiling(mission, settings, entry, amsl - takeoff.amsl)
@@ -175,7 +196,7 @@ def place_mission(
             remedy="resume that with `from`, or upload it again to fly it here",
         )
     ground = takeoff.position[UP] + amsl - takeoff.amsl
-    frame = PlanFrame(takeoff.position) if origin is None else PlanFrame.about(origin, fix, ground)
+    frame = PlanFrame(takeoff.zero) if origin is None else PlanFrame.about(origin, fix, ground)
     try:
         fence = settings.geofence.resolve(takeoff.origin) if settings.geofence else None
     except MissionError as error:
@@ -185,5 +206,19 @@ def place_mission(
     if earlier is not None:
         warnings += resuming.move_warnings(mission, settings, takeoff, earlier, resumed=resumed)
     origin = origin or takeoff.origin
-    site_fence = frame.place_fence(fence, takeoff) if fence else None
-    return PlacedMission(mission, takeoff, frame, site_fence, *entry, origin, amsl, tuple(warnings))
+    site_fence = frame.place_fence(fence, takeoff.zero) if fence else None
+    placed = PlacedMission(
+        mission, takeoff, frame, site_fence, *entry, origin, amsl, airspace=settings.airspace
+    )
+    return dataclasses.replace(placed, warnings=(*warnings, *_ceiling_warnings(placed)))
+
+
+def _ceiling_warnings(placed: PlacedMission) -> list[str]:
+    assumed, height = placed.airspace.ceiling, placed.highest - placed.ground
+    listed = placed.mission.plan.surroundings.within(placed.site_fence).heights()[1]
+    if assumed is None or height <= assumed or math.isfinite(listed):
+        return []
+    return [
+        f"the mission climbs to {height:.1f} m, and nothing says how high the room is: give the "
+        "geofence a ceiling"
+    ]

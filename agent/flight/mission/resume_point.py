@@ -35,6 +35,11 @@ class ResumePoint(BaseModel, frozen=True, allow_inf_nan=False):
     def origin(self) -> Origin:
         return Origin(lat=self.lat, lon=self.lon)
 
+    @property
+    def on_earth(self) -> bool:
+        """A flight without GPS saves zeros."""
+        return bool(self.lat or self.lon)
+
     def path_change(self, mission: PlannedMission) -> str:
         """In words, how the mission's path is known to differ from the one that was flown."""
         if self.path is None or self.position is None:

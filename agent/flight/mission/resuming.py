@@ -65,6 +65,18 @@ def path_warning(mission: PlannedMission, earlier: ResumePoint | None) -> str:
     return ""
 
 
+def indoor_warnings(
+    mission: PlannedMission, takeoff: GeoReference, earlier: ResumePoint
+) -> list[str]:
+    """For a resumed flight of which one part has no GPS."""
+    moves = (
+        "the mission counts from this flight's take-off point: it lies where it did only if the "
+        "drone has taken off from the same spot, facing the same way"
+    )
+    is_fixed = takeoff.room_origin is not None and not earlier.on_earth
+    return list(filter(None, [path_warning(mission, earlier), "" if is_fixed else moves]))
+
+
 def level(mission: PlannedMission, takeoff: GeoReference, earlier: ResumePoint) -> float:
     """The altitude, as it reads today, from which a resumed mission's heights count."""
     spot, amsl = _earlier_takeoff(mission, earlier)

@@ -24,7 +24,7 @@ from planners.world.surroundings import Surroundings
 
 _ABOVE_RETURN_HEIGHT, _BELOW_CEILING = 0.3, 0.7  # m, for the tracking error
 _BELOW_OWN_CEILING = 2.0  # m: ArduPilot returns no higher than its fence less FENCE_MARGIN
-_HAND_OVER_HEIGHTS = np.arange(8.0, 1.0, -0.5)  # m above a home that has something over it
+_HAND_OVER_HEIGHTS = np.arange(8.0, 0.0, -0.5)  # m above a home that has something over it
 _RINGS = np.array([0, 2, 4, 7, 12, 20, 35, 60])  # m from a column that is not free
 _BEARINGS = np.exp(1j * np.linspace(0, math.tau, 12, endpoint=False))
 _LIFTS = np.array([0, 3, 8, 20])
@@ -44,6 +44,7 @@ class ReturnPath:
     def __init__(self, placed: PlacedMission, drone: DroneState) -> None:
         self._placed: PlacedMission = placed
         self._profile: ReturnProfile = drone.return_profile
+        self._has_return = drone.has_return
         # Arming will move home to the take-off point.
         home = drone.home if drone.airborne and drone.home else placed.takeoff
         self._home = np.array(placed.frame.from_local(home.position))
@@ -55,6 +56,8 @@ class ReturnPath:
 
     def blockage(self, position: Triple) -> Blockage | None:
         """What the autopilot's Return would meet in its climb, its crossing or its descent."""
+        if not self._has_return:
+            return Blockage("the autopilot's Return is not for a flight without GPS", is_solid=True)
         start, listed = np.array(self._placed.frame.from_local(position)), self._listed
         height = self._crossing_height(start)
         capped = max(self._own_fence.heights()[1] - _BELOW_OWN_CEILING, start[UP])
@@ -121,6 +124,8 @@ class ReturnPath:
         ceiling = self._surroundings.heights()[1]
         if height > ceiling:
             return ceiling - _BELOW_CEILING
+        if not self._has_return:  # no return height has to be cleared
+            return height
         return max(min(height + _ABOVE_RETURN_HEIGHT, ceiling - _BELOW_CEILING), height)
 
     def _leg(self, start: Floats, end: Floats, lowest: float) -> Floats:
@@ -144,7 +149,8 @@ class ReturnPath:
         return np.asarray(next(in_view, places[0]))
 
     def _hand_over_point(self) -> Floats:
-        for height in self._home[UP] + _HAND_OVER_HEIGHTS:
+        lowest = self._placed.airspace.lift_off_heights[0]
+        for height in self._home[UP] + _HAND_OVER_HEIGHTS[lowest <= _HAND_OVER_HEIGHTS]:
             point = _at_height(self._home, height)
             has_room = self._surroundings.room(point[None])[0] > 0
             if (

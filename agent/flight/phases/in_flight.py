@@ -10,6 +10,7 @@ from agent.flight.execution.transit import Transit
 from agent.flight.failsafe.causes import Cause, Control, Response
 from agent.flight.mission.placed import PlacedMission
 from agent.flight.mission.return_path import Blockage, ReturnPath
+from agent.flight.phases.hover import hover_setpoint
 from agent.flight.phases.mode_request import ModeRequest
 from agent.flight.phases.phase import Inactive, Phase
 from agent.flight.types.drone_state import Mode
@@ -27,18 +28,24 @@ HAND_OVERS = {Response.HOLD: Mode.HOLD, Response.RETURN: Mode.RETURN, Response.L
 _RESPONSES = {mode: response for response, mode in HAND_OVERS.items()}
 
 
-def engage(context: FlightContext, placed: PlacedMission, after: ModeRequest | None) -> Phase:
-    """Take control of a hovering drone, with a first setpoint where it is, and fly a mission."""
+def engage(
+    context: FlightContext,
+    placed: PlacedMission,
+    after: ModeRequest | None,
+    hover: Setpoint | None = None,
+) -> Phase:
+    """Take control of a hovering drone, from `hover` or else where it is, and fly a mission."""
     drone, now = context.drone, context.now
-    position, gimbal = drone.position_at(now), placed.entry_pose[PITCH:].tolist()
-    executor = MissionExecutor.hovering(placed, position, drone.yaw, gimbal, now)
+    position, yaw = hover[:2] if hover else (drone.position_at(now), drone.yaw)
+    gimbal = placed.entry_pose[PITCH:].tolist()
+    executor = MissionExecutor.hovering(placed, position, yaw, gimbal, now)
     if placed.mission.plan.follow:
         executor.begin_plan(now, 0.0)
         return Offboard(context, executor, after)
     try:
-        trajectory = placed.approach_from(position, drone.yaw)
+        trajectory = placed.approach_from(position, yaw)
     except RefusedError as refusal:
-        return _hold_for(context, Cause.NO_APPROACH, refusal.message, after)
+        return _hold_for(context, Cause.NO_APPROACH, refusal.message, after, hover)
     transit = Transit(executor.course, placed, entry_goal(placed, from_hover=True))
     transit.begin_along(trajectory, in_motion=False)
     executor.leave_for(transit, diverted=False)
@@ -54,6 +61,16 @@ def hovering_executor(
     pitch = min(max(context.estimates.gimbal_pitch, limits.lowest_pitch), limits.highest_pitch)
     pan = min(max(context.estimates.gimbal_pan, limits.least_pan), limits.most_pan)
     return MissionExecutor.hovering(placed, position, yaw, (pitch, pan), context.now)
+
+
+def _offboard_request(
+    context: FlightContext, wait: float, after: ModeRequest | None
+) -> ModeRequest:
+    """Without a Hold, one stream of setpoints goes on from phase to phase."""
+    drone = context.drone
+    if not drone.has_hold and after and after.wanted is Mode.OFFBOARD and after.confirmed:
+        return after
+    return ModeRequest(Mode.OFFBOARD, drone, context.now + wait, after)
 
 
 class Offboard(Phase):
@@ -76,8 +93,9 @@ class Offboard(Phase):
         under_way: bool = False,
     ) -> None:
         wait = 0.0 if under_way and not context.drone.needs_setpoints_first else WARM_UP
-        self.request = ModeRequest(Mode.OFFBOARD, context.drone, context.now + wait, after)
+        self.request = _offboard_request(context, wait, after)
         self._after_lift_off = after is not None and after.wanted is context.drone.lifting_mode
+        self._after_lift_off &= context.drone.has_hold
         self._under_way = under_way
         self.fly(executor, runs_mission=runs_mission)
 
@@ -229,7 +247,8 @@ class AutopilotMode(Phase):
     """The autopilot holds, returns or lands, because we asked it to.
 
     `interrupted` is what a stop has put on hold. Until the mode has changed, `hover` is streamed,
-    and a Hold shows as the state `meanwhile`.
+    and a Hold shows as the state `meanwhile`. If the autopilot has no Hold, the hover goes on in
+    Offboard for good, and the drone lands when Skyrail can no longer keep that up.
     """
 
     request: ModeRequest
@@ -245,8 +264,13 @@ class AutopilotMode(Phase):
         interrupted: PlacedMission | Mode | None = None,
         meanwhile: State = State.STOPPING,
     ) -> None:
-        self.request = ModeRequest(mode, context.drone, context.now, after)
-        self.request.pursue(context.drone, context.now, lambda: context.send(mode))
+        self._mode, self._hovers = mode, mode is Mode.HOLD and not context.drone.has_hold
+        if self._hovers:
+            self.request = _offboard_request(context, 0.0 if hover else WARM_UP, after)
+            hover = hover_setpoint(context, hover)
+        else:
+            self.request = ModeRequest(mode, context.drone, context.now, after)
+        self.request.pursue(context.drone, context.now, lambda: context.send(self.request.wanted))
         self.response = Response.STOP if interrupted else _RESPONSES[mode]
         self.placed = interrupted if isinstance(interrupted, PlacedMission) else None
         self.setpoint = hover
@@ -275,11 +299,13 @@ class AutopilotMode(Phase):
                 context.send(SwitchCommand.DISARM)
             context.explain("landed", with_earlier=True)
             return Inactive()
+        if self._hovers and not drone.airborne:  # the setpoint would lift it off again
+            return AutopilotMode(context, Mode.LAND, request)
         request.pursue(drone, context.now, lambda: context.send(request.wanted))
         self._stopped = request.confirmed and (
             self._stopped or context.estimates.standstill.reached
         )
-        if request.confirmed:
+        if request.confirmed and not self._hovers:
             self.setpoint = None
         elif request.timed_out(context.now):
             return self._give_up(context)
@@ -289,13 +315,13 @@ class AutopilotMode(Phase):
 
     def respond(self, context: FlightContext, response: Response) -> Phase:
         mode = HAND_OVERS.get(response, Mode.HOLD)
-        if mode is self.request.wanted:
+        if mode is self._mode:
             if response is Response.HOLD:
                 self.response, self.placed, self._interrupted = response, None, None
             return self
         if response is Response.RETURN:
             return begin_return(context, self.request, self.setpoint)
-        interrupted = self.request.wanted if response is Response.STOP else None
+        interrupted = self._mode if response is Response.STOP else None
         return AutopilotMode(
             context, mode, self.request, hover=self.setpoint, interrupted=interrupted
         )
@@ -307,11 +333,17 @@ class AutopilotMode(Phase):
             return AutopilotMode(context, self._interrupted, self.request, hover=self.setpoint)
         if self.placed is None or not self._stopped:
             raise still_stopping()
-        return engage(context, self.placed, self.request)
+        return engage(context, self.placed, self.request, self.setpoint)
+
+    def end_own_hover(self, context: FlightContext, why: str) -> Phase:
+        if not self._hovers:
+            return self
+        context.explain(f"{why}, and the autopilot has no Hold without GPS")
+        return AutopilotMode(context, Mode.LAND, self.request, hover=self.setpoint)
 
     def _give_up(self, context: FlightContext) -> Phase:
         detail = f"it would not enter {self.request.wanted.value}{context.drone.explanation}"
-        if self.request.wanted is Mode.HOLD:
+        if self._mode is Mode.HOLD:
             context.fail(Cause.HOLD_REFUSED, detail)
             return self
         return _hold_for(context, Cause.MODE_REFUSED, detail, self.request, self.setpoint)
@@ -336,9 +368,10 @@ class _HoldBeforeReturn(AutopilotMode):
         if site is not None:
             path = ReturnPath(site, context.drone)
             if blockage := path.blockage(context.drone.position):
-                offboard = Offboard(context, hovering_executor(context, site, None), self.request)
+                executor = hovering_executor(context, site, self.setpoint)
+                offboard = Offboard(context, executor, self.request)
                 return offboard.fly_home(context, path, blockage)
-        return _autopilot_return(context, self.request, None)
+        return _autopilot_return(context, self.request, self.setpoint)
 
     def respond(self, context: FlightContext, response: Response) -> Phase:
         if response is Response.STOP:
@@ -358,6 +391,8 @@ def begin_return(context: FlightContext, after: ModeRequest, hover: Setpoint | N
 
 
 def _autopilot_return(context: FlightContext, after: ModeRequest, hover: Setpoint | None) -> Phase:
+    if not context.drone.has_return:  # it is on the ground already
+        return AutopilotMode(context, Mode.LAND, after, hover=hover)
     _announce_way(context, "autopilot", "nothing that is known stands in its way")
     return AutopilotMode(context, Mode.RETURN, after, hover=hover)
 

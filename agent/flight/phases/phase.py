@@ -2,7 +2,7 @@
 
     Inactive -> Arming -> Takeoff -> Offboard -> AutopilotMode -> Inactive
 
-Only Offboard makes setpoints, and Inactive sends nothing at all.
+Only Offboard flies a path. Without GPS the others stream setpoints too, and Inactive never does.
 """
 
 from agent.flight.context import FlightContext
@@ -58,6 +58,10 @@ class Phase:
 
     def note_unfitness(self, why: str) -> None:
         """A cause is present for which Skyrail would hand over to Hold, were there no worse one."""
+
+    def end_own_hover(self, context: FlightContext, why: str) -> "Phase":
+        """Skyrail cannot be relied on to keep a hover that takes the place of Hold."""
+        return self
 
     def fall_silent(self, context: FlightContext) -> None:
         """The last chance to send anything."""

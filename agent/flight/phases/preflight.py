@@ -27,7 +27,6 @@ _MAX_MOVE_DURING_CHECKS = 1.0  # m
 _TOUCHDOWN_HEIGHT, _SINKING = 1.0, 0.3  # m, m/s
 _TAKE_OFF_SECONDS = 5.0
 _LONGEST_DETOUR = 4.0  # times the straight way home
-_LIFT_OFF_HEIGHTS = (1.5, 2.5)  # m: out of ground effect, and brief, as no scale applies to it
 
 
 def check_drone(drone: DroneState, now: float, *, may_move: bool = False) -> None:
@@ -39,7 +38,7 @@ def check_drone(drone: DroneState, now: float, *, may_move: bool = False) -> Non
         raise RefusedError(
             "no_position",
             "the autopilot has no valid position",
-            remedy="wait for GPS under open sky",
+            remedy=drone.remedy_for_position,
         )
     if drone.unarmable:
         said = f" It said: {drone.last_status_text}" if drone.last_status_text else ""
@@ -67,7 +66,7 @@ def _is_touching_down(drone: DroneState) -> bool:
 
 
 def lift_off_height(placed: PlacedMission) -> float:
-    lowest, highest = _LIFT_OFF_HEIGHTS
+    lowest, highest = placed.airspace.lift_off_heights
     entry = placed.takeoff.measure(placed.frame.to_local(placed.entry_pose.tolist()))[UP]
     return min(max(entry, lowest), highest)
 
@@ -87,7 +86,7 @@ def check_mission(
     except MissionError as error:
         raise RefusedError.of(error.inside("the autopilot's own fence"), "geofence") from None
     placed, path = (
-        dataclasses.replace(placed, own_fence=placed.frame.place_fence(fence, home)),
+        dataclasses.replace(placed, own_fence=placed.frame.place_fence(fence, home.position)),
         placed.mission.polyline,
     )
     if not placed.mission.plan.follow:

@@ -5,19 +5,19 @@ import math
 from agent.flight.context import FlightContext
 from agent.flight.failsafe.causes import Cause, Control, Response
 from agent.flight.mission.placed import PlacedMission
-from agent.flight.phases.in_flight import HAND_OVERS, AutopilotMode, begin_return, engage
+from agent.flight.phases import hover
+from agent.flight.phases.in_flight import HAND_OVERS, WARM_UP, AutopilotMode, begin_return, engage
 from agent.flight.phases.mode_request import ModeRequest
 from agent.flight.phases.phase import Inactive, Phase
 from agent.flight.phases.preflight import lift_off_height
 from agent.flight.types.drone_state import Mode
-from agent.flight.types.outputs import LiftOff, SwitchCommand
+from agent.flight.types.outputs import LiftOff, Setpoint, SwitchCommand
 from agent.flight.types.states import State
 from planners.trajectory.piecewise import UP
 
 _ARMING_TIMEOUT, _ARMING_RETRY = 8.0, 1.5  # s
 _LIFTING_TIMEOUT = 25.0  # s
 _ANSWER_TIME, _MOST_REFUSALS = 0.5, 3  # s, and a number
-_OVERSHOOT = 1.5  # m
 _CLEAR_OF_GROUND = 0.3  # m
 _NEAR_HEIGHT = 0.3  # m
 _ACCEPTED_HEIGHT = 1.0  # m: PX4 calls its take-off done, and holds, 0.8 m short of the height
@@ -44,11 +44,14 @@ class Arming(_LeavingGround):
 
     def __init__(self, context: FlightContext, placed: PlacedMission) -> None:
         self.placed = placed
-        self.request = ModeRequest(context.drone.arming_mode, context.drone, context.now)
+        wait = 0.0 if context.drone.has_hold else WARM_UP
+        self.request = ModeRequest(context.drone.arming_mode, context.drone, context.now + wait)
         self._deadline = context.now + _ARMING_TIMEOUT
         self._asked_at = -math.inf
 
     def tick(self, context: FlightContext) -> Phase:
+        if not context.drone.has_hold:
+            context.send(hover.on_ground(context))
         self.request.pursue(context.drone, context.now, lambda: context.send(self.request.wanted))
         if self.request.confirmed and context.drone.armed:
             return Takeoff(context, self.placed, self.request)
@@ -69,7 +72,10 @@ class Arming(_LeavingGround):
 
 
 class Takeoff(_LeavingGround):
-    """The autopilot's own take-off, which knows about spooling up and ground effect."""
+    """The autopilot's own take-off, which knows about spooling up and ground effect.
+
+    PX4 without GPS has none. It does the same when a setpoint lies above it.
+    """
 
     def __init__(self, context: FlightContext, placed: PlacedMission, after: ModeRequest) -> None:
         drone = context.drone
@@ -78,14 +84,21 @@ class Takeoff(_LeavingGround):
             drone.lifting_mode, drone, context.now, after, also=drone.arming_mode
         )
         self._ground, self._height = drone.position[UP], lift_off_height(placed)
+        east, north, _ = drone.position
+        self._top = Setpoint((east, north, self._ground + self._height), drone.yaw)
+        if not drone.has_hold:
+            self.request = after
         self._deadline = context.now + _LIFTING_TIMEOUT
         self._armed_at, self._ordered_at, self._refusals = context.now, math.inf, 0
 
     def tick(self, context: FlightContext) -> Phase:
         drone = context.drone
         to_go = self._ground + self._height - drone.position[UP]
-        # Arming moves home, from which ArduPilot counts the height.
-        if drone.fixed_at > self._armed_at:
+        if not drone.has_hold:
+            self.setpoint = hover.lifting(context, self._top)
+            context.send(self.setpoint)
+        elif drone.fixed_at > self._armed_at:
+            # Arming moves home, from which ArduPilot counts the height.
             self.request.pursue(drone, context.now, lambda: self._order(context, to_go))
             self._follow_up(context, to_go)
         if not drone.measurable(context.now):
@@ -93,10 +106,10 @@ class Takeoff(_LeavingGround):
         holds = self.request.confirmed and drone.mode is Mode.HOLD
         if holds and to_go > _ACCEPTED_HEIGHT:
             context.fail(Cause.TAKEN_OVER, "Hold was selected during the take-off")
-        elif to_go < -_OVERSHOOT:
+        elif to_go < -self.placed.airspace.overshoot:
             context.fail(Cause.TAKEOFF_FAILED, f"it has climbed {-to_go:.1f} m too high")
         elif (holds or to_go < _NEAR_HEIGHT) and abs(drone.velocity[UP]) < _GENTLE_CLIMB:
-            return engage(context, self.placed, self.request)
+            return engage(context, self.placed, self.request, self.setpoint)
         elif context.now > self._deadline or self.request.timed_out(context.now):
             context.fail(
                 Cause.TAKEOFF_FAILED, f"it is {to_go:.1f} m short of its height{drone.explanation}"
@@ -123,11 +136,12 @@ class Takeoff(_LeavingGround):
     def respond(self, context: FlightContext, response: Response) -> Phase:
         if context.drone.position[UP] - self._ground < _CLEAR_OF_GROUND:
             return _Disarming(context, Mode.LAND, self.request)
-        if response is Response.STOP:
-            return AutopilotMode(context, Mode.HOLD, self.request, interrupted=self.placed)
+        here = hover.hover_setpoint(context, None) if self.setpoint else None
         if response is Response.RETURN:
-            return begin_return(context, self.request, None)
-        return AutopilotMode(context, HAND_OVERS[response], self.request)
+            return begin_return(context, self.request, here)
+        mode, stopped = HAND_OVERS.get(response, Mode.HOLD), response is Response.STOP
+        interrupted = self.placed if stopped else None
+        return AutopilotMode(context, mode, self.request, hover=here, interrupted=interrupted)
 
 
 class _Disarming(AutopilotMode):

@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from agent.flight.types.airspace import INDOORS
 from agent.flight.types.frames import EstimatorFrame, GeoReference
 from planners.vehicle.flatness import Triple
 
@@ -49,6 +50,11 @@ class ReturnProfile(NamedTuple):
     tilt_deg: float = 45.0
     acceptance_radius: float = 2.0  # PX4's, which lifts its cone; ArduPilot has none
 
+    def indoors(self) -> "ReturnProfile":
+        """Skyrail's own way home keeps its height, and the autopilot only lands."""
+        space = {"speed": INDOORS.crossing_speed, "height": INDOORS.lift_off_heights[0]}
+        return self._replace(**space, least_climb=0.0, cone_reach=0.0, pause=0.0)
+
     def crossing_height(self, height: float, distance: float) -> float:
         """From this height above home, and this far from it."""
         cone = self.cone_slope * distance if distance <= self.cone_reach else math.inf
@@ -78,6 +84,9 @@ class DroneState:
     return_profile: ReturnProfile = field(default_factory=ReturnProfile)
     arming_mode: Mode = Mode.HOLD
     lifting_mode: Mode = Mode.TAKEOFF
+    needs_setpoints_first: bool = True  # PX4 refuses Offboard without them
+    has_hold: bool = True  # PX4's needs GPS, and so does its take-off
+    has_return: bool = True  # not indoors, where ArduPilot's would climb into the ceiling
     takes_rates: bool = False
     armed: bool = False
     armable: bool = False
@@ -91,6 +100,7 @@ class DroneState:
     located_at: float = -math.inf
     position_stamp: float = -math.inf  # the time of the position, on the autopilot's clock
     position_valid: bool = False
+    source_lost: bool = False  # the estimator goes on by its inertial sensors alone, and drifts
     position: Triple = (0.0, 0.0, 0.0)
     velocity: Triple = (0.0, 0.0, 0.0)
     attitude: tuple[float, float, float, float] | None = None
@@ -133,6 +143,12 @@ class DroneState:
         return words and f" ({words})"
 
     @property
+    def remedy_for_position(self) -> str:
+        if self.has_return:
+            return 'wait for GPS under open sky, or indoors set positioning = "local"'
+        return "check that motion capture, odometry or flow reaches the autopilot's estimator"
+
+    @property
     def in_failsafe_alone(self) -> bool:
         """The autopilot has chosen the mode, and nobody is at the sticks."""
         return self.failsafe and self.sticks is False
@@ -148,13 +164,8 @@ class DroneState:
     @property
     def unarmable(self) -> bool:
         """PX4's pre-arm checks also judge the current mode, so they count only in the right one."""
-        counts = self.mode is self.arming_mode or self.arming_mode is Mode.OFFBOARD
+        counts = self.mode is self.arming_mode is Mode.HOLD or not self.needs_setpoints_first
         return counts and not (self.armed or self.armable)
-
-    @property
-    def needs_setpoints_first(self) -> bool:
-        """PX4 refuses Offboard without them. ArduPilot even arms in its own such mode."""
-        return self.arming_mode is not Mode.OFFBOARD
 
     def forget_explanation(self) -> None:
         self.last_status_text = self.last_refusal = ""
@@ -190,7 +201,7 @@ class DroneState:
 
     def located(self, now: float) -> bool:
         known = now - self.fixed_at < _OLDEST_FIX and self.attitude is not None
-        return known and self.position_valid and self.fresh(now)
+        return known and self.position_valid and not self.source_lost and self.fresh(now)
 
     def position_at(self, now: float) -> Triple:
         """The position, carried forward over the few milliseconds since it arrived."""

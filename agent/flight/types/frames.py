@@ -7,7 +7,8 @@
                         from the take-off point, or geographic
 
 All but the last are metres east, north and up. The local frame is the estimator's with its jumps
-undone, and the flight logic works in it. Telemetry and logs count from the take-off point.
+undone, and the flight logic works in it. Telemetry and logs count from the take-off point, or in a
+room whose frame is fixed, from the estimator's origin.
 """
 
 import math
@@ -48,6 +49,21 @@ class GeoReference(NamedTuple):
     lon: float
     amsl: float
     position: Triple
+    on_earth: bool = True  # without GPS it is not, and the three above are 0
+    room_origin: Triple | None = None  # local; if it is set, users' points count from it
+
+    @classmethod
+    def without_gps(cls, position: Triple, room_origin: Triple | None = None) -> "GeoReference":
+        return cls(0.0, 0.0, 0.0, position, False, room_origin)
+
+    @property
+    def zero(self) -> Triple:
+        """Where users' points count from, if this is the take-off point."""
+        return self.room_origin or self.position
+
+    def reported(self, position: Triple) -> Triple:
+        """A local position, as users count it."""
+        return _relative(position, self.zero)
 
     @property
     def origin(self) -> Origin:
@@ -68,7 +84,7 @@ class GeoReference(NamedTuple):
         if isinstance(point, GeoPoint):
             origin = Origin(lat=point.lat, lon=point.lon)
             return PlanFrame.about(origin, fix, self.position[UP] + point.alt).offset
-        return PlanFrame(self.position).to_local(point)
+        return PlanFrame(self.zero).to_local(point)
 
 
 class PlanFrame(NamedTuple):
@@ -118,12 +134,12 @@ class PlanFrame(NamedTuple):
             moved[0, YAW] += turning.turn
         return moved
 
-    def place_fence(self, fence: Fence, about: GeoReference) -> PlacedFence:
-        """A fence that is measured from another place, for points of this frame."""
+    def place_fence(self, fence: Fence, about: Triple) -> PlacedFence:
+        """A fence that is measured from this local position, for points of this frame."""
         return PlacedFence(
             fence,
-            lambda planned: np.asarray(self.points_to_local(planned) - about.position),
-            self.from_local(about.position)[UP],
+            lambda planned: np.asarray(self.points_to_local(planned) - about),
+            self.from_local(about)[UP],
         )
 
 

@@ -18,12 +18,12 @@ def gimbal_yaw_deg(pan: float | None) -> float | None:
 def record(photo: Photo, drone: DroneState, now: float) -> dict[str, Any]:
     """The keys of a `photo` event, if the shutter opened at this moment."""
     position, fix = drone.position_at(now), drone.fix or photo.takeoff
-    lat, lon, amsl = fix.locate(position)
+    lat, lon, amsl = fix.locate(position) if fix.on_earth else (None, None, None)
     pitch = photo.gimbal_pitch
     return {
         "number": photo.number,
         "progress": photo.progress,
-        "position": photo.takeoff.measure(position),
+        "position": photo.takeoff.reported(position),
         "lat": lat,
         "lon": lon,
         "amsl": amsl,

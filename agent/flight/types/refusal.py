@@ -30,3 +30,12 @@ class RefusedError(SkyrailError):
         return {"code": self.code, "message": self.message} | {
             name: part for name, part in parts.items() if part is not None
         }
+
+
+def needs_gps(field: str) -> RefusedError:
+    return RefusedError(
+        "needs_gps",
+        'is in latitude and longitude, which the drone does not know with positioning = "local"',
+        field=field,
+        remedy="give points as [east, north, up] in metres, and no origin",
+    )

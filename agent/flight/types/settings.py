@@ -1,11 +1,13 @@
 """The operator's settings, which bind every mission."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from agent.flight.types.airspace import INDOORS, OUTDOORS, Airspace
 from planners.base.model import Model
 from planners.world.fence import Geofence
+from planners.world.geo import first_geographic
 
 _Positive = Annotated[float, Field(gt=0)]
 # The numbers that there are; the least and the greatest value; the usual ones for off and on.
@@ -13,6 +15,13 @@ _OUTPUTS = {
     "actuator": (range(1, 7), (-1, 1), (-1.0, 1.0)),
     "servo": (range(1, 33), (500, 2500), (1000.0, 2000.0)),
     "relay": (range(16), (0, 1), (0.0, 1.0)),
+}
+_INDOOR_DEFAULTS = {
+    "max_approach": 100.0,
+    "slow_beyond": 0.75,
+    "hold_beyond": 1.5,
+    "fence_margin": 0.3,
+    "nudge_corridor": 0.5,
 }
 
 
@@ -41,6 +50,12 @@ class LightOutput(Model):
 
 
 class FlightSettings(Model):
+    positioning: Literal["global", "local"] = Field(
+        "global", description="With `local` no GPS is needed, and the defaults suit a room."
+    )
+    local_frame: Literal["takeoff", "fixed"] = Field(
+        "takeoff", description="With `fixed`, points count from the autopilot's own origin."
+    )
     geofence: Geofence | None = Field(
         None, description="Local points and heights count from the take-off point."
     )
@@ -69,3 +84,28 @@ class FlightSettings(Model):
         None, description="The autopilot's system id, on a link that carries several."
     )
     light: LightOutput | None = None
+
+    @property
+    def is_local(self) -> bool:
+        return self.positioning == "local"
+
+    @property
+    def airspace(self) -> Airspace:
+        return INDOORS if self.is_local else OUTDOORS
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_indoor_defaults(cls, given: Any) -> Any:
+        is_local = isinstance(given, dict) and given.get("positioning") == "local"
+        return _INDOOR_DEFAULTS | given if is_local else given
+
+    @model_validator(mode="after")
+    def _check_positioning(self) -> Self:
+        if self.local_frame == "fixed" and not self.is_local:
+            raise ValueError('local_frame: `fixed` needs positioning = "local": set that too')
+        if self.is_local and self.geofence and first_geographic(self.geofence.points()):
+            raise ValueError(
+                'geofence: has latitudes and longitudes, which positioning = "local" cannot place: '
+                "give its points in metres east and north"
+            )
+        return self

@@ -7,7 +7,7 @@ from agent.flight.estimation import battery
 from agent.flight.types.drone_state import DroneState
 from agent.mavlink import autopilot_fence, position_lead, yaw_lead
 from agent.mavlink.firmwares import ARDUPILOT, PX4, Firmware
-from agent.mavlink.parameters import frame, limits, return_profile, setpoint_loss
+from agent.mavlink.parameters import frame, indoors, limits, return_profile, setpoint_loss
 from agent.mavlink.payload import manager
 from planners.vehicle.description import Vehicle
 
@@ -137,10 +137,13 @@ def wanted(firmware: Firmware) -> list[tuple[str, ...]]:
 def advice(
     firmware: Firmware, parameters: Parameters, vehicle: Vehicle, drone: DroneState | None = None
 ) -> list[Advice]:
+    is_indoors = drone is not None and not drone.has_return
+    remedies = indoors.REMEDIES if is_indoors else {}
     found = [
         Advice(
             hazard.parameter,
-            f"{hazard.parameter} is {value:g}: {hazard.effect}; {hazard.remedy}",
+            f"{hazard.parameter} is {value:g}: {hazard.effect}; "
+            + remedies.get(hazard.parameter, hazard.remedy),
             hazard.forbids_flight,
         )
         for hazard in _HAZARDS[firmware.name]
@@ -149,6 +152,8 @@ def advice(
     ]
     for name, message in frame.disagreements(firmware, parameters, vehicle):
         found.append(Advice(name, message, forbids_flight=False))
+    if is_indoors:
+        found += [Advice(*each, False) for each in indoors.hazards(firmware, parameters)]
     if drone is not None:
         found += _on_what_is_reported(parameters, drone)
     if unread := [

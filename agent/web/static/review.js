@@ -57,7 +57,9 @@ export class ReviewPage {
   scene() {
     const pose = this.#log && this.#poseAt(this.transport.time);
     const shapes = [...this.#shapes, home(), pose ? aircraft(pose, "flown") : []];
-    return { shapes, origin: this.#log?.flight?.takeoff, pose, fov: fieldOfView() };
+    const flight = this.#log?.flight;
+    const origin = flight?.positioning === "local" ? null : flight?.takeoff;
+    return { shapes, origin, pose, fov: fieldOfView() };
   }
 
   #poseAt(time) {

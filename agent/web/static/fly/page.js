@@ -18,9 +18,9 @@ const FIXES = ["none", "no fix", "2D", "3D", "DGPS", "RTK", "RTK"];
 /** Each gives [text, whether it is alarming]. */
 const INSTRUMENTS = {
   Battery: ({ battery }) => [measure(battery === null ? NaN : 100 * battery, "%", 0), battery < 0.25],
-  GPS: ({ gps_fix: fix, satellites }) => [
-    fix == null ? "–" : [FIXES[fix] ?? "fix", satellites].filter((part) => part != null).join(" · "),
-    fix < 3,
+  GPS: ({ gps_fix: fix, satellites, positioning }) => [
+    positioning === "local" ? "not used" : fix == null ? "–" : [FIXES[fix] ?? "fix", satellites].filter((part) => part != null).join(" · "),
+    positioning !== "local" && fix < 3,
   ],
   "Link age": (_, drone) => [drone?.age < 100 ? measure(drone.age, "s") : "–", drone?.isSilent],
   Speed: (_, drone) => [measure(drone?.speed, "m/s")],
