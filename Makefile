@@ -15,11 +15,11 @@ PX4_VEHICLE ?= examples/vehicles/px4-sih.toml
 ARDUPILOT ?= udpin://127.0.0.1:14550
 ARDUPILOT_VEHICLE ?= examples/vehicles/arducopter-sitl.toml
 
-BENCHMARKS := shots routes agile sketch scan splices simulator dashboard
+BENCHMARKS := shots routes surveys agile sketch scan splices simulator dashboard
 CHECKS := check-install check-aarch64 check-packages
 
 .PHONY: demo install kernels test-tools schemas lint test test-corpus test-stops campaign mutants
-.PHONY: replay test-splices test-px4 test-ardupilot bench bench-daemon $(BENCHMARKS:%=bench-%) $(CHECKS)
+.PHONY: replay test-surveys test-splices test-px4 test-ardupilot bench bench-daemon $(BENCHMARKS:%=bench-%) $(CHECKS)
 
 demo: install
 	$(BIN)/skyrail demo $(ARGS)
@@ -68,6 +68,9 @@ test-px4 test-ardupilot: test-%: install test-tools
 		SKYRAIL_FIRMWARE_VEHICLE=$($(FIRMWARE)_VEHICLE) \
 		$(BIN)/pytest -m $* -sv -ra tests/firmware $(ARGS)
 
+test-surveys: install
+	SKYRAIL_FIELDS=200 $(BIN)/pytest -n 2 -k seeded_field tests/survey $(ARGS)
+
 test-splices: install
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.campaign.splices $(ARGS)
 
@@ -94,7 +97,7 @@ bench-shots: install
 	$(BYTECODE)
 	$(BENCH) benchmarks.planning $(ARGS)
 
-bench-routes bench-agile bench-simulator: bench-%: install
+bench-routes bench-surveys bench-agile bench-simulator: bench-%: install
 	$(BENCH) benchmarks.$* $(ARGS)
 
 bench-splices: install

@@ -18,7 +18,14 @@ from planners.base.errors import MissionError
 from planners.base.model import validated
 from planners.base.text import read_text, tidied
 
-_PATHS = ("state_dir", "broker_password_file", "broker_ca", "broker_certificate", "broker_key")
+_PATHS = (
+    "state_dir",
+    "terrain",
+    "broker_password_file",
+    "broker_ca",
+    "broker_certificate",
+    "broker_key",
+)
 
 
 class Settings(FlightSettings):

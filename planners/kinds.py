@@ -23,6 +23,7 @@ from planners.route import model as route_model
 from planners.scan import model as scan_model
 from planners.shot import model as shot_model
 from planners.sketch import model as sketch_model
+from planners.survey import model as survey_model
 from planners.vehicle.description import Vehicle, load_vehicle
 from planners.world.geo import Origin
 
@@ -49,6 +50,7 @@ KINDS = {
     "freestyle": Kind(freestyle_model.Freestyle, "planners.freestyle.planner"),
     "scan": Kind(scan_model.Scan, "planners.scan.planner"),
     "sketch": Kind(sketch_model.Sketch, "planners.sketch.planner"),
+    "survey": Kind(survey_model.Survey, "planners.survey.planner"),
     "follow": Kind(follow_model.Follow, "planners.follow.planner"),
 }
 
@@ -68,16 +70,23 @@ def parse_mission(data: object) -> Mission:
 
 
 def plan(
-    mission: Mission, vehicle: Vehicle, *, takeoff: Origin | None = None, tour: bytes | None = None
+    mission: Mission,
+    vehicle: Vehicle,
+    *,
+    takeoff: Origin | None = None,
+    tour: bytes | None = None,
+    takeoff_altitude: float | None = None,
 ) -> Plan:
     """A verified flight from hover to hover, slowed wherever the mission asks too much.
 
     Geographic points are measured from the mission's origin, else from `takeoff`, else from the
     first of them. With the `tour` of an earlier plan, a scan flies that and searches for no other.
+    `amsl` heights count from `takeoff_altitude`, or else from the terrain at the take-off point.
     """
     planner = import_module(KINDS[mission.kind].planner)
     started = time.perf_counter()
-    context = dataclasses.replace(prepare(mission, vehicle, takeoff), tour=tour)
+    context = dataclasses.replace(prepare(mission, vehicle, takeoff, takeoff_altitude), tour=tour)
+    mission = context.settled(mission)
     design = planner.design(mission, context)
     flight = design if isinstance(design, Plan) else retime_and_verify(mission, design, context)
     return dataclasses.replace(flight, planning_seconds=time.perf_counter() - started)

@@ -7,7 +7,12 @@ import typer
 
 from agent.cli.failure import CommandError, passing_on_refusals
 from agent.cli.mission_text import laid_out
-from agent.cli.options import AltitudeOption, FlatTerrainOption, TakeoffAltitudeOption
+from agent.cli.options import (
+    AltitudeOption,
+    FlatTerrainOption,
+    TakeoffAltitudeOption,
+    TerrainOption,
+)
 from agent.cli.terminal import warn
 
 if TYPE_CHECKING:
@@ -28,19 +33,31 @@ def convert(
     last: Annotated[
         float | None, typer.Option("--to", help="Seconds into a flown path at which to end.")
     ] = None,
+    terrain: TerrainOption = None,
+    survey: Annotated[
+        bool, typer.Option("--survey", help="Take a line as the outline of an area to survey.")
+    ] = False,
+    camera: Annotated[str | None, typer.Option(help="For an area: a built-in camera.")] = None,
+    gsd_cm: Annotated[
+        float | None, typer.Option(help="For an area: centimetres of ground in a pixel.")
+    ] = None,
 ) -> None:
     """Print a mission as Skyrail's own JSON, and on standard error what the import left out."""
     from agent.tracks.reading import read_recording
-    from planners import load_mission
     from planners.base.model import validated
+    from planners.base.text import read_bytes
     from planners.formats.options import ImportOptions
+    from planners.loading import read_mission, with_named_files
 
     heights = {"altitude": altitude, "takeoff_altitude": takeoff_altitude}
+    area = {"survey": survey, "camera": camera, "gsd_cm": gsd_cm}
     with passing_on_refusals():
-        if recording := read_recording(file, validated(ImportOptions, heights)):
+        options = validated(ImportOptions, {"flat_terrain": flat_terrain, **heights, **area})
+        if recording := read_recording(file, options):
             mission = _repeat(recording, file, first, last)
         else:
-            mission = load_mission(file, flat_terrain=flat_terrain, **heights)
+            mission = read_mission(read_bytes(file), str(file), options, has_terrain=bool(terrain))
+        mission = with_named_files(mission, file.parent, terrain)
     if not recording and (first, last) != (None, None):
         raise CommandError(f"--from and --to are for a flown path, and {file} is a mission")
     warn(*mission.import_warnings)

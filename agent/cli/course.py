@@ -35,18 +35,20 @@ def goto(
     look_at: Annotated[
         str | None, typer.Option("--look-at", metavar="E,N,U", help="Keep the camera on this.")
     ] = None,
-    speed: Annotated[float, typer.Option("--speed", help="Metres a second.")] = 5.0,
+    speed: Annotated[
+        float | None, typer.Option("--speed", help="Metres a second: 5, or 1 indoors.")
+    ] = None,
 ) -> None:
     """Fly to a place, round fences and obstacles, and hover. `resume` goes back to the mission."""
     geographic = {"lat": lat, "lon": lon, "alt": alt}
     given = [value for value in geographic.values() if value is not None]
     if len(given) != (3 if position is None else 0):
         raise CommandError("give the goal either as E,N,U or with all of --lat, --lon and --alt")
-    if not all(map(math.isfinite, (*given, speed))):
+    if not all(map(math.isfinite, (*given, speed or 0))):
         raise CommandError("--lat, --lon, --alt and --speed should be finite numbers")
     goal = geographic if position is None else _local(position, "the goal")
     aim = {} if look_at is None else {"look_at": _local(look_at, "--look-at")}
-    move(broker, drone, "goto", position=goal, speed=speed, **aim)
+    move(broker, drone, "goto", position=goal, **aim, **({} if speed is None else {"speed": speed}))
 
 
 def _local(text: str, name: str) -> list[float]:

@@ -1,18 +1,16 @@
 """The ground client's commands."""
 
 import asyncio
-import base64
 import contextlib
 import json
 import math
 import sys
 from collections.abc import Awaitable, Callable
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from agent.cli.failure import CommandError, passing_on_refusals
+from agent.cli.failure import CommandError
 from agent.cli.options import (
     AltitudeOption,
     FlatTerrainOption,
@@ -20,20 +18,19 @@ from agent.cli.options import (
     JsonOption,
     MissionArgument,
     TakeoffAltitudeOption,
+    TerrainOption,
 )
 from agent.cli.plan_text import describe
 from agent.cli.status_text import StatusPrinter
 from agent.cli.terminal import printable, warn
-from agent.mqtt.topics import DEFAULT_ID, MAX_UPLOAD_BYTES
+from agent.cli.upload_content import UploadContent
+from agent.mqtt.topics import DEFAULT_ID
 
 if TYPE_CHECKING:
     from agent.mqtt.broker import Broker
     from agent.mqtt.client import Client
 
 Reply = dict[str, Any]
-
-# Base64 takes four bytes for three.
-_MAX_FILE_BYTES = (MAX_UPLOAD_BYTES - 2000) * 3 // 4
 
 
 def upload(
@@ -44,19 +41,12 @@ def upload(
     altitude: AltitudeOption = None,
     takeoff_altitude: TakeoffAltitudeOption = None,
     as_json: JsonOption = False,
+    terrain: TerrainOption = None,
 ) -> None:
     """Send a mission to the drone, which plans it. It does not start. Ctrl-C cancels."""
-    try:
-        with file.open("rb") as opened:
-            data = opened.read(_MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise CommandError(f"cannot read {file}: {error.strerror}") from None
-    if len(data) > _MAX_FILE_BYTES:
-        raise CommandError(f"{file} is over {_MAX_FILE_BYTES / 1e6:.0f} MB: split the mission")
-    content = {"name": printable(file.name), "base64": base64.b64encode(data).decode()}
     heights = {"altitude": altitude, "takeoff_altitude": takeoff_altitude}
-    payload = _with_files(file, data) or {"file": content, "flat_terrain": flat_terrain, **heights}
-    reply = ask(broker, drone, lambda client: client.upload(**payload), _show_planning)
+    content = UploadContent(file, {"flat_terrain": flat_terrain, **heights}, terrain)
+    reply = ask(broker, drone, content.send, _show_planning)
     if as_json:
         print(json.dumps(reply["summary"], indent=2))
     elif reply["summary"]:
@@ -65,32 +55,6 @@ def upload(
         print("Accepted. The broker's size limit leaves out the plan's summary and its warnings.")
     if reply["queued"]:
         print("It will be loaded when the running mission has ended.", file=sys.stderr)
-
-
-def _with_files(file: Path, data: bytes) -> dict[str, Any] | None:
-    """The upload of a mission, with the mesh or drawing that it names: the drone reads no files."""
-    # The planners take a second to import, which other missions are spared. UTF-16 has zeros.
-    if not any(word in data.replace(b"\0", b"").lower() for word in (b"mesh", b"svg")):
-        return None
-    from planners import MissionError
-    from planners.loading import read_mission
-    from planners.pipeline.mission import as_written
-
-    try:
-        mission = read_mission(data, file.name)
-    except MissionError:
-        return None  # the drone says what is wrong, as for any file
-    if not mission.file_names():
-        return None
-    with passing_on_refusals():
-        mission = mission.with_files(file.parent)
-    fields = as_written(mission)
-    if len(json.dumps(fields)) * 3 // 4 > _MAX_FILE_BYTES:
-        raise CommandError(
-            f"mesh: is over the {_MAX_FILE_BYTES / 1e6:.0f} MB that an upload can carry: simplify "
-            "it, or save it as binary PLY"
-        )
-    return {"mission": fields}
 
 
 def _show_planning(name: str, report: Any) -> None:

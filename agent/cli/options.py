@@ -20,6 +20,12 @@ FlatTerrainOption = Annotated[
         "--flat-terrain", help="Fly heights above the terrain as heights above the take-off point."
     ),
 ]
+TerrainOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--terrain", metavar="PATH", help="A terrain model: GeoTIFF, SRTM HGT, or a folder of them."
+    ),
+]
 AltitudeOption = Annotated[
     float | None,
     typer.Option("--altitude", help="Metres above the take-off point, for a path without heights."),

@@ -12,6 +12,7 @@ from agent.cli.options import (
     FlatTerrainOption,
     MissionArgument,
     TakeoffAltitudeOption,
+    TerrainOption,
     VehicleOption,
 )
 from agent.cli.outputs import check_outputs, write_figure
@@ -43,6 +44,7 @@ def plan(
     flat_terrain: FlatTerrainOption = False,
     altitude: AltitudeOption = None,
     takeoff_altitude: TakeoffAltitudeOption = None,
+    terrain: TerrainOption = None,
 ) -> None:
     """Plan a mission without a drone, and say what had to be slowed."""
     import planners
@@ -50,19 +52,20 @@ def plan(
     from planners.base.model import validated
     from planners.base.text import read_bytes
     from planners.formats.options import ImportOptions
-    from planners.loading import read_mission
+    from planners.loading import read_mission, with_named_files
 
     exports = {"kml": kml, "geojson": geojson, "qgc": qgc}
     with passing_on_refusals():
         heights = {"altitude": altitude, "takeoff_altitude": takeoff_altitude}
         options = validated(ImportOptions, {"flat_terrain": flat_terrain, **heights})
-        mission = read_mission(read_bytes(file), str(file), options)
+        mission = read_mission(read_bytes(file), str(file), options, has_terrain=bool(terrain))
         inputs = [file, Path(vehicle), *(file.parent / name for name in mission.file_names())]
+        inputs += [terrain or file.parent / (mission.terrain_name or file.name)]
         check_outputs(inputs, csv=csv, plot=plot, **exports)
-        mission = mission.with_files(file.parent)
+        mission = with_named_files(mission, file.parent, terrain)
         aircraft = planners.load_vehicle(vehicle)
         with compile_progress(), progress_bar():
-            flight = planners.plan(mission, aircraft)
+            flight = planners.plan(mission, aircraft, takeoff_altitude=takeoff_altitude)
             summary = flight.summary()
             write_exports(mission, flight, takeoff_altitude, **exports)
             if csv is not None:

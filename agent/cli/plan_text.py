@@ -46,6 +46,14 @@ def _figures(summary: Mapping[str, Any]) -> list[str]:
         "highest point": f"{summary['highest_point']:.1f} m",
         "lowest point": f"{summary['lowest_point']:.1f} m",
     }
+    if "lowest_agl" in summary:
+        figures["above ground"] = f"{summary['lowest_agl']:.1f} to {summary['highest_agl']:.1f} m"
+        figures["take-off at"] = f"{summary['takeoff_elevation']:.1f} m in the terrain model"
+    if summary["kind"] == "survey":
+        angle = f", at {summary['angle_deg']:.0f}°" if "angle_deg" in summary else ""
+        figures["area"] = f"{summary['area'] / 1e4:,.2f} ha, in {summary['lines']} lines{angle}"
+        figures["resolution"] = f"{summary['gsd_cm']:.2f} cm, from {summary['height']:.1f} m"
+        figures["batteries"] = str(summary["batteries"])
     if "largest_excursion" in summary:
         figures["excursion"] = f"{summary['largest_excursion']:.1f} m from the straight legs"
     if summary["kind"] == "scan":

@@ -25,6 +25,12 @@ def sim(
         str | None,
         typer.Option(metavar="LAT,LON,ALT", help="Where the drone stands; metres above the sea."),
     ] = None,
+    terrain: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="PATH", help="A terrain model for the ground. It sets home's altitude."
+        ),
+    ] = None,
     battery: Annotated[float, typer.Option(help="The charge at the start, in per cent.")] = 100,
     endurance: Annotated[float, typer.Option(help="Seconds of hover on a full battery.")] = 1500,
     param: Annotated[
@@ -69,14 +75,21 @@ def sim(
     from planners.base.errors import MissionError
     from planners.vehicle.description import load_vehicle
 
+    lat, lon, alt = HOME if home is None else _three_numbers("--home", home, "47.4,8.5,490")
     try:
+        ground = None
+        if terrain and abs(lat) <= 85 and abs(lon) <= 180:  # the simulator refuses any other
+            from agent.sim.ground import Ground
+
+            ground = Ground(terrain, lat, lon)
         simulator = Simulator(
             load_vehicle(vehicle),
             autopilot=autopilot,
             seed=seed,
             wind=_three_numbers("--wind", wind, "3,-2,0"),
             parameters=dict(map(_assignment, param or ())),
-            home=HOME if home is None else _three_numbers("--home", home, "47.4,8.5,490"),
+            home=(lat, lon, ground.elevation if ground else alt),
+            ground=ground,
             battery=battery,
             endurance=endurance,
             gimbal=gimbal,

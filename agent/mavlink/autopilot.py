@@ -71,7 +71,7 @@ class Autopilot:
         self._others: dict[int, float] = {}  # when each further multirotor was last heard
         self.drone = DroneState()
         self.port = Port(send)
-        self.payload = Payload(self.port, self.drone, settings.light)
+        self.payload = Payload(self.port, self.drone, settings)
         self.parameters = self.port.parameters
         # By body rates, which takes faster telemetry.
         self._may_steer = vehicle is not None and vehicle.rate_control is not None

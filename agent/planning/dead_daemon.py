@@ -55,14 +55,19 @@ def predict(plan: Plan, loss: SetpointLoss) -> RunOn:
 def warning(run: RunOn, plan: Plan, placed: PlacedMission | None, loss: SetpointLoss) -> str:
     """The worst for which the plan leaves no room, with the remedy; else empty."""
     track, needs = run.track(), run.needs()
-    lowest = int(track[:, UP].argmin())
+    heights, starts = track[:, UP], run.ways[:, 0, UP]
+    if terrain := plan.terrain:
+        heights, starts = (
+            np.nan_to_num(terrain.above(each), nan=np.inf) for each in (track, run.ways[:, 0])
+        )
+    lowest = int(heights.argmin())
     # Of the ground below a plan that goes lower than its take-off point, nothing is known.
-    if track[lowest, UP] < -0.05 <= run.ways[:, 0, UP].min():
+    if heights[lowest] < -0.05 <= starts.min():
         index = lowest * len(run.times) // len(track)
-        height = run.ways[index, 0, UP]
+        height = starts[index]
         danger = (
             f"the drone could hit the ground: at {run.times[index]:.1f} s it needs "
-            f"{height - track[lowest, UP]:.1f} m of height, and has {height:.1f} m"
+            f"{height - heights[lowest]:.1f} m of height, and has {height:.1f} m"
         )
         return _advice(danger, "fly higher", loss)
     room = f"it runs on for up to {max(needs.values()):g} m"

@@ -15,6 +15,7 @@ from agent.flight.mission.placed import PlacedMission, place_mission
 from agent.flight.mission.planned import PlannedMission, is_pinned, polyline_of
 from agent.flight.mission.resume_point import ResumePoint
 from agent.flight.mission.resuming import path_warning
+from agent.flight.payload.outputs import unlisted_outputs
 from agent.flight.rate_control.preflight import refusal_reason
 from agent.flight.types.frames import GeoReference
 from agent.flight.types.planning_inputs import PlanningInputs
@@ -23,14 +24,16 @@ from agent.flight.types.settings import FlightSettings
 from agent.mqtt.messages import Upload
 from agent.planning import dead_daemon
 from agent.planning.fitting import Fitter
+from agent.planning.grounding import grounded, is_on_terrain
 from planners import MissionError, PlanningError, parse_mission
 from planners.base.model import validated
 from planners.base.text import decode
 from planners.loading import read_mission
 from planners.pipeline.mission import MissionBase, as_written
 from planners.race.model import Race
+from planners.survey.model import Survey
 from planners.vehicle.description import Vehicle
-from planners.world.geo import GeoPoint
+from planners.world.geo import Geographic
 
 
 class Task(NamedTuple):
@@ -49,15 +52,15 @@ class Task(NamedTuple):
 def perform(task: Task) -> PlannedMission:
     """Raises RefusedError."""
     try:
-        mission = parse_mission(json.loads(task.content)) if task.stored else _read(task.content)
+        mission = parse_mission(json.loads(task.content)) if task.stored else _read(task)
         return _plan_mission(mission, task)
     except (MissionError, PlanningError) as error:
         raise RefusedError.of(error) from None
 
 
-def _read(payload: bytes) -> MissionBase:
+def _read(task: Task) -> MissionBase:
     try:
-        upload = validated(Upload, json.loads(decode(payload, "the payload")))
+        upload = validated(Upload, json.loads(decode(task.content, "the payload")))
     except (ValueError, RecursionError) as error:
         raise RefusedError("bad_request", f"the payload is not JSON: {error}") from None
     except MissionError as error:
@@ -68,20 +71,27 @@ def _read(payload: bytes) -> MissionBase:
         data = base64.b64decode("".join(upload.file.base64.split()), validate=True)
     except (binascii.Error, ValueError) as error:
         raise RefusedError("bad_request", f"is not base64 ({error})", field="file.base64") from None
-    return read_mission(data, upload.file.name, upload)
+    return read_mission(data, upload.file.name, upload, has_terrain=bool(task.settings.terrain))
 
 
 def _plan_mission(mission: MissionBase, task: Task) -> PlannedMission:
     if task.settings.is_local and (field := _geographic_field(as_written(mission))):
         raise needs_gps(field)
+    if task.settings.is_local and mission.terrain:
+        raise needs_gps("terrain")
     # A stored mission keeps its bytes, and so its key and its progress, across releases.
     document = task.content if task.stored else to_json(as_written(mission))
-    key, pinned = hashlib.sha256(document).hexdigest(), is_pinned(mission)
+    key, on_terrain = hashlib.sha256(document).hexdigest(), is_on_terrain(mission, task.settings)
+    pinned = is_pinned(mission, on_terrain=on_terrain)
     # An upload lays a pinned mission out anew. Otherwise it stays where it was begun.
     earlier = task.resume_points.get(key) if task.stored or not pinned else None
-    if pinned and earlier:
-        task = task._replace(inputs=task.inputs._replace(takeoff=earlier.origin))
-    takeoff = task.inputs.takeoff if pinned else None
+    if earlier:
+        task = task._replace(inputs=earlier.inputs_of(task.inputs))
+    takeoff = task.inputs.takeoff if pinned or on_terrain else None
+    mission, above_sea, provisional = grounded(mission, task.settings, task.inputs)
+    if isinstance(mission, Survey) and (endurance := task.settings.endurance):
+        minutes = endurance * (1 - task.settings.battery_reserve) / 60
+        mission = mission.model_copy(update={"battery_minutes": minutes})
     if isinstance(mission, Race):
         # It may be planned again, and its best flight so far must still be verified and sent.
         mission = mission.model_copy(update={"deadline": min(mission.deadline, task.deadline / 3)})
@@ -103,12 +113,14 @@ def _plan_mission(mission: MissionBase, task: Task) -> PlannedMission:
         document=document,
         summary=b"",
         preview=to_json(flight.preview() | _bounds(mission, task.settings), inf_nan_mode="null"),
+        above_sea=above_sea,
     )
     # What the daemon will load is compiled here, where a compilation can be refused.
     flight.load_kernels()
     summary = flight.summary()
     placed = _placed(planned, task)
     notes = [*fitting, placed and _check_place(placed, task), path_warning(planned, earlier)]
+    notes += [provisional, *unlisted_outputs(flight, task.settings)]
     if (loss := task.inputs.setpoint_loss) and not flight.follow:
         run = dead_daemon.predict(flight, loss)
         summary["dead_daemon"] = run.needs()
@@ -158,6 +170,7 @@ def _check_place(placed: PlacedMission, task: Task) -> str:
     try:
         if task.takeoff:
             placed.check_distance(task.takeoff.position, task.settings.max_approach)
+            placed.check_takeoff_on_terrain()
     except RefusedError as refusal:
         return f"it cannot start from here: {refusal}"
     return ""
@@ -166,8 +179,10 @@ def _check_place(placed: PlacedMission, task: Task) -> str:
 def _any_takeoff(planned: PlannedMission, settings: FlightSettings) -> GeoReference | None:
     """A made-up take-off point, if mission and fence lie alike wherever the real one is."""
     origin = planned.plan.origin
+    if planned.above_sea or planned.plan.terrain:
+        return None
     points = settings.geofence.points() if settings.geofence else []
-    if all(isinstance(point, GeoPoint) == (origin is not None) for point in points):
+    if all(isinstance(point, Geographic) == (origin is not None) for point in points):
         return GeoReference(
             origin.lat if origin else 0.0, origin.lon if origin else 0.0, 0.0, (0, 0, 0)
         )

@@ -13,7 +13,7 @@ from agent.plots import aerobatic
 from agent.plots.painting import draw_exposure
 from agent.plots.parts import LIMIT, PLANNED, draw_bounds, draw_key
 from agent.plots.scan import draw_coverage
-from agent.plots.surroundings import draw_floor_and_ceiling, draw_surroundings
+from agent.plots.surroundings import draw_floor_and_ceiling, draw_ground, draw_surroundings
 from planners import Plan
 from planners.base.compiled import Floats
 from planners.formats.export import photo_times
@@ -53,6 +53,7 @@ def draw(flight: Plan) -> Figure:
     height.plot(reached, heights, color=_DESIGNED)
     height.plot(times, heights, color=PLANNED)
     draw_floor_and_ceiling(height, flight, heights)
+    draw_ground(height, flight, times)
     draw_key(height)
     height.set_title("height (m)", loc="left")
     progress.plot(times_before, times_before, color=_DESIGNED)

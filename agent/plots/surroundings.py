@@ -25,11 +25,14 @@ _KEEP_IN: dict[str, Any] = {"edgecolor": _FENCE, "fill": False, "linewidth": 1.5
 _KEEP_OUT = {**_KEEP_IN, "hatch": "//", "alpha": 0.6}
 _NEAR, _ALWAYS_NEAR = 1.5, 15.0  # times the flight's own size, and metres
 _PROBES = 500
+_GROUND = "#8c6d46"
 
 
 def draw_surroundings(axes: Axes, flight: Plan, track: Floats) -> None:
     """From above. `track` is (n, 2), east and north."""
     _draw_obstacles(axes, flight)
+    for index, ring in enumerate(flight.scenery.get("area", ())):
+        axes.plot(*np.transpose(ring), color=_GROUND, label=None if index else "area")
     if flight.fence is None or not flight.fence.areas:
         return
     probes = track[:: len(track) // _PROBES + 1]
@@ -43,6 +46,16 @@ def draw_surroundings(axes: Axes, flight: Plan, track: Floats) -> None:
             else Polygon(area.corners(), **style)
         )
     axes.plot([], [], color=_FENCE, label="geofence" if any(shown) else "geofence, far off")
+
+
+def draw_ground(axes: Axes, flight: Plan, times: Floats) -> None:
+    """Under the height, against plan time."""
+    if (terrain := flight.terrain) is None or flight.follow:
+        return
+    ground = terrain.ground(flight.sample(times).position)
+    axes.fill_between(times, ground.min() - 5, ground, color=_GROUND, alpha=0.4, label="ground")
+    label = f"clearance, {terrain.clearance:g} m"
+    axes.plot(times, ground + terrain.clearance, ":", color=_GROUND, label=label)
 
 
 def draw_floor_and_ceiling(axes: Axes, flight: Plan, heights: Floats) -> None:

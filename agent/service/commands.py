@@ -8,6 +8,7 @@ from agent.flight.commander.flight_commands import StartOptions
 from agent.flight.commander.preparation import Completion, Outcome, Preparation, then
 from agent.flight.estimation.subject import SubjectReport
 from agent.flight.execution.goals import Destination
+from agent.flight.mission.command_points import local_position
 from agent.flight.mission.planned import PlannedMission
 from agent.flight.types.refusal import RefusedError, needs_gps
 from agent.mavlink.checklist import checklist, several_drones
@@ -16,7 +17,7 @@ from agent.mqtt import messages, requests
 from agent.service.expiry import Expiry
 from planners.base.errors import MissionError
 from planners.vehicle.flatness import Triple
-from planners.world.geo import GeoPoint, Point, resolve
+from planners.world.geo import Geographic, Point, resolve
 
 if TYPE_CHECKING:
     from agent.service.service import Service
@@ -186,7 +187,7 @@ class Commands:
 
     def _local(self, point: Point, field: str) -> Triple:
         takeoff, fix = self._commander.takeoff, self._commander.drone.fix
-        if self._service.settings.is_local and isinstance(point, GeoPoint):
+        if self._service.settings.is_local and isinstance(point, Geographic):
             raise needs_gps(field)
         if takeoff is None or fix is None:
             remedy = self._commander.drone.remedy_for_position
@@ -195,7 +196,7 @@ class Commands:
             resolve([point], fix.origin)
         except MissionError as error:
             raise RefusedError("too_far", error.problem, field=field, remedy=error.remedy) from None
-        return takeoff.place(point, fix)
+        return local_position(point, field, takeoff, fix, self._commander.site)
 
     def _check_token(self, token: object) -> None:
         if token != self._reporter.token:

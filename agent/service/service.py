@@ -10,10 +10,19 @@ from agent.flight.commander.preparation import Preparation
 from agent.flight.commander.state_machine import Commander
 from agent.flight.error_log import log_failure
 from agent.flight.failsafe.causes import Cause
-from agent.flight.mission.planned import PlannedMission, same_place
+from agent.flight.mission.planned import PlannedMission
 from agent.flight.types import photo_record
 from agent.flight.types.background import BackgroundTask
-from agent.flight.types.outputs import Event, LiftOff, Output, Photo, Setpoint
+from agent.flight.types.outputs import (
+    Event,
+    Gripper,
+    LiftOff,
+    Output,
+    Photo,
+    Servos,
+    Setpoint,
+    Zoom,
+)
 from agent.flight.types.planning_inputs import PlanningInputs
 from agent.flight.types.refusal import RefusedError
 from agent.flight.types.settings import FlightSettings
@@ -108,18 +117,21 @@ class Service:
     def planning_inputs(self, mission: PlannedMission | None = None) -> PlanningInputs:
         """What a plan should be made for now; `mission` if it is one that is loaded already."""
         vehicle, autopilot, takeoff = self.vehicle, self.autopilot, self.commander.next_takeoff
-        place = (mission and self.queue.resume_point(mission)) or takeoff
-        origin, firmware = place.origin if place else None, autopilot.firmware
-        if firmware is None:
-            return PlanningInputs(vehicle.limits, origin)
-        vehicle = vehicle.tightened(limits.limits(firmware, autopilot.parameters))
-        loss = setpoint_loss(firmware, autopilot.parameters)
-        return PlanningInputs(vehicle.limits, origin, firmware.takes_rates, loss)
+        inputs = PlanningInputs(vehicle.limits)
+        if earlier := mission and self.queue.resume_point(mission):
+            inputs = earlier.inputs_of(inputs)
+        elif takeoff:
+            inputs = inputs._replace(takeoff=takeoff.origin, takeoff_altitude=takeoff.amsl)
+        if (firmware := autopilot.firmware) is None:
+            return inputs
+        return inputs._replace(
+            limits=vehicle.tightened(limits.limits(firmware, autopilot.parameters)).limits,
+            takes_rates=firmware.takes_rates,
+            setpoint_loss=setpoint_loss(firmware, autopilot.parameters),
+        )
 
     def fits(self, mission: PlannedMission) -> bool:
-        inputs = self.planning_inputs(mission)
-        in_place = not mission.pinned or same_place(inputs.takeoff, mission.inputs.takeoff)
-        return inputs._replace(takeoff=mission.inputs.takeoff) == mission.inputs and in_place
+        return mission.fits(self.planning_inputs(mission))
 
     def save_progress(self, now: float) -> None:
         self._save_due = now + _SAVE_PERIOD
@@ -194,6 +206,17 @@ class Service:
             self.save_progress(now)
             self.storage.checkpoint()
             self.autopilot.payload.photograph(output, now)
+        elif isinstance(output, Gripper):
+            # Likewise: after a restart, it must not open again.
+            verb = "open" if output.open else "close"
+            self.storage.record("order", now, {"order": f"gripper_{verb}"})
+            self.save_progress(now)
+            self.storage.checkpoint()
+            self.autopilot.payload.drive(output, now)
+            message = f"the gripper is told to {verb}"
+            self.reporter.event(Event("gripper", message, {"open": output.open}), now)
+        elif isinstance(output, Servos | Zoom):
+            self.autopilot.payload.drive(output, now)
         else:
             self.autopilot.order(output, now)
             name = "lift_off" if isinstance(output, LiftOff) else output.name.lower()

@@ -25,7 +25,7 @@ ARDUPILOT_PARAMETERS = {
 }
 
 _EVERYONE = 0
-_REQUEST_MESSAGE, _SET_MODE = 512, 530
+_REQUEST_MESSAGE, _SET_MODE, _SET_ZOOM = 512, 530, 531
 _START_PHOTOS, _STOP_PHOTOS, _START_VIDEO, _STOP_VIDEO = 2000, 2001, 2500, 2501
 # Commands that ask for one message each, from before REQUEST_MESSAGE.
 _OLDER_REQUESTS = {521: "CAMERA_INFORMATION", 522: "CAMERA_SETTINGS", 527: "CAMERA_CAPTURE_STATUS"}
@@ -43,6 +43,7 @@ class SimulatedCamera:
         self._mode = 0
         self.photos = 0
         self.recording = False
+        self.zoom = 0.0  # per cent
 
     def answer(
         self, component: int, command: int, params: Sequence[float]
@@ -64,6 +65,8 @@ class SimulatedCamera:
             self._photos_wanted = 0
         elif command in (_START_VIDEO, _STOP_VIDEO):
             self.recording = command == _START_VIDEO
+        elif command == _SET_ZOOM and params[0] == 2:
+            self.zoom = params[1]
         elif command == _SET_MODE:
             self._mode = int(params[1] == 1)
         else:

@@ -45,6 +45,7 @@ class Drone:
         self.charge, self.endurance = charge, endurance
         self.power = 0.0  # As a multiple of the power that hovering takes.
         self.throttle = 0.0
+        self.ground = 0.0  # Down, under the drone.
         self.position = self.velocity = self.rates = ZERO
         self.attitude: Quaternion = tuple(self._body["attitude"].tolist())
 
@@ -58,7 +59,7 @@ class Drone:
 
     @property
     def on_ground(self) -> bool:
-        return self.position[2] >= 0
+        return self.position[2] >= self.ground
 
     @property
     def crashed(self) -> bool:
@@ -79,6 +80,7 @@ class Drone:
     def fly(self, target: Target | Spin | None, wind: Vector, efficiency: float, dt: float) -> None:
         """Follow `target` for `dt` seconds. Without one, the rotors give no thrust."""
         self._body["efficiency"] = efficiency if self.charge > 0 else 0.0
+        self._body["ground"] = self.ground
         place = target if isinstance(target, Target) else _NO_TARGET
         spin = target if isinstance(target, Spin) else _NO_SPIN
         state = _fly(self._bodies, self._controllers, target is not None, *place, *spin, wind, dt)

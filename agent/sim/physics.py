@@ -1,4 +1,4 @@
-"""A rigid body with lagging rotors, in moving air, over flat ground at down = 0."""
+"""A rigid body with lagging rotors, in moving air, over ground that is level under it."""
 
 import math
 
@@ -21,6 +21,7 @@ BODY = np.dtype(
         ("levers", float, (MOST_ROTORS, 3)),
         ("drag", float),
         ("efficiency", float),  # The share of the commanded thrust that the rotors deliver.
+        ("ground", float),  # Down, as the position is.
         ("position", float, 3),
         ("velocity", float, 3),
         ("acceleration", float, 3),
@@ -66,7 +67,7 @@ def advance(body: Record, wind: Vector, dt: float) -> None:
         rates[axis] += (torque[axis] - gyroscopic[axis]) / inertia[axis] * dt
     attitude = compose(attitude, (1.0, rates[0] * dt / 2, rates[1] * dt / 2, rates[2] * dt / 2))
 
-    if body.position[2] >= 0:
+    if body.position[2] >= body.ground:
         attitude = (attitude[0] + 1e-12, 0.0, 0.0, attitude[3])  # Level, at the same heading.
         speed_squared = 0.0
         for axis in range(3):
@@ -75,7 +76,7 @@ def advance(body: Record, wind: Vector, dt: float) -> None:
             # Undo the step: the legs do not slide.
             body.position[axis] -= (velocity - body.acceleration[axis] * dt / 2) * dt
             body.velocity[axis] = body.acceleration[axis] = rates[axis] = 0.0
-        body.position[2] = 0.0
+        body.position[2] = body.ground
         body.hardest_impact = max(body.hardest_impact, math.sqrt(speed_squared))
     attitude = normalised(attitude)
     for index in range(4):

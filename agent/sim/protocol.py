@@ -22,6 +22,7 @@ from agent.sim.messages import (
     read_setpoint,
     read_spin,
 )
+from agent.sim.outputs import SimulatedOutputs
 from agent.sim.telemetry import BATTERY_MESSAGES, POSITION_MESSAGES, REPORTS, StreamSchedule
 from agent.sim.vectors import Vector
 
@@ -51,6 +52,7 @@ class Protocol:
     ) -> None:
         self._autopilot, self._gimbal, self._camera = autopilot, gimbal, camera
         self._streams = StreamSchedule({**autopilot.STREAMS, **(gimbal.STREAMS if gimbal else {})})
+        self.outputs = SimulatedOutputs(is_px4=autopilot.IS_PX4)
         self._fence = stored_fence.StoredFence()
         self._replies: list[Outgoing] = []
         self._last_positions: dict[str, Fields | None] = {}
@@ -141,7 +143,7 @@ class Protocol:
             return [gimbal.point([math.radians(each) for each in params[:4]], sender)]
         if command in (_GIMBAL_CONFIGURE, _GIMBAL_PITCH_YAW) and autopilot.IS_PX4:
             return []  # They are left to a gimbal manager that is not running.
-        return [Result.UNSUPPORTED]
+        return [self.outputs.execute(command, params)]
 
     def _place(self, lat: float, lon: float, amsl: float) -> Vector | None:
         """COMMAND_INT has its degrees in ten millionths."""

@@ -55,6 +55,10 @@ class Truth(NamedTuple):
     gimbal_yaw_deg: float | None
     recording: bool
     photos: int
+    above_ground: float
+    servos: dict[int, float]
+    gripper_open: bool
+    zoom: float  # per cent
 
 
 class Simulator:
@@ -62,7 +66,8 @@ class Simulator:
 
     Each message takes `link_delay` seconds, either way, after its turn on a serial line of
     `baud` bits a second. The seed picks the first heading, the estimator's origin and drift, the
-    turbulence, and the packets that a poor link disturbs.
+    turbulence, and the packets that a poor link disturbs. `ground` gives the height above home at
+    a place east and north of it.
     """
 
     def __init__(
@@ -81,6 +86,7 @@ class Simulator:
         gps: bool = True,
         link_delay: float = 0.0,
         baud: int | None = None,
+        ground: Callable[[float, float], float] | None = None,
     ) -> None:
         if autopilot not in AUTOPILOTS:
             advice = suggestion(autopilot, AUTOPILOTS)
@@ -95,7 +101,7 @@ class Simulator:
         if baud is not None:
             _check("baud", baud, 1200, 20_000_000)
         chance = random.Random(seed)
-        self.time = 0.0
+        self.time, self._ground = 0.0, ground
         self._faults = faults.FaultSchedule()
         link = (self._faults, seed, link_delay, baud)
         self._inbound: Channel[Incoming] = Channel("to_autopilot", *link)
@@ -163,6 +169,10 @@ class Simulator:
             gimbal_yaw_deg=math.degrees(self._gimbal.yaw.angle) if self._gimbal else None,
             recording=camera.recording if camera else False,
             photos=camera.photos if camera else 0,
+            above_ground=drone.ground - drone.position[2],
+            servos=dict(self._protocol.outputs.servos),
+            gripper_open=self._protocol.outputs.gripper_open,
+            zoom=camera.zoom if camera else 0.0,
         )
 
     def _take_arrivals(self) -> None:
@@ -180,6 +190,9 @@ class Simulator:
             target = target._replace(position=minus(target.position, self._estimator.offset))
         weakened = self._faults.active(faults.ThrustLoss)
         self._estimator.wind = air = self._air(dt)
+        north, east, _ = self._drone.position
+        if self._ground and not math.isnan(height := self._ground(east, north)):
+            self._drone.ground = -height
         self._drone.fly(target, air, 1 - weakened.fraction if weakened else 1.0, dt)
         drift = self._faults.active(faults.EstimatorDrift)
         spread = (drift.horizontal, drift.horizontal, drift.vertical) if drift else ZERO

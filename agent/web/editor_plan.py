@@ -67,7 +67,9 @@ def _sample_times(flight: Plan) -> Floats:
 
 def _track(shot: Shot, name: Literal["position", "look_at"], origin: Origin | None) -> object:
     """An easing curve and the points that it passes, by time as the keyframes give it."""
-    curve = through_points(resolve([getattr(frame, name) for frame in shot.keyframes], origin))
+    curve = through_points(
+        np.nan_to_num(resolve([getattr(frame, name) for frame in shot.keyframes], origin))
+    )
     knots, progress = np.array(shot.schedule(name)).T
     distances = curve.distance_at(progress)
     times = np.union1d(np.linspace(knots[0], knots[-1], _EASING_SAMPLES), knots)

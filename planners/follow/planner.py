@@ -7,6 +7,7 @@ import numpy as np
 
 from planners.base.errors import MissionError
 from planners.follow.model import Follow
+from planners.pipeline.ground import terrain_warnings
 from planners.pipeline.plan import Plan
 from planners.pipeline.steps import DesignedFlight, PlanningContext, retime_and_verify
 from planners.trajectory.piecewise import hover
@@ -35,6 +36,9 @@ def design(mission: Follow, context: PlanningContext) -> Plan:
     details = mission.model_dump(mode="json", include={"offset", "relative", "keep_away"})
     designed = DesignedFlight(hover(pose), warnings=warnings, details=details)
     # The hover lies wherever the subject is, so each splice is checked in its place.
-    anywhere = dataclasses.replace(context, fence=None, obstacles=None)
+    anywhere = dataclasses.replace(context, fence=None, obstacles=None, terrain=None)
     flight = retime_and_verify(mission, designed, anywhere)
-    return dataclasses.replace(flight, fence=fence, obstacles=context.obstacles)
+    flight = flight.amended({}, terrain_warnings(context.terrain) if context.terrain else [])
+    return dataclasses.replace(
+        flight, fence=fence, obstacles=context.obstacles, terrain=context.terrain
+    )

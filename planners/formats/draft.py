@@ -21,6 +21,7 @@ Fields = dict[str, Any]
 _MAX_WARNINGS = 50
 _PLACES_NAMED = 3
 _NEAR_GROUND = 0.5  # m
+_MAY_BE_ZERO = ("value", "open", "percent")
 _UNUSED = {
     "altitude": "--altitude is not used: the file has heights of its own, and those are flown",
     "takeoff_altitude": "--takeoff-altitude is not used: the file does not need it",
@@ -34,6 +35,14 @@ class Datum(Enum):
     TERRAIN = "the terrain"
     SEA = "sea level"
     ELLIPSOID = "the WGS84 ellipsoid (not sea level)"
+
+
+class AboveGround(float):
+    """An `alt` that is written as `agl` in the end. It keeps that meaning wherever it is copied."""
+
+
+class AboveSea(float):
+    """Likewise for `amsl`."""
 
 
 class Home(NamedTuple):
@@ -81,11 +90,23 @@ def id_from(name: str) -> str:
     return "".join(filter(str.isprintable, stem))[:MAX_ID_LENGTH] or "imported"
 
 
+_DATUM_KEYS: dict[type, str] = {AboveGround: "agl", AboveSea: "amsl"}
+
+
+def _with_datums(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_with_datums(each) for each in value]
+    if not isinstance(value, dict):
+        return float(value) if isinstance(value, float) else value
+    key = _DATUM_KEYS.get(type(value.get("alt")), "alt")
+    return {key if name == "alt" else name: _with_datums(each) for name, each in value.items()}
+
+
 class Draft:
     """A mission while it is being imported. Each `where` names a place in the file, as "line 7"."""
 
-    def __init__(self, name: str, options: ImportOptions) -> None:
-        self.options = options
+    def __init__(self, name: str, options: ImportOptions, *, has_terrain: bool = False) -> None:
+        self.options, self._has_terrain = options, has_terrain
         self.home: Home | None = None
         self.fields: Fields = {}
         self.waypoints: list[Fields] = []
@@ -109,9 +130,14 @@ class Draft:
     def height(
         self, where: str, height: float, datum: Datum, place: Fields | None, flown: bool = True
     ) -> float:
-        """Metres above the take-off point."""
+        """Metres above the take-off point. With a terrain model, a height keeps its datum."""
+        if datum is Datum.SEA and self._has_terrain and self.options.takeoff_altitude is None:
+            return AboveSea(within(where, "the height above sea level", height, -500, 14_000))
         if datum is Datum.TERRAIN:
-            self._assume_flat(where)
+            if self._has_terrain and not self.options.flat_terrain:
+                height = AboveGround(height)
+            else:
+                self._assume_flat(where)
             if flown and height <= 0:
                 raise MissionError(
                     f"{height:g} m above the terrain is not in the air",
@@ -136,7 +162,10 @@ class Draft:
         """The height for a path that has none, as `cause` explains."""
         if self.options.altitude is None:
             raise MissionError(
-                cause, field=where, remedy="give `altitude`, in metres above the take-off point"
+                cause,
+                field=where,
+                remedy="give `altitude`, in metres above the take-off point, or convert it with "
+                "--survey if it is the outline of an area",
             )
         self._used.add("altitude")
         return float(self.options.altitude)
@@ -165,9 +194,8 @@ class Draft:
             raise MissionError(
                 f"more than {MAX_ACTIONS} camera actions at one waypoint", field=where
             )
-        details = {
-            key: value for key, value in {**details, "after": last.get("hold")}.items() if value
-        }
+        details |= {"after": last.get("hold")}
+        details = {key: each for key, each in details.items() if each or key in _MAY_BE_ZERO}
         last["actions"].append({"type": kind, **details} if details else kind)
 
     def re_aim(self, where: str, key: str, value: Any, on_the_spot: bool = False) -> None:
@@ -206,6 +234,7 @@ class Draft:
             if getattr(self.options, option) is not None and option not in self._used:
                 self.warn("", warning)
         head = {"version": 1, "id": self._id, "kind": kind}
+        own = _with_datums(own) if self._has_terrain else own
         return {**head, **self.fields, "import_warnings": self._worded(), **own}
 
     def _assume_flat(self, where: str) -> None:
@@ -213,8 +242,8 @@ class Draft:
             raise MissionError(
                 "the height is above the terrain, and Skyrail has no terrain data",
                 field=where,
-                remedy="give `flat_terrain` if the ground is everywhere level with the take-off "
-                "point",
+                remedy="give a model with `terrain`, or `flat_terrain` if the ground is everywhere "
+                "level with the take-off point",
             )
         self.warn("", "heights above the terrain are flown as heights above the take-off point")
 

@@ -13,13 +13,14 @@ from typing import Any
 import numpy as np
 
 from planners.base.compiled import Floats
+from planners.formats import mavlink_payloads as payloads
 from planners.formats.export import Exported, on_earth, origin_of, sample_times, thinned
 from planners.formats.mavlink_items import ABOVE_HOME, MOUNT_FOLLOWS_ITEM, NO_POSITION, MavCommand
 from planners.pipeline.mission import MissionBase
-from planners.pipeline.plan import Plan, Samples
+from planners.pipeline.plan import Action, Plan, Samples
 from planners.route.model import CameraAction, Route, Waypoint
 from planners.world.fence import Geofence
-from planners.world.geo import Point, resolve
+from planners.world.geo import AglPoint, AmslPoint, Point, resolve
 
 _TOLERANCE = 0.25  # m
 _CREEP = 0.1  # m/s: the least speed that is written; what is slower is a wait
@@ -27,6 +28,7 @@ _SHORTEST_WAIT = 0.5  # s
 _DEGREES_PER_METRE = 20.0  # how an error in aim weighs against one in position
 _PX4, _QUADROTOR = 12, 2
 _GROUND_SPEED = 1
+_ACTUATORS = 6  # PX4 has no more
 _CAMERA = {
     "video_start": MavCommand.VIDEO_START_CAPTURE,
     "video_stop": MavCommand.VIDEO_STOP_CAPTURE,
@@ -40,7 +42,7 @@ def to_qgc_plan(
     start = flight.sample([0.0]).position[0]
     items.place(MavCommand.TAKEOFF, np.array([0.0, 0.0, start[2]]), 0, 0, 0, None)
     warnings = []
-    if isinstance(mission, Route) and not _acts_along_legs(mission):
+    if isinstance(mission, Route) and _is_plain(mission):
         _write_route(mission, flight, items)
         if any(act.distance and act.count for each in mission.waypoints for act in each.actions):
             warnings.append("a .plan cannot count photos by distance: such a series runs on")
@@ -87,7 +89,7 @@ class _Items:
         self._speed, self._pitch = 0.0, 0.0
         self._target: Point | None = None
 
-    def do(self, command: MavCommand, *params: float | None, frame: int = NO_POSITION) -> None:
+    def do(self, command: int, *params: float | None, frame: int = NO_POSITION) -> None:
         self.written.append(
             {
                 "type": "SimpleItem",
@@ -130,6 +132,16 @@ class _Items:
             self.do(_CAMERA[action.type])
         elif action.type == "photo":
             self.do(MavCommand.IMAGE_START_CAPTURE, 0, 0, 1)
+        elif action.type == "servo" and action.number and action.number <= _ACTUATORS:
+            values = (action.value if n == action.number else None for n in range(1, 7))
+            self.do(payloads.SET_ACTUATOR, *values)
+        elif action.type == "servo":
+            pulse = payloads.CENTRE_PULSE + payloads.HALF_TRAVEL * (action.value or 0.0)
+            self.do(payloads.SET_SERVO, action.number, pulse)
+        elif action.type == "gripper":
+            self.do(payloads.GRIPPER, 1, payloads.RELEASE if action.open else payloads.GRAB)
+        elif action.type == "zoom":
+            self.do(payloads.SET_ZOOM, payloads.ZOOM_RANGE, action.percent)
         elif action.distance:
             self.do(MavCommand.DO_SET_CAM_TRIGG_DIST, action.distance, 0, 1)
         elif action.interval:
@@ -139,9 +151,21 @@ class _Items:
             self.do(MavCommand.IMAGE_STOP_CAPTURE)
 
 
-def _acts_along_legs(route: Route) -> bool:
-    """MAVLink acts only at waypoints, so such a route is written like any other path."""
-    return any(action.along for waypoint in route.waypoints for action in waypoint.actions)
+def _is_plain(route: Route) -> bool:
+    """MAVLink acts only at waypoints, and PX4 knows no terrain. Others are written as a path."""
+    acts_along = any(action.along for waypoint in route.waypoints for action in waypoint.actions)
+    return not (
+        acts_along or any(isinstance(each, AglPoint | AmslPoint) for each in route.points())
+    )
+
+
+def _as_written(action: Action) -> CameraAction:
+    keys: dict[str, dict[str, Any]] = {
+        "servo": {"number": action.number, "value": action.value},
+        "gripper": {"open": bool(action.value)},
+        "zoom": {"percent": action.value},
+    }
+    return CameraAction(type=action.kind, **keys.get(action.kind, {}))
 
 
 def _write_route(route: Route, flight: Plan, items: _Items) -> None:
@@ -191,7 +215,7 @@ def _write_samples(flight: Plan, items: _Items) -> None:
         items.place(MavCommand.WAYPOINT, at.position[index], 0, 0, 0, _heading(at, index))
         items.tilt(round(at.gimbal_pitch_deg[index], 1))
         while pending and pending[-1].time <= at.time[index]:
-            items.act(CameraAction(type=pending.pop().kind))
+            items.act(_as_written(pending.pop()))
         if following is not None:
             distance = math.dist(at.position[index], at.position[following])
             seconds = at.time[following] - at.time[index]

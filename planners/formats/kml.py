@@ -1,9 +1,10 @@
-"""KML: a path or a track becomes a route, and a tour a shot."""
+"""KML: a path or a track becomes a route, a tour a shot, and an area a survey."""
 
 from datetime import UTC, datetime
 
 from planners.base.errors import MissionError
 from planners.base.model import quoted
+from planners.formats import areas
 from planners.formats.draft import Draft, Fields
 from planners.formats.kml_heights import datum_of, placed
 from planners.formats.kml_tour import read_tour
@@ -25,12 +26,21 @@ def read(root: Element, draft: Draft) -> Fields:
     found = list(root.below("LineString", "Track", "MultiTrack", *_NOT_FLOWN))
     paths = [each for each in found if each.tag not in _NOT_FLOWN]
     flights = paths or [each for each in found if each.tag == "tour"]
+    polygons = [each for each in found if each.tag == "polygon"]
+    if draft.options.survey or (polygons and not flights):
+        outlines = polygons or [each for each in paths if each.tag == "linestring"]
+        if len(outlines) != 1:
+            raise MissionError(
+                f"has {len(outlines)} areas, and a survey is made from just one",
+                remedy="save the area by itself",
+            )
+        return areas.from_kml(outlines[0], draft)
     if not flights:
         links = "; links to other files are never followed" * any(
             e.tag == "networklink" for e in found
         )
         raise MissionError(
-            f"has no path, track or tour; points and areas are not flown, so draw a path{links}"
+            f"has no path, track, tour or area; points are not flown, so draw a path{links}"
         )
     if len(flights) > 1:
         raise MissionError(

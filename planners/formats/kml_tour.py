@@ -112,4 +112,8 @@ def _view(step: Element, draft: Draft) -> _View:
 
 def _ahead(view: _View, distance: float) -> Fields:
     below = moved(view.position, view.heading, distance * math.sin(view.tilt))
-    return {**below, "alt": round(below["alt"] - distance * math.cos(view.tilt), 6)}
+    height = round(below["alt"] - distance * math.cos(view.tilt), 6)
+    return {
+        **below,
+        "alt": type(below["alt"])(height) if isinstance(below["alt"], float) else height,
+    }

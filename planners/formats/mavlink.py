@@ -8,8 +8,16 @@ import math
 from collections.abc import Callable, Sequence
 from enum import Enum, auto
 
-from planners.formats import mavlink_camera
-from planners.formats.draft import DEFAULT_SPEED, Draft, Fields, checked_speed, spot, within
+from planners.formats import mavlink_camera, mavlink_payloads
+from planners.formats.draft import (
+    DEFAULT_SPEED,
+    AboveSea,
+    Draft,
+    Fields,
+    checked_speed,
+    spot,
+    within,
+)
 from planners.formats.mavlink_items import HARMLESS, Item, MavCommand, unrolled
 from planners.formats.places import bearing_deg, distance_between, moved, offset
 from planners.route.model import MAX_TURNS, MIN_SPEED
@@ -96,10 +104,11 @@ class _Flight:
             MavCommand.DO_SET_ROI_NONE: self._look,
             MavCommand.DO_SET_ROI: self._look,
             **dict.fromkeys(mavlink_camera.COMMANDS, self._camera),
+            **dict.fromkeys(mavlink_payloads.COMMANDS, self._payload),
         }
 
     def run(self, item: Item) -> None:
-        if item.command in HARMLESS:
+        if item.command in HARMLESS and not mavlink_payloads.actions_of(item):
             self._draft.warn(item.where, f"{item.name} is not carried out; the path is the same")
             return
         if item.command not in self._handlers:
@@ -151,7 +160,7 @@ class _Flight:
         if self._climb is not None:
             # Without a home, a local point is the way to say "above the take-off point".
             (where, height), self._climb = self._climb, None
-            if height > position["alt"]:
+            if height > position["alt"] and not isinstance(height, AboveSea):
                 draft.add(where, [0.0, 0.0, height], speed=self._speed)
             else:
                 draft.warn(where, "the take-off has no position: the route starts after it")
@@ -166,7 +175,9 @@ class _Flight:
     def _limit_climb(self, waypoint: Fields, start: Fields, end: Fields) -> None:
         rise = end["alt"] - start["alt"]
         limit = self._vertical[_CLIMB if rise > 0 else _DESCENT]
-        if rise and limit < math.inf:
+        # Between two datums the rise is not known yet, and the vehicle's own limit holds.
+        is_known = isinstance(start["alt"], AboveSea) == isinstance(end["alt"], AboveSea)
+        if rise and limit < math.inf and is_known:
             allowed = limit * distance_between(start, end) / abs(rise)
             waypoint["speed"] = max(min(waypoint.get("speed", DEFAULT_SPEED), allowed), MIN_SPEED)
 
@@ -299,3 +310,6 @@ class _Flight:
 
     def _camera(self, item: Item) -> None:
         mavlink_camera.run(item, self._draft)
+
+    def _payload(self, item: Item) -> None:
+        mavlink_payloads.run(item, self._draft)

@@ -1,9 +1,9 @@
 """What the user vouches for, where another program's file leaves heights open."""
 
-from pydantic import Field, StrictBool
+from pydantic import Field, StrictBool, StrictStr
 
 from planners.base.errors import MissionError
-from planners.base.model import Model, Number
+from planners.base.model import Model, Number, Positive
 
 MAX_HEIGHT = 5_000.0  # m above or below the take-off point
 
@@ -16,6 +16,9 @@ class ImportOptions(Model):
     takeoff_altitude: Number | None = Field(
         None, description="The take-off point's height in the file's own datum."
     )
+    survey: StrictBool = Field(False, description="A line is the outline of an area to survey.")
+    camera: StrictStr | None = Field(None, description="For an area: a built-in camera.")
+    gsd_cm: Positive | None = Field(None, description="For an area: the ground resolution.")
 
     def check_ranges(self) -> None:
         """Apart from the types, as over MQTT a wrong height counts against the mission."""

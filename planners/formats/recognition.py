@@ -7,7 +7,7 @@ from typing import Any
 from planners.base.errors import MissionError
 from planners.base.model import quoted
 from planners.base.text import decode
-from planners.formats import crazyflie, kml, litchi, plain_csv, qgc, wpl, wpml
+from planners.formats import areas, crazyflie, kml, litchi, plain_csv, qgc, wpl, wpml
 from planners.formats.archive import Archive
 from planners.formats.documents import parse_json, parse_yaml
 from planners.formats.draft import Draft
@@ -28,13 +28,14 @@ _HEAD = 20_000  # characters in which to look for what marks a format
 _TABLES = (crazyflie, litchi, plain_csv)
 _KNOWN = (
     "Skyrail reads its own JSON and YAML, QGroundControl plans, QGC WPL, Litchi CSV, KML, KMZ, "
-    "DJI WPML, Crazyflie CSV, and CSV with a header such as lat,lon,alt or east,north,up"
+    "DJI WPML, GeoJSON areas, Crazyflie CSV, and CSV with a header such as lat,lon,alt or "
+    "east,north,up"
 )
 
 
-def read(data: bytes, name: str, options: ImportOptions) -> Any:
+def read(data: bytes, name: str, options: ImportOptions, *, has_terrain: bool = False) -> Any:
     """The structure of a native mission file. Messages leave it to the caller to name the file."""
-    draft = Draft(name, options)
+    draft = Draft(name, options, has_terrain=has_terrain)
     if data.startswith(_ZIP):
         return _read_archive(Archive(data), draft)
     text = _text(data)
@@ -95,7 +96,7 @@ def _read_document(data: Any, draft: Draft) -> Any:
         if "filetype" in data:
             return qgc.read(data, draft)
         if "features" in data or "coordinates" in data or "geometry" in data:
-            raise MissionError(f"is GeoJSON, which is only exported: {_KNOWN}")
+            return areas.from_geojson(data, draft)
     if isinstance(data, dict) and draft.options.altitude is not None:
         raise MissionError(
             "is a native mission, which has its own heights", remedy="leave out `altitude`"

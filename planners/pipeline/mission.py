@@ -4,17 +4,22 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import AfterValidator, Field
 
+from planners.base.compiled import Floats
+from planners.base.errors import MissionError
 from planners.base.model import Model, Number
 from planners.pipeline.subject import SubjectRules
+from planners.terrain.model import TerrainRules
 from planners.vehicle.description import Limits
 from planners.world.fence import Geofence
-from planners.world.geo import Origin, Point
+from planners.world.geo import AglPoint, Origin, Point, first_geographic, resolve, to_local
 from planners.world.shapes import MAX_OBSTACLES, Obstacle
 
 MAX_ID_LENGTH = 200
 MAX_DURATION = 1_000_000.0
+_SAME_SITE = 5000.0  # m
 
 
 def _one_line(text: str) -> str:
@@ -41,6 +46,7 @@ class MissionBase(Model):
     clearance: Annotated[Number, Field(ge=0, le=1000)] = Field(
         1.0, description="Metres to keep between the drone's centre and every obstacle."
     )
+    terrain: TerrainRules | None = None
     on_link_loss: Literal["stop", "continue", "return"] = "stop"
     on_finish: Literal["hold", "return", "land"] = "hold"
     wind: tuple[_Wind, _Wind, _Wind] = Field(
@@ -65,6 +71,48 @@ class MissionBase(Model):
     def with_files(self, folder: Path) -> Self:
         """This mission, with the content of each file that it names in `folder`."""
         return self
+
+    def flown_over(self, origin: Origin) -> Floats:
+        """(n, 2) spots whose bounding box holds the flight, but for its turns."""
+        return resolve(self.points(), origin)[:, :2]
+
+    def site(self, takeoff: Origin | None) -> tuple[Origin, Floats]:
+        """For a terrain model: the take-off point, and the spots to cover in the plan's frame.
+
+        A `takeoff` that is far from the mission is not the one that it will be flown from.
+        """
+        own = self.origin or first_geographic(self.all_points())
+        if own and takeoff:
+            place = np.array(to_local(own, takeoff.lat, takeoff.lon))
+            nearest = np.hypot(*(np.vstack([self.flown_over(own), [0, 0]]) - place).T).min()
+            takeoff = takeoff if nearest < _SAME_SITE else None
+        if (takeoff := takeoff or own) is None:
+            raise MissionError(
+                "is missing, so nothing says where the mission lies in the terrain model",
+                field="origin",
+                remedy="add its lat and lon",
+            )
+        origin = self.origin or takeoff
+        on_ground = [each for each in self.all_points() if isinstance(each, AglPoint)]
+        spots = [self.flown_over(origin), resolve(on_ground, origin)[:, :2]]
+        return takeoff, np.vstack([*spots, to_local(origin, takeoff.lat, takeoff.lon)])
+
+    def with_terrain(self, path: Path, takeoff: Origin | None = None) -> Self:
+        """This mission, with the part that it needs of the model in a file or a folder."""
+        from planners.terrain.cutting import cut  # GDAL is slow to load
+
+        rules, (takeoff, spots) = self.terrain or TerrainRules(), self.site(takeoff)
+        try:
+            file = cut(path, self.origin or takeoff, spots, rules.unit).as_file()
+        except MissionError as error:
+            raise error.inside("terrain") from None
+        kept = rules.model_dump(exclude_unset=True, exclude={"file", "unit"})
+        return self.model_copy(update={"terrain": TerrainRules(file=file, **kept)})
+
+    @property
+    def terrain_name(self) -> str | None:
+        """Of the model that it names, and whose content it does not hold yet."""
+        return self.terrain.file if self.terrain and isinstance(self.terrain.file, str) else None
 
     def all_points(self) -> list[Point]:
         """Those of the kind, then of the geofence, then of the obstacles."""

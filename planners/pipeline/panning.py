@@ -15,7 +15,7 @@ from planners.qp.program import Bounds, Quadratic, Squares
 from planners.retiming import retime
 from planners.splice.bounds import angle_bounds
 from planners.trajectory.bspline import Basis, Taps, divided
-from planners.trajectory.fitting import merged
+from planners.trajectory.fitting import merged, subdivided
 from planners.trajectory.piecewise import (
     PAN,
     YAW,
@@ -63,16 +63,11 @@ def with_pan(designed: Trajectory, limits: Envelope) -> Trajectory:
 
 def _sample_times(camera: Spline) -> Floats:
     """Close enough that the camera turns little between two."""
-    coarse = _subdivided(camera.breaks, np.full(len(camera.breaks) - 1, 4))
+    coarse = subdivided(camera.breaks, np.full(len(camera.breaks) - 1, 4))
     yaw, rate = camera.at(coarse)[:, :2, 0].T
     fastest = np.maximum(np.abs(rate[1:]), np.abs(rate[:-1]))
     turns = np.maximum(np.abs(np.diff(yaw)), fastest * np.diff(coarse))
-    return _subdivided(coarse, np.ceil(turns / _SAMPLE_TURN).clip(1, 100))
-
-
-def _subdivided(times: Floats, counts: Floats) -> Floats:
-    marks = np.append(0, np.cumsum(counts))
-    return np.asarray(np.interp(np.arange(marks[-1] + 1), marks, times))
+    return subdivided(coarse, np.ceil(turns / _SAMPLE_TURN).clip(1, 100))
 
 
 def _basis(camera: Spline, paced: Trajectory, times: Floats, width: float) -> Basis:
@@ -129,11 +124,6 @@ def _bounds(
     pans: tuple[float, float],
     limits: Envelope,
 ) -> Bounds:
-    def rows(taps: Taps, mix: tuple[float, float], high: Floats, tolerance: float) -> Bounds:
-        count = len(times)
-        low, keys = np.full(count, -np.inf), np.zeros(count, dtype=np.int64)
-        return Bounds(taps, np.tile(mix, (count, 1)), low, high, np.full(count, tolerance), keys)
-
     (yaw, turning), pace = camera.at(times)[:, :2, 0].T, _clock(paced, times)[0]
     values = basis.at(times)
     rates = Taps(values.first, pace * basis.at(times, 1).weights)
@@ -141,12 +131,12 @@ def _bounds(
     pan_rate = _SHARE_OF_RATE * limits.gimbal_rate
     parts = []
     for sign, stop in zip((1.0, -1.0), pans, strict=True):
-        parts.append(rows(values, (sign, 0.0), sign * (yaw - stop), _RANGE_TOLERANCE))
+        parts.append(Bounds.at_most(values, (sign, 0.0), sign * (yaw - stop), _RANGE_TOLERANCE))
         # A rate may pass its limit by the share at which the delay grows.
         for limit, carried in ((nose_rate, 0 * turning), (pan_rate, turning * pace[:, 0])):
             if math.isfinite(limit):
                 high = limit + sign * carried
-                parts.append(rows(rates, (sign, -limit), high, _RATE_TOLERANCE * limit))
+                parts.append(Bounds.at_most(rates, (sign, -limit), high, _RATE_TOLERANCE * limit))
     return Bounds.joined(parts)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from planners.base.compiled import Flags, Floats
+from planners.pipeline.ground import heights_above
 from planners.pipeline.quantities import Quantity, quantities
 from planners.pipeline.report import limit_peaks, measure_path, slowed_stretches
 from planners.pipeline.subject import Following, SubjectRules
@@ -29,14 +30,17 @@ from planners.world.fence import Fence
 from planners.world.geo import Origin
 from planners.world.obstacles import Obstacles
 from planners.world.surroundings import Surroundings
+from planners.world.terrain import Terrain
 
-ActionKind = Literal["photo", "video_start", "video_stop"]
+ActionKind = Literal["photo", "video_start", "video_stop", "servo", "gripper", "zoom"]
 
 
 @dataclass(frozen=True)
 class Action:
     time: float
     kind: ActionKind
+    number: int | None = None  # of a servo
+    value: float | None = None  # a servo's, -1 to 1; a zoom's per cent; 1 for an open gripper
 
 
 class _SampleFields(NamedTuple):
@@ -94,6 +98,7 @@ class Plan:
     scenery: Mapping[str, Any] = field(default_factory=dict)  # the kind's own part of the preview
     tour: bytes | None = None  # what a search found, for `plan` to fly again without searching
     subject: SubjectRules | None = None
+    terrain: Terrain | None = None
 
     def __repr__(self) -> str:
         return f"<Plan of {self.kind} {self.mission_id!r}, {self.duration:.1f} s>"
@@ -114,7 +119,7 @@ class Plan:
 
     @property
     def surroundings(self) -> Surroundings:
-        return Surroundings.of(self.fence, self.obstacles)
+        return Surroundings.of(self.fence, self.obstacles, self.terrain)
 
     def sample(self, times: ArrayLike) -> Samples:
         """The state at these times. Before the start and after the end, the drone hovers."""
@@ -172,12 +177,14 @@ class Plan:
 
     def summary(self) -> dict[str, Any]:
         """What `skyrail plan --json` prints."""
+        flown = None if self.follow else self.trajectory
         return {
             "id": self.mission_id,
             "kind": self.kind,
             "duration": self.duration,
             **self.details,
             **measure_path(self.trajectory, self.survey),
+            **(heights_above(self.terrain, flown) if self.terrain else {}),
             "origin": self.origin and self.origin.model_dump(),
             "peaks": self.peaks(),
             "slowed": slowed_stretches(self.trajectory, self.survey),

@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
 from planners.base.errors import PlanningError
+from planners.pipeline.ground import load_terrain, terrain_warnings
 from planners.pipeline.mission import MissionBase
 from planners.pipeline.plan import Action, Plan
 from planners.pipeline.subject import for_any_heading, without_aim
 from planners.retiming import retime, uniform_stretch
+from planners.terrain.heights import above_takeoff
 from planners.trajectory.piecewise import (
     CHANNELS,
     ORDERS,
@@ -26,13 +28,15 @@ from planners.vehicle.description import Vehicle
 from planners.vehicle.limits import LIMIT_NAMES, Envelope, envelope, usages
 from planners.verify.verifier import MAX_USAGE, limit_report, verify
 from planners.world.fence import Fence
-from planners.world.geo import Origin, first_geographic
+from planners.world.geo import AglPoint, AmslPoint, Origin, first_geographic
 from planners.world.ground import LOW_IN_FILE, LowPoint, ground_warnings
 from planners.world.obstacles import Obstacles
 from planners.world.shapes import Shapes
 from planners.world.surroundings import Surroundings
+from planners.world.terrain import Terrain
 
 _MAX_HOVER_USAGE = 0.98
+_Mission = TypeVar("_Mission", bound=MissionBase)
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,23 @@ class PlanningContext:
     fence: Fence | None
     obstacles: Obstacles | None = None
     tour: bytes | None = None  # of an earlier plan of the same mission
+    terrain: Terrain | None = None
+    takeoff_altitude: float | None = None  # above the sea
+
+    @property
+    def surroundings(self) -> Surroundings:
+        return Surroundings.of(self.fence, self.obstacles, self.terrain)
+
+    def settled(self, mission: _Mission) -> _Mission:
+        """With each height above the take-off point."""
+        if not any(isinstance(each, AglPoint | AmslPoint) for each in mission.all_points()):
+            return mission
+        return above_takeoff(mission, self.origin, self.terrain, self.takeoff_altitude)
+
+    def ground_warnings(self, trajectory: Trajectory, point: LowPoint | None = None) -> list[str]:
+        return (
+            terrain_warnings(self.terrain) if self.terrain else ground_warnings(trajectory, point)
+        )
 
 
 @dataclass(frozen=True)
@@ -57,6 +78,7 @@ class DesignedFlight:
     keep_timing: bool = False  # refuse, in place of slowing down
     aims: bool = False  # its yaw is for the camera's sake, so a gimbal may take it over
     obstacles: Obstacles | None = None  # in place of the context's, for a kind that knows more
+    fence: Fence | None = None  # likewise
     # Entries of the summary: `details` as they are, each list in `moments` as plan times.
     details: Mapping[str, Any] = field(default_factory=dict)
     moments: Mapping[str, Sequence[float]] = field(default_factory=dict)
@@ -66,20 +88,30 @@ class DesignedFlight:
 
 
 def prepare(
-    mission: MissionBase, vehicle: Vehicle, takeoff: Origin | None = None
+    mission: MissionBase,
+    vehicle: Vehicle,
+    takeoff: Origin | None = None,
+    takeoff_altitude: float | None = None,
 ) -> PlanningContext:
     if mission.limits is not None:
         vehicle = vehicle.tightened(mission.limits)
     bounds = envelope(vehicle, vehicle.limits.reserve, mission.wind)
     _check_hover(bounds)
-    geofence, origin = mission.geofence, mission.origin
-    if origin is None:
+    geofence, origin, terrain = mission.geofence, mission.origin, None
+    if mission.terrain is not None:
+        origin, terrain = load_terrain(mission, takeoff)
+        takeoff_altitude = terrain.elevation if takeoff_altitude is None else takeoff_altitude
+    elif origin is None:
         first = first_geographic(mission.all_points())
         origin = first and (takeoff or first)
-    fence, obstacles = geofence.resolve(origin) if geofence else None, None
-    if mission.obstacles:
-        obstacles = Obstacles((Shapes.of(mission.obstacles, origin),), mission.clearance)
-    return PlanningContext(vehicle, bounds, origin, fence, obstacles)
+    fence = geofence.resolve(origin) if geofence else None
+    context = PlanningContext(
+        vehicle, bounds, origin, fence, terrain=terrain, takeoff_altitude=takeoff_altitude
+    )
+    if not mission.obstacles:
+        return context
+    shapes = Shapes.of(context.settled(mission).obstacles, origin)
+    return replace(context, obstacles=Obstacles((shapes,), mission.clearance))
 
 
 def retime_and_verify(
@@ -97,8 +129,12 @@ def retime_and_verify(
     trajectory = retime(wished, context.envelope)
     if aims_live:
         trajectory = _for_live_aim(wished, trajectory, context.envelope)
-    obstacles = designed.obstacles or context.obstacles
-    found = verify(trajectory, context.envelope, Surroundings.of(context.fence, obstacles))
+    context = replace(
+        context,
+        obstacles=designed.obstacles or context.obstacles,
+        fence=designed.fence or context.fence,
+    )
+    found = verify(trajectory, context.envelope, context.surroundings)
     actions = sorted(designed.actions, key=lambda action: action.time)
     times = plan_times(trajectory, [action.time for action in actions]).tolist()
     moments = {name: plan_times(trajectory, at).tolist() for name, at in designed.moments.items()}
@@ -110,16 +146,17 @@ def retime_and_verify(
         wind=mission.wind,
         origin=context.origin,
         fence=context.fence,
-        actions=tuple(Action(time, act.kind) for time, act in zip(times, actions, strict=True)),
+        actions=tuple(replace(act, time=time) for time, act in zip(times, actions, strict=True)),
         warnings=(
-            *ground_warnings(trajectory, designed.low_point),
+            *context.ground_warnings(trajectory, designed.low_point),
             *mission_warnings(mission, context.vehicle),
             *designed.warnings,
-            *way_home_warnings(mission, trajectory, Surroundings.of(context.fence, obstacles)),
+            *way_home_warnings(mission, trajectory, context.surroundings),
         ),
         details={**designed.details, **moments},
         survey=found,
-        obstacles=obstacles,
+        obstacles=context.obstacles,
+        terrain=context.terrain,
         scenery=designed.scenery,
         tour=designed.tour,
         subject=subject,
@@ -179,6 +216,13 @@ def way_home_warnings(
             f"on_finish: the straight way home would be {breach}. Skyrail flies round that, but "
             "a return that the autopilot begins by itself does not"
         )
+    if terrain := surroundings.terrain:
+        lacking = terrain.clearance - np.nan_to_num(terrain.extremes(straight)[0][0], nan=np.inf)
+        if lacking > 0:
+            warnings.append(
+                "a return that the autopilot begins by itself knows of no terrain: from the "
+                f"mission's end it needs a return height of {math.ceil(up + lacking)} m"
+            )
     if obstacles and "return" in (mission.on_finish, mission.on_link_loss):
         warnings.append(
             "a return that the autopilot begins by itself knows of no obstacle: set its return "

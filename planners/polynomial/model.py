@@ -2,11 +2,13 @@
 
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import Field
 
+from planners.base.compiled import Floats
 from planners.base.model import Model, Number
 from planners.pipeline.mission import MissionBase
-from planners.world.geo import Point
+from planners.world.geo import MAX_DISTANCE, Origin, Point
 
 MAX_PIECES = 25_000
 MAX_POWERS = 10
@@ -36,3 +38,13 @@ class Polynomial(MissionBase):
 
     def points(self) -> list[Point]:
         return []
+
+    def flown_over(self, origin: Origin) -> Floats:
+        spots = [
+            [
+                np.polyval(axis[::-1], np.linspace(0, each.duration, 5))
+                for axis in (each.east, each.north)
+            ]
+            for each in self.pieces
+        ]
+        return np.hstack(spots).T.clip(-MAX_DISTANCE, MAX_DISTANCE)

@@ -12,11 +12,15 @@ from planners.qp.program import Bounds, Quadratic
 from planners.trajectory.bspline import SUPPORT
 
 _MAX_ITERATIONS = 80
-_FINAL_GAP = 1e-8  # of the cost, for each row
 
 
-def solve(cost: Quadratic, around: Floats, bounds: Bounds) -> Floats | None:
-    """The best coefficients, or None if none are found. Only the upper bounds count."""
+def solve(
+    cost: Quadratic, around: Floats, bounds: Bounds, final_gap: float = 1e-8
+) -> Floats | None:
+    """The best coefficients, or None if none are found. Only the upper bounds count.
+
+    It ends when no row could still save more than `final_gap` of cost, on average.
+    """
     taps, directions, channels = bounds.taps, bounds.directions, around.shape[1]
     entries = (taps.weights[:, :, None] * directions[:, None]).reshape(len(directions), -1)
     columns = taps.first[:, None] * channels + np.arange(SUPPORT * channels)
@@ -32,7 +36,7 @@ def solve(cost: Quadratic, around: Floats, bounds: Bounds) -> Floats | None:
 
     for _ in range(_MAX_ITERATIONS):
         miss, gap = read(step) + slack - room, float(slack @ force) / len(room)
-        if gap < _FINAL_GAP and (miss < 0.1 * bounds.tolerances).all():
+        if gap < final_gap and (miss < 0.1 * bounds.tolerances).all():
             break
         stiffness, newton = force / slack, Quadratic(*around.shape)
         pushes = (np.sqrt(stiffness)[:, None] * directions)[:, None]

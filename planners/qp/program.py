@@ -63,6 +63,14 @@ class Bounds(NamedTuple):
     keys: Integers  # the same for the same row of a later program, whose multiplier it then gets
 
     @classmethod
+    def at_most(
+        cls, taps: Taps, direction: Sequence[float], high: Floats, tolerance: float
+    ) -> "Bounds":
+        count = len(high)
+        low, keys = np.full(count, -np.inf), np.zeros(count, dtype=np.int64)
+        return cls(taps, np.tile(direction, (count, 1)), low, high, np.full(count, tolerance), keys)
+
+    @classmethod
     def joined(cls, parts: Sequence["Bounds"]) -> "Bounds":
         taps = Taps(*map(np.concatenate, zip(*(part.taps for part in parts), strict=True)))
         return cls(taps, *map(np.concatenate, zip(*(part[1:] for part in parts), strict=True)))

@@ -86,20 +86,10 @@ def _blended(path: Spline, nodes: Floats, reach: Floats) -> Spline:
     starts, ends = nodes - reach, nodes + reach
     edges = np.column_stack([starts, ends]).ravel()
     outside = np.searchsorted(edges, path.breaks, side="right") % 2 == 0
-    blended = _cut_at(path, np.union1d(path.breaks[outside], edges))
+    breaks = np.union1d(path.breaks[outside], edges)
+    blended = Spline(breaks, path.cut(breaks, POWERS))
     if len(nodes):
         jets = path.at(edges)
         blends = through_jets(edges, jets).coefficients[::2]
         blended.coefficients[np.searchsorted(blended.breaks, starts)] = blends
     return blended
-
-
-def _cut_at(spline: Spline, breaks: Floats) -> Spline:
-    """Pieces between `breaks`, each the polynomial that `spline` has at its start."""
-    pieces = np.searchsorted(spline.breaks, breaks[:-1], side="right") - 1
-    shifts = (breaks[:-1] - spline.breaks[pieces])[:, None]
-    coefficients = spline.coefficients[pieces]
-    for lowest in range(POWERS - 1):
-        for power in range(POWERS - 2, lowest - 1, -1):
-            coefficients[..., power] += shifts * coefficients[..., power + 1]
-    return Spline(breaks, coefficients)

@@ -2,12 +2,14 @@
 
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
+from planners.base.compiled import Floats
 from planners.base.model import Model, Number
 from planners.pipeline.mission import MissionBase
 from planners.pipeline.subject import Subject, SubjectRules
-from planners.world.geo import MAX_DISTANCE, Point
+from planners.world.geo import MAX_DISTANCE, Origin, Point, resolve
 
 MAX_WAYPOINTS = 25_000
 MAX_ACTIONS = 100  # at one waypoint
@@ -15,23 +17,42 @@ MAX_TURNS = 2_000  # of all circles together
 MAX_HOLD = 86_400.0
 MIN_SPEED, MAX_SPEED = 0.01, 1_000.0
 MIN_PHOTO_STEP = 0.1  # m or s
+MAX_SERVO = 32
 
 _Speed = Annotated[Number, Field(ge=MIN_SPEED, le=MAX_SPEED)]
 _Wait = Annotated[Number, Field(ge=0, le=MAX_HOLD)]
 _Step = Annotated[Number, Field(ge=MIN_PHOTO_STEP, le=MAX_DISTANCE)]
 _Flag = Annotated[bool, Field(strict=True)]
+_PAYLOAD_KEYS = {"servo": ("number", "value"), "gripper": ("open",), "zoom": ("percent",)}
 
 
 class CameraAction(Model):
-    """What the camera does at a waypoint or on its leg. A type's name alone is an action too."""
+    """What the camera or a payload does at a waypoint or on its leg. A type's name will do."""
 
-    type: Literal["photo", "photo_start", "photo_stop", "video_start", "video_stop"]
+    type: Literal[
+        "photo",
+        "photo_start",
+        "photo_stop",
+        "video_start",
+        "video_stop",
+        "servo",
+        "gripper",
+        "zoom",
+    ]
     after: _Wait = Field(0.0, description="Seconds into the waypoint's hold.")
     along: _Step | None = Field(None, description="Metres flown on from the waypoint.")
     distance: _Step | None = Field(None, description="photo_start: metres between photos.")
     interval: _Step | None = Field(None, description="photo_start: seconds between photos.")
     count: Annotated[int, Field(strict=True, ge=1, le=10**9)] | None = Field(
         None, description="photo_start: the series ends after this many."
+    )
+    number: Annotated[int, Field(strict=True, ge=1, le=MAX_SERVO)] | None = Field(
+        None, description="servo: the autopilot's output."
+    )
+    value: Annotated[Number, Field(ge=-1, le=1)] | None = Field(None, description="servo.")
+    open: _Flag | None = Field(None, description="gripper: true lets go.")
+    percent: Annotated[Number, Field(ge=0, le=100)] | None = Field(
+        None, description="zoom: 0 is the widest."
     )
 
     @model_validator(mode="before")
@@ -51,6 +72,12 @@ class CameraAction(Model):
                 raise ValueError("photo_start needs either distance or interval")
         elif (self.distance, self.interval, self.count) != (None, None, None):
             raise ValueError(f"distance, interval and count belong to photo_start, not {self.type}")
+        for kind, keys in _PAYLOAD_KEYS.items():
+            given = [getattr(self, key) is not None for key in keys]
+            if self.type == kind and not all(given):
+                raise ValueError(f"{kind} needs {' and '.join(keys)}")
+            if self.type != kind and any(given):
+                raise ValueError(f"{' and '.join(keys)}: only for {kind}, not for {self.type}")
         return self
 
 
@@ -107,6 +134,14 @@ class Route(MissionBase):
             for point in (stop.position, stop.look_at, stop.circle.center if stop.circle else None)
             if point is not None
         ]
+
+    def flown_over(self, origin: Origin) -> Floats:
+        spots = [resolve([each.position for each in self.waypoints], origin)[:, :2]]
+        for spot, each in zip(spots[0], self.waypoints, strict=True):
+            if each.circle:
+                centre = resolve([each.circle.center], origin)[0, :2]
+                spots.append(centre + np.hypot(*(spot - centre)) * np.array([[-1], [1]]))
+        return np.vstack(spots)
 
     @model_validator(mode="after")
     def _check_turns(self) -> Self:

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from planners.base.compiled import Floats, inlined, kernel
-from planners.route.speed_profile import ACCELERATION, BRAKING, SPEED
 from planners.trajectory.piecewise import (
     CHANNELS,
     ORDERS,
@@ -21,6 +20,7 @@ from planners.trajectory.piecewise import (
     piece_at,
     rescale,
 )
+from planners.trajectory.speed_profile import ACCELERATION, BRAKING, SPEED
 from planners.trajectory.splines import Spline
 from planners.vehicle.description import GRAVITY
 from planners.vehicle.limits import LIMIT_NAMES, LIMITS, Envelope, limit_usage, usages

@@ -18,15 +18,16 @@ from planners.route.aim import Aim, Angle, take_aim
 from planners.route.corners import RoutePath, round_corners
 from planners.route.legs import shape_legs
 from planners.route.model import Route
+from planners.route.over_terrain import following, straightened
 from planners.route.pace import MAX_ACCELERATION, RampLimits, pace, ramp_limits
 from planners.route.points_of_interest import TargetTracking, tracking_speeds, watch
 from planners.route.shutter import camera_actions
-from planners.route.speed_profile import SPEED, schedule
 from planners.route.stations import Stations, stations
 from planners.route.timetable import Timetable
 from planners.route.turns import Bridged, Turns, bridge, plan_turns, switch_times
-from planners.trajectory.fitting import fit
+from planners.trajectory.fitting import fit, spaced
 from planners.trajectory.piecewise import PITCH, UP, YAW, Trajectory, as_designed
+from planners.trajectory.speed_profile import SPEED, schedule
 from planners.trajectory.splines import Spline
 from planners.vehicle.limits import Envelope, for_camera
 from planners.world.ground import LowPoint
@@ -44,8 +45,6 @@ EXERCISE = {
 _SHORTEST_FLIGHT = 1.0  # s, for a route that stays on one spot
 _LONG_FLIGHT = 2 * 3600
 _TURN_MARGIN = 1.02
-# A shorter piece would turn the rounding of its ends into jerk, a longer one into a bulge.
-_SHORTEST_PIECE, _LONGEST_PIECE = 0.03, 20.0
 _BATCH = 2048  # pieces fitted at once, which bounds the memory
 
 
@@ -55,8 +54,15 @@ def design(route: Route, context: PlanningContext) -> DesignedFlight:
     places, reached = stations(route, context.origin)
     if len(places.hold) == 1:
         places.hold[0] = max(places.hold[0], _SHORTEST_FLIGHT)
+    low_point = LowPoint.among("waypoints", places.position[reached, UP])
+    terrain = context.terrain
+    places, stretches = straightened(route, places, terrain) if terrain else (places, [])
     legs = shape_legs(places)
     route_path = round_corners(places, legs)
+    if terrain and stretches:
+        route_path = route_path._replace(
+            path=following(route_path.path, legs.nodes, stretches, terrain)
+        )
     aim = take_aim(places, legs, route_path.stops, envelope)
     turns = plan_turns(places, legs, aim, ramp_limits(context.envelope))  # no quicker with a pan
     timetable, slow = _time(places, legs.nodes, route_path, aim, turns, nimble, envelope)
@@ -72,7 +78,7 @@ def design(route: Route, context: PlanningContext) -> DesignedFlight:
         trajectory,
         actions=actions,
         warnings=warnings,
-        low_point=LowPoint.among("waypoints", places.position[reached, UP]),
+        low_point=low_point,
         details={"photos": sum(action.kind == "photo" for action in actions)},
         moments={"waypoint_times": arrivals.tolist()},
         aims=True,
@@ -148,13 +154,13 @@ def _compose(
     marks = np.concatenate([track.breaks for track in tracks])
     marks = np.setdiff1d(marks[marks < timetable.nodes[-2]], timetable.nodes[:-1][route_path.stops])
     changes = [timetable.progress.breaks(), timetable.progress.times_at(marks)]
-    watched = watch(aim, route_path.path, timetable, _spaced(changes, timetable.duration), envelope)
+    watched = watch(aim, route_path.path, timetable, spaced(changes, timetable.duration), envelope)
 
     gimbal = (envelope.lowest_pitch, envelope.highest_pitch)
     yaw = _by_time(aim.yaw, YAW, turns[0], (-math.inf, math.inf), watched, timetable)
     pitch = _by_time(aim.pitch, PITCH, turns[1], gimbal, watched, timetable)
     changes += [yaw.breaks(), pitch.breaks(), *(film.breaks for film in watched.films)]
-    breaks = _spaced(changes, timetable.duration)
+    breaks = spaced(changes, timetable.duration)
 
     def flats_at(times: Floats) -> Floats:
         position = timetable.along(route_path.path, times)
@@ -181,19 +187,6 @@ def _by_time(
 
     switches = switch_times(turns, timetable.arrivals, timetable.departures)
     return bridge(aimed, turns, switches, bounds)
-
-
-def _spaced(changes: list[Floats], duration: float) -> Floats:
-    """Breaks from 0 to `duration` at these times; a crowd of them shrinks to its two ends."""
-    times = np.concatenate(changes)
-    inside = (times > 2 * _SHORTEST_PIECE) & (times < duration - 2 * _SHORTEST_PIECE)
-    times = np.sort(times[inside])
-    firsts = times[np.diff(times, prepend=-np.inf) > 2 * _SHORTEST_PIECE]
-    lasts = times[np.diff(times, append=np.inf) > 2 * _SHORTEST_PIECE]
-    lasts = np.maximum(lasts, firsts + _SHORTEST_PIECE)[lasts - firsts > 1e-7]
-    breaks = np.sort(np.concatenate([[0.0, duration], firsts, lasts]))
-    long = np.diff(breaks) > _LONGEST_PIECE
-    return np.sort(np.concatenate([breaks, breaks[:-1][long] + 1, breaks[1:][long] - 1]))
 
 
 def _joined(batches: list[Spline]) -> Trajectory:

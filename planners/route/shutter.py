@@ -1,4 +1,4 @@
-"""The moments at which a route takes its photos and starts and stops its video."""
+"""The moments at which a route takes its photos, and works its video and its payloads."""
 
 import math
 from functools import cached_property
@@ -59,6 +59,12 @@ def camera_actions(
     for time, index, action in asked:
         if action.type == "photo":
             actions.append(Action(time, "photo"))
+        elif action.type == "servo":
+            actions.append(Action(time, "servo", action.number, action.value))
+        elif action.type == "gripper":
+            actions.append(Action(time, "gripper", value=float(bool(action.open))))
+        elif action.type == "zoom":
+            actions.append(Action(time, "zoom", value=action.percent))
         elif action.type == "video_start" or action.type == "video_stop":
             if recording == (action.type == "video_start"):
                 state = "already" if recording else "not"

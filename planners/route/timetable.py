@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planners.base.compiled import Flags, Floats, Integers
-from planners.route.speed_profile import SpeedProfile
+from planners.trajectory.speed_profile import SpeedProfile
 from planners.trajectory.splines import Spline
 
 

@@ -11,6 +11,8 @@ from planners.trajectory.splines import Spline, hermite_basis, through_jets
 
 _TOLERANCE = np.array([3e-4, 3e-4, 3e-4, 2e-4, 1e-4])  # m and rad
 _MAX_ROUNDS = 12
+# A shorter piece would turn the rounding of its ends into jerk, a longer one into a bulge.
+_SHORTEST_PIECE, _LONGEST_PIECE = 0.03, 20.0
 _PROBES = np.array([1, 2]) / 3
 _AT_PROBES = hermite_basis(_PROBES)
 _THROUGHOUT = hermite_basis(np.linspace(0, 1, 17))
@@ -71,6 +73,25 @@ def merged(needed: Floats, extra: Floats, gap: float) -> Floats:
     following = np.searchsorted(needed, extra).clip(1, len(needed) - 1)
     extra = extra[np.minimum(extra - needed[following - 1], needed[following] - extra) > gap]
     return np.sort(np.append(needed, extra[np.diff(extra, prepend=-np.inf) > gap]))
+
+
+def spaced(changes: list[Floats], duration: float) -> Floats:
+    """Breaks from 0 to `duration` at these times; a crowd of them shrinks to its two ends."""
+    times = np.concatenate(changes)
+    inside = (times > 2 * _SHORTEST_PIECE) & (times < duration - 2 * _SHORTEST_PIECE)
+    times = np.sort(times[inside])
+    firsts = times[np.diff(times, prepend=-np.inf) > 2 * _SHORTEST_PIECE]
+    lasts = times[np.diff(times, append=np.inf) > 2 * _SHORTEST_PIECE]
+    lasts = np.maximum(lasts, firsts + _SHORTEST_PIECE)[lasts - firsts > 1e-7]
+    breaks = np.sort(np.concatenate([[0.0, duration], firsts, lasts]))
+    long = np.diff(breaks) > _LONGEST_PIECE
+    return np.sort(np.concatenate([breaks, breaks[:-1][long] + 1, breaks[1:][long] - 1]))
+
+
+def subdivided(places: Floats, counts: Floats) -> Floats:
+    """Each step between two `places` cut into its count of equal ones."""
+    marks = np.append(0, np.cumsum(counts))
+    return np.asarray(np.interp(np.arange(marks[-1] + 1), marks, places))
 
 
 def wrapped(angles: Floats) -> Floats:

@@ -51,9 +51,15 @@ class Spline(NamedTuple):
         return jets
 
     def cut(self, breaks: Floats, powers: int) -> Floats:
-        """The coefficients of the same curve on finer `breaks`, with at least as many powers."""
-        middles, own = (breaks[1:] + breaks[:-1]) / 2, self.coefficients.shape[2]
-        pieces = (self.breaks.searchsorted(middles) - 1).clip(0, len(self.coefficients) - 1)
+        """The coefficients of the same curve on other `breaks`, with at least as many powers.
+
+        Each new piece is the polynomial that the curve has just after that piece's start.
+        """
+        own, starts = (
+            self.coefficients.shape[2],
+            breaks[:-1] + np.minimum(np.diff(breaks) / 2, 2e-6),
+        )
+        pieces = (self.breaks.searchsorted(starts) - 1).clip(0, len(self.coefficients) - 1)
         shifts = (breaks[:-1] - self.breaks[pieces])[:, None]
         found = np.zeros((len(pieces), self.coefficients.shape[1], powers))
         found[:, :, :own] = self.coefficients[pieces]

@@ -27,7 +27,8 @@ _Floats = NDArray[np.float64]
 def _with_height(value: Any) -> Any:
     if isinstance(value, list | tuple) and len(value) == 2:
         return (*value, 0.0)
-    return {"alt": 0.0, **value} if isinstance(value, dict) else value
+    lacks_height = isinstance(value, dict) and not {"agl", "amsl"} & value.keys()
+    return {"alt": 0.0, **value} if lacks_height else value
 
 
 Spot = Annotated[Point, BeforeValidator(_with_height)]
@@ -35,12 +36,12 @@ Spot = Annotated[Point, BeforeValidator(_with_height)]
 
 def _simple(corners: tuple[Point, ...]) -> tuple[Point, ...]:
     # Local and geographic corners in one outline can be compared only once the origin is known.
-    if len({type(corner) for corner in corners}) == 1:
-        _shape(resolve(corners, first_geographic(corners))[:, :2])
+    if len({isinstance(corner, tuple) for corner in corners}) == 1:
+        outlined(resolve(corners, first_geographic(corners))[:, :2])
     return corners
 
 
-_Outline = Annotated[
+Outline = Annotated[
     tuple[Spot, ...], Field(min_length=3, max_length=MAX_CORNERS), AfterValidator(_simple)
 ]
 
@@ -48,7 +49,7 @@ _Outline = Annotated[
 class Zone(Model):
     """A polygon or a circle on the ground, which reaches to any height."""
 
-    polygon: _Outline | None = None
+    polygon: Outline | None = None
     center: Spot | None = None
     radius: Annotated[Positive, Field(le=MAX_DISTANCE)] | None = None
 
@@ -71,7 +72,7 @@ class Zone(Model):
 class Geofence(Model):
     """The drone stays inside `polygon` and every `keep_in` zone, and out of every `keep_out`."""
 
-    polygon: _Outline | None = None
+    polygon: Outline | None = None
     floor: Number | None = None
     ceiling: Number | None = None
     keep_in: Annotated[tuple[Zone, ...], Field(max_length=MAX_ZONES)] = ()
@@ -103,7 +104,7 @@ class Geofence(Model):
                 areas.append(CircleZone(name, inside, spots[0], zone.radius))
                 continue
             try:
-                areas.append(PolygonZone(name, inside, _shape(spots)))
+                areas.append(PolygonZone(name, inside, outlined(spots)))
             except ValueError as error:
                 raise MissionError(str(error), field=f"geofence.{name}") from None
         return Fence(self.floor, self.ceiling, tuple(areas))
@@ -121,11 +122,12 @@ class Breach:
     def __str__(self) -> str:
         if not math.isfinite(self.depth):
             return "at an unknown position, which the geofence cannot vouch for"
-        sides = {"floor": "below", "ceiling": "above", "keep_out": "inside"}
+        sides = {"floor": "below", "ceiling": "above", "keep_out": "inside", "holes": "inside"}
         side = sides.get(self.what.partition("[")[0], "outside")
         east, north, up = self.position
+        owner = "survey" if self.what.startswith("holes") else "geofence"
         return (
-            f"{self.depth:.{2 if self.depth >= 0.01 else 4}f} m {side} the geofence's {self.what} "
+            f"{self.depth:.{2 if self.depth >= 0.01 else 4}f} m {side} the {owner}'s {self.what} "
             f"at east {east:.1f}, north {north:.1f}, up {up:.1f} m"
         )
 
@@ -274,7 +276,7 @@ def _largest(depths: _Floats) -> _Deepest:
     return _Deepest(index, float(depths[index]))
 
 
-def _shape(corners: _Floats) -> Any:
+def outlined(corners: _Floats) -> Any:
     import shapely
 
     shape = shapely.polygons(shapely.linearrings(np.vstack([corners, corners[:1]])))

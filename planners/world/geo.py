@@ -29,27 +29,60 @@ class Origin(Model):
     lon: Longitude
 
 
-class GeoPoint(Model):
-    """A place in degrees, with `alt` in metres above the take-off point."""
+class Geographic(Model):
+    """A place in degrees. Each kind of it measures its height from something else."""
 
     lat: Latitude
     lon: Longitude
+
+
+class GeoPoint(Geographic):
+    """A place in degrees, with `alt` in metres above the take-off point."""
+
     alt: Coordinate
+
+
+class AglPoint(Geographic):
+    """A place in degrees, with `agl` in metres above the terrain model's ground there."""
+
+    agl: Coordinate
+
+
+class AmslPoint(Geographic):
+    """A place in degrees, with `amsl` in metres above sea level."""
+
+    amsl: Coordinate
+
+
+class GroundedPoint(GeoPoint):
+    """An AglPoint whose height above the take-off point has been worked out."""
+
+    agl: Coordinate
 
 
 def _form_of_point(value: Any) -> str | None:
     if isinstance(value, list | tuple):
         return "<local>" if len(value) == 3 else None
-    return "<geographic>" if isinstance(value, dict | GeoPoint) else None
+    if not isinstance(value, dict | Geographic):
+        return None
+    keys = value if isinstance(value, dict) else type(value).model_fields
+    heights = [key for key in ("alt", "agl", "amsl") if key in keys]
+    if len(heights) > 1 and isinstance(value, dict):
+        return None
+    return f"<{heights[0] if heights else 'alt'}>"
 
 
 Point = Annotated[
     Annotated[tuple[Coordinate, Coordinate, Coordinate], Tag("<local>")]
-    | Annotated[GeoPoint, Tag("<geographic>")],
+    | Annotated[GeoPoint, Tag("<alt>")]
+    | Annotated[AglPoint, Tag("<agl>")]
+    | Annotated[AmslPoint, Tag("<amsl>")],
     Discriminator(
         _form_of_point,
         custom_error_type="point",
-        custom_error_message="should be [east, north, up] or an object with lat, lon and alt",
+        custom_error_message=(
+            "should be [east, north, up] or an object with lat, lon and alt (or agl, or amsl)"
+        ),
     ),
 ]
 
@@ -89,16 +122,22 @@ def to_geographic(origin: Origin, east: Any, north: Any) -> tuple[Any, Any]:
 def first_geographic(points: Iterable[object]) -> Origin | None:
     """The spot under the first point that has a latitude and a longitude."""
     for point in points:
-        if isinstance(point, GeoPoint | Origin):
+        if isinstance(point, Geographic | Origin):
             return Origin(lat=point.lat, lon=point.lon)
     return None
 
 
 def resolve(points: Sequence[Point], origin: Origin | None) -> _Floats:
-    """(n, 3) east, north, up. `origin` may be None if no point is geographic."""
-    rows = [(p.lat, p.lon, p.alt) if isinstance(p, GeoPoint) else p for p in points]
+    """(n, 3) east, north, up. `origin` may be None if no point is geographic.
+
+    A height above the ground or the sea is not a number: `planners.terrain.heights` comes first.
+    """
+    rows = [
+        (p.lat, p.lon, getattr(p, "alt", np.nan)) if isinstance(p, Geographic) else p
+        for p in points
+    ]
     local = np.array(rows, dtype=np.float64).reshape(-1, 3)
-    geographic = [index for index, point in enumerate(points) if isinstance(point, GeoPoint)]
+    geographic = [index for index, point in enumerate(points) if isinstance(point, Geographic)]
     if geographic:
         if origin is None:
             raise MissionError(

@@ -1,4 +1,4 @@
-"""All that bounds a flight in space, as one object: fences, listed obstacles and a scan's mesh.
+"""All that bounds a flight in space, as one object: fences, obstacles and the terrain.
 
 The verifier, a splice, the return, a nudge and the watch on the fence ask only this. Each of its
 parts answers for a whole stretch of path, and not for samples of it.
@@ -17,6 +17,7 @@ from planners.trajectory.piecewise import UP, Trajectory, flats_at, plan_times
 from planners.world.fence import Breach, Fence
 from planners.world.geo import MAX_DISTANCE
 from planners.world.obstacles import Intrusion, Obstacles
+from planners.world.terrain import LowPass, Terrain
 
 _SAG = 0.002  # m between a path and the polyline that stands for it
 _PROBES = 0.5 - 0.5 * np.cos(np.linspace(0, np.pi, 17)[1::2])  # fractions of a piece
@@ -36,10 +37,16 @@ class Surroundings:
 
     fences: tuple[PlacedFence, ...] = ()
     obstacles: Obstacles | None = None
+    terrain: Terrain | None = None
 
     @classmethod
-    def of(cls, fence: Fence | None = None, obstacles: Obstacles | None = None) -> Self:
-        return cls((PlacedFence(fence),) if fence else (), obstacles)
+    def of(
+        cls,
+        fence: Fence | None = None,
+        obstacles: Obstacles | None = None,
+        terrain: Terrain | None = None,
+    ) -> Self:
+        return cls((PlacedFence(fence),) if fence else (), obstacles, terrain)
 
     def within(self, fence: PlacedFence | None) -> Self:
         return replace(self, fences=(*self.fences, fence)) if fence else self
@@ -47,7 +54,7 @@ class Surroundings:
     @property
     def is_open(self) -> bool:
         """Whether nothing bounds a flight but heights."""
-        return not (self.obstacles or any(each.fence.areas for each in self.fences))
+        return not (self.obstacles or self.terrain or any(each.fence.areas for each in self.fences))
 
     def between(self, lowest: float, highest: float) -> Self:
         """With these two heights in place of every floor and ceiling."""
@@ -83,6 +90,7 @@ class Surroundings:
         rooms = [np.full(len(points), MAX_DISTANCE)]
         rooms += [each.fence.room(each.to_own_frame(points)) for each in self.fences]
         rooms += [self.obstacles.room(points)] if self.obstacles else []
+        rooms += [self.terrain.room(points)] if self.terrain else []
         return np.asarray(np.minimum.reduce(rooms))
 
     def heights(self) -> tuple[float, float]:
@@ -112,17 +120,19 @@ class Surroundings:
         ]
         return max(filter(None, breaches), key=lambda breach: breach.depth, default=None)
 
-    def intrusion(self, track: Floats) -> Intrusion | None:
-        """Where the track breaks an obstacle's clearance."""
-        return self.obstacles.intrusion(track) if self.obstacles else None
+    def intrusion(self, track: Floats) -> Intrusion | LowPass | None:
+        """Where the track breaks the clearance of an obstacle, or of the ground."""
+        found = self.obstacles.intrusion(track) if self.obstacles else None
+        return found or (self.terrain.low_pass(track.reshape(-1, 3)) if self.terrain else None)
 
     def is_clear(self, track: Floats) -> bool:
         """Whatever the floor."""
         return not (self.breach(track, with_floor=False) or self.intrusion(track))
 
     def check(self, trajectory: Trajectory) -> None:
-        """Raise PlanningError if the path ever leaves a fence or comes too near an obstacle."""
-        if self.fences and (breach := self.breach(_track(trajectory))):
+        """Raise PlanningError if the path ever leaves a fence or comes too near anything."""
+        track = track_of(trajectory) if self.fences or self.terrain else np.empty((0, 3))
+        if self.fences and (breach := self.breach(track)):
             raise PlanningError(
                 str(breach), place=breach.position, remedy="move the path or the fence"
             )
@@ -132,12 +142,20 @@ class Surroundings:
                 place=intrusion.position,
                 remedy="lead it round, or lower the clearance",
             )
+        if self.terrain and (low := self.terrain.low_pass(track)):
+            raise PlanningError(
+                f"the path would be {low}",
+                field="terrain",
+                place=low.position,
+                remedy="use a model that covers it" if low.is_unknown else "fly higher there",
+            )
 
 
 OPEN_AIR = Surroundings()
 
 
-def _track(trajectory: Trajectory) -> Floats:
+def track_of(trajectory: Trajectory) -> Floats:
+    """A polyline within two millimetres of the path."""
     edges = plan_times(trajectory, trajectory.breaks)
     widths = np.diff(edges)
     probes = flats_at(trajectory, edges[:-1, None] + widths[:, None] * _PROBES)

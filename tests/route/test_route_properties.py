@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from planners import load_vehicle
-from planners.route.speed_profile import schedule
+from planners.trajectory.speed_profile import schedule
 from testbed.oracle import assert_flyable
 from tests.route.routes import fly, off_the_legs, random_waypoints
 

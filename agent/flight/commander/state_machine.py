@@ -172,6 +172,7 @@ class Commander:
         self._keep_takeoff_point()
         try:
             self.estimates.detour_seconds = self._return_watch.detour_seconds(self.context)
+            self.estimates.ground = self.site.relief_at(self.drone.position) if self.site else 0.0
             self.estimates.update(now, self.elapsed, self.takeoff)
         except Exception as error:  # a stop on the path needs none of them
             log_failure("an estimate", error)

@@ -26,6 +26,7 @@ class Estimates:
         self.subject = SubjectTrack()
         self.gimbal_pitch = self.gimbal_pan = 0.0  # as last commanded
         self.detour_seconds = 0.0  # by which Skyrail's own way home is dearer than the autopilot's
+        self.ground = 0.0  # under the drone, above the take-off point
 
     def update(self, now: float, elapsed: float, takeoff: GeoReference | None) -> None:
         drone = self._drone
@@ -40,7 +41,7 @@ class Estimates:
             way, speed = self.way_home(), math.hypot(*drone.velocity[:2])
             self.battery.foresee(
                 way.return_seconds(position, speed) + self.detour_seconds,
-                way.landing_seconds(position, speed),
+                way.landing_seconds((*position[:2], position[UP] - self.ground), speed),
             )
 
     def way_home(self, expected_wind: Triple = (0.0, 0.0, 0.0)) -> WayHome:

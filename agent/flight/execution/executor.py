@@ -21,6 +21,7 @@ from agent.flight.mission.placed import PlacedMission
 from agent.flight.mission.resume_point import ResumePoint
 from agent.flight.payload.camera import CameraActions
 from agent.flight.payload.light import Light
+from agent.flight.payload.outputs import ServoActions
 from agent.flight.setpoint_source import SetpointSource
 from agent.flight.types.outputs import Setpoint
 from planners.trajectory.piecewise import PAN, PITCH, UP, YAW, hover
@@ -33,6 +34,7 @@ class MissionExecutor:
     def __init__(self, placed: PlacedMission, course: Course, now: float) -> None:
         self.placed, self.course, self.began = placed, course, now
         self.camera, self.light = CameraActions(placed), Light(placed.mission.plan)
+        self._servos, self._goes_on = ServoActions(placed.mission.plan), False
         self.score, self.tracking = Score(), TrackingError()
         self.transit: Transit | None = None
         self.diverted = False  # the transit does not lead to the plan
@@ -119,6 +121,11 @@ class MissionExecutor:
         self.setpoint = self._setpoint()
         if not self.approaching:
             self.camera.follow(context, self.time, self.setpoint, finished=self.finished)
+            if not was_finished:  # the hover that follows the end is no stop
+                self._goes_on = scale > 0 and self.source.scale >= 0
+            if self._goes_on and not was_finished:
+                self._servos.follow(context, self.time, finished=self.finished)
+            self.camera.gripper.follow(context, self.time, may_act=self._goes_on)
         self.light.follow(context, self.time, moving=not (self.approaching or self.source.at_rest))
         if self.placed.mission.plan.follow:
             self._above_floor |= self.source.state[0, UP] >= self.placed.surroundings.heights()[0]

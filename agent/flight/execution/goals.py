@@ -35,10 +35,11 @@ def goto_goal(
     """Raises RefusedError."""
     position = np.array(placed.frame.from_local(destination.position))
     lowest = placed.airspace.lowest_goal
-    if (height := position[UP] - placed.ground) < lowest - 1e-6:
+    if (height := position[UP] - placed.ground_under(position)) < lowest - 1e-6:
         raise RefusedError(
             "too_low",
-            f"is {height:.1f} m above the take-off point",
+            f"is {height:.1f} m above the "
+            + ("ground" if placed.surroundings.terrain else "take-off point"),
             field="position",
             remedy=f"raise it to {lowest:g} m or more, or use `land`",
         )

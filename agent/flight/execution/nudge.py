@@ -183,7 +183,8 @@ class NudgeLayer:
         sag = np.abs(flats[:, 2, : UP + 1]).sum(axis=1).max() * (_SAMPLE * _ROOM_EVERY) ** 2 / 8
         around = np.append(np.repeat(room, _ROOM_EVERY), room[-1]) - sag
         floor, ceiling = self._placed.surroundings.heights()
-        rooms = [around, heights - max(floor, _LOWEST), ceiling - heights]
+        floor = floor if self._placed.surroundings.terrain else max(floor, _LOWEST)
+        rooms = [around, heights - floor, ceiling - heights]
         return _Rollout(clocks, flats, np.minimum.accumulate(rooms, axis=1))
 
     def _within(self, share: float) -> Envelope:

@@ -24,7 +24,7 @@ class ReturnWatch:
     def detour_seconds(self, context: FlightContext) -> float:
         """As last found. A new search begins when the drone has moved."""
         site, drone, asked = context.site, context.drone, self._asked_for
-        if site is None or not (site.surroundings.fences or site.surroundings.obstacles):
+        if site is None or (site.surroundings.is_open and not site.surroundings.fences):
             self._search, self._asked_for, self._seconds = None, None, 0.0
         elif self._search and self._search.done:
             search, self._search = self._search, None

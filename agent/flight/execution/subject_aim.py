@@ -38,7 +38,12 @@ def subject_in(placed: PlacedMission, context: FlightContext, ahead: float) -> S
         [frame.direction_from_local(each.tolist()) for each in motion]
     )
     east, north, up = position.tolist()
-    return SubjectState(np.array(frame.from_local((east, north, up))), velocity, acceleration)
+    position = np.array(frame.from_local((east, north, up)))
+    if ground is not None and (terrain := placed.surroundings.terrain):
+        under, onward = terrain.ground(np.array([position, position + velocity]))
+        if not math.isnan(under + onward):
+            position[UP], velocity[UP] = under, onward - under
+    return SubjectState(position, velocity, acceleration)
 
 
 class SubjectAim(SetpointSource):

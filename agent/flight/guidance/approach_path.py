@@ -87,7 +87,7 @@ def _refuse_intrusion(surroundings: Surroundings, corners: Floats) -> None:
 
 
 def _solids(surroundings: Surroundings) -> Surroundings:
-    return Surroundings(obstacles=surroundings.obstacles)
+    return Surroundings((), surroundings.obstacles, surroundings.terrain)
 
 
 def _joined(surroundings: Surroundings, start: Floats, known: Floats) -> Floats:

@@ -8,6 +8,7 @@ if that stops dead, so the drone flies higher wherever its stop would lead over 
 import contextlib
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ from planners.trajectory.piecewise import UP, Trajectory, flats_at
 from planners.world.detour import on_surface
 from planners.world.ground import LOWEST_GOAL
 from planners.world.surroundings import Surroundings
+from planners.world.terrain import Terrain
 
 TURN_SECONDS = 0.7  # in which each splice changes the velocity: a quicker one would follow noise
 
@@ -69,29 +71,45 @@ def next_splice(station: Station, template: Goal, departures: Sequence[Departure
         start[0, : UP + 1],
         bounds_within(template.limits.cruise, template.manoeuvre.speed),
     )
+    if (terrain := surroundings.terrain) and terrain.above(here[None])[0] < terrain.clearance:
+        return _climb_clear(template, terrain, departures)
     floor, ceiling = surroundings.heights()
     ceiling -= _TRACKING
     box = np.outer([-math.inf, math.inf], np.ones(3))
-    box[:, UP] = min(max(floor + _TRACKING, template.ground + LOWEST_GOAL), ceiling), ceiling
-    soon = np.array([station.position, station.position + station.velocity])
+    lowest = -math.inf if surroundings.terrain else template.ground + LOWEST_GOAL
+    box[:, UP] = min(max(floor + _TRACKING, lowest), ceiling), ceiling
+    lifted = surroundings.terrain.lifted if surroundings.terrain else np.asarray
+    soon = lifted(np.array([station.position, station.position + station.velocity]))
     place, later = _with_room(Surroundings(surroundings.fences), soon, box)
     feed_forward = _capped(later - place, bounds)
     wanted = _giving_way(feed_forward + _closing(place - here, bounds), station, here)
     wanted = _capped(wanted, bounds)
     for velocity in _choices(wanted, here - station.subject.position):
-        point = (here + _run_on(velocity, bounds)).clip(*box)
+        point = lifted((here + _run_on(velocity, bounds))[None])[0].clip(*box)
         ways = [np.array([here, point]), np.array([here, place])]
         if not (surroundings.is_open or all(map(surroundings.is_clear, ways))):
             share = math.hypot(*velocity) / max(math.hypot(*wanted), _CRAWL)
-            point = _beyond(
-                surroundings, place + share * _run_on(feed_forward, bounds), feed_forward, box
-            )
+            point = lifted((place + share * _run_on(feed_forward, bounds))[None])[0]
+            point = _beyond(surroundings, point, feed_forward, box)
         speed = max(float(np.linalg.norm(velocity)), _CRAWL)
         goal = template._replace(position=point, manoeuvre=template.manoeuvre._replace(speed=speed))
         with contextlib.suppress(RefusedError):
             found = find_splice(goal, here, departures)
             if found.trajectory and _keeps_away(found.trajectory, station):
                 return found
+    return None
+
+
+def _climb_clear(
+    template: Goal, terrain: Terrain, departures: Sequence[Departure]
+) -> Splice | None:
+    """Straight up out of the terrain's clearance, as after the take-off."""
+    here = departures[0].state[:1, : UP + 1]
+    no_lower = replace(terrain, clearance=float(terrain.above(here)[0]) - _TRACKING)
+    surroundings = replace(template.surroundings, terrain=no_lower)
+    goal = template._replace(position=terrain.lifted(here)[0], surroundings=surroundings)
+    with contextlib.suppress(RefusedError):
+        return find_splice(goal, here[0], departures)
     return None
 
 

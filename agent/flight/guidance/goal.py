@@ -147,7 +147,9 @@ def _ahead(goal: Goal, allowed: Surroundings, start: Floats) -> Floats:
 def _airspace(goal: Goal, height: float) -> Surroundings:
     """A drone that is too low or too high already may go no further that way."""
     floor, ceiling = goal.surroundings.heights()
-    floor = min(max(floor, goal.ground + NEAR_GROUND), goal.position[UP])
+    if goal.surroundings.terrain is None:
+        floor = max(floor, goal.ground + NEAR_GROUND)
+    floor = min(floor, goal.position[UP])
     return goal.surroundings.between(
         floor if height >= floor else height - _LEEWAY,
         ceiling if height <= ceiling else height + _LEEWAY,

@@ -1,12 +1,16 @@
 """Straight legs round whatever is in the way, and out of a clearance. The frame is the plan's."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from agent.flight.types.refusal import RefusedError
 from planners.base.compiled import Floats
 from planners.trajectory.piecewise import UP
 from planners.world.detour import BlockedError, detour
+from planners.world.obstacles import Intrusion
 from planners.world.surroundings import Surroundings
+from planners.world.terrain import LowPass
 
 MARGIN = 1.0  # m beyond the clearance, where there is room for it
 STEP = 0.05  # m
@@ -22,6 +26,11 @@ def way_round(
     corners, obstacles = np.array([start, goal]), surroundings.obstacles
     if surroundings.is_clear(corners):
         return corners
+    if terrain := surroundings.terrain:
+        corners = terrain.way_over(start, goal)
+        if surroundings.is_clear(corners):
+            moves = np.abs(np.diff(corners, axis=0)).max(axis=1) > 1e-6
+            return np.asarray(corners[np.append(True, moves)])
     top = corners[:, UP].max()
     if surroundings.breach(corners, with_floor=False):
         outlines = surroundings.outlines()
@@ -30,13 +39,17 @@ def way_round(
         corners = np.vstack([corners, obstacles.bounds()])
     box = np.array([corners.min(axis=0) - 3 * MARGIN, corners.max(axis=0) + 3 * MARGIN])
     # No height clears a fence's zone, so without obstacles there is nothing to climb for.
-    box[:, UP] = lowest, min(box[1, UP], surroundings.heights()[1]) if obstacles else top
+    box[:, UP] = lowest, min(box[1, UP], surroundings.heights()[1]) if obstacles or terrain else top
+    if terrain:  # a hill that is too high, or a hole in the model, may be passed on one side
+        box[:, :UP] += np.hypot(*(goal - start)[:UP]) / 2 * np.array([[-1], [1]])
     try:
         return detour(start, goal, surroundings.room, box, MARGIN, rounds=_ROUNDS)
     except BlockedError as blocked:
         code, name = "geofence", "the geofence"
         if breach := surroundings.breach(blocked.place[None], with_floor=False):
             name = f"the geofence's {breach.what}"
+        elif terrain and terrain.room(blocked.place[None])[0] <= 0:
+            code, name = "terrain", "the ground, or a hole in the terrain model"
         elif obstacles:
             code, name = "obstacle", obstacles.name_at(blocked.place)
         raise RefusedError(code, f"no {what} was found past {name}", remedy=remedy) from None
@@ -47,6 +60,11 @@ def way_out(surroundings: Surroundings, start: Floats, ground: float = 0.0) -> F
 
     The line comes no nearer to anything than its start is. Raises RefusedError.
     """
+    terrain = surroundings.terrain
+    if terrain and terrain.above(start[None])[0] < terrain.clearance:
+        above = terrain.lifted(start[None])[0]
+        if replace(surroundings, terrain=None).is_clear(np.array([start, above])):
+            return np.asarray(above)
     here, *beside = surroundings.room(start + 1e-3 * np.eye(4, 3, -1))
     if here >= 0:
         return start
@@ -54,6 +72,7 @@ def way_out(surroundings: Surroundings, start: Floats, ground: float = 0.0) -> F
     if start[UP] - ground < 1 - here:
         away[UP] = max(away[UP], 0.0)
     farthest = max(2 * obstacles.clearance if obstacles else 0.0, -here) + MARGIN
+    farthest += terrain.clearance if terrain else 0.0
     reach = np.linspace(0, farthest, min(round(farthest / STEP), 2000) + 1)
     for direction in (away / (np.linalg.norm(away) + 1e-30), np.array([0.0, 0.0, 1.0])):
         line = start + np.outer(reach, direction)
@@ -67,7 +86,7 @@ def way_out(surroundings: Surroundings, start: Floats, ground: float = 0.0) -> F
             return np.asarray(line[end])
     intrusion = surroundings.intrusion(start)
     raise RefusedError(
-        "obstacle" if intrusion else "geofence",
+        _code_of(intrusion),
         f"the drone is {intrusion or surroundings.breach(start[None], with_floor=False)}",
         remedy="fly it clear, or take off elsewhere",
     )
@@ -78,5 +97,12 @@ def refuse_unless_clear(
 ) -> None:
     breach = surroundings.breach(track, with_floor=with_floor)
     if found := breach or surroundings.intrusion(track):
-        code = "geofence" if breach else "obstacle"
-        raise RefusedError(code, f"{what} would be {found}", place=found.position, remedy=remedy)
+        raise RefusedError(
+            _code_of(found), f"{what} would be {found}", place=found.position, remedy=remedy
+        )
+
+
+def _code_of(found: object) -> str:
+    if isinstance(found, LowPass):
+        return "terrain"
+    return "obstacle" if isinstance(found, Intrusion) else "geofence"

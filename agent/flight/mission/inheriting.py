@@ -1,4 +1,4 @@
-"""A mission's obstacles and fences stay in force until the drone disarms, also for the next one."""
+"""A mission's obstacles, fences and terrain stay in force until the drone disarms."""
 
 import dataclasses
 import functools
@@ -7,10 +7,12 @@ import numpy as np
 
 from agent.flight.guidance.way_round import refuse_unless_clear
 from agent.flight.mission.placed import PlacedMission
+from planners.base.compiled import Floats
 from planners.trajectory.piecewise import UP
 from planners.vehicle.flatness import Triple
 from planners.world.obstacles import Obstacles, PlacedSolid
 from planners.world.surroundings import PlacedFence, Surroundings
+from planners.world.terrain import Terrain
 
 _LEAST_CLEARANCE = 1.0  # m that a later mission must keep from an earlier one's obstacles
 
@@ -25,7 +27,7 @@ def inherit(placed: PlacedMission, before: PlacedMission | None, position: Tripl
     earlier = [
         dataclasses.replace(each, earlier=(), inherited=None)
         for each in (*before.earlier, before)
-        if each.mission.plan.fence or each.mission.plan.obstacles
+        if each.mission.plan.fence or each.mission.plan.obstacles or each.mission.plan.terrain
         if each.mission.key != placed.mission.key
     ]
     if not earlier:
@@ -34,6 +36,7 @@ def inherit(placed: PlacedMission, before: PlacedMission | None, position: Tripl
     paths = [] if plan.follow else [placed.mission.polyline.positions, *plan.side_paths()]
     fences, warnings = list(plan.surroundings.fences), list(placed.warnings)
     obstacles = [plan.obstacles] if plan.obstacles else []
+    terrain = plan.terrain or _earlier_terrain(placed, earlier, paths)
     for each in earlier:
         theirs, name = _in_frame_of(placed, each), repr(each.mission.plan.mission_id)
         for track in (here, *paths):
@@ -54,9 +57,24 @@ def inherit(placed: PlacedMission, before: PlacedMission | None, position: Tripl
     return dataclasses.replace(
         placed,
         earlier=tuple(earlier),
-        inherited=Surroundings(tuple(fences), _together(obstacles)),
+        inherited=Surroundings(tuple(fences), _together(obstacles), terrain),
         warnings=tuple(warnings),
     )
+
+
+def _earlier_terrain(
+    placed: PlacedMission, earlier: list[PlacedMission], paths: list[Floats]
+) -> Terrain | None:
+    """For a mission that has none. It is refused if it goes too near that ground."""
+    for each in reversed(earlier):
+        if theirs := each.mission.plan.terrain:
+            to_own_frame = functools.partial(placed.frame.points_in, each.frame)
+            terrain = dataclasses.replace(theirs, to_own_frame=to_own_frame)
+            remedy = "upload it with a terrain model, as the earlier mission was"
+            for path in paths:
+                refuse_unless_clear(Surroundings(terrain=terrain), path, "the mission", remedy)
+            return terrain
+    return None
 
 
 def _in_frame_of(placed: PlacedMission, earlier: PlacedMission) -> Surroundings:

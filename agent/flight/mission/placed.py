@@ -11,7 +11,7 @@ from agent.flight.guidance.approach import approach
 from agent.flight.guidance.approach_path import ApproachPath, column_intrusion, join, search
 from agent.flight.guidance.goal import Goal, SpliceLimits
 from agent.flight.guidance.player import envelopes_of
-from agent.flight.mission import resuming
+from agent.flight.mission import levelling, resuming
 from agent.flight.mission.planned import PlannedMission, polyline_of, same_place
 from agent.flight.mission.resume_point import ResumePoint
 from agent.flight.types.airspace import OUTDOORS, Airspace
@@ -78,6 +78,16 @@ class PlacedMission:
     def ground(self) -> float:
         """The take-off point's height, in the plan's frame."""
         return self.frame.from_local(self.takeoff.position)[UP]
+
+    def ground_under(self, points: Floats) -> float:
+        """The highest, in the plan's frame. Where it is not known, it is the take-off point's."""
+        if (terrain := self.surroundings.terrain) is None:
+            return self.ground
+        return float(np.nan_to_num(terrain.ground(points.reshape(-1, 3)), nan=self.ground).max())
+
+    def relief_at(self, position: Triple) -> float:
+        """Metres by which the ground under a local position is above the take-off point."""
+        return self.ground_under(np.array(self.frame.from_local(position))) - self.ground
 
     @property
     def entry_pose(self) -> Floats:
@@ -149,6 +159,15 @@ class PlacedMission:
                 remedy="check its coordinates, or raise the max_approach setting",
             )
 
+    def check_takeoff_on_terrain(self) -> None:
+        if math.isnan(levelling.takeoff_height(self.mission, self.takeoff) or 0.0):
+            raise RefusedError(
+                "terrain",
+                f"the terrain model has a hole or its edge at the take-off point, lat "
+                f"{self.takeoff.lat:.6f}, lon {self.takeoff.lon:.6f}",
+                remedy="upload the mission again from here, or take off elsewhere",
+            )
+
     def resume_point(self, time: float, actions_done: int) -> ResumePoint:
         plan, path = self.mission.plan, self.mission.polyline
         designed = designed_times(plan.trajectory, np.array([time]))[0]
@@ -164,6 +183,7 @@ class PlacedMission:
             position=path.position_at(time),
             designed=designed / plan.trajectory.breaks[-1],
             path=self.mission.digest,
+            planned_for=self.mission.inputs.takeoff if plan.terrain else None,
             tour=plan.tour,
         )
 
@@ -184,15 +204,19 @@ def place_mission(
         # Without GPS, nothing says where that flight was from here.
         warnings += resuming.indoor_warnings(mission, takeoff, earlier) if resumed else []
         earlier = None
+    if (height := levelling.takeoff_height(mission, takeoff)) is not None:
+        amsl -= 0.0 if math.isnan(height) else height
+        warnings += levelling.warnings(mission, takeoff, height)
     if resumed and earlier is not None:
-        origin, amsl = origin or earlier.origin, resuming.level(mission, takeoff, earlier)
+        origin = origin or earlier.origin
+        amsl = resuming.level(mission, takeoff, earlier) if height is None else amsl
         resuming.check_ceiling(mission, settings, entry, amsl - takeoff.amsl)
         warnings += filter(None, [resuming.path_warning(mission, earlier)])
     elif mission.pinned and earlier is not None and not same_place(origin, takeoff.origin):
         raise RefusedError(
             "moved",
-            "the mission mixes local and geographic points, and lies about the take-off point of "
-            "its unfinished flight",
+            "the mission mixes local and geographic points, or has local ones over terrain, and "
+            "lies about the take-off point of its unfinished flight",
             remedy="resume that with `from`, or upload it again to fly it here",
         )
     ground = takeoff.position[UP] + amsl - takeoff.amsl
@@ -203,7 +227,7 @@ def place_mission(
         raise RefusedError.of(
             error.inside("the fence in the daemon's settings"), "geofence"
         ) from None
-    if earlier is not None:
+    if earlier is not None and height is None:
         warnings += resuming.move_warnings(mission, settings, takeoff, earlier, resumed=resumed)
     origin = origin or takeoff.origin
     site_fence = frame.place_fence(fence, takeoff.zero) if fence else None

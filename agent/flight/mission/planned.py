@@ -15,7 +15,7 @@ from planners.trajectory.piecewise import UP, Trajectory, flats_at, plan_times
 from planners.vehicle.description import Vehicle
 from planners.vehicle.flatness import Triple
 from planners.world.fence import Geofence
-from planners.world.geo import GeoPoint, Origin, to_local
+from planners.world.geo import Geographic, Origin, to_local
 
 GPS_DRIFT = 2.0  # m
 _POLYLINE_SAG = 0.01  # m between the path and the polyline that stands for it
@@ -57,6 +57,18 @@ class PlannedMission:
     document: bytes
     summary: bytes
     preview: bytes
+    above_sea: bool = False  # it has `amsl` heights, and no terrain model to count them from
+
+    def fits(self, inputs: PlanningInputs) -> bool:
+        """Whether it would be planned alike for these."""
+        own = self.inputs
+        if (self.pinned or self.plan.terrain) and not same_place(inputs.takeoff, own.takeoff):
+            return False
+        if self.above_sea and (altitude := inputs.takeoff_altitude) is not None:
+            planned_for = math.inf if own.takeoff_altitude is None else own.takeoff_altitude
+            if abs(altitude - planned_for) > GPS_DRIFT:
+                return False
+        return inputs._replace(takeoff=own.takeoff, takeoff_altitude=own.takeoff_altitude) == own
 
     @property
     def held_vehicle(self) -> Vehicle:
@@ -79,9 +91,10 @@ def same_place(one: Origin | None, other: Origin | None) -> bool:
     return metres_between(one, other) <= GPS_DRIFT
 
 
-def is_pinned(mission: MissionBase) -> bool:
-    points = mission.all_points()
-    return mission.origin is None and len({isinstance(point, GeoPoint) for point in points}) == 2
+def is_pinned(mission: MissionBase, *, on_terrain: bool = False) -> bool:
+    """Terrain is geographic, as some points are."""
+    kinds = {isinstance(point, Geographic) for point in mission.all_points()} or {False}
+    return mission.origin is None and False in kinds and (on_terrain or True in kinds)
 
 
 def polyline_of(trajectory: Trajectory) -> Polyline:

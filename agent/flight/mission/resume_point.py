@@ -7,6 +7,7 @@ from pydantic import BaseModel, Field
 
 from agent.flight.mission.path_digest import PathDigest, nearest_along
 from agent.flight.mission.planned import PlannedMission
+from agent.flight.types.planning_inputs import PlanningInputs
 from planners.trajectory.piecewise import plan_times
 from planners.vehicle.flatness import Triple
 from planners.world.geo import Latitude, Longitude, Origin
@@ -29,11 +30,16 @@ class ResumePoint(BaseModel, frozen=True, allow_inf_nan=False):
     position: Triple | None = None  # in the plan's frame
     designed: float | None = None  # the share of the designed time, which retiming leaves alone
     path: PathDigest | None = None
+    planned_for: Origin | None = None  # the take-off point from which a terrain's heights count
     tour: bytes | None = Field(None, exclude=True, repr=False)  # `Plan.tour`
 
     @property
     def origin(self) -> Origin:
         return Origin(lat=self.lat, lon=self.lon)
+
+    def inputs_of(self, inputs: PlanningInputs) -> PlanningInputs:
+        """With the take-off point for which the unfinished flight was planned."""
+        return inputs._replace(takeoff=self.planned_for or self.origin, takeoff_altitude=self.amsl)
 
     @property
     def on_earth(self) -> bool:

@@ -9,7 +9,7 @@ from agent.flight.types.frames import GeoReference
 from agent.flight.types.refusal import RefusedError
 from agent.flight.types.settings import FlightSettings
 from planners.trajectory.piecewise import UP
-from planners.world.geo import GeoPoint, Origin
+from planners.world.geo import Geographic, Origin
 
 _SAME_PROGRESS = 1e-4  # telemetry rounds progress to this
 _NOTICED_HEIGHT = 0.5  # m
@@ -144,7 +144,7 @@ def move_warnings(
 
     if (fence := settings.geofence) and not here:
         follows = "the fence in the daemon's settings moves with it"
-        if aside > GPS_DRIFT and not all(isinstance(each, GeoPoint) for each in fence.points()):
+        if aside > GPS_DRIFT and not all(isinstance(each, Geographic) for each in fence.points()):
             warn(f"is {aside:,.0f} m from", follows)
         if abs(rise) >= _NOTICED_HEIGHT and (fence.floor, fence.ceiling) != (None, None):
             warn(_reads(rise), follows)

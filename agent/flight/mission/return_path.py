@@ -4,6 +4,7 @@ Owners set the return height to clear what no mission lists, so no way of ours c
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -29,12 +30,13 @@ _RINGS = np.array([0, 2, 4, 7, 12, 20, 35, 60])  # m from a column that is not f
 _BEARINGS = np.exp(1j * np.linspace(0, math.tau, 12, endpoint=False))
 _LIFTS = np.array([0, 3, 8, 20])
 _STRAIGHT_TRIES = 12
+_AT_HOME = 2.0  # m
 _REMEDY = "use `goto` and `land`, or the transmitter"
 
 
 class Blockage(NamedTuple):
     words: str
-    # An obstacle or a keep-out zone. Beyond a ceiling or an outer fence, nothing is known to stand.
+    # An obstacle, a keep-out zone or the ground. Beyond other fences nothing is known to stand.
     is_solid: bool
 
 
@@ -52,13 +54,14 @@ class ReturnPath:
         self._listed = placed.surroundings.admitting(self._home[None])[0]
         self._own_fence = Surroundings().within(placed.own_fence).admitting(self._home[None])[0]
         fences = (*self._listed.fences, *self._own_fence.fences)
-        self._surroundings = Surroundings(fences, self._listed.obstacles)
+        self._surroundings = replace(self._listed, fences=fences)
 
     def blockage(self, position: Triple) -> Blockage | None:
         """What the autopilot's Return would meet in its climb, its crossing or its descent."""
         if not self._has_return:
             return Blockage("the autopilot's Return is not for a flight without GPS", is_solid=True)
-        start, listed = np.array(self._placed.frame.from_local(position)), self._listed
+        start, terrain = np.array(self._placed.frame.from_local(position)), self._listed.terrain
+        listed = replace(self._listed, terrain=None)
         height = self._crossing_height(start)
         capped = max(self._own_fence.heights()[1] - _BELOW_OWN_CEILING, start[UP])
         tracks = [
@@ -69,6 +72,11 @@ class ReturnPath:
             zone = listed.keep_out_zones().breach(track)
             if met := zone or listed.intrusion(track) or self._over_home(track[-1, UP]):
                 return Blockage(f"the autopilot's Return would be {met}", is_solid=True)
+        # A climb and a descent on the spot cannot meet the ground, however low they begin or end.
+        if terrain and math.dist(start[:UP], self._home[:UP]) > _AT_HOME:
+            passes = [low for track in tracks if (low := terrain.low_pass(track[1:]))]
+            if low := min(passes, key=lambda low: low.is_unknown, default=None):
+                return Blockage(f"the autopilot's Return would be {low}", not low.is_unknown)
         for track in tracks:
             if breach := listed.breach(track, with_floor=False):
                 return Blockage(f"the autopilot's Return would be {breach}", is_solid=False)
@@ -122,6 +130,8 @@ class ReturnPath:
 
     def _below_ceiling(self, height: float) -> float:
         ceiling = self._surroundings.heights()[1]
+        if terrain := self._surroundings.terrain:
+            height = float(terrain.lifted(_at_height(self._home, height)[None])[0, UP])
         if height > ceiling:
             return ceiling - _BELOW_CEILING
         if not self._has_return:  # no return height has to be cleared

@@ -1,17 +1,21 @@
-"""A mission's photos and video, as orders to the camera."""
+"""A mission's actions in their order: photos, video and zoom, and those for the gripper."""
 
 from agent.flight.context import FlightContext
 from agent.flight.mission.placed import PlacedMission
-from agent.flight.types.outputs import Photo, Setpoint, SwitchCommand
+from agent.flight.payload.outputs import GripperActions
+from agent.flight.types.outputs import Photo, Setpoint, SwitchCommand, Zoom
 
 
 class CameraActions:
     def __init__(self, placed: PlacedMission) -> None:
         self._plan, self._takeoff = placed.mission.plan, placed.takeoff
         self.actions_done = placed.actions_done
-        done = [action.kind for action in self._plan.actions[: placed.actions_done]]
+        self.gripper = GripperActions(placed)
+        passed = self._plan.actions[: placed.actions_done]
+        done = [action.kind for action in passed]
+        self._joined_zoom = [Zoom(act.value or 0.0) for act in passed if act.kind == "zoom"][-1:]
         self._photos = done.count("photo")
-        self._joins_a_video = [kind for kind in done if kind != "photo"][-1:] == ["video_start"]
+        self._joins_a_video = [kind for kind in done if "video" in kind][-1:] == ["video_start"]
         self._recording = False
 
     def follow(
@@ -21,6 +25,8 @@ class CameraActions:
         if self._joins_a_video:
             self._joins_a_video = False
             self._record(context, True)
+        if self._joined_zoom:
+            context.send(self._joined_zoom.pop())
         actions = self._plan.actions
         while self.actions_done < len(actions):
             action = actions[self.actions_done]
@@ -32,11 +38,16 @@ class CameraActions:
                 progress, takeoff = time / self._plan.duration, context.takeoff or self._takeoff
                 gimbal = setpoint.gimbal_pitch, setpoint.gimbal_pan
                 context.send(Photo(self._photos, progress, takeoff, *gimbal))
-            else:
+            elif action.kind == "zoom":
+                context.send(Zoom(action.value or 0.0))
+            elif action.kind == "gripper":
+                self.gripper.add(context, action)
+            elif action.kind != "servo":
                 self._record(context, action.kind == "video_start")
 
     def finish(self, context: FlightContext) -> None:
         self._record(context, False)
+        self.gripper.finish(context)
 
     def _record(self, context: FlightContext, wanted: bool) -> None:
         if wanted != self._recording:

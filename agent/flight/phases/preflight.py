@@ -77,6 +77,7 @@ def check_mission(
     """The slow checks of the plan itself. Returns the mission with the autopilot's own fence."""
     preflight.check(placed.mission.plan, drone)
     placed.check_distance(drone.position, settings.max_approach)
+    placed.check_takeoff_on_terrain()
     placed.check_site_fence()
     if own_fence is None:
         return placed

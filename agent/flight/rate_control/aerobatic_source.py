@@ -64,7 +64,7 @@ class AerobaticSource(SetpointSource):
         self._predictor: Predictor
         self._drift = Drift()
         self._needed_thrust = preflight.peak_thrust(plan)
-        self._ground = placed.ground
+        self._ground = placed.ground_under(placed.mission.polyline.positions)
         self._clock, self._waited, self._recovering_for = -_LEAD_IN, 0.0, 0.0
         self._hovering = throttle.hovering_share(plan.vehicle, control)
         self._first_error = np.zeros(3)

@@ -21,7 +21,7 @@ from planners.base.compiled import Floats
 from planners.trajectory.piecewise import UP, YAW
 from planners.vehicle.flatness import Triple
 from planners.world.fence import Fence
-from planners.world.geo import EARTH_RADIUS, GeoPoint, Origin, Point, to_geographic, to_local
+from planners.world.geo import EARTH_RADIUS, GeoPoint, Origin, to_geographic, to_local
 from planners.world.surroundings import PlacedFence
 
 
@@ -79,7 +79,7 @@ class GeoReference(NamedTuple):
         lat, lon = to_geographic(self.origin, east, north)
         return lat, lon, self.amsl + up
 
-    def place(self, point: Point, fix: "GeoReference") -> Triple:
+    def place(self, point: GeoPoint | Triple, fix: "GeoReference") -> Triple:
         """The local position of a point that counts from this place. `fix` is the latest."""
         if isinstance(point, GeoPoint):
             origin = Origin(lat=point.lat, lon=point.lon)

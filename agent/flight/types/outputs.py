@@ -56,6 +56,21 @@ class Photo(NamedTuple):
     gimbal_pan: float | None = None
 
 
+class Servos(NamedTuple):
+    """Values by number, which hold for `seconds`. Any servo without one goes to its rest."""
+
+    values: dict[int, float]
+    seconds: float = 0.0
+
+
+class Gripper(NamedTuple):
+    open: bool
+
+
+class Zoom(NamedTuple):
+    percent: float
+
+
 VehicleCommand = Mode | SwitchCommand | LiftOff
 
 
@@ -65,4 +80,4 @@ class Event(NamedTuple):
     details: dict[str, Any]
 
 
-Output = Setpoint | VehicleCommand | Photo | Event | BackgroundTask[Any]
+Output = Setpoint | VehicleCommand | Photo | Servos | Gripper | Zoom | Event | BackgroundTask[Any]

@@ -28,3 +28,4 @@ class PlanningInputs(NamedTuple):
     # Both are unknown until an autopilot is heard.
     takes_rates: bool = True
     setpoint_loss: SetpointLoss | None = None
+    takeoff_altitude: float | None = None

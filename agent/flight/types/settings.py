@@ -1,5 +1,6 @@
 """The operator's settings, which bind every mission."""
 
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -49,6 +50,18 @@ class LightOutput(Model):
         return self
 
 
+class ServoOutput(Model):
+    """One that missions may drive: ArduPilot's servo output, or PX4's actuator set 1 to 6."""
+
+    type: Literal["servo"]
+    number: Annotated[int, Field(ge=1, le=32)]
+    rest: Annotated[float, Field(ge=-1, le=1)]
+
+
+class GripperOutput(Model):
+    type: Literal["gripper"]
+
+
 class FlightSettings(Model):
     positioning: Literal["global", "local"] = Field(
         "global", description="With `local` no GPS is needed, and the defaults suit a room."
@@ -84,6 +97,20 @@ class FlightSettings(Model):
         None, description="The autopilot's system id, on a link that carries several."
     )
     light: LightOutput | None = None
+    payloads: tuple[Annotated[ServoOutput | GripperOutput, Field(discriminator="type")], ...] = (
+        Field((), description="The outputs that missions may drive.")
+    )
+    terrain: Path | None = Field(
+        None, description="A terrain model, or a folder of tiles, for missions that bring none."
+    )
+
+    @property
+    def servo_rests(self) -> dict[int, float]:
+        return {each.number: each.rest for each in self.payloads if isinstance(each, ServoOutput)}
+
+    @property
+    def has_gripper(self) -> bool:
+        return any(isinstance(each, GripperOutput) for each in self.payloads)
 
     @property
     def is_local(self) -> bool:
@@ -100,7 +127,17 @@ class FlightSettings(Model):
         return _INDOOR_DEFAULTS | given if is_local else given
 
     @model_validator(mode="after")
+    def _check_payloads(self) -> Self:
+        if len(self.servo_rests) + self.has_gripper < len(self.payloads):
+            raise ValueError("payloads: lists an output twice: keep one")
+        if self.light and self.light.output != "relay" and self.light.number in self.servo_rests:
+            raise ValueError("payloads: lists the output of the `light`: choose another")
+        return self
+
+    @model_validator(mode="after")
     def _check_positioning(self) -> Self:
+        if self.is_local and self.terrain:
+            raise ValueError('terrain: needs GPS, and positioning is "local": leave one out')
         if self.local_frame == "fixed" and not self.is_local:
             raise ValueError('local_frame: `fixed` needs positioning = "local": set that too')
         if self.is_local and self.geofence and first_geographic(self.geofence.points()):

@@ -1,15 +1,16 @@
-"""The camera, the gimbal and the light."""
+"""The camera, the gimbal, the light and the other outputs."""
 
 from agent.flight.types.drone_state import DroneState
-from agent.flight.types.outputs import Event, Photo, SwitchCommand
+from agent.flight.types.outputs import Event, Gripper, Photo, Servos, SwitchCommand, Zoom
 from agent.flight.types.photo_record import record
-from agent.flight.types.settings import LightOutput
+from agent.flight.types.settings import FlightSettings
 from agent.mavlink.firmwares import ARDUPILOT, PX4
-from agent.mavlink.payload import gimbal, shutter, video
+from agent.mavlink.payload import gimbal, outputs, shutter, video
 from agent.mavlink.payload.camera_link import CameraLink
 from agent.mavlink.port import AUTOPILOT, Port
 from agent.mavlink.telemetry import Fields
 from agent.mqtt.messages import Check
+from planners.formats.mavlink_payloads import SET_SERVO
 from planners.vehicle.description import Vehicle
 
 MESSAGES = (*gimbal.MESSAGES, *shutter.NOTICES, "COMMAND_ACK", "CAMERA_CAPTURE_STATUS")
@@ -28,7 +29,7 @@ PARAMETERS: dict[str, tuple[str, ...]] = {
 _DRIVES_A_CAMERA = ("TRIG_MODE", "CAM1_TYPE")  # if above 0
 _CAMERAS = range(100, 106)
 _ALWAYS_TRIGGERING = (2, 3)  # values of TRIG_MODE
-_SET_RELAY, _SET_SERVO, _SET_ACTUATOR = 181, 183, 187
+_SET_RELAY = 181
 _CAMERA_REMEDIES = {
     PX4.name: "For a MAVLink camera on another port, turn on forwarding for its port and for this "
     "computer's (MAV_1_FORWARD and the like); for one on a trigger output, set TRIG_MODE to 4",
@@ -58,12 +59,14 @@ class _Camera:
 class Payload:
     """The first MAVLink camera that is heard is used, or else the one that the autopilot drives."""
 
-    def __init__(self, port: Port, drone: DroneState, light: LightOutput | None) -> None:
-        self._port, self._drone, self._light = port, drone, light
+    def __init__(self, port: Port, drone: DroneState, settings: FlightSettings) -> None:
+        self._port, self._drone, self._light = port, drone, settings.light
         self.events: list[Event] = []  # emptied by whoever publishes them
         self._camera: _Camera | None = None
         self._heard_camera = 0
         self._gimbal = gimbal.GimbalClient(port, drone, self.events)
+        self._servo_numbers = list(settings.servo_rests)
+        self._outputs = outputs.PayloadOutputs(port, settings.servo_rests, self.events)
 
     def receive(self, name: str, fields: Fields, component: int, now: float) -> None:
         """Gets every message of the drone's system."""
@@ -73,6 +76,8 @@ class Payload:
             self._camera.link.note_position(fields["time_boot_ms"] / 1000, now)
         if name not in MESSAGES:
             return
+        if name == "COMMAND_ACK":
+            self._outputs.acknowledge(fields)
         self._gimbal.receive(name, fields, component, now)
         if self._camera:
             self._camera.receive(name, fields, component, now)
@@ -86,6 +91,7 @@ class Payload:
         if self._camera is None or not in_control:
             self._choose_camera()
         self._gimbal.tick(now)
+        self._outputs.tick(now, in_control=in_control)
         if self._camera:
             self._camera.tick(now, in_control)
 
@@ -103,6 +109,9 @@ class Payload:
             self._camera.video.switch(act is SwitchCommand.VIDEO_START, now)
         elif self._camera and act is SwitchCommand.VIDEO_START:
             self.events.append(video.unconfirmed(True, "PX4's trigger only takes photos"))
+
+    def drive(self, order: Servos | Gripper | Zoom, now: float) -> None:
+        self._outputs.order(order, self._heard_camera, now)
 
     def aim(self, pitch: float, now: float, pan: float | None = None) -> None:
         """Called with each setpoint."""
@@ -125,6 +134,10 @@ class Payload:
         elif self._camera and self._camera.link.component == AUTOPILOT:
             message = "the autopilot triggers it, and cannot tell whether a picture was stored"
             checks.append(Check(name="camera", level="ok", message=message))
+        beyond = set(self._servo_numbers) - set(outputs.PX4_ACTUATORS)
+        if beyond and self._port.firmware == PX4:
+            message = f"servo {min(beyond)} is not driven: PX4 has the actuator sets 1 to 6"
+            checks.append(Check(name="payloads", level="warn", message=message))
         return checks
 
     def _choose_camera(self) -> None:
@@ -139,9 +152,7 @@ class Payload:
         if (light := self._light) is None:
             return
         if light.output == "actuator":
-            # None goes out as NaN, which leaves the other five as they are.
-            values = (light.value(on) if n == light.number else None for n in range(1, 7))
-            self._port.command(_SET_ACTUATOR, *values, 0)
+            outputs.set_actuator(self._port, light.number, light.value(on))
         else:
-            command = _SET_SERVO if light.output == "servo" else _SET_RELAY
+            command = SET_SERVO if light.output == "servo" else _SET_RELAY
             self._port.command(command, light.number, light.value(on))

@@ -15,7 +15,6 @@ from planners.vehicle.limits import envelope
 from planners.vehicle.rigid_motion import Motion, heading_yaw
 from planners.verify.aerobatic import verify
 from planners.world.fence import Fence
-from planners.world.ground import ground_warnings
 from planners.world.surroundings import Surroundings
 
 # With no limit on tilt, so that an exercise runs the kernels of aerobatic plans too.
@@ -74,7 +73,7 @@ def aerobatic_plan(
     bounds, obstacles = context.envelope, context.obstacles
     # As in any full stop, a ramp may spend half the reserve.
     braking = envelope(context.vehicle, context.vehicle.limits.reserve / 2, mission.wind)
-    room_to_brake = Surroundings.of(space, obstacles)
+    room_to_brake = Surroundings.of(space, obstacles, context.terrain)
     path = motion.path(float(heading_yaw(motion.knots[0, 0, 3:])), level_pitch(bounds))
     flight = AerobaticPlan(
         mission_id=mission.id,
@@ -85,16 +84,17 @@ def aerobatic_plan(
         origin=context.origin,
         fence=context.fence,
         obstacles=obstacles,
+        terrain=context.terrain,
         actions=(),
         warnings=(
-            *ground_warnings(path),
+            *context.ground_warnings(path),
             *mission_warnings(mission, context.vehicle),
             *["aerobatics lean as they must: the gimbal may meet its stops"]
             * bounds.joints.limited,
-            *way_home_warnings(mission, path, Surroundings.of(context.fence, obstacles)),
+            *way_home_warnings(mission, path, context.surroundings),
         ),
         details={passed: times.tolist()},
-        survey=verify(motion, bounds, Surroundings.of(context.fence, obstacles)),
+        survey=verify(motion, bounds, context.surroundings),
         motion=motion,
         room_to_brake=room_to_brake,
         braking=braking,

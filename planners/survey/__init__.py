@@ -1,0 +1,1 @@
+"""Mapping surveys: lines of photos over an area or along a corridor."""

@@ -1,0 +1,1 @@
+"""Terrain models: reading them, cutting them to a mission, and flying along them."""
