@@ -3,7 +3,7 @@
     python -m benchmarks.surveys
 
 The rival flies the same lines in the same order and at the same speed, as a route that halts at
-each end. It keeps its heading, as the survey does; in the peer's column it turns its nose too.
+each end. It keeps its heading, as the survey does.
 Times are the least CPU time of three warm runs, with reading the model and with verification.
 """
 
@@ -24,13 +24,13 @@ X500 = load_vehicle("x500")
 FIELDS = 40
 
 
-def halting(flight: Plan, **heading: float) -> Plan:
+def halting(flight: Plan) -> Plan:
     at = flight.sample([action.time for action in flight.actions])
     steps = np.diff(at.position, axis=0)
     ways = steps / np.linalg.norm(steps, axis=1)[:, None].clip(1e-9)
     bends = np.linalg.norm(np.diff(ways, axis=0), axis=1) > 0.01
     ends = at.position[np.concatenate([[True], bends, [True]])]
-    waypoints = [{"position": end, **heading} for end in ends.tolist()]
+    waypoints = [{"position": end, "heading_deg": 0} for end in ends.tolist()]
     speed = float(np.linalg.norm(at.velocity, axis=1).max())
     route = {"version": 1, "id": "halting", "kind": "route", "speed": speed, "waypoints": waypoints}
     return plan(parse_mission(route), X500)
@@ -42,11 +42,9 @@ def saving(hectares: float) -> Row:
         corners = np.array(seeded_field(seed)[0])
         corners *= np.sqrt(1e4 * hectares / shapely.Polygon(corners).area)
         flight = plan(parse_mission(survey(corners)), X500)
-        rivals = halting(flight, heading_deg=0), halting(flight)
-        saved.append([1 - flight.duration / rival.duration for rival in rivals])
-    name = f"Time saved on {hectares:g} ha, median (least {min(saved)[0]:.0%})"
-    median, turning = np.median(saved, axis=0).tolist()
-    return at_least(name, median, "{:.0%}", 0.1, f"{turning:.0%}")
+        saved.append(1 - flight.duration / halting(flight).duration)
+    name = f"Time saved on {hectares:g} ha, median (least {min(saved):.0%})"
+    return at_least(name, float(np.median(saved)), "{:.0%}", 0.1)
 
 
 def growth(model: Path) -> list[Row]:

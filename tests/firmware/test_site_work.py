@@ -15,7 +15,7 @@ from tests.firmware.flight import route
 
 
 def _bank(east, north):
-    return 14 * np.exp(-(((east - 35) / 14) ** 2))
+    return 32 * np.exp(-(((east - 25) / 12) ** 2))
 
 
 @on_both
@@ -24,9 +24,9 @@ def test_a_survey_behind_a_bank_keeps_clear_of_it_there_and_back(flight, tmp_pat
     home = flight.phone.latest["telemetry"]["lat"], flight.phone.latest["telemetry"]["lon"]
     crs = f"+proj=tmerc +lat_0={home[0]} +lon_0={home[1]} +datum=WGS84"
     model = write_model(tmp_path / "bank.tif", _bank, crs, cell=2, reach=300, home=home)
-    corners = [geographic(*each, home, alt=0) for each in ((45, 0), (85, 0), (85, 16), (45, 16))]
+    corners = [geographic(*each, home, alt=0) for each in ((55, 0), (85, 0), (85, 16), (55, 16))]
     fields = survey(corners, height=16, origin={"lat": home[0], "lon": home[1]})
-    flight.phone.upload(as_written(parse_mission(fields).with_terrain(model)))
+    flight.upload(as_written(parse_mission(fields).with_terrain(model)))
     began = len(flight.station.truths)
     flight.phone.do("start")
     flight.until("flying", 90)
@@ -40,6 +40,7 @@ def test_a_survey_behind_a_bank_keeps_clear_of_it_there_and_back(flight, tmp_pat
     ways = [each["way"] for each in flight.events if each["event"] == "return"]
     print(f"At least {heights.min():.1f} m above the model's ground; returned by {ways}")
     assert heights.min() > 3.5
+    assert ways == ["own"]
 
 
 @on_both
@@ -58,7 +59,7 @@ def test_a_servo_works_between_its_waypoints_and_rests_at_a_stop(own_flight):
             {"type": "gripper", "open": True},
         ],
     }
-    wiring = {"PWM_MAIN_FUNC6": 306} if station.firmware.name == "px4" else {}
+    wiring = {"PWM_MAIN_FUNC6": 306} if station.firmware.name == "PX4" else {}
     with station.parameters(**wiring):
         station.stream(mavlink.MAVLINK_MSG_ID_SERVO_OUTPUT_RAW, 0.1)
         flight.start(mission)
