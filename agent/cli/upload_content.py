@@ -30,7 +30,7 @@ class UploadContent:
         if len(data) > _MAX_FILE_BYTES:
             raise CommandError(f"{file} is over {_MAX_FILE_BYTES / 1e6:.0f} MB: split the mission")
         content = {"name": printable(file.name), "base64": base64.b64encode(data).decode()}
-        self._payload, self._terrain = {"file": content, **options}, terrain
+        self.payload, self._terrain = {"file": content, **options}, terrain
         self._mission = mission = _naming_files(file, data, options, terrain)
         if mission is None:
             return
@@ -38,14 +38,12 @@ class UploadContent:
             self._terrain = file.parent / mission.terrain_name
         with passing_on_refusals():
             self._mission = mission.with_files(file.parent)
-        self._payload = _within_limit(
-            self._mission, "mesh", "simplify it, or save it as binary PLY"
-        )
+        self.payload = _within_limit(self._mission, "mesh", "simplify it, or save it as binary PLY")
 
     async def send(self, client: "Client") -> dict[str, Any]:
         """The part of a terrain model that goes along reaches to where the drone is."""
         if self._mission is None or self._terrain is None:
-            return await client.upload(**self._payload)
+            return await client.upload(**self.payload)
         from planners.world.geo import Origin
 
         await client.until(lambda: "telemetry" in client.latest, _TELEMETRY_WAIT)

@@ -255,7 +255,9 @@ def _behind_a_long_zone(**extra):
     return round_the_back(geofence=fence, **extra) | {"waypoints": waypoints}
 
 
-def test_the_battery_counts_the_real_way():
+def test_the_battery_counts_the_real_way(monkeypatch):
+    # Each search round this zone takes a second. Fewer of them only make the estimate older.
+    monkeypatch.setattr("agent.flight.execution.return_watch._MOVE", 40.0)
     rig = Rig(settings={"endurance": 600}, endurance=600, battery=85)
     rig.fly(_behind_a_long_zone(), partial=True)
     rig.until("holding")
