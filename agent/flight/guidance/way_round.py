@@ -1,5 +1,6 @@
 """Straight legs round whatever is in the way, and out of a clearance. The frame is the plan's."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -10,12 +11,13 @@ from planners.trajectory.piecewise import UP
 from planners.world.detour import BlockedError, detour
 from planners.world.obstacles import Intrusion
 from planners.world.surroundings import Surroundings
-from planners.world.terrain import LowPass
+from planners.world.terrain import LowPass, Terrain
 
 MARGIN = 1.0  # m beyond the clearance, where there is room for it
 STEP = 0.05  # m
 
 _ROUNDS = 5  # of the search, for which the operator waits
+_BENDS = (0.1, -0.1, 0.25, -0.25, 0.5, -0.5)  # of the distance
 _WAVER = 0.02  # m by which a way out may come nearer than it began
 
 
@@ -27,10 +29,12 @@ def way_round(
     if surroundings.is_clear(corners):
         return corners
     if terrain := surroundings.terrain:
+        for way in _ways_over(terrain, start, goal):
+            if surroundings.is_clear(way):
+                return np.asarray(
+                    way[np.append(True, np.abs(np.diff(way, axis=0)).max(axis=1) > 1e-6)]
+                )
         corners = terrain.way_over(start, goal)
-        if surroundings.is_clear(corners):
-            moves = np.abs(np.diff(corners, axis=0)).max(axis=1) > 1e-6
-            return np.asarray(corners[np.append(True, moves)])
     top = corners[:, UP].max()
     if surroundings.breach(corners, with_floor=False):
         outlines = surroundings.outlines()
@@ -49,10 +53,20 @@ def way_round(
         if breach := surroundings.breach(blocked.place[None], with_floor=False):
             name = f"the geofence's {breach.what}"
         elif terrain and terrain.room(blocked.place[None])[0] <= 0:
-            code, name = "terrain", "the ground, or a hole in the terrain model"
+            code, name = "terrain", "the ground, or a hole in the terrain model,"
+            name += f" at east {blocked.place[0]:.0f}, north {blocked.place[1]:.0f} m"
         elif obstacles:
             code, name = "obstacle", obstacles.name_at(blocked.place)
         raise RefusedError(code, f"no {what} was found past {name}", remedy=remedy) from None
+
+
+def _ways_over(terrain: Terrain, start: Floats, goal: Floats) -> Iterator[Floats]:
+    """Straight, and then bent ever further to one side, as round a hole in the model."""
+    yield terrain.way_over(start, goal)
+    east, north, _ = goal - start
+    for share in _BENDS:
+        middle = terrain.lifted(((start + goal) / 2 + share * np.array([-north, east, 0]))[None])[0]
+        yield np.vstack([terrain.way_over(start, middle), terrain.way_over(middle, goal)])
 
 
 def way_out(surroundings: Surroundings, start: Floats, ground: float = 0.0) -> Floats:

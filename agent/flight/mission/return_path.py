@@ -120,7 +120,8 @@ class ReturnPath:
         full = self._home[UP] + self._profile.height
         height = self._below_ceiling(max(self._crossing_height(start), full))
         top, end = self._free_above(start, height), _at_height(self._home, height)
-        if self._over_home(height) or surroundings.room(end[None])[0] <= 0:
+        # Near a hole the terrain vouches for no room, but the height above home is clear of it.
+        if self._over_home(height) or replace(surroundings, terrain=None).room(end[None])[0] <= 0:
             last = self._hand_over_point()
             descent = self._leg(self._free_above(last, height), last, last[UP])
         else:

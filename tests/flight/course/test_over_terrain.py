@@ -138,3 +138,14 @@ def test_an_upload_cannot_name_a_file_on_the_drone(tmp_path):
     rig = rig_over(tmp_path, ridge)
     with pytest.raises(RefusedError, match=r"terrain\.file"):
         rig.upload(line(height=60, terrain={"file": str(tmp_path / "model.tif")}))
+
+
+def test_the_approach_and_the_way_home_go_round_a_hole_in_the_model(tmp_path):
+    rig = rig_over(
+        tmp_path, lambda east, north: np.where(np.hypot(east - 35, north) < 8, np.nan, 0)
+    )
+    rig.upload(route([70, -3, 8], [70, 3, 8], on_finish="return"))
+    rig.do("start")
+    rig.until("flying")
+    land_at_home(rig)
+    assert min(np.hypot(each.position[0] - 35, each.position[1]) for each in rig.track) > 8
