@@ -242,8 +242,8 @@ class Draft:
             raise MissionError(
                 "the height is above the terrain, and Skyrail has no terrain data",
                 field=where,
-                remedy="give a model with `terrain`, or `flat_terrain` if the ground is everywhere "
-                "level with the take-off point",
+                remedy="give `flat_terrain` if the ground is everywhere level with the take-off "
+                "point, or else a model with `terrain`",
             )
         self.warn("", "heights above the terrain are flown as heights above the take-off point")
 

@@ -40,7 +40,7 @@ def read(root: Element, draft: Draft) -> Fields:
             e.tag == "networklink" for e in found
         )
         raise MissionError(
-            f"has no path, track, tour or area; points are not flown, so draw a path{links}"
+            f"has no path, track or tour, and no area; points are not flown, so draw a path{links}"
         )
     if len(flights) > 1:
         raise MissionError(

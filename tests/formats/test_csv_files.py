@@ -186,7 +186,7 @@ def test_a_height_with_unit_and_reference_in_one_bracket():
     table = "lat,lon,{}\n47.1,8.2,1500\n47.101,8.2,1600\n".format
     mission = read(table("Alt (ft MSL)"), takeoff_altitude=400)
     assert [place[2] for place in places(mission)] == pytest.approx([57.2, 87.68])
-    with pytest.raises(MissionError, match="or `flat_terrain`"):
+    with pytest.raises(MissionError, match="give `flat_terrain`"):
         read(table("height [AGL m]"))
     with pytest.raises(MissionError, match="names two references"):
         read(table("alt_agl (m MSL)"))

@@ -103,7 +103,7 @@ def test_a_lookat_gives_the_target_and_a_bounce_stops():
 @pytest.mark.parametrize(
     ("inside", "message"),
     [
-        ([POINT], "no path, track, tour or area"),
+        ([POINT], "no path, track or tour"),
         (
             [xml("NetworkLink", xml("Link", href="other.kml"))],
             "links to other files are never followed",
