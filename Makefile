@@ -19,7 +19,7 @@ BENCHMARKS := shots routes surveys agile sketch scan splices simulator dashboard
 CHECKS := check-install check-aarch64 check-packages
 
 .PHONY: demo install kernels test-tools schemas lint test test-corpus test-stops campaign mutants
-.PHONY: replay test-surveys test-splices test-px4 test-ardupilot bench bench-daemon $(BENCHMARKS:%=bench-%) $(CHECKS)
+.PHONY: replay test-surveys test-splices test-px4 test-ardupilot bench bench-daemon bench-links $(BENCHMARKS:%=bench-%) $(CHECKS)
 
 demo: install
 	$(BIN)/skyrail demo $(ARGS)
@@ -110,5 +110,5 @@ bench-scan: install
 bench-sketch: install
 	$(BENCH) benchmarks.sketches $(ARGS)
 
-bench-dashboard bench-daemon: bench-%: install test-tools
+bench-dashboard bench-daemon bench-links: bench-%: install test-tools
 	$(BIN)/python -m benchmarks.$* $(ARGS)

@@ -10,12 +10,12 @@ from pathlib import Path
 
 import structlog
 
+from agent.client import Drone
 from agent.errors import SetupError
 from agent.mavlink.autopilot import Autopilot
 from agent.mavlink.checklist import checklist
 from agent.mavlink.connection import MavsdkConnection
-from agent.mqtt.client import Client
-from agent.mqtt.messages import Check
+from agent.mqtt.reports import Check
 from agent.settings import Settings
 from planners import MissionError, load_vehicle
 from planners.vehicle.description import Vehicle
@@ -34,18 +34,15 @@ async def examine(settings: Settings) -> list[Check]:
     except MissionError as error:
         return [*checks, Check(name="vehicle", level="fail", message=str(error))]
     try:
-        async with Client(settings.parse_broker(), settings.id).connected() as client:
-            checks.append(Check(name="broker", level="ok", message=str(client.broker)))
+        async with Drone(settings.parse_broker(), settings.id) as client:
+            checks.append(Check(name="broker", level="ok", message=client.broker))
             if await client.is_online():
                 try:
-                    await client.require_one_daemon()
+                    own = await client.check()
                 except SetupError as error:
                     return [*checks, Check(name="daemon", level="fail", message=str(error))]
-                reply = await client.command("check")
-                checks.append(
-                    Check(name="daemon", level="ok", message=f"running: {reply['state']}")
-                )
-                return checks + [Check.model_validate(each) for each in reply["checks"]]
+                running = f"running: {client.state and client.state.state}"
+                return [*checks, Check(name="daemon", level="ok", message=running), *own]
     except SetupError as error:
         checks.append(Check(name="broker", level="fail", message=str(error)))
     try:

@@ -4,10 +4,18 @@ import contextlib
 import ctypes
 import os
 import signal
+import sys
 from pathlib import Path
 
 _PR_SET_PDEATHSIG = 1
 _BACKGROUND_NICENESS = 10
+
+
+def python_command(module: str, *arguments: str) -> tuple[list[str], dict[str, str]]:
+    """With the environment in which it finds this very package."""
+    paths = [os.environ.get("PYTHONPATH"), str(Path(__file__).parents[1])]
+    variables = {"PYTHONPATH": os.pathsep.join(filter(None, paths)), "OPENBLAS_NUM_THREADS": "1"}
+    return [sys.executable, "-P", "-m", module, *arguments], {**os.environ, **variables}
 
 
 def end_with_parent(by: signal.Signals = signal.SIGTERM) -> None:

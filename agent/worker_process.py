@@ -11,10 +11,9 @@ import signal
 import subprocess
 import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
-from agent.processes import end_with_parent, resident_megabytes, run_in_background
+from agent.processes import end_with_parent, python_command, resident_megabytes, run_in_background
 
 
 class WorkerEndedError(Exception):
@@ -27,7 +26,7 @@ class WorkerProcess:
     """Runs `python -m module`. Whenever an exchange is cut short, the process is ended."""
 
     def __init__(self, module: str, *arguments: str) -> None:
-        self._command = [sys.executable, "-P", "-m", module, *arguments]
+        self._module = module, *arguments
         self._process: subprocess.Popen[bytes] | None = None
 
     @property
@@ -41,16 +40,12 @@ class WorkerProcess:
     def start(self) -> None:
         """Raises OSError."""
         self.close()
-        paths = [os.environ.get("PYTHONPATH"), str(Path(__file__).parents[1])]
-        variables = {
-            "PYTHONPATH": os.pathsep.join(filter(None, paths)),
-            "OPENBLAS_NUM_THREADS": "1",
-        }
+        command, environment = python_command(*self._module)
         self._process = subprocess.Popen(
-            self._command,
+            command,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | variables,
+            env=environment,
             process_group=0,  # Ctrl-C is for the parent, which may have a flight to end first
         )
 

@@ -57,6 +57,16 @@ channels:
       command:
         payload:
           $ref: ./schemas/command.json
+  log_request:
+    address: skyrail/v1/{id}/log_request
+    description: Asks for the list of flight logs, or for a piece of one.
+    parameters:
+      id:
+        $ref: '#/components/parameters/id'
+    messages:
+      log_request:
+        payload:
+          $ref: ./schemas/log_request.json
   reply:
     address: skyrail/v1/{id}/reply
     description: The answer to the request of the same `id`. A repeat gets it again.
@@ -89,7 +99,7 @@ channels:
           $ref: ./schemas/plan.json
   telemetry:
     address: skyrail/v1/{id}/telemetry
-    description: Ten times a second. Its `time` is a command's `as_of`.
+    description: At `telemetry_rate` or less. Its `time` is a command's `as_of`.
     parameters:
       id:
         $ref: '#/components/parameters/id'
@@ -107,6 +117,16 @@ channels:
       event:
         payload:
           $ref: ./schemas/event.json
+  log_data:
+    address: skyrail/v1/{id}/log_data
+    description: The answer to the `log_request` of the same `id`.
+    parameters:
+      id:
+        $ref: '#/components/parameters/id'
+    messages:
+      log_data:
+        payload:
+          $ref: ./schemas/log_data.json
   online:
     address: skyrail/v1/{id}/online
     description: Whether the daemon is at its broker. Its last will.
@@ -152,6 +172,17 @@ operations:
     reply:
       channel:
         $ref: '#/channels/reply'
+  log_request:
+    action: receive
+    channel:
+      $ref: '#/channels/log_request'
+    bindings:
+      mqtt:
+        qos: 1
+        retain: false
+    reply:
+      channel:
+        $ref: '#/channels/log_data'
   reply:
     action: send
     channel:
@@ -188,6 +219,14 @@ operations:
     action: send
     channel:
       $ref: '#/channels/event'
+    bindings:
+      mqtt:
+        qos: 1
+        retain: false
+  log_data:
+    action: send
+    channel:
+      $ref: '#/channels/log_data'
     bindings:
       mqtt:
         qos: 1

@@ -21,13 +21,15 @@ _REQUESTS = {
         "What causes motion must echo the `token` of the latest state, and expires by its `as_of`. "
         "A stop never expires, and acts however often it is repeated.",
     ),
+    "log_request": ("log_request", "Asks for the list of flight logs, or for a piece of one."),
 }
 _REPORTS = {
     "reply": ("reply", "The answer to the request of the same `id`. A repeat gets it again."),
     "state": ("state", "Sent at each change, with a new token."),
     "plan": ("plan", "The loaded plan, with a preview to draw, cut to the broker's size limit."),
-    "telemetry": ("telemetry", "Ten times a second. Its `time` is a command's `as_of`."),
+    "telemetry": ("telemetry", "At `telemetry_rate` or less. Its `time` is a command's `as_of`."),
     "event": ("event", "Photos, warnings, failsafes and the end of a mission."),
+    "log_data": ("log_data", "The answer to the `log_request` of the same `id`."),
 }
 _SERVERS = {
     "local": ("mqtt", "127.0.0.1:1883", "password"),
@@ -53,7 +55,11 @@ def _asyncapi() -> dict[str, Any]:
     for name, (schema, purpose) in (_REQUESTS | _REPORTS).items():
         channels[name] = _channel(name, purpose, {"$ref": f"./schemas/{schema}.json"})
         if name in _REQUESTS:
-            reply = {"channel": {"$ref": "#/channels/reply"}}
+            reply = {
+                "channel": {
+                    "$ref": f"#/channels/{'log_data' if name == 'log_request' else 'reply'}"
+                }
+            }
             operations[name] = _operation(name, "receive", 1, retain=False) | {"reply": reply}
         else:
             letter = OutgoingMessage(name, b"")

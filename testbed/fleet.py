@@ -23,11 +23,12 @@ class Crowd:
     """`commands` holds (drone, command) as received. Drones in `deaf` ignore theirs.
 
     `telemetry` and `replies` hold, by drone, keys to add to those. With none, a drone reports as
-    the first release does. One whose `replies` are None obeys without an answer.
+    the first release does. One whose `replies` are None obeys without an answer. One that is
+    `alone` hears no other drone's commands.
     """
 
-    def __init__(self, port, count):
-        self.names = [f"drone-{n + 1}" for n in range(count)]
+    def __init__(self, port, count, first=1, alone=False):
+        self.names = [f"drone-{first + n}" for n in range(count)]
         self.commands, self.deaf, self.mute, self.tokens = [], set(), set(), {}
         self.telemetry, self.replies = {}, {}
         self._states, self._closed = {}, threading.Event()
@@ -35,7 +36,7 @@ class Crowd:
         self._mqtt.on_message = self._obey
         self._mqtt.connect("127.0.0.1", port)
         self._mqtt.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self._mqtt.subscribe("skyrail/v1/+/command", 1)
+        self._mqtt.subscribe(f"skyrail/v1/{self.names[0] if alone else '+'}/command", 1)
         self._mqtt.loop_start()
         for name in self.names:
             self.publish(name, "plan", PLAN, retain=True)

@@ -1,5 +1,6 @@
 """`skyrail goto` and `skyrail subject`."""
 
+import asyncio
 import contextlib
 import math
 import sys
@@ -11,13 +12,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from agent.cli.failure import CommandError, passing_on_refusals
-from agent.cli.ground import Reply, ask, move
+from agent.cli.ground import converse, move
 from agent.cli.options import IdOption
 from agent.mqtt.topics import DEFAULT_ID
 
 if TYPE_CHECKING:
+    from agent.client import Drone
     from agent.mqtt.broker import Broker
-    from agent.mqtt.client import Client
     from agent.tracks.recording import Recording
 
 _LOCAL = "Metres east, north and up of the take-off point."
@@ -46,9 +47,9 @@ def goto(
         raise CommandError("give the goal either as E,N,U or with all of --lat, --lon and --alt")
     if not all(map(math.isfinite, (*given, speed or 0))):
         raise CommandError("--lat, --lon, --alt and --speed should be finite numbers")
-    goal = geographic if position is None else _local(position, "the goal")
-    aim = {} if look_at is None else {"look_at": _local(look_at, "--look-at")}
-    move(broker, drone, "goto", position=goal, **aim, **({} if speed is None else {"speed": speed}))
+    goal: Any = geographic if position is None else _local(position, "the goal")
+    aim = None if look_at is None else _local(look_at, "--look-at")
+    move(broker, drone, lambda client: client.goto(goal, look_at=aim, speed=speed))
 
 
 def _local(text: str, name: str) -> list[float]:
@@ -85,12 +86,12 @@ def subject(
         raise CommandError(f"{file} cannot be read as a GPX track or a flight log")
     start = None if here is None else _local(here, "--begin-at")
     with contextlib.suppress(KeyboardInterrupt):
-        ask(broker, drone, lambda client: _play(client, recording, rate, scale, start))
+        converse(broker, drone, lambda client: _play(client, recording, rate, scale, start))
 
 
 async def _play(
-    client: "Client", recording: "Recording", rate: float, scale: float, start: list[float] | None
-) -> Reply:
+    client: "Drone", recording: "Recording", rate: float, scale: float, start: list[float] | None
+) -> None:
     from scipy.interpolate import PchipInterpolator
 
     from planners.world.geo import to_geographic
@@ -99,30 +100,16 @@ async def _play(
     path = PchipInterpolator(
         (clock - clock[0]) / scale, places if start is None else places - places[0] + start
     )
-    refusals: list[Reply] = []
-
-    def note(name: str, payload: Any) -> None:
-        # A report that crosses a change of state has the old token, and the next one mends that.
-        ours = name == "reply" and payload.get("id") == tag
-        if ours and payload["error"]["code"] != "bad_token":
-            refusals.append(payload)
-
-    tag = f"subject-{time.time_ns()}"
-    client.listeners.append(note)
-    await client.token()
-    await client.until(lambda: "telemetry" in client.latest, 1.0)
     print(f"Playing {path.x[-1]:.0f} s of track.", file=sys.stderr)
     began, sequence = time.monotonic(), 0
-    while not refusals and (played := time.monotonic() - began) <= path.x[-1]:
+    while (played := time.monotonic() - began) <= path.x[-1]:
         position = east, north, up = path(played).tolist()
         if start is None and recording.origin is not None:
             lat, lon = to_geographic(recording.origin, east, north)
             position = {"lat": lat, "lon": lon, "alt": up}
         sequence += 1
-        velocity = path(played, 1).tolist()
-        await client.report_subject(id=tag, position=position, velocity=velocity, sequence=sequence)
-        await client.until(lambda: refusals, max(began + sequence / rate - time.monotonic(), 0))
-    return refusals[0] if refusals else {"ok": True}
+        await client.subject(position, velocity=path(played, 1).tolist())
+        await asyncio.sleep(began + sequence / rate - time.monotonic())
 
 
 COMMANDS: dict[str, Callable[..., None]] = {"goto": goto, "subject": subject}

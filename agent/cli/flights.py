@@ -1,19 +1,29 @@
 """`skyrail flights`."""
 
+import enum
 import json
 import sys
+import tempfile
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from agent.cli import options
 from agent.cli.failure import CommandError
-from agent.cli.outputs import check_outputs
+from agent.cli.outputs import check_outputs, write_text
 from agent.cli.terminal import printable, warn
-from agent.errors import SetupError
+
+if TYPE_CHECKING:
+    from agent.mqtt.broker import Broker
 
 _ROW = "{:>4}  {:<20}  {:>7}  {:<10}  {:>15}  {}"
+
+
+class Part(enum.StrEnum):
+    TRACK = "track"
+    PHOTOS = "photos"
 
 
 def flights(
@@ -39,83 +49,110 @@ def flights(
     field_of_view: Annotated[
         float, typer.Option(help="The camera's, horizontally, in degrees.")
     ] = 80.0,
+    export: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Write the track and the photos: .csv, .gpx, .geojson, .kml."
+        ),
+    ] = None,
+    only: Annotated[
+        Part | None, typer.Option(help="Export only the track, or only the photos.")
+    ] = None,
+    save: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Keep a copy of the log, as in 3.mcap.")
+    ] = None,
     drone: options.IdSetting = None,
     state_dir: options.StateDirSetting = None,
     config: options.ConfigSetting = None,
     as_json: options.JsonOption = False,
+    broker: "Broker | None" = None,
 ) -> None:
-    """List the recorded flights, or show one."""
+    """List the recorded flights, or show one. With --broker, those on the drone."""
+    from agent.cli.flight_sources import DroneLogs, LocalLogs, reviewed
     from agent.settings import load_settings
-    from agent.storage.flight_log import logs_in
     from agent.storage.store import FLIGHTS
 
-    folder = load_settings(config, id=drone, state_dir=state_dir).state_folder / FLIGHTS
-    logs = logs_in(folder)
-    if photos is not None:
-        if "," in (flight or "") and (plot is not None or as_json):
-            raise typer.BadParameter("--plot and --json take one flight", param_hint="FLIGHT")
-        from agent.cli.flight_photos import export_photos
-
-        chosen = [_choose(each, logs, folder) for each in (flight or "last").split(",")]
-        print(export_photos(chosen, photos, images, field_of_view), file=sys.stderr)
-        if plot is None and not as_json:
-            return
-    elif images is not None:
+    settings = load_settings(config, id=drone, state_dir=state_dir)
+    joins = photos is not None or export is not None
+    wanted = (flight or "last").split(",") if joins else [flight or "last"]
+    if len(wanted) > 1 and (plot or save or as_json):
+        raise typer.BadParameter("--plot, --save and --json take one flight", param_hint="FLIGHT")
+    if images is not None and photos is None:
         raise typer.BadParameter("needs --photos", param_hint="--images")
-    if flight is None and plot is None:
-        _list(logs, folder, as_json)
-        return
-    path = _choose(flight or "last", logs, folder)
-    check_outputs([path], plot=plot)
-    found = _review(path)
-    if plot is not None:
-        from agent.plots.flight import write_plot
+    if only is not None and export is None:
+        raise typer.BadParameter("needs --export", param_hint="--only")
+    check_outputs([], plot=plot, export=export, save=save)
+    write_export = export and _exporter(export, only)
+    with tempfile.TemporaryDirectory() as scratch:
+        source = (
+            DroneLogs(broker, settings.id, Path(scratch))
+            if broker
+            else LocalLogs(settings.state_folder / FLIGHTS)
+        )
+        if not (flight or plot or save or joins):
+            _list(source.listed(), source.place, as_json)
+            return
+        paths = list(dict.fromkeys(source.get(each, save) for each in dict.fromkeys(wanted)))
+        check_outputs(paths, plot=plot, export=export)
+        if write_export:
+            write_export(paths)
+        if photos is not None:
+            from agent.cli.flight_photos import export_photos
 
-        write_plot(path, found, plot)
+            print(export_photos(paths, photos, images, field_of_view), file=sys.stderr)
+        if joins and plot is None and not as_json:
+            return
+        found = reviewed(paths[0])
+        if plot is not None:
+            from agent.plots.flight import write_plot
+
+            write_plot(paths[0], found, plot)
+    if broker and not save:
+        found["file"] = None
     print(json.dumps(found, indent=2) if as_json else printable(_describe(found)))
 
 
-def _list(logs: dict[int, Path], folder: Path, as_json: bool) -> None:
-    reviews = []
-    for number, path in logs.items():
-        try:
-            reviews.append({"number": number, **_review(path)})
-        except SetupError as damage:
-            warn(str(damage))
+def _exporter(file: Path, only: Part | None) -> Callable[[list[Path]], None]:
+    from agent.storage.flight_export import WRITERS, Flown, read_flown
+
+    if (writer := WRITERS.get(file.suffix.lower())) is None:
+        raise CommandError(f"--export: {file} should end in one of {', '.join(WRITERS)}")
+
+    def write(logs: list[Path]) -> None:
+        flights = []
+        for flown, doubts in map(read_flown, logs):
+            warn(*doubts)
+            track = [] if only == Part.PHOTOS else flown.track
+            flights.append(Flown(flown.name, track, [] if only == Part.TRACK else flown.photos))
+        write_text(writer(flights), file)
+        points, photos = (sum(len(getattr(each, part)) for each in flights) for part in Part)
+        print(
+            printable(f"{points} points of track and {photos} photos, in {file}"), file=sys.stderr
+        )
+
+    return write
+
+
+def _list(reviews: list[dict[str, Any]], place: str, as_json: bool) -> None:
+    """Of a log that is not compressed, a drone tells only the number, the time and the size."""
     if as_json:
         print(json.dumps(reviews, indent=2))
     elif not reviews:
-        print(f"No flights in {folder}.")
+        print(printable(f"No flights {place}."))
     else:
         print(_ROW.format("", "began", "seconds", "got", "error mean, max", "mission"))
         for each in reviews:
-            error = each["tracking_error"]
+            error = each.get("tracking_error")
             errors = f"{error['mean']:.2f}, {error['max']:.2f} m" if error else ""
-            cells = (each["number"], each["began"] or "", f"{each['seconds']:.0f}", _got(each))
-            mission = (each["mission_id"] or "") + " (damaged)" * bool(each["damage"])
-            print(printable(_ROW.format(*cells, errors, mission)))
-
-
-def _choose(flight: str, logs: dict[int, Path], folder: Path) -> Path:
-    if flight == "last" and logs:
-        return logs[max(logs)]
-    if by_number := [path for number, path in logs.items() if str(number) == flight.lstrip("0")]:
-        return by_number[0]
-    if flight == "last" or flight.isdecimal():
-        raise CommandError(f"no such flight in {folder}: check --state-dir and --id")
-    return Path(flight)
-
-
-def _review(path: Path) -> dict[str, Any]:
-    from agent.storage.review import review
-
-    try:
-        found = review(path)
-    except (KeyError, TypeError):
-        raise SetupError(f"{path} is an MCAP file, but not one of Skyrail's flight logs") from None
-    if found["damage"]:
-        warn(f"{path} {found['damage']}")
-    return found
+            known = (f"{each['seconds']:.0f}", _got(each)) if "seconds" in each else ("", "")
+            notes: list[Any] = [
+                each.get("mission_id"),
+                each.get("damage") and "(damaged)",
+                "size" in each
+                and f"({each['size'] / 1e6:.1f} MB{', open' * (not each['closed'])})",
+            ]
+            cells = each["number"], each["began"] or "", *known, errors
+            print(printable(_ROW.format(*cells, " ".join(filter(None, notes)))))
 
 
 def _got(found: dict[str, Any]) -> str:

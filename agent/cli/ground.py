@@ -6,11 +6,10 @@ import json
 import math
 import sys
 from collections.abc import Awaitable, Callable
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 import typer
 
-from agent.cli.failure import CommandError
 from agent.cli.options import (
     AltitudeOption,
     FlatTerrainOption,
@@ -23,14 +22,15 @@ from agent.cli.options import (
 from agent.cli.plan_text import describe
 from agent.cli.status_text import StatusPrinter
 from agent.cli.terminal import printable, warn
-from agent.cli.upload_content import UploadContent
 from agent.mqtt.topics import DEFAULT_ID
 
 if TYPE_CHECKING:
+    from agent.client import Drone, Reply
     from agent.mqtt.broker import Broker
-    from agent.mqtt.client import Client
 
-Reply = dict[str, Any]
+T = TypeVar("T")
+
+_STILL_TRYING = 6.0  # s
 
 
 def upload(
@@ -44,16 +44,27 @@ def upload(
     terrain: TerrainOption = None,
 ) -> None:
     """Send a mission to the drone, which plans it. It does not start. Ctrl-C cancels."""
-    heights = {"altitude": altitude, "takeoff_altitude": takeoff_altitude}
-    content = UploadContent(file, {"flat_terrain": flat_terrain, **heights}, terrain)
-    reply = ask(broker, drone, content.send, _show_planning)
+    from agent.client.upload_content import read_upload
+
+    async def send(client: "Drone") -> Any:
+        return await client.upload(
+            file,
+            flat_terrain=flat_terrain,
+            altitude=altitude,
+            takeoff_altitude=takeoff_altitude,
+            terrain=terrain,
+        )
+
+    read_upload(file)  # so that a bad name is told also where there is no broker
+    summary = converse(broker, drone, send, _show_planning)
+    warn(*summary.reply.warnings or ())
     if as_json:
-        print(json.dumps(reply["summary"], indent=2))
-    elif reply["summary"]:
-        print(printable(describe(reply["summary"])))
+        print(json.dumps(summary or None, indent=2))
+    elif summary:
+        print(printable(describe(summary)))
     else:
         print("Accepted. The broker's size limit leaves out the plan's summary and its warnings.")
-    if reply["queued"]:
+    if summary.reply.queued:
         print("It will be loaded when the running mission has ended.", file=sys.stderr)
 
 
@@ -78,16 +89,17 @@ def start(
 ) -> None:
     """Take off if need be, fly to the first point, and fly the loaded mission."""
     try:
-        begin = progress if progress in (None, "saved") else float(progress)
+        begin: float | Literal["saved"] | None = (
+            None if progress is None else "saved" if progress == "saved" else float(progress)
+        )
     except ValueError:
         raise typer.BadParameter("should be a number or `saved`", param_hint="--from") from None
-    # An older daemon would refuse the key.
-    move(broker, drone, "start", partial=partial, **{"from": begin}, **{"now": True} if now else {})
+    command(broker, drone, lambda client: client.start(from_=begin, partial=partial, now=now))
 
 
 def resume(broker: "Broker", drone: IdOption = DEFAULT_ID) -> None:
     """Go on after a stop, or back to the mission after a `goto`."""
-    move(broker, drone, "resume")
+    command(broker, drone, lambda client: client.resume())
 
 
 def speed(
@@ -99,9 +111,9 @@ def speed(
     if math.isnan(scale):
         raise typer.BadParameter("should be a number", param_hint="SCALE")
     if scale == 0:
-        COMMANDS["stop"](broker, drone)
+        stop(broker, drone)
     else:
-        move(broker, drone, "speed", scale=scale)
+        move(broker, drone, lambda client: client.speed(scale))
 
 
 def watch(
@@ -114,71 +126,106 @@ def watch(
     ] = False,
 ) -> None:
     """Show state, telemetry and events until interrupted."""
+    from agent.client import Drone, DroneOffline
 
     def print_json(name: str, payload: Any) -> None:
         print(json.dumps({"topic": name, "payload": payload}), flush=True)
 
-    async def follow(client: "Client") -> Reply:
-        if not await client.is_online():
-            print(f"Waiting for the drone {drone!r}.", file=sys.stderr)
-        while True:
-            if heartbeat:
-                await client.heartbeat()
-            await client.until(lambda: False, 1.0)
+    async def follow() -> None:
+        async with client:
+            if not await client.is_online():
+                print(f"Waiting for the drone {drone!r}.", file=sys.stderr)
+            while True:
+                with contextlib.suppress(DroneOffline):
+                    await client.until(lambda: False)
 
+    client = Drone(broker, drone, heartbeat=heartbeat)
     with contextlib.suppress(KeyboardInterrupt), contextlib.closing(StatusPrinter()) as printer:
-        ask(broker, drone, follow, print_json if as_json else printer.show)
+        client.listen(print_json if as_json else printer.show)
+        asyncio.run(follow())
 
 
-def _make_safe(command: str, purpose: str) -> Callable[["Broker", str], None]:
-    def request(broker: "Broker", drone: IdOption = DEFAULT_ID) -> None:
-        reply = ask(broker, drone, lambda client: client.command(command))
-        timing = ": brakes in {brakes_in:.1f} s, at rest in {at_rest_in:.1f} s"
-        print(reply["state"] + (timing.format_map(reply) if "brakes_in" in reply else ""))
+def stop(broker: "Broker", drone: IdOption = DEFAULT_ID) -> None:
+    """Full stop: brake along the path, and hover on it."""
+    from agent.client import Drone
 
-    request.__doc__ = purpose
-    return request
+    asyncio.run(_halt(Drone(broker, drone).stop()))
 
 
-def move(broker: "Broker", drone: str, command: str, **arguments: Any) -> None:
-    async def request(client: "Client") -> Reply:
-        # A spent token is not tried again: what changed the state may have been somebody's stop.
-        return await client.command(command, token=await client.token(), **arguments)
+def abort(broker: "Broker", drone: IdOption = DEFAULT_ID) -> None:
+    """Full stop, then drop the mission and hold."""
+    from agent.client import Drone
 
-    print(ask(broker, drone, request)["state"])
+    asyncio.run(_halt(Drone(broker, drone).abort()))
 
 
-def ask(
+async def _halt(request: Awaitable["Reply"]) -> None:
+    loop = asyncio.get_running_loop()
+    notice = loop.call_later(_STILL_TRYING, warn, "no answer yet, so it is being sent again")
+    try:
+        _show_reply(await request)
+    finally:
+        notice.cancel()
+
+
+def return_(broker: "Broker", drone: IdOption = DEFAULT_ID) -> None:
+    """Full stop, then home, round whatever is known to be in the way."""
+    command(broker, drone, lambda client: client.return_())
+
+
+def land(broker: "Broker", drone: IdOption = DEFAULT_ID) -> None:
+    """Full stop, then the autopilot's own landing."""
+    command(broker, drone, lambda client: client.land())
+
+
+def move(broker: "Broker", drone: str, request: Callable[["Drone"], Awaitable["Reply"]]) -> None:
+    """Whoever types it means the drone as it is now, stopped or not."""
+
+    async def acknowledged(client: "Drone") -> "Reply":
+        await client.acknowledge_stop()
+        return await request(client)
+
+    command(broker, drone, acknowledged)
+
+
+def command(broker: "Broker", drone: str, request: Callable[["Drone"], Awaitable["Reply"]]) -> None:
+    _show_reply(converse(broker, drone, request))
+
+
+def _show_reply(reply: "Reply") -> None:
+    warn(*reply.warnings or ())
+    timing = ""
+    if reply.brakes_in is not None:
+        timing = f": brakes in {reply.brakes_in:.1f} s, at rest in {reply.at_rest_in:.1f} s"
+    print(printable(reply.state + timing))
+
+
+def converse(
     broker: "Broker",
     drone: str,
-    request: Callable[["Client"], Awaitable[Reply]],
+    request: Callable[["Drone"], Awaitable[T]],
     *listeners: Callable[[str, Any], None],
-) -> Reply:
-    from agent.mqtt.client import Client
+) -> T:
+    from agent.client import Drone
 
-    async def converse() -> Reply:
-        client = Client(broker, drone)
-        client.listeners += listeners
-        async with client.connected():
+    async def connected() -> T:
+        client = Drone(broker, drone)
+        for listener in listeners:
+            client.listen(listener)
+        async with client:
             return await request(client)
 
-    reply = asyncio.run(converse())
-    if not reply["ok"]:
-        raise CommandError(reply["error"]["message"])
-    warn(*reply.get("warnings", ()))
-    return reply
+    return asyncio.run(connected())
 
 
 COMMANDS: dict[str, Callable[..., None]] = {
     "upload": upload,
     "start": start,
-    "stop": _make_safe("stop", "Full stop: brake along the path, and hover on it."),
+    "stop": stop,
     "resume": resume,
     "speed": speed,
-    "abort": _make_safe("abort", "Full stop, then drop the mission and hold."),
-    "return": _make_safe(
-        "return", "Full stop, then home, round whatever is known to be in the way."
-    ),
-    "land": _make_safe("land", "Full stop, then the autopilot's own landing."),
+    "abort": abort,
+    "return": return_,
+    "land": land,
     "watch": watch,
 }

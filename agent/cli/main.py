@@ -32,7 +32,7 @@ app.command()(plan.plan)
 app.command()(convert)
 app.command("compile")(compile_kernels)
 app.add_typer(shot.app, name="shot")
-for command in (run, sim, vehicle, doctor, flights, schema):
+for command in (run, sim, vehicle, doctor, with_broker(flights, by_flag=True), schema):
     app.command()(command)
 for name, request in (ground.COMMANDS | course.COMMANDS).items():
     app.command(

@@ -26,7 +26,7 @@ def schema(
 def schemas() -> dict[str, Callable[[], dict[str, Any]]]:
     from pydantic import TypeAdapter
 
-    from agent.mqtt import messages
+    from agent.mqtt import messages, reports
     from agent.settings import Settings
     from planners.kinds import mission_schema, vehicle_schema
 
@@ -36,9 +36,11 @@ def schemas() -> dict[str, Callable[[], dict[str, Any]]]:
         "settings": Settings.model_json_schema,
         "upload": messages.Upload.model_json_schema,
         "command": TypeAdapter(messages.Command).json_schema,
-        "reply": messages.Reply.model_json_schema,
-        "state": messages.StateReport.model_json_schema,
-        "telemetry": messages.Telemetry.model_json_schema,
-        "plan": messages.PlanReport.model_json_schema,
-        "event": messages.EventReport.model_json_schema,
+        "reply": reports.Reply.model_json_schema,
+        "state": reports.StateReport.model_json_schema,
+        "telemetry": reports.Telemetry.model_json_schema,
+        "plan": reports.PlanReport.model_json_schema,
+        "event": reports.EventReport.model_json_schema,
+        "log_request": messages.LogRequest.model_json_schema,
+        "log_data": reports.LogData.model_json_schema,
     }

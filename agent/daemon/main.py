@@ -27,7 +27,8 @@ from agent.service.reporter import Reporter
 from agent.service.service import Service
 from agent.settings import Settings
 from agent.side_tasks import keep_running, survived
-from agent.storage.store import Store
+from agent.storage.log_folder import LogFolder
+from agent.storage.store import FLIGHTS, Store
 from planners import load_vehicle
 
 _SHUTDOWN_DEADLINE = 45.0  # s for the full stop and the hand-over
@@ -43,7 +44,10 @@ async def run_daemon(settings: Settings) -> None:
     # Before any thread starts, as MAVSDK's have a part in each setpoint too.
     if settings.real_time and not run_in_real_time():
         log.info("no permission for real-time priority: a busy computer can delay setpoints")
-    link = MqttLink(broker, settings.id, version_5=settings.mqtt_5)
+    link = MqttLink(
+        broker, settings.id, version_5=settings.mqtt_5, telemetry_rate=settings.telemetry_rate
+    )
+    logs = LogFolder(settings.state_folder / FLIGHTS)
 
     def publish(name: str, payload: bytes) -> None:
         with survived("publishing"):
@@ -101,7 +105,7 @@ async def run_daemon(settings: Settings) -> None:
         # It is tried once, as it may be what the planning of uploads fails on.
         stored = iter([store.mission])
         side_tasks: dict[str, Callable[[], Awaitable[None]]] = {
-            "the link to the broker": lambda: link.run(on_command, uploads.on_upload, refuse),
+            "the link to the broker": lambda: link.run(on_command, uploads.on_upload, refuse, logs),
             "the planning of uploads": lambda: uploads.run(next(stored, None)),
         }
 
@@ -153,6 +157,7 @@ async def _fly(
         _hear_autopilot(service, connection)
         now = time.monotonic()
         commander.note_broker(link.heard_at)
+        service.telemetry_rate = link.throttle.rate(now)
         service.tick(now)
         if not prepared and not service.preparing:
             # Numba's objects are many and permanent: collecting over them would cost a tick.

@@ -1,13 +1,12 @@
 """Flies the demo's shot over MQTT, with a change of speed and a full stop on the way."""
 
-import json
 import math
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from agent.client import Drone, Refused
 from agent.errors import SetupError
-from agent.mqtt.client import Client
 
 MISSION = Path(__file__).parent / "mission.json"
 
@@ -27,53 +26,54 @@ class Outcome(NamedTuple):
 
 
 class DemoFlight:
-    def __init__(self, client: Client, say: Callable[[str], None]) -> None:
+    def __init__(self, client: Drone, say: Callable[[str], None]) -> None:
         self._client, self._say = client, say
         self._errors: list[float] = []
         self._on_the_shot = False
         self._replies_owed = 0
-        client.listeners += [self._note_error, self._count_reply]
+        client.listen(self._note_error)
+        client.listen(self._count_reply)
 
     async def fly(self) -> Outcome:
         await self._wait(
             "the daemon", lambda: self._state not in (None, "connecting"), _FIRST_START
         )
         self._replies_owed += 1
-        upload = await self._client.upload(mission=json.loads(MISSION.read_bytes()))
-        summary = _accepted(upload)["summary"]
+        client = self._client
+        summary = await client.upload(MISSION)
         limits = dict.fromkeys(each["limit"].replace("_", " ") for each in summary["slowed"])
         self._say(
             f"> upload: designed for {summary['requested_duration']:.1f} s, which is too fast. "
             f"Retimed to {summary['duration']:.1f} s for {', '.join(limits)}"
         )
-        await self._command("start")
+        await self._command("start", client.start)
         await self._reach(0.2)
-        await self._command("speed", scale=0.5)
+        await self._command("speed 0.5", lambda: client.speed(0.5))
         await self._reach(0.35)
-        await self._command("speed", scale=1)
+        await self._command("speed 1", lambda: client.speed(1))
         await self._reach(0.6)
         before = self._telemetry
-        await self._command("stop")
+        await self._command("stop", client.stop)
         await self._wait("the standstill", lambda: self._state == "stopped")
         await self._client.until(lambda: False, _PAUSE)
-        distance = math.dist(before["setpoint"], self._telemetry["setpoint"])
-        await self._command("resume")
+        distance = math.dist(before.setpoint, self._telemetry.setpoint)
+        await self._command("resume", client.resume)
         await self._wait("the end", lambda: self._state == "holding")
-        if self._client.latest["state"]["progress"] < 1:
+        if client.state and client.state.progress < 1:
             raise self._mishap("the end")
-        return Outcome(self._errors, math.hypot(*before["velocity"]), distance)
+        return Outcome(self._errors, math.hypot(*before.velocity), distance)
 
     async def land(self) -> None:
-        await self._command("land")
+        await self._command("land", self._client.land)
         await self._wait("the landing", lambda: self._state == "ready")
 
     @property
     def _state(self) -> Any:
-        return self._client.latest.get("state", {}).get("state")
+        return self._client.state and self._client.state.state
 
     @property
     def _telemetry(self) -> Any:
-        return self._client.latest.get("telemetry", {})
+        return self._client.latest_telemetry
 
     def _note_error(self, name: str, report: Any) -> None:
         if name == "telemetry":
@@ -81,27 +81,27 @@ class DemoFlight:
             if self._on_the_shot and report["tracking_error"] is not None:
                 self._errors.append(report["tracking_error"])
 
-    def _count_reply(self, name: str, _: Any) -> None:
-        self._replies_owed -= name == "reply"
+    def _count_reply(self, name: str, reply: Any) -> None:
+        self._replies_owed -= name == "reply" and not reply.get("repeated")
 
     def _give_way(self) -> None:
         if self._replies_owed < 0:
             raise TakenOverError
 
-    async def _command(self, name: str, **arguments: Any) -> None:
-        token = await self._client.token()
+    async def _command(self, words: str, send: Callable[[], Awaitable[object]]) -> None:
         self._give_way()
-        self._say(" ".join([">", name, *map(str, arguments.values())]))
+        self._say(f"> {words}")
         self._replies_owed += 1
-        reply = await self._client.command(name, token=token, **arguments)
+        try:
+            await send()
+        except Refused as refusal:
+            self._give_way()
+            raise SetupError(f"the demo's request was refused: {refusal}") from None
         self._give_way()
-        _accepted(reply)
 
     async def _reach(self, progress: float) -> None:
         def is_there() -> bool:
-            return bool(
-                self._telemetry["state"] == "flying" and self._telemetry["progress"] >= progress
-            )
+            return bool(self._telemetry.state == "flying" and self._telemetry.progress >= progress)
 
         await self._wait(f"{progress:.0%} of the shot", lambda: self._telemetry and is_there())
 
@@ -117,11 +117,5 @@ class DemoFlight:
             raise self._mishap(what)
 
     def _mishap(self, what: str) -> SetupError:
-        reason = self._client.latest.get("state", {}).get("reason")
+        reason = self._client.state and self._client.state.reason
         return SetupError(f"the demo did not get to {what}: the state is {self._state} ({reason})")
-
-
-def _accepted(reply: dict[str, Any]) -> dict[str, Any]:
-    if not reply["ok"]:
-        raise SetupError(f"the demo's request was refused: {reply['error']['message']}")
-    return reply

@@ -16,11 +16,11 @@ from collections.abc import AsyncIterator
 from pathlib import Path
 
 from agent.cli.status_text import StatusPrinter
+from agent.client import Drone
 from agent.demo.flight import DemoFlight, TakenOverError
 from agent.demo.scenery import scenery
 from agent.errors import SetupError
 from agent.mqtt.broker import Broker
-from agent.mqtt.client import Client
 from agent.processes import end_with_parent
 
 _DRONE = "demo"
@@ -59,7 +59,7 @@ async def run_demo(*, headless: bool) -> None:
             dashboard = [f"--broker={broker}", f"--port={dashboard_port}"]
             dashboard += [f"--state-dir={folder}", f"--site={site}"]
             deaths.append(await stack.enter_async_context(_process(folder, "dashboard", dashboard)))
-        client = await stack.enter_async_context(Client(broker, _DRONE).connected())
+        client = await stack.enter_async_context(Drone(broker, _DRONE))
         performance = asyncio.ensure_future(_perform(client, printer, folder, dashboard_port))
         stack.callback(performance.cancel)
         done, _ = await asyncio.wait([performance, *deaths], return_when=asyncio.FIRST_COMPLETED)
@@ -73,9 +73,9 @@ def free_port(kind: socket.SocketKind) -> int:
 
 
 async def _perform(
-    client: Client, printer: StatusPrinter, folder: Path, dashboard_port: int | None
+    client: Drone, printer: StatusPrinter, folder: Path, dashboard_port: int | None
 ) -> None:
-    client.listeners.append(printer.show)
+    client.listen(printer.show)
     if dashboard_port is None:
         await _fly(client, printer)
         return
@@ -89,10 +89,10 @@ async def _perform(
         f"  {sys.argv[0]} flights --state-dir {folder} --plot flight.png\n"
         "Ctrl-C ends the demo.\n"
     )
-    await client.until(lambda: False, None)
+    await client.until(lambda: False)
 
 
-async def _fly(client: Client, printer: StatusPrinter) -> None:
+async def _fly(client: Drone, printer: StatusPrinter) -> None:
     try:
         errors, stop_speed, stop_distance = await DemoFlight(client, printer.say).fly()
     except TakenOverError:

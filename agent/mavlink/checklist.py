@@ -6,7 +6,7 @@ from agent.flight.types.settings import FlightSettings
 from agent.mavlink.autopilot import Autopilot
 from agent.mavlink.parameters import limits, review
 from agent.mavlink.streams import SLOW_ROUND_TRIP
-from agent.mqtt.messages import Check
+from agent.mqtt.reports import Check
 from planners.vehicle.description import Vehicle
 
 _LEAST_POSITION_RATE = 20  # Hz

@@ -6,7 +6,6 @@ import hashlib
 import logging
 import re
 import secrets
-import socket
 import ssl
 from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass, field
@@ -21,7 +20,6 @@ from agent.errors import SetupError
 from agent.mqtt.connection import MqttConnection
 from agent.mqtt.credentials import Credentials
 
-TIMEOUT = 3.0  # s for any answer from the broker
 # A ping waits behind an upload, which can take long over a radio.
 _PATIENT_KEEPALIVE = 60  # s
 _PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
@@ -71,6 +69,11 @@ class Broker:
         problem, remedy = self.diagnose(error)
         return f"no connection to the broker at {self} ({problem}): {remedy}"
 
+    @staticmethod
+    def is_lasting(error: aiomqtt.MqttError) -> bool:
+        """Whether trying again is of no use."""
+        return getattr(error, "rc", None) in _LOGIN_REFUSED or "verify failed" in str(error)
+
     def diagnose(self, error: aiomqtt.MqttError) -> tuple[str, str]:
         """Why there is no connection, and what to do about it."""
         problem, remedy = str(error), "check --broker, and that the broker runs"
@@ -80,6 +83,8 @@ class Broker:
         elif found := re.search(r"certificate verify failed: (.*?)\.? \(_ssl", problem):
             problem = f"its certificate is not trusted: {found[1]}"
             remedy = "check broker_ca, the host's name and this computer's clock"
+        elif "timed out" in problem:
+            remedy = "check the link, and --broker"
         elif "Errno" not in problem or "reset" in problem:
             remedy = "check --broker: its scheme, and whether that port needs broker_certificate"
         return problem, remedy
@@ -109,10 +114,12 @@ async def connect(
     keepalive: int = _PATIENT_KEEPALIVE,
     will: aiomqtt.Will | None = None,
     on_message: Callable[[aiomqtt.Message], None] | None = None,
+    first: Callable[[MqttConnection], None] | None = None,
 ) -> AsyncIterator[MqttConnection]:
     """A clean session, so that no request waits in the broker for us to come back.
 
-    `on_message` is called as each message is read, in place of queueing it.
+    `on_message` is called as each message is read, in place of queueing it. What `first` posts
+    leaves with the login.
     """
     options: dict[str, Any] = {"clean_session": True}
     if version_5:
@@ -136,20 +143,23 @@ async def connect(
         password=broker.password,
         identifier=identifier or f"skyrail-{secrets.token_hex(7)}",
         will=will,
-        timeout=TIMEOUT,
         keepalive=keepalive,
         logger=_quiet,
         transport="websockets" if broker.scheme in ("ws", "wss") else "tcp",
         websocket_path=broker.path or None,
         tls_context=broker.tls,
-        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         **options,
     )
     with contextlib.closing(client):
-        await client.open()
+        try:
+            await client.open(first)
+        except aiomqtt.MqttError:
+            client.discard_unsent()
+            raise
         try:
             yield client
         except aiomqtt.MqttError:
+            client.discard_unsent()
             raise
         except BaseException:
             await client.leave()

@@ -1,12 +1,13 @@
 """The daemon's end of MQTT.
 
 Commands have a connection of their own, so a stop never queues behind an upload or a large reply.
-Uploads, reports and the `online` flag have one each.
+Uploads, reports, the plan, flight logs and the `online` flag have one each.
 """
 
 import asyncio
 import contextlib
 import functools
+import math
 import random
 import secrets
 import time
@@ -18,12 +19,14 @@ import structlog
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from agent.mqtt.broker import Broker, connect
-from agent.mqtt.connection import MqttConnection
+from agent.mqtt.connection import HUNG_UP, TIMED_OUT, MqttConnection, until_one_ends
 from agent.mqtt.dispatcher import Dispatcher, Handler, Handlers, Refuser
+from agent.mqtt.log_server import Logs, LogServer
 from agent.mqtt.outbox import Outbox
 from agent.mqtt.presence import Presence
-from agent.mqtt.publisher import Publisher
-from agent.mqtt.topics import topic
+from agent.mqtt.publisher import PlanPublisher, Publisher
+from agent.mqtt.telemetry_throttle import TelemetryThrottle
+from agent.mqtt.topics import PROBE, topic
 from agent.side_tasks import end_if_cancelled, keep_running, survived
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 3.0  # s between attempts to connect
@@ -36,23 +39,31 @@ log = structlog.get_logger()
 
 
 class MqttLink:
-    def __init__(self, broker: Broker, drone: str, *, version_5: bool = True) -> None:
+    def __init__(
+        self, broker: Broker, drone: str, *, version_5: bool = True, telemetry_rate: float = 10.0
+    ) -> None:
         self._broker, self._drone, self._version_5 = broker, drone, version_5
-        self._has_messages = asyncio.Event()
-        self.outbox = Outbox(self._has_messages.set)
+        self.outbox = Outbox()
+        self.throttle = TelemetryThrottle(drone, telemetry_rate)
         self.presence = Presence(drone, self.outbox, lambda: self._outages)
-        self._publisher = Publisher(drone, self.outbox, self.presence.conflict.note_own_state)
+        self._plans = PlanPublisher(drone, self.outbox)
+        self._publisher = Publisher(
+            drone, self.outbox, self._plans, self.presence.conflict.note_own_state
+        )
         self._run_mark = secrets.token_hex(8)
-        self._up: set[str] = set()
+        self._up: dict[str, MqttConnection] = {}
         self._outages = 0
-        self._give_up_uploads: Callable[[], None] = lambda: None
         self._connected_after = -1  # outages, as last logged
         self._listening, self._reporting = asyncio.Event(), asyncio.Event()
         # When the broker last answered on the command connection.
         self.heard_at = time.monotonic()
 
     async def run(
-        self, on_command: Handler, on_mission: Handler, refuse: Refuser = lambda *_: None
+        self,
+        on_command: Handler,
+        on_mission: Handler,
+        refuse: Refuser = lambda *_: None,
+        logs: Logs | None = None,
     ) -> None:
         """`refuse` answers a request that is not to be handled."""
         handlers = Handlers(on_command, on_mission, refuse)
@@ -61,8 +72,13 @@ class MqttLink:
             "command": functools.partial(self._listen, "command", dispatcher.on_command),
             "mission": functools.partial(self._listen, "mission", dispatcher.on_mission),
             "reports": self._report,
+            "plan": self._report_plans,
             "online": self._be_present,
         }
+        if logs is not None:
+            conversations["logs"] = functools.partial(
+                self._serve_logs, LogServer(self._drone, logs)
+            )
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(keep_running("handling requests", dispatcher.run))
             for name, converse in conversations.items():
@@ -71,8 +87,8 @@ class MqttLink:
 
     async def drain(self, seconds: float) -> None:
         deadline = time.monotonic() + seconds
-        while (self.outbox or self._publisher.unconfirmed) and "reports" in self._up:
-            if time.monotonic() > deadline:
+        while self.outbox or self._publisher.unconfirmed or self._plans.is_behind:
+            if "reports" not in self._up or time.monotonic() > deadline:
                 return
             await asyncio.sleep(0.01)
 
@@ -89,8 +105,8 @@ class MqttLink:
                 if name == "command":
                     self._note_failure(error, is_news=pause == _FIRST_PAUSE)
             finally:
-                self._up.discard(name)
-                if name != "online":
+                self._up.pop(name, None)
+                if name in ("command", "mission", "reports"):
                     (self._reporting if name == "reports" else self._listening).clear()
             end_if_cancelled()
             await asyncio.sleep(pause * random.uniform(0.5, 1))
@@ -99,14 +115,17 @@ class MqttLink:
     def _note_failure(self, error: aiomqtt.MqttError, *, is_news: bool) -> None:
         if "command" in self._up:
             self._outages += 1
-            # What broke this connection has likely broken that one.
-            self._give_up_uploads()
-            self._publisher.forget_refusals()
+            # What broke this one has likely broken those, and old reports would arrive late.
+            for name in self._up.keys() - {"command", "online"}:
+                self._up[name].give_up()
             log.warning(f"no connection to the broker at {self._broker} any more ({error})")
             return
         if is_news:
             log.warning(self._broker.explain(error))
-        if _may_mean_old_broker(error):
+        # A broker without MQTT 5 refuses the version, or is silent, or hangs up. So does a bad
+        # link, which is the likelier cause once the broker has answered.
+        is_refused = getattr(error, "rc", None) == _UNSUPPORTED_VERSION
+        if is_refused or (str(error) in (HUNG_UP, TIMED_OUT) and not self._outages):
             self._version_5 = not self._version_5
 
     async def _listen(self, name: str, handler: Handler) -> None:
@@ -124,6 +143,8 @@ class MqttLink:
 
         async with self._connect(name, version_5=version_5) as client:
             client.read_in_bulk(deliver)
+            if name == "mission":
+                client.beside = lambda: self._up.get("command")
             if "online" not in self._up:
                 self.presence.conflict.doubt_until(time.monotonic() + client.timeout)
             if version_5:
@@ -134,50 +155,59 @@ class MqttLink:
                 # At QoS 1 a broker keeps 20 in flight here, and drops what its queue cannot hold.
                 # A clean session is never sent anything twice, so QoS 0 loses nothing.
                 await client.subscribe(ours, qos=int(name == "mission"))
-            self._up.add(name)
-            if self._up >= {"command", "mission"}:
+            self._up[name] = client
+            if self._up.keys() >= {"command", "mission"}:
                 self._listening.set()
-            if name == "mission":
-                self._give_up_uploads = client.give_up
             while True:
-                if name == "command":
-                    await self._probe(client)
+                taken = await self._probe(client) if name == "command" else 0.0
                 end_if_cancelled()
-                await client.idle(_PROBE_PERIOD)
+                await client.idle(max(_PROBE_PERIOD - taken, 0))
 
-    async def _probe(self, client: MqttConnection) -> None:
+    async def _probe(self, client: MqttConnection) -> float:
         """A broker that hangs shows within seconds, where keep-alive alone takes much longer."""
-        asked = time.monotonic()
-        try:
-            await client.round_trip(topic(self._drone, "probe"))
-        except aiomqtt.MqttError:
-            # In a flood the answer waits its turn. Hanging up would lose a stop that does too.
-            if self.heard_at <= asked:
-                raise
-        else:
-            self.heard_at = time.monotonic()
+
+        def upload_heard_at() -> float:
+            return self._up["mission"].received_at if "mission" in self._up else -math.inf
+
+        seconds = await client.probe(PROBE, upload_heard_at)
+        self.heard_at = time.monotonic()
+        return seconds
 
     async def _report(self) -> None:
         # A client that sees `online` or a state may send at once, so listen first.
         await self._listening.wait()
-        options = {"version_5": self._version_5, "keepalive": _WILL_KEEPALIVE}
-        async with self._connect("reports", **options) as client:
-            self._up.add("reports")
-            if self._connected_after != self._outages:
-                self._connected_after = self._outages
+        outages = self._outages
+        async with self._connect("reports", version_5=self._version_5) as client:
+            self._up["reports"] = client
+            if self._connected_after != outages:
+                self._connected_after = outages
+                self._plans.begin()
                 log.info("connected", broker=str(self._broker))
-            client.when_lost(self._has_messages.set)
-            self._publisher.begin()
-            while True:
-                await self._publisher.send_batch(client)
-                # The state first, so that one left by an earlier run is not taken for current.
-                self._reporting.set()
-                end_if_cancelled()
-                client.check()
-                if not self.outbox:
-                    self._has_messages.clear()
-                    await self._has_messages.wait()
-                    client.check()
+            # The state goes before `online`, so that an earlier run's is not taken for current.
+            await until_one_ends(
+                self._publisher.run(client, outages, on_sent=self._reporting.set),
+                self.throttle.watch_own_link(client),
+            )
+
+    async def _report_plans(self) -> None:
+        await self._listening.wait()
+        outages, beside = self._outages, self._up["command"]
+        async with self._connect("plan", version_5=self._version_5) as client:
+            self._up["plan"] = client
+            await self._plans.run(client, beside, outages)
+
+    async def _serve_logs(self, server: LogServer) -> None:
+        """Apart from the rest, as some brokers hang up on a topic that their access list lacks."""
+
+        def overhear(message: aiomqtt.Message) -> None:
+            server.overhear(message)
+            self.throttle.overhear(message)
+
+        await self._listening.wait()
+        async with self._connect("logs", version_5=self._version_5, on_message=overhear) as client:
+            await client.subscribe([(each, 0) for each in (server.topic, *self.throttle.topics)])
+            self._up["logs"] = client
+            await until_one_ends(server.run(client), self.throttle.watch_bridge(client))
 
     async def _be_present(self) -> None:
         presence = self.presence
@@ -193,7 +223,7 @@ class MqttLink:
             keepalive=_WILL_KEEPALIVE,
             on_message=presence.overhear,
         ) as client:
-            self._up.add("online")
+            self._up["online"] = client
             await presence.hold(client)
 
     def _connect(
@@ -201,9 +231,3 @@ class MqttLink:
     ) -> contextlib.AbstractAsyncContextManager[MqttConnection]:
         identifier = f"skyrail-{self._drone}-{name}-{self._run_mark}"
         return connect(self._broker, identifier=identifier, **options)
-
-
-def _may_mean_old_broker(error: aiomqtt.MqttError) -> bool:
-    """A broker without MQTT 5 refuses the version, or just hangs up."""
-    code = getattr(error, "rc", None)
-    return code == _UNSUPPORTED_VERSION or str(error) == "Operation timed out"

@@ -1,11 +1,8 @@
-"""Every payload of the MQTT interface. `skyrail schema` prints these models.
-
-Requests refuse unknown keys. What the daemon sends may gain keys, so clients must allow them.
-"""
+"""The requests of the MQTT interface, which refuse unknown keys. `skyrail schema` prints them."""
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictInt, StrictStr, model_validator
+from pydantic import Field, StrictBool, StrictInt, StrictStr, model_validator
 
 from planners.base.model import Model, Number
 from planners.formats.options import ImportOptions
@@ -15,7 +12,6 @@ from planners.world.geo import Point
 MAX_ID_LENGTH = 200
 
 RequestId = Annotated[StrictStr, Field(min_length=1, max_length=MAX_ID_LENGTH)] | StrictInt
-Vector = tuple[float, float, float]
 _Speed = Annotated[Number, Field(ge=-150, le=150)]
 
 
@@ -78,7 +74,12 @@ class Nudge(_Command):
 
 
 class MakeSafe(_Command):
-    command: Literal["stop", "abort", "return", "land"]
+    command: Literal["abort", "return", "land"]
+
+
+class Stop(_Command):
+    command: Literal["stop"]
+    retry: StrictBool = Field(False, description="It acts only if no stop with this id has.")
 
 
 class Inspect(_Command):
@@ -95,7 +96,9 @@ class Heartbeat(_Stamped):
     command: Literal["heartbeat"]
 
 
-Command = Start | Goto | Subject | Resume | Speed | Nudge | MakeSafe | Inspect | Cancel | Heartbeat
+Command = (
+    Start | Goto | Subject | Resume | Speed | Nudge | Stop | MakeSafe | Inspect | Cancel | Heartbeat
+)
 
 
 class File(Model):
@@ -115,101 +118,14 @@ class Upload(ImportOptions):
         return self
 
 
-class _Report(BaseModel):
-    model_config = ConfigDict(extra="allow", defer_build=True)
+_Count = Annotated[StrictInt, Field(ge=0, lt=2**53)]
 
 
-class Failure(_Report):
-    code: str
-    message: str = Field(description="The whole of it, for people.")
-    field: str | None = Field(None, description="The key's path, or the place in a file.")
-    place: tuple[float, float, float] | None = Field(None, description="East, north and up.")
-    remedy: str | None = Field(None, description="What to do, as the message also says.")
+class LogRequest(Model):
+    """With `log` it asks for a piece of that flight's log, and without for a page of the list."""
 
-
-class Check(_Report):
-    name: str
-    level: Literal["ok", "warn", "fail"]
-    message: str
-
-
-class Reply(_Report):
-    id: RequestId | None
-    ok: bool
-    state: str
-    token: str
-    error: Failure | None = None
-    repeated: bool | None = Field(None, description="The same request has been answered before.")
-    summary: dict[str, Any] | None = Field(None, description="Of an uploaded mission's plan.")
-    queued: bool | None = Field(None, description="The upload waits for the running mission.")
-    warnings: list[str] | None = None
-    checks: list[Check] | None = None
-    cancelled: int | None = Field(None, description="The number of uploads.")
-    brakes_in: float | None = Field(None, description="Of a stop in aerobatics: seconds.")
-    at_rest_in: float | None = Field(None, description="Of a stop in aerobatics: seconds.")
-
-
-class StateReport(_Report):
-    state: str
-    token: str
-    mission_id: str | None
-    reason: str
-    progress: float
-
-
-class PlanReport(_Report):
-    mission_id: str | None
-    summary: dict[str, Any] | None
-    preview: dict[str, Any] | None
-
-
-class EventReport(_Report):
-    event: str
-    message: str
-    sequence: int = Field(description="Counts up from the daemon's start.")
-    time: float = Field(description="Seconds since the daemon's start.")
-    mission_id: str | None
-
-
-class Telemetry(_Report):
-    """Positions are metres east, north and up of the take-off point. Null is unknown or none."""
-
-    time: float = Field(description="Seconds since the daemon's start.")
-    state: str
-    position: Vector | None
-    velocity: Vector | None
-    setpoint: Vector | None
-    tracking_error: float | None
-    progress: float
-    scale: float = Field(description="As flown, which limits may keep below `wanted_scale`.")
-    wanted_scale: float
-    offset: Vector | None = Field(None, description="Of the setpoint from the path, by `nudge`.")
-    score: dict[str, float] | None = Field(None, description="So far: points, time, deviation.")
-    light: bool = Field(False, description="Whether a painting's light is on.")
-    plan_origin: Vector | None = Field(description="Where the running mission's origin lies.")
-    time_left: float | None = Field(description="Seconds of the plan, at scale 1.")
-    attitude: tuple[float, float, float, float] | None
-    heading_deg: float | None
-    gimbal_pitch_deg: float | None
-    gimbal_yaw_deg: float | None = Field(None, description="From the nose, clockwise.")
-    lat: float | None
-    lon: float | None
-    amsl: float | None
-    armed: bool
-    airborne: bool
-    mode: str
-    battery: float | None = Field(description="The share that is left.")
-    throttle: float | None = Field(None, description="The autopilot's, from 0 to 1.")
-    positioning: str = Field("global", description="With `local`, `lat` and `lon` are null.")
-    gps_fix: int | None
-    satellites: int | None
-    position_age: float | None = Field(description="Seconds since the autopilot last gave one.")
-    wind: Vector | None = Field(None, description="The air's estimated velocity.")
-    heartbeat_watched: bool = Field(
-        False, description="Whether a missing operator heartbeat will count as link loss."
-    )
-    goal: Vector | None = Field(None, description="Of the `goto` that is being flown.")
-    subject: Vector | None = Field(
-        None, description="Where it is taken to be, while it is reported."
-    )
-    longest_tick: float = Field(description="Seconds, since the telemetry before.")
+    id: RequestId
+    log: _Count | None = Field(None, description="The flight's number.")
+    offset: _Count = 0
+    bytes: _Count = Field(48_000, description="At most.")
+    after: _Count = Field(0, description="The list begins after this number.")

@@ -24,10 +24,12 @@ _COMMANDS: dict[str, type[messages.Command]] = {
     "speed": messages.Speed,
     "nudge": messages.Nudge,
     **dict.fromkeys(_MAKE_SAFE, messages.MakeSafe),
+    "stop": messages.Stop,
     "cancel": messages.Cancel,
     "check": messages.Inspect,
     "heartbeat": messages.Heartbeat,
 }
+_NO_CONTENT = ("token", "as_of", "retry")
 _PEEK = 4096
 _BOM = b"\xef\xbb\xbf"
 
@@ -57,7 +59,7 @@ def read_stop(payload: bytes) -> dict[str, Any] | None:
 
 def digest(data: dict[str, Any]) -> bytes:
     """The same for a request and its repeat, which may have a newer `token` and `as_of`."""
-    content = {key: value for key, value in data.items() if key not in ("token", "as_of")}
+    content = {key: value for key, value in data.items() if key not in _NO_CONTENT}
     try:
         text = json.dumps(content, sort_keys=True)
     except RecursionError:
@@ -87,6 +89,13 @@ def parse_command(data: dict[str, Any]) -> messages.Command:
         )
     try:
         return validated(_COMMANDS[name], data)
+    except MissionError as error:
+        raise RefusedError.of(error, "bad_request") from None
+
+
+def parse_log_request(payload: bytes) -> messages.LogRequest:
+    try:
+        return validated(messages.LogRequest, decode_command(payload))
     except MissionError as error:
         raise RefusedError.of(error, "bad_request") from None
 

@@ -62,7 +62,7 @@ class Commands:
         identifier, digest = requests.usable_id(data.get("id")), requests.digest(data)
         earlier = self._reporter.earlier_answer(identifier, digest)
         request = _Request(payload, data, identifier, digest, requests.is_stop(data), bool(earlier))
-        if earlier and not request.is_stop:
+        if earlier and (not request.is_stop or data.get("retry") is True):
             self._reporter.repeat(earlier)
             return
         for waiting in (self._in_preparation, self._next_goto):
@@ -155,7 +155,7 @@ class Commands:
 
     def _carry_out(self, command: messages.Command, now: float) -> Outcome[_Reply]:
         service = self._service
-        if isinstance(command, messages.MakeSafe):
+        if isinstance(command, messages.MakeSafe | messages.Stop):
             return self._make_safe(command.command, command.token)
         if isinstance(command, messages.Inspect | messages.Heartbeat):
             checks = checklist(service.autopilot, service.vehicle, service.settings, now)

@@ -39,6 +39,7 @@ class Expiry:
         age, lifetime = uptime - as_of, self._settings.command_lifetime
         if age < 0:
             return "is not a time of this daemon's telemetry, which starts anew at a restart"
-        if age > lifetime:
+        # Telemetry is that old for a prompt sender too.
+        if age > lifetime + max(1 / self._settings.telemetry_rate - 0.1, 0):
             return f"is {age:.1f} s old, and a command lasts {lifetime:g} s"
         return f"a later `{command}` has been accepted" if as_of < latest else ""

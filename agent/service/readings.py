@@ -42,9 +42,9 @@ def telemetry(commander: Commander) -> dict[str, Any]:
         "heading_deg": heading_deg(drone) if drone.attitude else None,
         "gimbal_pitch_deg": None if pitch is None else round(math.degrees(pitch), 1),
         "gimbal_yaw_deg": gimbal_yaw_deg(setpoint.gimbal_pan if setpoint else None),
-        "lat": fix and fix.lat,
-        "lon": fix and fix.lon,
-        "amsl": fix and fix.amsl,
+        "lat": fix and round(fix.lat, 8),
+        "lon": fix and round(fix.lon, 8),
+        "amsl": fix and round(fix.amsl, 3),
         "armed": drone.armed,
         "airborne": drone.airborne,
         "mode": drone.mode_name,
@@ -92,16 +92,24 @@ def _from_takeoff(context: FlightContext, position: Triple) -> Triple:
 
 
 def setpoint_record(setpoint: Setpoint, context: FlightContext) -> dict[str, Any]:
-    return {
+    """To a tenth of a millimetre: further digits would be half of a compressed log."""
+    vectors = {
         "position": _from_takeoff(context, setpoint.position),
-        "yaw": setpoint.yaw,
         "velocity": setpoint.velocity,
         "acceleration": setpoint.acceleration,
         "drag": setpoint.drag,
+    }
+    angles = {
+        "yaw": setpoint.yaw,
         "yaw_rate": setpoint.yaw_rate,
         "gimbal_pitch": setpoint.gimbal_pitch,
         "gimbal_pan": setpoint.gimbal_pan,
-        "steering": setpoint.rate_setpoint,
+    }
+    steering = setpoint.rate_setpoint
+    return {
+        **{name: tuple(_rounded(each, 4)) for name, each in vectors.items()},
+        **{name: each and round(each, 5) for name, each in angles.items()},
+        "steering": steering,
     }
 
 

@@ -50,7 +50,7 @@ class Reporter:
         self._events = 0
         # Kept apart, so that a flood of bad requests or of nudges cannot make a command forgotten.
         self._accepted, self._refused = _Memory(), _Memory()
-        self._publish("plan", _plan_report(None))
+        self._publish_plan(None)
 
     @property
     def mission_id(self) -> str | None:
@@ -65,7 +65,7 @@ class Reporter:
         commander, mission = self._commander, self._commander.queue.mission
         if mission is not self._shown_mission:
             self._shown_mission, force = mission, True
-            self._publish("plan", _plan_report(mission))
+            self._publish_plan(mission)
         # A stop that was sent before the autopilot turned for home must not cancel that.
         if commander.comes_down_by_itself != self._came_down:
             self._came_down, force = not self._came_down, True
@@ -78,7 +78,8 @@ class Reporter:
                 zip(("state", "mission_id", "reason"), shown, strict=True)
             )
             progress = round(commander.queue.progress, 5)
-            self.report("state", now, report | {"token": self.token, "progress": progress})
+            report |= {"token": self.token, "progress": progress, "plan_id": self._plan_id}
+            self.report("state", now, report)
 
     def event(self, event: Event, now: float) -> None:
         self._events += 1
@@ -92,8 +93,11 @@ class Reporter:
         self.report("event", now, report | event.details)
 
     def report(self, name: str, now: float, content: dict[str, Any]) -> None:
-        self._publish(name, to_json(content, inf_nan_mode="null"))
+        self.publish(name, content)
         self._storage.record(name, now, content)
+
+    def publish(self, name: str, content: dict[str, Any]) -> None:
+        self._publish(name, to_json(content, inf_nan_mode="null"))
 
     def earlier_answer(self, request: Id | None, digest: bytes = b"") -> bytes | None:
         if request is None:
@@ -130,11 +134,12 @@ class Reporter:
         else:
             self._publish("reply", payload)
 
-
-def _plan_report(mission: PlannedMission | None) -> bytes:
-    parts = (
-        (to_json(mission.plan.mission_id), mission.summary, mission.preview)
-        if mission
-        else (b"null",) * 3
-    )
-    return b'{"mission_id":%b,"summary":%b,"preview":%b}' % parts
+    def _publish_plan(self, mission: PlannedMission | None) -> None:
+        self._plan_id = secrets.token_hex(4)
+        parts = (
+            (to_json(mission.plan.mission_id), mission.summary, mission.preview)
+            if mission
+            else (b"null",) * 3
+        )
+        layout = b'{"mission_id":%b,"summary":%b,"preview":%b,"plan_id":"%b"}'
+        self._publish("plan", layout % (*parts, self._plan_id.encode()))

@@ -36,12 +36,13 @@ from agent.service.commands import Commands
 from agent.service.reporter import Publish, Reporter
 from agent.service.shield import ShieldedStorage, shielded
 from agent.service.storage_port import Storage
+from agent.service.telemetry_schedule import TelemetrySchedule
 from planners.vehicle.description import Vehicle
 
 TICK = 0.02  # s
 RATE_CONTROL_TICK = 0.01
 
-_TELEMETRY_PERIOD = 0.1
+_LOGGED_RATE = 10.0  # Hz of telemetry in the flight log, whatever the link carries
 _SAVE_PERIOD = 0.5
 _PATIENCE = 10.0  # s after which `connecting` ends even without a position or armability
 _LOG_LINGERS = 3.0  # s after our part in a flight has ended on the ground
@@ -71,9 +72,10 @@ class Service:
         self.run_in_background: Callable[[Callable[[], None]], object] = operator.call
         self.commands = Commands(self)
         self._autopilot_found_at = math.inf
-        self._telemetry_due = self._save_due = now
+        self.telemetry_rate = settings.telemetry_rate  # the daemon lowers it for a thin link
+        self._logging, self._publishing = TelemetrySchedule(TICK), TelemetrySchedule(TICK)
+        self._save_due = now
         self._log_ends_at = math.inf
-        self._longest_tick = 0.0
         self.reporter.state(now)
 
     @property
@@ -145,16 +147,17 @@ class Service:
         log_failure("the flight", error)
 
     def _report(self, now: float) -> None:
-        self._longest_tick = max(self._longest_tick, self.commander.elapsed)
-        if now >= self._telemetry_due - TICK / 2:
-            self._telemetry_due = max(self._telemetry_due, now - TICK) + _TELEMETRY_PERIOD
-            timing = {
-                "time": self.reporter.uptime(now),
-                "longest_tick": round(self._longest_tick, 4),
-            }
-            self.reporter.report("telemetry", now, readings.telemetry(self.commander) | timing)
-            self._longest_tick = 0.0
-            self._close_finished_log(now)
+        elapsed, rate = self.commander.elapsed, self.telemetry_rate
+        logged = self._logging.take_due(now, elapsed, _LOGGED_RATE)
+        published = self._publishing.take_due(now, elapsed, rate)
+        if logged is not None or published is not None:
+            report = readings.telemetry(self.commander)
+            report |= {"time": self.reporter.uptime(now), "rate": round(rate, 2)}
+            if published is not None:
+                self.reporter.publish("telemetry", report | {"longest_tick": published})
+            if logged is not None:
+                self.storage.record("telemetry", now, report | {"longest_tick": logged})
+                self._close_finished_log(now)
         if now >= self._save_due:
             self.save_progress(now)
 

@@ -1,4 +1,4 @@
-"""Finds all that can be read in a flight log's bytes, and says what cannot.
+"""Finds all that can be read in a flight log as the daemon records it, and says what cannot.
 
 Messages are found by their own look, not by the length of the record before, so damage costs only
 the messages that it touches. A message holds its time twice, which makes that look unmistakable.
@@ -43,7 +43,7 @@ class LogContents(NamedTuple):
 
 def scan_log(data: bytes, channels: Sequence[str], wanted: Container[str]) -> LogContents:
     """`channels` are in the order of their numbers. What a crash cuts short is no damage."""
-    checksum = _checksum_holds(data)
+    checksum = checksum_holds(data)
     fitting: list[LogEntry] = []
     misfits: list[LogEntry] = []
     gaps: list[range] = []
@@ -70,8 +70,13 @@ def scan_log(data: bytes, channels: Sequence[str], wanted: Container[str]) -> Lo
     closed = data.endswith(MCAP0_MAGIC, end) or data[-_FOOTER_BYTES:].startswith(_FOOTER)
     if not (_ending_is_whole(data, end) if closed else _is_cut_short(data[end:], messages)):
         gaps.append(range(end, len(data)))
-    damage = _describe(gaps + misfit_gaps, checksum)
+    damage = describe_gaps(gaps + misfit_gaps, checksum)
     return LogContents(fitting, messages - len(misfit_gaps), end, closed, damage)
+
+
+def has_one_time(data: bytes, start: int) -> bool:
+    """Whether the message there looks as those of a recording do."""
+    return _MESSAGE_START.match(data, start) is not None
 
 
 def _content(data: bytes, start: int, stop: int) -> Any:
@@ -116,7 +121,7 @@ def _is_cut_short(tail: bytes, messages: int) -> bool:
     return expected and RECORD.size + length > len(tail) and not _content(tail, 0, len(tail))
 
 
-def _checksum_holds(data: bytes) -> bool | None:
+def checksum_holds(data: bytes) -> bool | None:
     """None without one: the log is open, or from the first release."""
     if len(data) < _FOOTER_BYTES or not data[-_FOOTER_BYTES:].startswith(_FOOTER):
         return None
@@ -128,7 +133,7 @@ def _checksum_holds(data: bytes) -> bool | None:
     return zlib.crc32(memoryview(data)[:end]) == stated if stated else None
 
 
-def _describe(gaps: list[range], checksum: bool | None) -> str:
+def describe_gaps(gaps: list[range], checksum: bool | None) -> str:
     if not gaps:
         return "does not match its checksum, so a value in it may be wrong" * (checksum is False)
     first, lost = min(gap.start for gap in gaps), sum(map(len, gaps))

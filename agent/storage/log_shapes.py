@@ -9,22 +9,25 @@ from typing import Annotated, Any, NotRequired
 from pydantic import Field, TypeAdapter, ValidationError
 from typing_extensions import TypedDict
 
-from planners.vehicle.flatness import Triple
-from planners.world.geo import Latitude, Longitude, Origin
-
+Triple = tuple[float, float, float]
+Latitude = Annotated[float, Field(ge=-90, le=90)]
+Longitude = Annotated[float, Field(ge=-180, le=180)]
 _Altitude = Annotated[float, Field(ge=-1e5, le=1e5)]
 
 
-class _Place(TypedDict):
+class _Origin(TypedDict):
     lat: Latitude
     lon: Longitude
+
+
+class _Place(_Origin):
     amsl: _Altitude
 
 
 class _Flight(TypedDict):
     mission_id: str
     takeoff: _Place
-    origin: Origin | None
+    origin: _Origin | None
     offset: Triple
     turn: float
     path: list[Triple]

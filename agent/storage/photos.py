@@ -59,7 +59,7 @@ def read_photos(logs: Sequence[Path]) -> FlightPhotos:
     try:
         for log in logs:
             found = examine(log, ("flight", "event", "order"))
-            taken, missed, doubts = _outcomes(found.entries)
+            taken, missed, doubts = outcomes(found.entries)
             images += [images[-1] + 1 + image for image in _images(taken, missed)]
             warnings += [f"{log.name}: {doubt}" for doubt in doubts]
             on_earth &= all(each["lat"] is not None for each in taken)
@@ -111,9 +111,17 @@ def files(roll: FlightPhotos, names: Sequence[str], lens: Lens) -> dict[str, str
     return {name: "".join(f"{line}\n" for line in content) for name, content in lines.items()}
 
 
-def _outcomes(entries: Sequence[LogEntry]) -> tuple[list[dict[str, Any]], set[int], list[str]]:
-    """The photos in the order taken, the numbers of those not taken, and what is in doubt."""
-    contents = [entry.content for entry in entries]
+def outcomes(entries: Sequence[LogEntry]) -> tuple[list[dict[str, Any]], set[int], list[str]]:
+    """The photos in the order taken, the numbers of those not taken, and what is in doubt.
+
+    Each photo gains `at`: the log's time of its trigger.
+    """
+    triggers = {
+        e.content.get("number"): e.time for e in entries if e.content.get("order") == "photo"
+    }
+    contents: list[dict[str, Any]] = [
+        e.content | {"at": triggers.get(e.content.get("number"), e.time)} for e in entries
+    ]
     taken = [each for each in contents if each.get("event") == "photo"]
     confirmed = {photo["number"] for photo in taken}
     failures = {

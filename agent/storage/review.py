@@ -7,23 +7,26 @@ from typing import Any
 import numpy as np
 
 from agent.storage.flight_log import LogEntry, examine
+from agent.storage.log_scanner import LogContents
 
+REVIEWED = ("flight", "state", "event", "telemetry")
 _ON_THE_PLAN = ("flying", "stopping", "stopped")
 
 
 def review(path: Path) -> dict[str, Any]:
     """The tracking error is that of the telemetry, from the mission's first point on."""
-    found = examine(path, ("flight", "state", "event", "telemetry"))
+    return {"file": str(path), **review_of(examine(path, REVIEWED))}
+
+
+def review_of(found: LogContents) -> dict[str, Any]:
     entries = found.entries
     flight, states, events, telemetry = (
-        [entry.content for entry in entries if entry.channel == channel]
-        for channel in ("flight", "state", "event", "telemetry")
+        [entry.content for entry in entries if entry.channel == channel] for channel in REVIEWED
     )
     joined = next((n for n, each in enumerate(telemetry) if each["state"] == "flying"), None)
     flown = [each for each in telemetry[joined:] if each["state"] in _ON_THE_PLAN] if joined else []
     errors = [each["tracking_error"] for each in flown if each["tracking_error"] is not None]
     return {
-        "file": str(path),
         "mission_id": next((each.get("mission_id") for each in flight + states), None),
         "began": _utc(entries[0]) if entries else None,
         "seconds": round(entries[-1].time - entries[0].time, 1) if entries else 0.0,

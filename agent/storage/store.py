@@ -22,6 +22,7 @@ from agent.storage import recovery
 from agent.storage.checkpoints import Checkpoint, checkpoint_number, checkpoint_path, left_in
 from agent.storage.database import Database, is_damage
 from agent.storage.flight_log import LogEntry
+from agent.storage.log_packer import LogPacker
 from agent.storage.recorder import FlightRecorder
 from agent.storage.rows import by_digest, salvage
 
@@ -56,7 +57,8 @@ class Store:
         self._backlog: set[Future[Any]] = set()
         self._warned_at: dict[str, float] = {}
         self._database: Database | None = None
-        self._recorder = FlightRecorder(folder / FLIGHTS, log_quota)
+        self._packer = LogPacker(self._tell)
+        self._recorder = FlightRecorder(folder / FLIGHTS, log_quota, self._packer.submit)
         self._entries: list[LogEntry] | None = None
         self._unsaved: dict[str, ResumePoint | None] = {}
         self._epoch = self._began = self._flushed_at = 0.0
@@ -126,6 +128,7 @@ class Store:
         self._thread.shutdown()
         self._checkpoint_thread.shutdown()
         self._close_database()
+        self._packer.close()
         if self._lock is not None:
             os.close(self._lock)
 

@@ -4,8 +4,8 @@ from typing import Any
 
 from pydantic import BaseModel, StrictBool, TypeAdapter, ValidationError, create_model
 
-from agent.mqtt import messages
-from agent.mqtt.messages import Vector
+from agent.mqtt import reports
+from agent.mqtt.reports import Vector
 from planners.world.fence import Geofence
 from planners.world.geo import Origin
 
@@ -45,6 +45,7 @@ class _Preview(BaseModel, extra="allow"):  # a kind may add what it needs to dra
 
 class _Plan(BaseModel):
     mission_id: str | None
+    plan_id: str | None = None
     summary: _Summary | None
     preview: _Preview | None
 
@@ -55,13 +56,14 @@ class _State(BaseModel):
     mission_id: str | None = None
     reason: str | None = None
     progress: float = 0.0
+    plan_id: str | None = None
 
 
 class _Reply(BaseModel):
     id: str | int | None
     ok: bool
     token: str | None = None
-    error: messages.Failure | None = None
+    error: reports.Failure | None = None
     queued: bool | None = None
     warnings: list[str] | None = None
 
@@ -81,8 +83,8 @@ _SHAPES: dict[str, TypeAdapter[Any]] = {
     "state": TypeAdapter(_State),
     "plan": TypeAdapter(_Plan),
     "reply": TypeAdapter(_Reply),
-    "event": TypeAdapter(_all_optional(messages.EventReport)),
-    "telemetry": TypeAdapter(_all_optional(messages.Telemetry)),
+    "event": TypeAdapter(_all_optional(reports.EventReport)),
+    "telemetry": TypeAdapter(_all_optional(reports.Telemetry)),
 }
 
 

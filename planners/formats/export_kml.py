@@ -11,7 +11,7 @@ from planners.pipeline.plan import Plan
 
 _VIEWS_A_SECOND = 2
 _MAX_VIEWS = 5_000
-_NAMESPACES = {
+NAMESPACES = {
     "xmlns": "http://www.opengis.net/kml/2.2",
     "xmlns:gx": "http://www.google.com/kml/ext/2.2",
 }
@@ -24,31 +24,35 @@ def to_kml(flight: Plan, takeoff_altitude: float | None = None) -> Exported:
 
     def placemark(parent: Element, name: str, shape: str, points: list[list[float]]) -> None:
         text = " ".join(f"{lon:.8f},{lat:.8f},{base + alt:.3f}" for lat, lon, alt in points)
-        mark = _element(parent, "Placemark", name=name, styleUrl="#flight")
-        _element(mark, shape, altitudeMode=mode, coordinates=text)
+        mark = element(parent, "Placemark", name=name, styleUrl="#flight")
+        element(mark, shape, altitudeMode=mode, coordinates=text)
 
-    root = Element("kml", _NAMESPACES)
-    document = _element(root, "Document", name="".join(filter(str.isprintable, flight.mission_id)))
-    _element(SubElement(document, "Style", id="flight"), "LineStyle", color="ff00a5ff", width="3")
+    root = Element("kml", NAMESPACES)
+    document = element(root, "Document", name=flight.mission_id)
+    element(SubElement(document, "Style", id="flight"), "LineStyle", color="ff00a5ff", width="3")
     placemark(document, "Path", "LineString", on_earth(flight, outline(flight)))
     if photos := on_earth(flight, flight.sample(photo_times(flight)).position):
-        folder = _element(document, "Folder", name="Photos")
+        folder = element(document, "Folder", name="Photos")
         for number, point in enumerate(photos, 1):
             placemark(folder, str(number), "Point", [point])
-    playlist = SubElement(_element(document, "gx:Tour", name="Camera"), "gx:Playlist")
+    playlist = SubElement(element(document, "gx:Tour", name="Camera"), "gx:Playlist")
     for duration, camera in _views(flight, base):
         timing = {"gx:duration": f"{duration:.4f}", "gx:flyToMode": "smooth"}
-        _element(_element(playlist, "gx:FlyTo", **timing), "Camera", **camera, altitudeMode=mode)
+        element(element(playlist, "gx:FlyTo", **timing), "Camera", **camera, altitudeMode=mode)
+    return Exported(xml_text(root))
+
+
+def xml_text(root: Element) -> str:
     ElementTree.indent(root)
     text = ElementTree.tostring(root, encoding="unicode")
-    return Exported(f'<?xml version="1.0" encoding="UTF-8"?>\n{text}\n')
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{text}\n'
 
 
-def _element(parent: Element, tag: str, **children: str) -> Element:
-    element = SubElement(parent, tag)
+def element(parent: Element, tag: str, **children: str) -> Element:
+    made = SubElement(parent, tag)
     for name, text in children.items():
-        SubElement(element, name).text = text
-    return element
+        SubElement(made, name).text = "".join(filter(str.isprintable, text))
+    return made
 
 
 def _views(flight: Plan, base: float) -> Iterator[tuple[float, dict[str, str]]]:

@@ -7,7 +7,7 @@ import subprocess
 import psutil
 import pytest
 
-from agent.mqtt import messages
+from agent.mqtt import reports
 from agent.mqtt.topics import MAX_UPLOAD_BYTES
 from planners import load_mission
 from testbed.processes import DRONE, Stack, skyrail, wait_for
@@ -145,10 +145,10 @@ def test_plans_are_fitted_to_the_autopilot(phone):
 
 def test_reports_follow_their_schemas(phone):
     models = {
-        "reply": messages.Reply,
-        "state": messages.StateReport,
-        "plan": messages.PlanReport,
-        "telemetry": messages.Telemetry,
+        "reply": reports.Reply,
+        "state": reports.StateReport,
+        "plan": reports.PlanReport,
+        "telemetry": reports.Telemetry,
     }
     for name, model in models.items():
         assert not model.model_validate(phone.until(lambda: phone.latest.get(name))).model_extra  # noqa: B023

@@ -10,18 +10,19 @@ import time
 
 import pytest
 
+from agent.client import Drone
 from agent.errors import SetupError
 from agent.mqtt.broker import Broker
-from agent.mqtt.client import Client
 from agent.mqtt.credentials import PASSWORD_VARIABLE, Credentials
 from agent.mqtt.daemon_link import MqttLink
 from agent.web.fleet import Fleet
+from testbed.brokers import LISTENERS, ShippedBroker, User, manage
 from testbed.processes import wait_for
-from tests.deploy.brokers import LISTENERS, ShippedBroker, User, manage
 
 LOGINS = {"a": "drone", "b": "drone", "pilot": "operator", "pupil": "operator a", "guest": "viewer"}
-REQUESTS = ("command", "mission")
-REPORTS = ("online", "state", "plan", "reply", "event", "telemetry", "bridge")
+REQUESTS = ("command", "mission", "log_request")
+ANSWERS = ("reply", "log_data")
+REPORTS = ("online", "state", "plan", "reply", "event", "telemetry", "bridge", "log_data")
 
 
 @pytest.fixture(scope="module")
@@ -38,7 +39,7 @@ def stranger(tmp_path_factory):
 
 def refusal(url, credentials=None):
     async def attempt():
-        async with Client(Broker.parse(url, credentials), "a").connected():
+        async with Drone(Broker.parse(url, credentials), "a"):
             pass
 
     with pytest.raises(SetupError) as failure:
@@ -50,6 +51,7 @@ def refusal(url, credentials=None):
 async def answering(address, drone="c"):
     """The daemon's end of MQTT, which replies to each request with its size."""
     station = MqttLink(address, drone)
+    station.outbox.put("state", b'{"state": "idle", "token": "one"}')
 
     def answer(payload, _):
         reply = {"id": json.loads(payload)["id"], "ok": True, "size": len(payload)}
@@ -71,14 +73,16 @@ def test_daemon_client_and_dashboard_work_through_each_listener(tmp_path, way):
         )
         fleet = Fleet(pilot)
         dashboard = asyncio.ensure_future(fleet.run())
-        async with answering(drone), Client(pilot, "c").connected() as client:
-            assert await client.until(lambda: client.latest.get("online"), 30)
-            assert (await client.upload(mission="x" * 50_000))["size"] > 50_000
+        async with answering(drone), Drone(pilot, "c") as client:
+            assert await client.wait_for("idle", timeout=30)
+            assert (await client.upload({"id": "x" * 50_000})).reply.size > 50_000
             async with asyncio.timeout(30):
                 while "c" not in fleet.latest:  # noqa: ASYNC110
                     await asyncio.sleep(0.01)
+            replies = []
+            client.listen(lambda name, payload: name == "reply" and replies.append(payload["id"]))
             await fleet.send("c", "command", b'{"id": "page", "command": "stop"}')
-            assert await client.until(lambda: client.latest["reply"]["id"] == "page", 30)
+            assert await client.until(lambda: "page" in replies, 30)
         dashboard.cancel()
 
     with ShippedBroker(tmp_path, c="drone", pilot="operator") as broker:
@@ -94,8 +98,7 @@ def test_no_listener_admits_a_client_without_the_password(broker, stranger, way)
     assert stranger.password("pilot") not in wrong + broker.output
 
 
-def test_a_client_certificate_must_be_there_and_be_the_brokers_own(broker, stranger, monkeypatch):
-    monkeypatch.setattr("agent.mqtt.broker.TIMEOUT", 0.5)
+def test_a_client_certificate_must_be_there_and_be_the_brokers_own(broker, stranger):
     foreign = dataclasses.replace(stranger.credentials("certificate", "pilot"), ca=broker.ca)
     for credentials in (broker.credentials("tls", "pilot"), foreign):
         assert "broker_certificate" in refusal(broker.url("certificate"), credentials)
@@ -133,7 +136,8 @@ def test_each_login_reaches_just_whom_its_role_allows(broker):
     for drone, operators in (("a", ["pilot", "pupil"]), ("b", ["pilot"])):
         allowed |= {(by, f"{drone}/{name}", drone) for by in operators for name in REQUESTS}
         allowed |= {(drone, f"{drone}/{name}", to) for to in operators for name in REPORTS}
-        allowed |= {(drone, f"{drone}/{name}", "guest") for name in REPORTS if name != "reply"}
+        allowed |= {(drone, f"{drone}/{name}", "guest") for name in REPORTS if name not in ANSWERS}
+        allowed.add((drone, f"{drone}/bridge", drone))
     assert delivered == allowed
 
 
@@ -152,8 +156,8 @@ def test_a_viewer_cannot_take_the_daemons_connections(broker):
     async def intrude():
         address = Broker.parse(broker.url("plain"), broker.credentials("plain", "b"))
         pilot = Broker.parse(broker.url("plain"), broker.credentials("plain", "pilot"))
-        async with answering(address, "b"), Client(pilot, "b").connected() as client:
-            assert await client.until(lambda: client.latest.get("online"), 30)
+        async with answering(address, "b"), Drone(pilot, "b") as client:
+            assert await client.wait_for("idle", timeout=30)
             for name in (*REQUESTS, "reports"):
                 with await asyncio.to_thread(User, broker, "guest", identifier=f"skyrail-b-{name}"):
                     pass
@@ -271,3 +275,17 @@ def test_the_daemons_end_stops_at_whatever_moment_it_is_told(broker, caplog):
     for turns in range(1, 25):
         assert asyncio.run(stops_after(turns)), turns
     assert not caplog.text
+
+
+def test_an_upgrade_gives_the_bridge_and_the_access_list_the_new_topics(tmp_path):
+    broker = ShippedBroker(tmp_path, a="drone")
+    broker.join(broker, "a", 1234)
+    files = tmp_path / "conf.d/bridge.conf", tmp_path / "access"
+    today = [each.read_text() for each in files]
+    assert all("a/log_data" in each for each in today)
+    files[0].write_text(earlier := today[0][: today[0].index("# Telemetry does not wait")])
+    files[1].write_text("")
+    for _ in range(2):
+        broker.manage("init")
+        assert [each.read_text() for each in files] == today
+        assert (tmp_path / "bridge.conf.before").read_text() == earlier

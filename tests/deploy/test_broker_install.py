@@ -10,7 +10,7 @@ import subprocess
 
 import pytest
 
-from tests.deploy.brokers import ROOT, ShippedBroker, manage
+from testbed.brokers import ROOT, ShippedBroker, manage
 
 MOSQUITTO = shutil.which("mosquitto", path=os.environ["PATH"] + os.pathsep + "/usr/sbin")
 SYSTEMCTL = f"""

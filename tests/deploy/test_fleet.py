@@ -15,9 +15,10 @@ import pytest
 from pymavlink import mavutil
 
 from agent.demo.launcher import free_port
+from testbed.brokers import ROOT, ShippedBroker, User
 from testbed.processes import FIRST_START, Process, Sim, skyrail, wait_for
+from testbed.radio import Radio
 from testbed.rig import line
-from tests.deploy.brokers import ROOT, Radio, ShippedBroker, User
 
 # So that a real daemon meets both.
 WAYS = {"a": "certificate", "b": "websockets"}

@@ -16,7 +16,7 @@ from agent.settings import load_settings
 from agent.storage.database import Database
 from deploy import tasks
 from planners import MissionError, load_vehicle
-from tests.deploy.brokers import ROOT
+from testbed.brokers import ROOT
 
 UNITS = sorted((ROOT / "systemd").iterdir())
 

@@ -8,9 +8,8 @@ import numpy as np
 import pytest
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
+from agent.client import Drone
 from agent.demo.flight import DemoFlight
-from agent.mqtt.broker import Broker
-from agent.mqtt.client import Client
 from testbed.processes import DRONE
 from tests.firmware.camera import mavlink_camera
 from tests.firmware.examples import example
@@ -22,7 +21,7 @@ pytestmark = ON_BOTH
 
 def test_the_demo_changes_speed_stops_and_resumes(flight):
     async def fly():
-        async with Client(Broker.parse(flight.stack.broker.url), DRONE).connected() as client:
+        async with Drone(flight.stack.broker.url, DRONE) as client:
             return await DemoFlight(client, lambda _: None).fly()
 
     flight.land()

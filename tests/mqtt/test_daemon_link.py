@@ -9,9 +9,9 @@ import pytest
 from agent.demo.launcher import free_port
 from planners import load_mission
 from testbed.processes import DRONE, Daemon, Process, Stack, wait_for
+from testbed.radio import Radio
 from testbed.rig import line
 from tests.flight.aerobatics import EXAMPLES
-from tests.mqtt.daemon_links import StallingRadio
 
 LIMIT = 131_072  # bytes, as at AWS
 LIFETIME = 1  # s
@@ -71,7 +71,7 @@ def test_a_start_that_a_stalled_link_delivers_late_has_expired(stack, tmp_path):
     phone = stack.phone
     assert phone.upload(line())["ok"]
     before = len(phone.received("reply"))
-    with StallingRadio(stack.broker.port, b'"start"') as radio:
+    with Radio(stack.broker.port, trigger=b'"start"') as radio:
         command = [sys.executable, "-m", "agent", "start", f"--broker={radio.url}", f"--id={DRONE}"]
         client = Process(tmp_path / "client.log", command)
         wait_for(lambda: radio.is_stalled, what=lambda: client.output)

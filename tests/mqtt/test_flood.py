@@ -13,7 +13,7 @@ from agent.mqtt.inbox import FEW, MOST_WAITING, Inbox
 from agent.mqtt.packets import Splitter
 from testbed.processes import flood
 from testbed.rig import Rig, line
-from tests.mqtt.daemon_links import Drone, until
+from tests.mqtt.daemon_links import DaemonEnd, until
 
 FLOOD = 20_000
 
@@ -25,7 +25,7 @@ def test_a_stop_overtakes_a_flood_and_what_it_passed_does_not_undo_it(
     broker, phone = serve()
     rig, handled = Rig().fly(line(length=100, seconds=40), 0.1), []
 
-    class Flying(Drone):
+    class Flying(DaemonEnd):
         def take(self, payload, retained):
             handled.append(payload)
             rig.send(payload, retained)

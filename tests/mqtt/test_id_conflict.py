@@ -8,16 +8,17 @@ import pytest
 
 from agent.mqtt import id_conflict
 from agent.mqtt.broker import Broker
+from testbed.brokers import ShippedBroker, User
 from testbed.processes import DRONE
-from tests.deploy.brokers import Radio, ShippedBroker, User
-from tests.mqtt.daemon_links import Drone, StallingRadio, until
+from testbed.radio import Radio
+from tests.mqtt.daemon_links import DaemonEnd, until
 
 
 def test_two_with_one_login_take_only_stops_although_neither_may_read_reports(tmp_path):
     async def main(address, pilot):
-        async with Drone(address) as first:
+        async with DaemonEnd(address) as first:
             await until(lambda: pilot.latest(f"{DRONE}/online"))
-            async with Drone(address, "two") as second:
+            async with DaemonEnd(address, "two") as second:
                 # At the first moment at which the second can be reached.
                 await until(lambda: pilot.latest(f"{DRONE}/state")["token"] == "two")
                 await until(lambda: pilot.on(f"{DRONE}/online").count(True) > 1)
@@ -49,10 +50,10 @@ def test_two_with_different_logins_find_each_other_and_the_one_that_stays_recove
     other_login = dataclasses.replace(Broker.parse(broker.url), private_mark="other")
 
     async def main():
-        async with Drone(broker) as first:
+        async with DaemonEnd(broker) as first:
             first.report("plan", {"mission_id": "first"})
             await until(lambda: phone.latest.get("online"))
-            async with Drone(other_login, "two") as second:
+            async with DaemonEnd(other_login, "two") as second:
                 second.report("plan", {"mission_id": "second"})
                 await until(lambda: phone.received("online") == [True, True])
                 upload = phone.post("mission", {})
@@ -74,12 +75,12 @@ def test_restarts_and_reconnections_are_no_conflict(serve):
         # Each loses its power: the broker still holds its connections when the next one comes.
         with contextlib.ExitStack() as radios:
             for number in range(3):
-                dying = radios.enter_context(StallingRadio(broker.port, b"last words"))
-                async with Drone(dying, f"run {number}") as drone:
+                dying = radios.enter_context(Radio(broker.port, trigger=b"last words"))
+                async with DaemonEnd(dying, f"run {number}") as drone:
                     await comes_online(number + 1)
                     drone.report("event", {"message": "last words"})
                     await until(lambda: dying.is_stalled)  # noqa: B023
-            async with Drone(Broker.parse(f"127.0.0.1:{radio.port}")) as drone:
+            async with DaemonEnd(Broker.parse(f"127.0.0.1:{radio.port}")) as drone:
                 for number in range(4):
                     await comes_online(number + 4)
                     with radio.out_of_range():

@@ -9,7 +9,7 @@ from agent.cli.plan_text import describe
 from agent.mqtt.shortening import shortened
 from agent.web.reports import checked
 from testbed.rig import Rig, line
-from tests.mqtt.daemon_links import Drone, until
+from tests.mqtt.daemon_links import DaemonEnd, until
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +32,7 @@ def test_long_reports_are_shortened_or_dropped_and_the_rest_arrive(serve, plan, 
     broker, phone = serve(setting)
 
     async def main():
-        async with Drone(broker, version_5=version_5) as drone:
+        async with DaemonEnd(broker, version_5=version_5) as drone:
             drone.report("plan", plan)
             drone.report("reply", {"id": 1, "summary": {"warnings": ["low"], "slowed": [0] * 9000}})
             drone.report("event", {"sequence": 1, "cannot be cut": "x" * 9000})
@@ -61,7 +61,7 @@ def test_a_lost_broker_is_not_taken_for_a_refusal(serve, plan):
     broker, phone = serve()
 
     async def main():
-        async with Drone(broker) as drone:
+        async with DaemonEnd(broker) as drone:
             for number in range(3):
                 await until(lambda: phone.latest.pop("online", None))
                 with broker.frozen():

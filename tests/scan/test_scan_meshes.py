@@ -7,8 +7,8 @@ import pyproj
 import pytest
 import trimesh
 
-from agent.cli.failure import CommandError
-from agent.cli.upload_content import UploadContent
+from agent.client import Refused
+from agent.client.upload_content import UploadContent
 from planners import MissionError, Origin, load_mission, load_vehicle, parse_mission, plan
 from planners.loading import read_mission
 from planners.scan.mesh import read_triangles
@@ -183,15 +183,15 @@ def test_only_a_mission_file_can_name_a_mesh_file(mission_file, monkeypatch):
 
 def test_upload_sends_the_mesh_inline_or_says_why_not(mission_file):
     mesh_file, sent = mission_file.with_name("hut.stl"), UploadContent(mission_file, {}, None)
-    assert parse_mission(sent.payload["mission"]) == load_mission(mission_file)
+    assert parse_mission(sent.payload({})["mission"]) == load_mission(mission_file)
     mesh_file.write_bytes(bytes(6_500_000))
-    with pytest.raises(CommandError, match="mesh: is over the 6 MB"):
+    with pytest.raises(Refused, match="mesh: is over the 6 MB"):
         UploadContent(mission_file, {}, None)
     mesh_file.write_bytes(bytes(34_000_000))
     with pytest.raises(MissionError, match=r"mesh: .* larger than the limit of 32 MiB"):
         load_mission(mission_file)
     mesh_file.unlink()
-    with pytest.raises(CommandError, match=r"mesh: .*hut.stl: no such file"):
+    with pytest.raises(Refused, match=r"mesh: .*hut.stl: no such file"):
         UploadContent(mission_file, {}, None)
 
 

@@ -76,7 +76,7 @@ def test_a_checkpoint_outlives_the_process_wherever_the_disk_was_stuck(tmp_path,
     log = list(logs_in(tmp_path / "flights").values())[-1]
     assert [each.content["number"] for each in flight_log.read(log)] == [1, 2, 3]
     with log.open("rb") as file:
-        assert len(list(make_reader(file, validate_crcs=True).iter_messages())) == 3
+        assert len(list(make_reader(file, validate_crcs=True).iter_messages("event"))) == 3
     assert sorted(path.name for path in tmp_path.iterdir()) == ["flights", "state.db"]
 
 

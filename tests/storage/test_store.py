@@ -123,7 +123,7 @@ def test_a_log_that_is_cut_anywhere_is_repaired_for_other_readers(tmp_path, zero
 
 def test_the_oldest_logs_make_room_and_other_files_stay(tmp_path):
     (tmp_path / "notes.mcap").write_bytes(bytes(10))
-    recorder = FlightRecorder(tmp_path, 100_000)
+    recorder = FlightRecorder(tmp_path, 100_000, lambda path: None)
     for _ in range(12):
         recorder.begin(0)
         recorder.write(ENTRIES)

@@ -93,6 +93,9 @@ class FlightSettings(Model):
         5.0, description="Seconds from a command's `as_of` after which it moves nothing."
     )
     require_as_of: bool = Field(False, description="Refuse motion that has no `as_of`.")
+    telemetry_rate: Annotated[float, Field(ge=0.1, le=50)] = Field(
+        10.0, description="Messages a second. It falls by itself where the link cannot carry it."
+    )
     mavlink_system: Annotated[int, Field(ge=1, le=255)] | None = Field(
         None, description="The autopilot's system id, on a link that carries several."
     )

@@ -9,7 +9,7 @@ from agent.mavlink.payload import gimbal, outputs, shutter, video
 from agent.mavlink.payload.camera_link import CameraLink
 from agent.mavlink.port import AUTOPILOT, Port
 from agent.mavlink.telemetry import Fields
-from agent.mqtt.messages import Check
+from agent.mqtt.reports import Check
 from planners.formats.mavlink_payloads import SET_SERVO
 from planners.vehicle.description import Vehicle
 

@@ -23,7 +23,6 @@ const EVENTS_KEPT = 50;
 export class Drone {
   online = null;
   state = null;
-  plan = null;
   telemetry = null;
   events = [];
   history = [];
@@ -33,6 +32,7 @@ export class Drone {
   /** What the drone replied to this page's start of the running mission. */
   startWarnings = [];
   #heardAt = -Infinity;
+  #plan = null;
   #link;
   #changed;
 
@@ -42,13 +42,27 @@ export class Drone {
     this.#changed = changed;
   }
 
+  /** On a thin link the plan follows its state, and until then that before must not pass for it. */
+  get plan() {
+    return this.awaitsPlan ? null : this.#plan;
+  }
+
+  set plan(plan) {
+    this.#plan = plan;
+  }
+
+  get awaitsPlan() {
+    return Boolean(this.state?.plan_id) && this.state.plan_id !== this.#plan?.plan_id;
+  }
+
   /** Seconds since the last telemetry; a backlog on the way here counts too. */
   get age() {
     return Math.max(performance.now() - this.#heardAt, this.#link.lag) / 1000;
   }
 
   get isSilent() {
-    return this.age > STALE_AFTER || this.online === false || Boolean(this.#link.problem);
+    const period = 1 / (this.telemetry?.rate || Infinity);
+    return this.age > STALE_AFTER + period || this.online === false || Boolean(this.#link.problem);
   }
 
   get isStale() {

@@ -6,6 +6,8 @@ import { fleet } from "../fleet.js";
 import { withHeights } from "../heights.js";
 import { planSummary, sentence } from "../words.js";
 
+const ON_ITS_WAY = "The plan is on its way from the drone.";
+
 export class MissionCard {
   #plan = null;
   #busy = false;
@@ -19,10 +21,11 @@ export class MissionCard {
 
   show(drone) {
     this.button.disabled = !drone || drone.isSilent || this.#busy;
-    const plan = drone?.plan ?? undefined;
+    const isComing = drone?.awaitsPlan && drone.state.mission_id;
+    const plan = isComing ? ON_ITS_WAY : (drone?.plan ?? undefined);
     if (plan === this.#plan) return;
     this.#plan = plan;
-    const none = h("p", { class: "quiet" }, "None is loaded. Upload a file, or design a shot.");
+    const none = h("p", { class: "quiet" }, isComing ? plan : "None is loaded. Upload a file, or design a shot.");
     const name = h("h3", {}, plan?.mission_id);
     fill(this.body, plan?.summary ? [name, planSummary(plan.summary, plan.preview)] : none);
   }

@@ -16,7 +16,7 @@ from agent.demo.launcher import free_port
 from agent.mqtt.credentials import Credentials
 from testbed.processes import Process, wait_for
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[1]
 LISTENERS = {
     "plain": ("mqtt", 1883),
     "tls": ("mqtts", 8883),
@@ -144,49 +144,3 @@ class User(contextlib.AbstractContextManager):
         self.mqtt.on_unsubscribe = lambda *_: answered.set()
         self.mqtt.unsubscribe("nothing")
         assert answered.wait(30)
-
-
-class Radio(contextlib.AbstractContextManager):
-    """Passes TCP on from `port` to another of loopback, while it is in range."""
-
-    def __init__(self, target):
-        self._target, self._in_range, self._sockets = target, True, []
-        self._listener = socket.create_server(("127.0.0.1", 0))
-        self.port = self._listener.getsockname()[1]
-        threading.Thread(target=self._accept, daemon=True).start()
-
-    def __exit__(self, *_):
-        self._hang_up(self._listener, *self._sockets)
-
-    @contextlib.contextmanager
-    def out_of_range(self):
-        self._in_range = False
-        self._hang_up(*self._sockets)
-        try:
-            yield
-        finally:
-            self._in_range = True
-
-    def _accept(self):
-        with contextlib.suppress(OSError):
-            while near := self._listener.accept()[0]:
-                if not self._in_range:
-                    near.close()
-                    continue
-                far = socket.create_connection(("127.0.0.1", self._target))
-                self._sockets += near, far
-                for ends in ((near, far), (far, near)):
-                    threading.Thread(target=self._pass_on, args=ends, daemon=True).start()
-
-    def _pass_on(self, source, sink):
-        with contextlib.suppress(OSError):
-            while data := source.recv(65536):
-                sink.sendall(data)
-        self._hang_up(source, sink)
-
-    @staticmethod
-    def _hang_up(*sockets):
-        for each in sockets:
-            with contextlib.suppress(OSError):
-                each.shutdown(socket.SHUT_RDWR)
-            each.close()

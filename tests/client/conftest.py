@@ -1,0 +1,1 @@
+from tests.mqtt.conftest import serve as serve
