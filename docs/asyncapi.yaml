@@ -57,6 +57,16 @@ channels:
       command:
         payload:
           $ref: ./schemas/command.json
+  stop:
+    address: skyrail/v1/{id}/stop
+    description: Takes a stop alone. It passes a fleet's bridge also while `bridge` is 0.
+    parameters:
+      id:
+        $ref: '#/components/parameters/id'
+    messages:
+      stop:
+        payload:
+          $ref: ./schemas/command.json
   log_request:
     address: skyrail/v1/{id}/log_request
     description: Asks for the list of flight logs, or for a piece of one.
@@ -165,6 +175,17 @@ operations:
     action: receive
     channel:
       $ref: '#/channels/command'
+    bindings:
+      mqtt:
+        qos: 1
+        retain: false
+    reply:
+      channel:
+        $ref: '#/channels/reply'
+  stop:
+    action: receive
+    channel:
+      $ref: '#/channels/stop'
     bindings:
       mqtt:
         qos: 1

@@ -21,6 +21,7 @@ _REQUESTS = {
         "What causes motion must echo the `token` of the latest state, and expires by its `as_of`. "
         "A stop never expires, and acts however often it is repeated.",
     ),
+    "stop": ("command", "Takes a stop alone. It passes a fleet's bridge also while `bridge` is 0."),
     "log_request": ("log_request", "Asks for the list of flight logs, or for a piece of one."),
 }
 _REPORTS = {

@@ -210,7 +210,7 @@ class Phone:
 
     def _subscribe(self, *_):
         self._mqtt.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        names = ("online", "state", "plan", "reply", "event", "telemetry", "log_data")
+        names = ("online", "state", "plan", "reply", "event", "telemetry", "log_data", "stop")
         self._mqtt.subscribe([(f"{self._topic}/{name}", 1) for name in names])
 
     def _receive(self, client, data, message):

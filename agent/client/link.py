@@ -236,7 +236,10 @@ class DroneLink:
                 nonlocal tries
                 # So marked, a stop that trails the first cannot undo what has been asked since.
                 mark = {"retry": True} if tries and content["command"] == "stop" else {}
-                connection.post(self.topic("command"), encode({"id": request, **content, **mark}))
+                payload = encode({"id": request, **content, **mark})
+                connection.post(self.topic("command"), payload)
+                if mark and self.view.latest.get("bridge") == 0:
+                    connection.post(self.topic("stop"), payload)
                 tries += 1
 
             commands.on_dial.add(send)
@@ -258,7 +261,8 @@ class DroneLink:
         commands, latest = self.commands, self.view.latest
         may_fly = latest.get("state", {}).get("state") not in _ON_THE_GROUND
         is_stalled = not commands.connection and "timed out" in str(commands.error or "timed out")
-        if may_fly or is_stalled or latest.get("telemetry", {}).get("armed"):
+        is_cut_off = latest.get("bridge") == 0 and not self.view.has_fresh_telemetry
+        if may_fly or is_stalled or is_cut_off or latest.get("telemetry", {}).get("armed"):
             return self.patience
         return min(self._within(_STOP_ON_THE_GROUND), self.patience)
 

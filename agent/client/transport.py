@@ -83,6 +83,7 @@ class Transport:
             except aiomqtt.MqttError as error:
                 # What waits in a connection that has stalled would be sent when it recovers.
                 connection.give_up()
+                self.connection = None if self.connection is connection else self.connection
                 raise BrokerLost(self.broker.explain(error)) from None
         raise self.lost()
 

@@ -25,6 +25,7 @@ from agent.mqtt.log_server import Logs, LogServer
 from agent.mqtt.outbox import Outbox
 from agent.mqtt.presence import Presence
 from agent.mqtt.publisher import PlanPublisher, Publisher
+from agent.mqtt.requests import read_stop
 from agent.mqtt.telemetry_throttle import TelemetryThrottle
 from agent.mqtt.topics import PROBE, topic
 from agent.side_tasks import end_if_cancelled, keep_running, survived
@@ -76,9 +77,8 @@ class MqttLink:
             "online": self._be_present,
         }
         if logs is not None:
-            conversations["logs"] = functools.partial(
-                self._serve_logs, LogServer(self._drone, logs)
-            )
+            server = LogServer(self._drone, logs)
+            conversations["extras"] = functools.partial(self._serve_extras, server, dispatcher)
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(keep_running("handling requests", dispatcher.run))
             for name, converse in conversations.items():
@@ -196,17 +196,25 @@ class MqttLink:
             self._up["plan"] = client
             await self._plans.run(client, beside, outages)
 
-    async def _serve_logs(self, server: LogServer) -> None:
-        """Apart from the rest, as some brokers hang up on a topic that their access list lacks."""
+    async def _serve_extras(self, server: LogServer, dispatcher: Dispatcher) -> None:
+        """The topics that the first release lacks: a broker whose list does too may hang up."""
+        stops = topic(self._drone, "stop")
 
         def overhear(message: aiomqtt.Message) -> None:
+            payload = bytes(message.payload)
+            if message.topic.value == stops and not message.retain and read_stop(payload):
+                dispatcher.on_command(payload, False)
             server.overhear(message)
             self.throttle.overhear(message)
 
         await self._listening.wait()
-        async with self._connect("logs", version_5=self._version_5, on_message=overhear) as client:
-            await client.subscribe([(each, 0) for each in (server.topic, *self.throttle.topics)])
-            self._up["logs"] = client
+        async with self._connect(
+            "extras", version_5=self._version_5, on_message=overhear
+        ) as client:
+            await client.subscribe(
+                [(each, 0) for each in (stops, server.topic, *self.throttle.topics)]
+            )
+            self._up["extras"] = client
             await until_one_ends(server.run(client), self.throttle.watch_bridge(client))
 
     async def _be_present(self) -> None:

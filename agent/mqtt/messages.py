@@ -4,14 +4,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StrictBool, StrictInt, StrictStr, model_validator
 
+from agent.mqtt.reports import RequestId
 from planners.base.model import Model, Number
 from planners.formats.options import ImportOptions
 from planners.world.fence import Spot
 from planners.world.geo import Point
 
-MAX_ID_LENGTH = 200
-
-RequestId = Annotated[StrictStr, Field(min_length=1, max_length=MAX_ID_LENGTH)] | StrictInt
 _Speed = Annotated[Number, Field(ge=-150, le=150)]
 
 
@@ -74,12 +72,8 @@ class Nudge(_Command):
 
 
 class MakeSafe(_Command):
-    command: Literal["abort", "return", "land"]
-
-
-class Stop(_Command):
-    command: Literal["stop"]
-    retry: StrictBool = Field(False, description="It acts only if no stop with this id has.")
+    command: Literal["stop", "abort", "return", "land"]
+    retry: StrictBool = Field(False, description="A stop then acts only if none of this id has.")
 
 
 class Inspect(_Command):
@@ -96,9 +90,7 @@ class Heartbeat(_Stamped):
     command: Literal["heartbeat"]
 
 
-Command = (
-    Start | Goto | Subject | Resume | Speed | Nudge | Stop | MakeSafe | Inspect | Cancel | Heartbeat
-)
+Command = Start | Goto | Subject | Resume | Speed | Nudge | MakeSafe | Inspect | Cancel | Heartbeat
 
 
 class File(Model):

@@ -3,10 +3,13 @@
 This imports no planner, so that a client starts quickly.
 """
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, StrictInt, StrictStr
 
+MAX_ID_LENGTH = 200
+
+RequestId = Annotated[StrictStr, Field(min_length=1, max_length=MAX_ID_LENGTH)] | StrictInt
 Vector = tuple[float, float, float]
 
 
@@ -29,7 +32,7 @@ class Check(_Report):
 
 
 class Reply(_Report):
-    id: str | int | None
+    id: RequestId | None
     ok: bool
     state: str
     token: str
@@ -116,7 +119,7 @@ class Telemetry(_Report):
 class LogData(_Report):
     """The answer to a `log_request`: a page of the list, or a piece of a log."""
 
-    id: str | int | None
+    id: RequestId | None
     ok: bool
     error: Failure | None = None
     logs: list[dict[str, Any]] | None = Field(None, description="Oldest first.")

@@ -9,6 +9,7 @@ import pydantic_core
 
 from agent.flight.types.refusal import RefusedError
 from agent.mqtt import messages
+from agent.mqtt.reports import MAX_ID_LENGTH
 from agent.mqtt.topics import MAX_COMMAND_BYTES
 from planners.base.errors import MissionError
 from planners.base.model import quoted, suggestion, validated
@@ -24,7 +25,6 @@ _COMMANDS: dict[str, type[messages.Command]] = {
     "speed": messages.Speed,
     "nudge": messages.Nudge,
     **dict.fromkeys(_MAKE_SAFE, messages.MakeSafe),
-    "stop": messages.Stop,
     "cancel": messages.Cancel,
     "check": messages.Inspect,
     "heartbeat": messages.Heartbeat,
@@ -101,12 +101,12 @@ def parse_log_request(payload: bytes) -> messages.LogRequest:
 
 
 def missing_id() -> str:
-    return f"id: should be a new integer, or text of up to {messages.MAX_ID_LENGTH} characters"
+    return f"id: should be a new integer, or text of up to {MAX_ID_LENGTH} characters"
 
 
 def usable_id(value: object) -> Id | None:
     if isinstance(value, str):
-        return value if 0 < len(value) <= messages.MAX_ID_LENGTH and _encodes(value) else None
+        return value if 0 < len(value) <= MAX_ID_LENGTH and _encodes(value) else None
     return value if type(value) is int and abs(value) < 2**63 else None
 
 

@@ -155,7 +155,7 @@ class Commands:
 
     def _carry_out(self, command: messages.Command, now: float) -> Outcome[_Reply]:
         service = self._service
-        if isinstance(command, messages.MakeSafe | messages.Stop):
+        if isinstance(command, messages.MakeSafe):
             return self._make_safe(command.command, command.token)
         if isinstance(command, messages.Inspect | messages.Heartbeat):
             checks = checklist(service.autopilot, service.vehicle, service.settings, now)

@@ -127,6 +127,24 @@ def test_a_stop_is_sent_until_it_is_answered_and_a_move_only_once(serve, monkeyp
         asyncio.run(main(radio))
 
 
+def test_while_a_bridge_is_down_a_stop_also_takes_the_topic_for_stops_alone(serve):
+    broker, phone = serve()
+
+    async def main():
+        async with talking(broker, answer=lambda _: None, logs=object()) as (client, drone):
+            phone.publish("bridge", 0)
+            stopping = asyncio.ensure_future(client.stop())
+            await until(lambda: phone.received("stop"))
+            stopping.cancel()
+            for name in ("resume", "stop"):
+                await until(lambda: "extras" in drone.link._up)
+                phone.publish("stop", {"id": name, "command": name})
+            await until(lambda: "stop" in drone.taken)
+            return set(drone.commands)
+
+    assert asyncio.run(main()) == {"stop"}
+
+
 def test_a_retried_stop_acts_once_and_spends_no_token():
     rig = Rig().fly()
     stop = {"id": "halt", "command": "stop", "retry": True}

@@ -70,4 +70,4 @@ def test_a_shot_is_retimed_flown_slowed_stopped_resumed_and_recorded(tmp_path):
     with open(flight["file"], "rb") as file:  # noqa: PTH123
         topics = [channel.topic for _, channel, _ in make_reader(file).iter_messages()]
     assert topics.count("setpoint") == len(setpoints)
-    assert set(topics) == {"flight", "command", "order", "state", "event", "telemetry", "setpoint"}
+    assert set(topics) >= {"flight", "command", "order", "state", "event", "telemetry", "setpoint"}

@@ -20,7 +20,7 @@ from testbed.brokers import LISTENERS, ShippedBroker, User, manage
 from testbed.processes import wait_for
 
 LOGINS = {"a": "drone", "b": "drone", "pilot": "operator", "pupil": "operator a", "guest": "viewer"}
-REQUESTS = ("command", "mission", "log_request")
+REQUESTS = ("command", "mission", "stop", "log_request")
 ANSWERS = ("reply", "log_data")
 REPORTS = ("online", "state", "plan", "reply", "event", "telemetry", "bridge", "log_data")
 

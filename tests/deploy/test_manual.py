@@ -38,8 +38,10 @@ def test_the_published_schemas_are_those_of_the_models():
 def test_asyncapi_and_the_access_lists_name_the_same_topics():
     operations = yaml.safe_load((DOCS / "asyncapi.yaml").read_text())["operations"]
     rights = (DOCS.parent / "deploy/mosquitto/drone.acl").read_text()
-    actions = {"read": "receive", "write": "send"}
-    allowed = {name: actions[way] for way, name in re.findall(r"topic (\w+) .*/(\w+)", rights)}
+    actions = {"read": "receive", "write": "send", "readwrite": "send"}
+    allowed = {
+        name: actions[way] for way, name in re.findall(r"topic (\w+) .*/v1/.*/(\w+)", rights)
+    }
     assert {name: operation["action"] for name, operation in operations.items()} == allowed
 
 
