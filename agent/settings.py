@@ -1,7 +1,6 @@
 """The daemon's settings. Flags win over `SKYRAIL_*` variables, and those over the TOML file."""
 
 import os
-import tomllib
 from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any, Literal, cast
@@ -16,7 +15,7 @@ from agent.mqtt.credentials import Credentials
 from agent.mqtt.topics import DEFAULT_BROKER, DEFAULT_ID, check_id
 from planners.base.errors import MissionError
 from planners.base.model import validated
-from planners.base.text import read_text, tidied
+from planners.base.text import parse_toml, read_text, tidied
 
 _PATHS = (
     "state_dir",
@@ -84,7 +83,7 @@ def load_settings(config: Path | None, **flags: Any) -> Settings:
 
 def _read(config: Path) -> dict[str, Any]:
     try:
-        values: dict[str, Any] = tidied(tomllib.loads(read_text(config)))
+        values: dict[str, Any] = tidied(parse_toml(read_text(config)))
     except (ValueError, RecursionError) as error:
         raise MissionError(f"{config} is not valid TOML: {error}") from None
     # Paths in the file count from the file, wherever the daemon is started.

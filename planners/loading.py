@@ -21,6 +21,8 @@ def load_mission(
     altitude: float | None = None,
     takeoff_altitude: float | None = None,
     terrain: str | os.PathLike[str] | None = None,
+    speed: float | None = None,
+    wayline: int | None = None,
 ) -> Mission:
     """The mission in a file, whose format is recognised by its content.
 
@@ -29,11 +31,15 @@ def load_mission(
     above sea level or the ellipsoid. With a `terrain` model, which is a file or a folder, heights
     above the terrain or the sea need none. What the mission names is read here alone: a mesh, a
     drawing, and the part of the terrain model that it needs.
+
+    `speed` is for where the file gives none, and `wayline` picks one of a DJI file's, from 1.
     """
     given = {
         "flat_terrain": flat_terrain,
         "altitude": altitude,
         "takeoff_altitude": takeoff_altitude,
+        "speed": speed,
+        "wayline": wayline,
     }
     options, model = validated(ImportOptions, given), None if terrain is None else Path(terrain)
     mission = read_mission(read_bytes(path), os.fspath(path), options, has_terrain=bool(model))

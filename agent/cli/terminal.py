@@ -3,7 +3,7 @@
 import re
 import sys
 
-_OPTION = re.compile(r"`(flat_terrain|altitude|takeoff_altitude|mavlink|terrain|survey)`")
+_OPTION = re.compile(r"`(flat_terrain|altitude|takeoff_altitude|mavlink|terrain|survey|wayline)`")
 
 
 def printable(text: str) -> str:

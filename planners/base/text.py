@@ -4,6 +4,7 @@ import codecs
 import math
 import os
 import re
+import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ MAX_FILE_BYTES = 32 * 2**20
 MAX_DEPTH = 64
 MAX_VALUES = 1_000_000
 MAX_LIST_LENGTH = 100_000
-TEXT_KEYS = frozenset({"id", "import_warnings", "mesh"})
+TEXT_KEYS = frozenset({"id", "import_warnings", "mesh", "name", "notes"})
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -28,6 +29,14 @@ THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _LONGEST_NUMBER = 400
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _END_OF_FILE_PADDING = "\x00\x1a"
+_FENCED = re.compile(r"(\s*)```\w*(\n.*\n)```\s*", re.S)
+# Spaces, marks of no width, quotes and the minus sign as a typesetter has them.
+_TYPESET = {
+    **dict.fromkeys((0xA0, *range(0x2000, 0x200B), 0x202F, 0x205F, 0x3000), " "),
+    **dict.fromkeys((0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF), ""),
+    **dict.fromkeys((0x201C, 0x201D, 0x201E), '"'),
+    0x2212: "-",
+}
 
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
@@ -51,6 +60,20 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
 def read_text(path: str | os.PathLike[str]) -> str:
     """The text of a file, as `decode` gives it."""
     return decode(read_bytes(path), str(path))
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    """Also as it is copied from a web page or a chat. Raises ValueError or RecursionError."""
+    try:
+        return tomllib.loads(text)
+    except ValueError:
+        return tomllib.loads(unfenced(text).translate(_TYPESET))
+
+
+def unfenced(text: str) -> str:
+    """Without the marks of a Markdown code block round it, and with its lines' numbers kept."""
+    fenced = _FENCED.fullmatch(text)
+    return fenced[1] + fenced[2] if fenced else text
 
 
 def check_size(size: int, name: str) -> None:

@@ -86,6 +86,8 @@ def _survey(rings: Sequence[_Ring], where: str, draft: Draft) -> Fields:
         own["height"] = draft.given_altitude(where, "")
     else:
         own["gsd_cm"] = options.gsd_cm or _DEFAULT_GSD_CM
+    if options.speed is not None:
+        own["speed"] = draft.default_speed
     if options.camera is None:
         draft.warn("", f"the camera is taken to be a {DEFAULT_CAMERA}: set `camera` to yours")
     if (options.altitude, options.gsd_cm) == (None, None):

@@ -21,10 +21,19 @@ Fields = dict[str, Any]
 _MAX_WARNINGS = 50
 _PLACES_NAMED = 3
 _NEAR_GROUND = 0.5  # m
+_LIKE_SEA_LEVEL = 200.0  # m: no flight stays this high above its take-off point by design
+_TURN_KEYS = {
+    "heading_deg": "heading_turn",
+    "look_at": "heading_turn",
+    "gimbal_pitch_deg": "gimbal_turn",
+}
+_NOT_REPEATED = ("position", "actions", "hold", "turn_seconds", *_TURN_KEYS.values())
 _MAY_BE_ZERO = ("value", "open", "percent")
 _UNUSED = {
     "altitude": "--altitude is not used: the file has heights of its own, and those are flown",
     "takeoff_altitude": "--takeoff-altitude is not used: the file does not need it",
+    "speed": "--speed is not used: the file has speeds or times of its own, and those are flown",
+    "wayline": "--wayline is not used: only DJI's files have waylines",
 }
 
 
@@ -115,6 +124,17 @@ class Draft:
         self._used: set[str] = set()
         self._absolute: list[tuple[float, str]] = []
         self._trusts_home = False
+        self._lowest: tuple[float, str] | None = None  # of the heights above the take-off point
+
+    @property
+    def default_speed(self) -> float:
+        self._used.add("speed")
+        return self.options.speed or DEFAULT_SPEED
+
+    @property
+    def wayline(self) -> int | None:
+        self._used.add("wayline")
+        return self.options.wayline
 
     def warn(self, where: str, text: str) -> None:
         """The same text for several places becomes one warning."""
@@ -148,6 +168,8 @@ class Draft:
             height = round(height - self._takeoff_height(where, datum, place), 6)
             if flown:
                 self._absolute.append((height, where))
+        elif flown:
+            self._lowest = min((height, where), self._lowest or (height, where))
         if flown and abs(height) > MAX_HEIGHT:
             raise MissionError(
                 f"lies {abs(height):.0f} m {'above' if height > 0 else 'below'} the take-off "
@@ -194,35 +216,69 @@ class Draft:
             raise MissionError(
                 f"more than {MAX_ACTIONS} camera actions at one waypoint", field=where
             )
-        details |= {"after": last.get("hold")}
+        details |= {"after": None if details.get("along") else last.get("hold")}
         details = {key: each for key, each in details.items() if each or key in _MAY_BE_ZERO}
         last["actions"].append({"type": kind, **details} if details else kind)
 
-    def re_aim(self, where: str, key: str, value: Any, on_the_spot: bool = False) -> None:
-        """Change the aim at the last waypoint.
+    def re_aim(
+        self, where: str, key: str, value: Any, on_the_spot: bool = False, passing: bool = False
+    ) -> None:
+        """Change the aim at the last waypoint, for what happens there from now on.
 
         If that would disturb what happens up to there, the waypoint is repeated with the new aim.
+        A drone that is `passing` turns its camera as it arrives, and does not stop for that.
         """
-        last, before = self.waypoints[-1], self.waypoints[-2:-1]
-        if last.get(key) == value:
+        last, before, turn = self.waypoints[-1], self.waypoints[-2:-1], _TURN_KEYS[key]
+        if last.get(key) == value and last.get(turn) != "after":
             return
         would_blend = any(each.get(key, value) != value for each in before)
-        if on_the_spot or would_blend or "actions" in last:
-            kept = {k: v for k, v in last.items() if k not in ("position", "actions", "hold")}
-            last = self.add(where, last["position"], **kept)
+        if on_the_spot or "actions" in last or (would_blend and not passing):
+            last = self.repeat(where)
+        elif would_blend:
+            last[turn] = "before"
+        elif last.get(turn) == "after":
+            del last[turn]
         last[key] = value
 
+    def aim_leg(self, where: str, key: str, value: Any) -> None:
+        """Change the aim, or with None end it, once the drone leaves the last waypoint."""
+        last, before, turn = self.waypoints[-1], self.waypoints[-2:-1], _TURN_KEYS[key]
+        if (own := last.get(key)) == value:
+            return
+        # Its own aim is what it arrives with, unless the leg before has that anyway.
+        is_needed = own is not None and last.get(turn) != "after"
+        if (before and is_needed and before[0].get(key) != own) or (
+            not before and "actions" in last
+        ):
+            last = self.repeat(where)
+        last.pop(key, None)
+        if value is not None:
+            last |= {key: value, **({turn: "after"} if len(self.waypoints) > 1 else {})}
+
+    def turn_slowly(self, where: str, key: str, start: float, end: float, seconds: float) -> None:
+        """Evenly, at a standstill on the last waypoint."""
+        self.re_aim(where, key, start)
+        self.waypoints[-1]["turn_seconds"] = round(min(max(seconds, 0.1), 600), 3)
+        self.repeat(where)[key] = end
+
+    def repeat(self, where: str) -> Fields:
+        """Another waypoint on the last one's spot, with its aim and its leg."""
+        last = self.waypoints[-1]
+        kept = {key: value for key, value in last.items() if key not in _NOT_REPEATED}
+        return self.add(where, last["position"], **kept)
+
     def route(self) -> Fields:
-        """The mission. Waypoints without a speed get DEFAULT_SPEED."""
+        """The mission. Waypoints without a speed get the default one."""
         waypoints = self.waypoints
         if not waypoints:
             raise MissionError("has no waypoint to fly to", remedy="add one")
         if len(waypoints) == 1:
             waypoints.append({"position": waypoints[0]["position"]})
         flown = waypoints if "circle" in waypoints[-1] else waypoints[:-1]
-        if any("speed" not in waypoint for waypoint in flown):
+        if any("speed" not in waypoint for waypoint in flown) and self.options.speed is None:
             self.warn("", f"where the file gives no speed, {DEFAULT_SPEED:g} m/s is used")
-        speeds = [waypoint.pop("speed", DEFAULT_SPEED) for waypoint in waypoints][: len(flown)]
+        speeds = [waypoint.pop("speed", None) or self.default_speed for waypoint in flown]
+        waypoints[-1].pop("speed", None)
         for waypoint, speed in zip(waypoints, speeds, strict=False):
             if speed != speeds[0]:
                 waypoint["speed"] = speed
@@ -230,6 +286,12 @@ class Draft:
 
     def mission(self, kind: str, **own: Any) -> Fields:
         self._check_underground()
+        if self._lowest and self._lowest[0] > _LIKE_SEA_LEVEL:
+            self.warn(
+                self._lowest[1],
+                f"even the lowest point is {self._lowest[0]:g} m above the take-off point: these "
+                "look like heights above sea level, so check how the file was exported",
+            )
         for option, warning in _UNUSED.items():
             if getattr(self.options, option) is not None and option not in self._used:
                 self.warn("", warning)

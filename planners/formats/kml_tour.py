@@ -1,11 +1,10 @@
 """A Google Earth tour as a shot: a keyframe for each view."""
 
 import math
-from itertools import pairwise
 from typing import NamedTuple
 
 from planners.base.errors import MissionError
-from planners.formats.draft import DEFAULT_SPEED, Datum, Draft, Fields, spot, within
+from planners.formats.draft import Datum, Draft, Fields, spot, within
 from planners.formats.kml_heights import datum_of, placed
 from planners.formats.markup import Element
 from planners.formats.places import distance_between, moved
@@ -14,8 +13,8 @@ from planners.shot.model import MAX_KEYFRAMES
 from planners.world.geo import MAX_DISTANCE
 
 _PAUSE = 0.1  # s: the stop at each end of a bounce, and the least time between two views
-# A camera has a direction and no target. One far enough away turns it evenly from view to view.
-_SIGHT_PER_LEG, _NEAREST_SIGHT, _FARTHEST_SIGHT = 3.0, 30.0, 100_000.0
+_SIGHT = 30.0  # m to the target that stands for a camera's direction
+_STEEP, _LEAST_TILT = math.radians(8), math.radians(0.1)
 
 
 class _View(NamedTuple):
@@ -65,9 +64,12 @@ def read_tour(tour: Element, draft: Draft) -> Fields:
                 stop()
             if not seconds:
                 draft.warn(
-                    step.where, f"a cut cannot be flown, so it is a move at {DEFAULT_SPEED:g} m/s"
+                    step.where,
+                    f"a cut cannot be flown, so it is a move at {draft.default_speed:g} m/s",
                 )
-                seconds = distance_between(frames[-1][1].position, view.position) / DEFAULT_SPEED
+                seconds = (
+                    distance_between(frames[-1][1].position, view.position) / draft.default_speed
+                )
             frames.append((frames[-1][0] + max(seconds, _PAUSE), view))
             if bounces:
                 stop()
@@ -75,17 +77,19 @@ def read_tour(tour: Element, draft: Draft) -> Fields:
         raise MissionError("the tour has no FlyTo", field=tour.where, remedy="add one")
     if len(frames) == 1:
         stay(1.0)
-    longest = max(distance_between(*leg) for leg in pairwise(view.position for _, view in frames))
-    sight = min(max(_SIGHT_PER_LEG * longest, _NEAREST_SIGHT), _FARTHEST_SIGHT)
+    # Between two targets the camera would dip, and straight above one it would have no heading.
+    by_angles = any(view.target is None or view.tilt < _STEEP for _, view in frames)
     keyframes = [
         {
             "t": round(time, 6),
             "position": view.position,
-            "look_at": view.target or _ahead(view, sight),
+            "look_at": _ahead(view._replace(tilt=max(view.tilt, _LEAST_TILT)), _SIGHT)
+            if by_angles
+            else view.target,
         }
         for time, view in frames
     ]
-    return draft.mission("shot", keyframes=keyframes)
+    return draft.mission("shot", keyframes=keyframes, **{"aim": "angles"} if by_angles else {})
 
 
 def _view(step: Element, draft: Draft) -> _View:

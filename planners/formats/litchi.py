@@ -8,8 +8,8 @@ import math
 
 from planners.base.errors import MissionError
 from planners.base.model import quoted
-from planners.formats.draft import Datum, Draft, Fields, checked_speed, within
-from planners.formats.places import bearing_deg
+from planners.formats.draft import AboveGround, Datum, Draft, Fields, checked_speed, within
+from planners.formats.places import bearing_deg, offset
 from planners.formats.plain_csv import leave_out
 from planners.formats.table import DEGREES, METRES, METRES_A_SECOND, Column, Row, Table
 from planners.route.model import MIN_PHOTO_STEP
@@ -19,6 +19,7 @@ _OWN_COLUMNS = {"curvesize", "gimbalmode", "actiontype1", "rotationdir", "altitu
 _MAX_ACTIONS = 15
 _NO_CURVE = 0.21  # m: Litchi's default of 0.2, however it was rounded
 _FACES_TARGET = 15.0  # degrees
+_OVERHEAD = 0.5  # m
 _FOCUS, _INTERPOLATE = 1, 2
 _NONE, _WAIT, _TURN, _TILT = -1, 0, 4, 5
 _CAMERA = {1: "photo", 2: "video_start", 3: "video_stop"}
@@ -113,11 +114,17 @@ class _Reader:
         if mode not in (0, _FOCUS, _INTERPOLATE):
             raise MissionError(f"gimbalmode should be 0, 1 or 2, not {mode:g}", field=where)
         if mode == _FOCUS and has_target:
-            waypoint["look_at"] = target = self._point(row, "poi")
-            bearing = bearing_deg(waypoint["position"], target)
+            # Litchi works out the angles at each waypoint, and blends them along the legs.
+            here, target = waypoint["position"], self._point(row, "poi")
+            bearing, reach = bearing_deg(here, target), math.hypot(*offset(here, target))
             aside = math.remainder(waypoint.get("heading_deg", bearing) - bearing, 360)
-            if abs(aside) < _FACES_TARGET:
-                waypoint.pop("heading_deg", None)
+            if abs(aside) < _FACES_TARGET and reach > _OVERHEAD:
+                waypoint["heading_deg"] = round(bearing, 3) % 360
+            waypoint["look_at"] = target
+            # Over a terrain model, only the planner knows how far below the target lies.
+            if not any(isinstance(each["alt"], AboveGround) for each in (here, target)):
+                pitch = math.degrees(math.atan2(target["alt"] - here["alt"], reach))
+                waypoint["gimbal_pitch_deg"] = round(pitch, 3)
         elif has_target:
             draft.warn(where, "the point of interest is not tracked, as gimbalmode is not 1")
         if mode == _INTERPOLATE or (mode == _FOCUS and not has_target):

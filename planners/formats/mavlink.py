@@ -6,39 +6,27 @@ waypoint take effect there.
 
 import math
 from collections.abc import Callable, Sequence
-from enum import Enum, auto
 
-from planners.formats import mavlink_camera, mavlink_payloads
-from planners.formats.draft import (
-    DEFAULT_SPEED,
-    AboveSea,
-    Draft,
-    Fields,
-    checked_speed,
-    spot,
-    within,
-)
-from planners.formats.mavlink_items import HARMLESS, Item, MavCommand, unrolled
-from planners.formats.places import bearing_deg, distance_between, moved, offset
+from planners.formats import mavlink_aim, mavlink_camera, mavlink_conditions, mavlink_payloads
+from planners.formats.draft import AboveSea, Datum, Draft, Fields, checked_speed, spot, within
+from planners.formats.mavlink_items import HARMLESS, JUMPS, Dialect, Item, MavCommand, unrolled
+from planners.formats.mavlink_splines import Leg, set_tangents
+from planners.formats.places import bearing_deg, between, distance_between, moved, offset
 from planners.route.model import MAX_TURNS, MIN_SPEED
 from planners.world.geo import MAX_DISTANCE
 
-_PLACES = (
+PLACES = (
     *(MavCommand.WAYPOINT, MavCommand.SPLINE_WAYPOINT, MavCommand.TAKEOFF, MavCommand.LAND),
     *(MavCommand.LOITER_TIME, MavCommand.LOITER_TURNS, MavCommand.LOITER_UNLIM),
+    *(MavCommand.LOITER_TO_ALT, MavCommand.VTOL_TAKEOFF, MavCommand.VTOL_LAND),
 )
+_LANDINGS = (MavCommand.LAND, MavCommand.VTOL_LAND)
+_NAVIGATION = (*PLACES, MavCommand.RETURN_TO_LAUNCH, MavCommand.DELAY)
 _CLIMB, _DESCENT = 2, 3  # kinds of speed
 _KEEP_SPEED, _USUAL_SPEED = -1, -2
-_MAX_YAW_STEP = 170.0  # a route turns the shorter way, so a longer turn is made in steps
-_MAX_YAW = 3600.0
-
-
-class Dialect(Enum):
-    """ArduPilot reads a zero as "unchanged", and ignores a waypoint's yaw and acceptance radius."""
-
-    PX4 = auto()
-    ARDUPILOT = auto()
-    UNKNOWN = auto()
+_CIRCLE_RATE = 20.0  # degrees a second: ArduCopter's default
+_SAME_PLACE = 0.3  # m along a leg
+_SHARP_TURN = 20.0  # degrees, beyond which a route stops at a waypoint that has no radius
 
 
 def fly_items(items: Sequence[Item], draft: Draft, dialect: Dialect, speed: float | None) -> Fields:
@@ -46,16 +34,18 @@ def fly_items(items: Sequence[Item], draft: Draft, dialect: Dialect, speed: floa
     _check_home(items, draft)
     flight, reached = _Flight(draft, dialect, speed), set()
     for item in unrolled(items):
-        if flight.end is not None:
-            if flight.end.command == MavCommand.LAND and item.command in _PLACES:
-                raise item.fault("follows a landing: split the mission there")
+        if flight.end is None:
+            reached.add(item.where)
+            if item.command not in (*JUMPS, MavCommand.JUMP_TAG):
+                flight.run(item)
+        elif flight.end.command not in _LANDINGS or item.command in JUMPS:
             break
-        reached.add(item.where)
-        if item.command != MavCommand.DO_JUMP:
-            flight.run(item)
+        elif item.command in PLACES:
+            raise item.fault("follows a landing: split the mission there")
     for item in items:
         if item.where not in reached:
             draft.warn(item.where, "the mission never gets to this item")
+    flight.finish()
     return draft.route()
 
 
@@ -63,9 +53,7 @@ def _check_home(items: Sequence[Item], draft: Draft) -> None:
     """Forget a home that is a placeholder, or is left over from another flight."""
     if (home := draft.home) is None:
         return
-    places = (
-        item for item in items if item.command in _PLACES and (item.param(5) or item.param(6))
-    )
+    places = (item for item in items if item.command in PLACES and (item.param(5) or item.param(6)))
     first = next(places, None)
     place = spot(first.where, first.param(5), first.param(6)) if first else None
     if not home.is_near(**place or {"lat": home.lat, "lon": home.lon}):
@@ -84,10 +72,12 @@ class _Flight:
         self._draft, self._dialect = draft, dialect
         self._usual_speed = self._speed = speed
         self._vertical = {_CLIMB: math.inf, _DESCENT: math.inf}
-        self._target: Fields | None = None
+        self._aim = mavlink_aim.Aim(draft, dialect)
         self._position: Fields | None = None
         self._climb: tuple[str, float] | None = None  # a take-off that has no position
         self._early: list[Item] = []
+        self._waiting: list[Item] = []  # from a condition on, until the next leg is known
+        self._legs: list[Leg] = []
         self._handlers: dict[int, Callable[[Item], object]] = {
             MavCommand.WAYPOINT: self._waypoint,
             MavCommand.SPLINE_WAYPOINT: self._waypoint,
@@ -98,11 +88,12 @@ class _Flight:
             MavCommand.LAND: self._land,
             MavCommand.RETURN_TO_LAUNCH: self._return,
             MavCommand.DELAY: self._delay,
-            MavCommand.CONDITION_YAW: self._yaw,
+            MavCommand.LOITER_TO_ALT: self._climb_at,
+            MavCommand.VTOL_TAKEOFF: self._take_off,
+            MavCommand.VTOL_LAND: self._land,
             MavCommand.DO_CHANGE_SPEED: self._change_speed,
-            MavCommand.DO_SET_ROI_LOCATION: self._look,
-            MavCommand.DO_SET_ROI_NONE: self._look,
-            MavCommand.DO_SET_ROI: self._look,
+            **dict.fromkeys(mavlink_conditions.COMMANDS, self._waiting.append),
+            **dict.fromkeys(mavlink_aim.COMMANDS, self._aim.run),
             **dict.fromkeys(mavlink_camera.COMMANDS, self._camera),
             **dict.fromkeys(mavlink_payloads.COMMANDS, self._payload),
         }
@@ -119,14 +110,64 @@ class _Flight:
             self._draft.warn(
                 item.where, "autocontinue is off, but the flight goes on, as on ArduPilot"
             )
-        if item.command in (*_PLACES, MavCommand.RETURN_TO_LAUNCH):
+        if item.command in (*PLACES, MavCommand.RETURN_TO_LAUNCH):
             self._handlers[item.command](item)
         elif not self._draft.waypoints:
             self._early.append(item)
+        elif self._waiting and item.command not in _NAVIGATION:
+            self._waiting.append(item)
         else:
             if "circle" in self._draft.waypoints[-1]:
                 self._add(item, self._here(item))
             self._handlers[item.command](item)
+
+    def finish(self) -> None:
+        if self._waiting and self._position:
+            self._meet_conditions(self._position, is_spline=False)
+        set_tangents(self._legs)
+
+    def _meet_conditions(self, end: Fields, *, is_spline: bool) -> None:
+        """Carries out what waits, each at a waypoint of its own on the leg to `end`."""
+        draft, start, waiting = self._draft, self._position, self._waiting[:]
+        assert start is not None
+        self._waiting.clear()
+        length, flown, from_rest = distance_between(start, end), 0.0, self._starts_at_rest(end)
+        for number, item in enumerate(waiting):
+            if item.command not in mavlink_conditions.COMMANDS:
+                self.run(item)
+                continue
+            speed, here = self._speed or draft.default_speed, self._here(item)
+            more = mavlink_conditions.metres_along(
+                item, here, end, speed, from_rest=from_rest and not flown
+            )
+            if (flown := flown + more) > length + _SAME_PLACE and length:
+                for late in waiting[number + 1 :]:
+                    draft.warn(late.where, "never happens, as the next waypoint is reached first")
+                return
+            if flown > length - _SAME_PLACE and length:
+                self._early += [each for each in waiting[number:] if _is_action(each)]
+                return
+            if not length and item.command == MavCommand.CONDITION_DELAY:
+                draft.wait(item.where, max(item.param(1), 0))
+            elif more > _SAME_PLACE and is_spline:
+                draft.warn(item.where, f"{item.name} is not waited for on a spline leg")
+            elif more > _SAME_PLACE:
+                self._pass_through(item, between(start, end, flown / length))
+
+    def _pass_through(self, item: Item, position: Fields) -> None:
+        last = self._draft.waypoints[-1]
+        kept = {key: last.get(key) for key in ("speed", "heading_deg", "look_at")}
+        self._draft.add(item.where, position, **kept)
+        self._aim.goes_on_from(last)
+        self._position = position
+
+    def _starts_at_rest(self, end: Fields) -> bool:
+        last, here = self._draft.waypoints[-1], self._draft.waypoints[-1]["position"]
+        leg = self._legs[-1] if self._legs else None
+        if leg is None or leg.ends_at_rest or not isinstance(leg.start["position"], dict):
+            return True
+        turn = bearing_deg(here, end) - bearing_deg(leg.start["position"], here)
+        return abs(math.remainder(turn, 360)) > _SHARP_TURN and "radius" not in last
 
     def _here(self, item: Item) -> Fields:
         if self._position is None:
@@ -140,14 +181,14 @@ class _Flight:
             raise item.fault("needs a latitude, a longitude and an altitude that are numbers")
         if (lat is None) != (lon is None):
             raise item.fault("has only one of latitude and longitude")
-        zero_stays = self._dialect is not Dialect.PX4 or item.command == MavCommand.LAND
+        zero_stays = self._dialect is not Dialect.PX4 or item.command in _LANDINGS
         if lat is None or lon is None or (zero_stays and lat == lon == 0):
             place = {key: self._here(item)[key] for key in ("lat", "lon")}
         else:
             place = spot(item.where, lat, lon)
-        if not (height is None or item.command == MavCommand.LAND or (zero_stays and height == 0)):
+        if not (height is None or item.command in _LANDINGS or (zero_stays and height == 0)):
             return {**place, "alt": draft.height(item.where, height, item.datum, place)}
-        if height == 0 and item.command != MavCommand.LAND:
+        if height == 0 and item.command not in _LANDINGS:
             draft.warn(item.where, "altitude 0 keeps the height, as on ArduPilot")
         if self._position is not None:
             return {**place, "alt": self._position["alt"]}
@@ -155,8 +196,14 @@ class _Flight:
             return {**place, "alt": self._climb[1]}
         raise item.fault("keeps the height of the item before, and there is none")
 
-    def _add(self, item: Item, position: Fields, **fields: object) -> None:
-        draft = self._draft
+    def _add(
+        self, item: Item, position: Fields, yaw: float | None = None, **fields: object
+    ) -> None:
+        draft, is_spline = self._draft, item.command == MavCommand.SPLINE_WAYPOINT
+        if self._waiting:
+            if yaw is not None:
+                self._aim.lead_to(item.where, position, yaw)
+            self._meet_conditions(position, is_spline=is_spline)
         if self._climb is not None:
             # Without a home, a local point is the way to say "above the take-off point".
             (where, height), self._climb = self._climb, None
@@ -164,9 +211,15 @@ class _Flight:
                 draft.add(where, [0.0, 0.0, height], speed=self._speed)
             else:
                 draft.warn(where, "the take-off has no position: the route starts after it")
-        if draft.waypoints and self._position:
-            self._limit_climb(draft.waypoints[-1], self._position, position)
-        draft.add(item.where, position, speed=self._speed, look_at=self._target, **fields)
+        aim = self._aim.lead_to(item.where, position, yaw)
+        if draft.waypoints:
+            last = draft.waypoints[-1]
+            if self._position:
+                self._limit_climb(last, self._position, position)
+            last |= {"spline": True} if is_spline else {}
+            passes = item.command in (MavCommand.WAYPOINT, MavCommand.SPLINE_WAYPOINT)
+            self._legs.append(Leg(last, position, is_spline, not passes or bool(item.param(1))))
+        draft.add(item.where, position, speed=self._speed, **aim, **fields)
         self._position = position
         early, self._early = self._early, []
         for each in early:
@@ -179,27 +232,26 @@ class _Flight:
         is_known = isinstance(start["alt"], AboveSea) == isinstance(end["alt"], AboveSea)
         if rise and limit < math.inf and is_known:
             allowed = limit * distance_between(start, end) / abs(rise)
-            waypoint["speed"] = max(min(waypoint.get("speed", DEFAULT_SPEED), allowed), MIN_SPEED)
+            waypoint["speed"] = max(
+                min(waypoint.get("speed") or self._draft.default_speed, allowed), MIN_SPEED
+            )
 
     def _take_off(self, item: Item) -> None:
+        """ArduCopter climbs where it stands, whatever position the item has."""
         draft, height = self._draft, item.param(7)
         if not height and self._position is None:
             raise item.fault("needs an altitude")
-        if item.param(5) or item.param(6):
-            self._add(item, self._place(item), heading_deg=self._heading(item))
+        has_position = bool(item.param(5) or item.param(6))
+        if has_position and self._dialect is Dialect.PX4:
+            self._add(item, self._place(item), self._aim.own_yaw(item))
         elif self._position is not None:
             self._add(item, self._place(item._replace(params=(None,) * 6 + item.params[6:])))
         elif home := draft.home:
             self._add(item, draft.point(item.where, home.lat, home.lon, height, item.datum))
+        elif has_position and item.datum is not Datum.TAKEOFF:
+            self._add(item, self._place(item))  # nothing else says where that height lies
         else:
             self._climb = item.where, draft.height(item.where, height, item.datum, None)
-
-    def _heading(self, item: Item) -> float | None:
-        yaw = item.params[3]
-        if self._dialect is Dialect.ARDUPILOT and yaw:
-            self._draft.warn(item.where, "the waypoint's yaw is not used, as on ArduPilot")
-        used = self._dialect is Dialect.PX4 or (self._dialect is Dialect.UNKNOWN and yaw)
-        return yaw % 360 if used and yaw is not None and self._target is None else None
 
     def _waypoint(self, item: Item) -> None:
         draft, position = self._draft, self._place(item)
@@ -207,11 +259,16 @@ class _Flight:
         if item.command == MavCommand.WAYPOINT:
             radius = abs(item.param(3)) or (item.param(2) if self._dialect is Dialect.PX4 else 0)
             fields["radius"] = within(item.where, "the radius", radius, 0, MAX_DISTANCE) or None
-            fields["heading_deg"] = self._heading(item)
-        if item.command == MavCommand.SPLINE_WAYPOINT and draft.waypoints:
-            draft.waypoints[-1]["spline"] = True
+            fields["yaw"] = self._aim.own_yaw(item)
         self._add(item, position, **fields)
         draft.wait(item.where, item.param(1))
+
+    def _climb_at(self, item: Item) -> None:
+        """PX4 flies there level, and then climbs. ArduCopter does both at once."""
+        position = self._place(item)
+        if self._dialect is Dialect.PX4 and self._position:
+            self._add(item, position | {"alt": self._position["alt"]})
+        self._add(item, position)
 
     def _stay(self, item: Item) -> None:
         self._add(item, self._place(item))
@@ -221,6 +278,10 @@ class _Flight:
         """The circle is joined at its nearest point; from its very centre, at the north."""
         center, radius = self._place(item), abs(item.param(3))
         turns = within(item.where, "the number of turns", item.param(1), 0.01, MAX_TURNS)
+        if radius == 0:
+            self._add(item, center)
+            self._aim.pirouette(item.where, 360 * turns, _CIRCLE_RATE)
+            return
         within(item.where, "the circle's radius", radius, 0.2, 10_000)
         east, north = offset(center, self._position or center)
         bearing = math.atan2(east, north) if math.hypot(east, north) > 0.1 else 0.0
@@ -244,51 +305,17 @@ class _Flight:
     def _delay(self, item: Item) -> None:
         if item.param(1) < 0:
             raise item.fault("waits for a time of day, which is not supported: give it seconds")
+        if self._waiting:
+            self._meet_conditions(self._here(item), is_spline=False)
         self._draft.wait(item.where, item.param(1))
-
-    def _yaw(self, item: Item) -> None:
-        draft, direction = self._draft, item.param(3)
-        angle = within(item.where, "the yaw", item.param(1), -_MAX_YAW, _MAX_YAW)
-        facing = self._facing()
-        if item.param(4):
-            if facing is None:
-                raise item.fault("turns from a heading that the file does not give")
-            turn = -angle if direction < 0 else angle
-        else:
-            turn = math.remainder(angle - (facing := angle if facing is None else facing), 360)
-            turn += math.copysign(360, direction) if turn * direction < 0 else 0
-        self._target = None
-        steps = max(math.ceil(abs(turn) / _MAX_YAW_STEP), 1)
-        for step in range(1, steps + 1):
-            heading = round(facing + turn * step / steps, 6) % 360
-            draft.re_aim(item.where, "heading_deg", heading, on_the_spot=steps > 1)
-        draft.waypoints[-1].pop("look_at", None)
-        if item.param(2):
-            draft.warn(item.where, "the turn is made at the vehicle's own rate")
-
-    def _facing(self) -> float | None:
-        """The heading at the last waypoint: its own, its target's, or that of the way there."""
-        waypoints, here = self._draft.waypoints, self._position
-        assert here is not None
-        if "heading_deg" in waypoints[-1]:
-            return float(waypoints[-1]["heading_deg"])
-        if self._target:
-            return bearing_deg(here, self._target)
-        for waypoint in waypoints[-2:-20:-1]:
-            if "heading_deg" in waypoint:
-                return float(waypoint["heading_deg"])
-            if isinstance(waypoint["position"], dict):
-                east, north = offset(waypoint["position"], here)
-                if math.hypot(east, north) > 0.5:
-                    return math.degrees(math.atan2(east, north))
-        return None
+        self._legs[-1:] = [leg._replace(ends_at_rest=True) for leg in self._legs[-1:]]
 
     def _change_speed(self, item: Item) -> None:
         kind, speed = item.param(1), item.param(2)
         if speed == _USUAL_SPEED and kind in self._vertical:
             self._vertical[int(kind)] = math.inf
         elif speed == _USUAL_SPEED:
-            self._speed = self._usual_speed or DEFAULT_SPEED
+            self._speed = self._usual_speed or self._draft.default_speed
         elif speed in (_KEEP_SPEED, 0):
             self._draft.warn(item.where, f"{item.name} gives no speed, so the speed stays")
         elif kind in self._vertical:
@@ -298,18 +325,12 @@ class _Flight:
         if self._speed is not None:
             self._draft.waypoints[-1]["speed"] = self._speed
 
-    def _look(self, item: Item) -> None:
-        draft, (lat, lon, height) = self._draft, (item.param(number) for number in (5, 6, 7))
-        if item.command == MavCommand.DO_SET_ROI_NONE or lat == lon == 0:
-            self._target = None
-            draft.waypoints[-1].pop("look_at", None)
-        else:
-            self._target = draft.point(item.where, lat, lon, height, item.datum, flown=False)
-            draft.re_aim(item.where, "look_at", self._target)
-            draft.waypoints[-1].pop("heading_deg", None)
-
     def _camera(self, item: Item) -> None:
         mavlink_camera.run(item, self._draft)
 
     def _payload(self, item: Item) -> None:
         mavlink_payloads.run(item, self._draft)
+
+
+def _is_action(item: Item) -> bool:
+    return item.command not in mavlink_conditions.COMMANDS

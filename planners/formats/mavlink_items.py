@@ -1,7 +1,7 @@
 """MAVLink mission items: the commands that Skyrail knows, and the order in which they run."""
 
 from collections.abc import Iterator, Sequence
-from enum import IntEnum
+from enum import Enum, IntEnum, auto
 from typing import NamedTuple
 
 from planners.base.errors import MissionError
@@ -20,23 +20,35 @@ class MavCommand(IntEnum):
     RETURN_TO_LAUNCH = 20
     LAND = 21
     TAKEOFF = 22
+    LOITER_TO_ALT = 31
     SPLINE_WAYPOINT = 82
+    VTOL_TAKEOFF = 84
+    VTOL_LAND = 85
     DELAY = 93
+    CONDITION_DELAY = 112
+    CONDITION_DISTANCE = 114
     CONDITION_YAW = 115
     DO_JUMP = 177
     DO_CHANGE_SPEED = 178
     DO_SET_ROI_LOCATION = 195
+    DO_SET_ROI_WPNEXT_OFFSET = 196
     DO_SET_ROI_NONE = 197
     DO_SET_ROI = 201
     DO_DIGICAM_CONTROL = 203
     DO_MOUNT_CONTROL = 205
     DO_SET_CAM_TRIGG_DIST = 206
     DO_SET_CAM_TRIGG_INTERVAL = 214
+    JUMP_TAG = 600
+    DO_JUMP_TAG = 601
     DO_GIMBAL_MANAGER_PITCHYAW = 1000
     IMAGE_START_CAPTURE = 2000
     IMAGE_STOP_CAPTURE = 2001
     VIDEO_START_CAPTURE = 2500
     VIDEO_STOP_CAPTURE = 2501
+    CONDITION_GATE = 4501
+
+
+JUMPS = (MavCommand.DO_JUMP, MavCommand.DO_JUMP_TAG)
 
 
 # Without these the drone flies the same path.
@@ -46,38 +58,38 @@ HARMLESS = {
     183: "DO_SET_SERVO",
     184: "DO_REPEAT_SERVO",
     187: "DO_SET_ACTUATOR",
+    188: "DO_RETURN_PATH_START",
     189: "DO_LAND_START",
-    196: "DO_SET_ROI_WPNEXT_OFFSET",
     200: "DO_CONTROL_VIDEO",
     202: "DO_DIGICAM_CONFIGURE",
     204: "DO_MOUNT_CONFIGURE",
+    207: "DO_FENCE_ENABLE",
     211: "DO_GRIPPER",
+    215: "DO_SET_RESUME_REPEAT_DIST",
     216: "DO_SPRAYER",
+    222: "DO_GUIDED_LIMITS",
+    529: "RESET_CAMERA_SETTINGS",
     530: "SET_CAMERA_MODE",
     531: "SET_CAMERA_ZOOM",
     532: "SET_CAMERA_FOCUS",
     534: "SET_CAMERA_SOURCE",
-    600: "JUMP_TAG",
     1001: "DO_GIMBAL_MANAGER_CONFIGURE",
+    2003: "DO_TRIGGER_CONTROL",
 }
 _OTHERS = {
     30: "CONTINUE_AND_CHANGE_ALT",
-    31: "LOITER_TO_ALT",
-    84: "VTOL_TAKEOFF",
-    85: "VTOL_LAND",
     92: "GUIDED_ENABLE",
     94: "PAYLOAD_PLACE",
-    112: "CONDITION_DELAY",
     113: "CONDITION_CHANGE_ALT",
-    114: "CONDITION_DISTANCE",
     176: "DO_SET_MODE",
     179: "DO_SET_HOME",
-    207: "DO_FENCE_ENABLE",
     208: "DO_PARACHUTE",
-    601: "DO_JUMP_TAG",
+    217: "DO_SEND_SCRIPT_MESSAGE",
+    218: "DO_AUX_FUNCTION",
     3000: "DO_VTOL_TRANSITION",
-    4501: "CONDITION_GATE",
     42600: "DO_WINCH",
+    42702: "SCRIPT_TIME",
+    42703: "ATTITUDE_TIME",
 }
 _NAMES = {**{command.value: command.name for command in MavCommand}, **HARMLESS, **_OTHERS}
 _DATUMS = {
@@ -85,6 +97,14 @@ _DATUMS = {
     **dict.fromkeys((3, 6), Datum.TAKEOFF),
     **dict.fromkeys((10, 11), Datum.TERRAIN),
 }
+
+
+class Dialect(Enum):
+    """ArduPilot reads a zero as "unchanged", and ignores a waypoint's yaw and acceptance radius."""
+
+    PX4 = auto()
+    ARDUPILOT = auto()
+    UNKNOWN = auto()
 
 
 class Item(NamedTuple):
@@ -119,6 +139,10 @@ def unrolled(items: Sequence[Item]) -> Iterator[Item]:
     places: dict[int | None, list[int]] = {}
     for index, item in enumerate(items):
         places.setdefault(item.label, []).append(index)
+    tags: dict[int | None, list[int]] = {}
+    for index, item in enumerate(items):
+        if item.command == MavCommand.JUMP_TAG:
+            tags.setdefault(int(item.param(1)), [index])
     jumps = [0] * len(items)
     index, last_jump = 0, None
     for _ in range(MAX_ITEMS + 1):
@@ -126,15 +150,17 @@ def unrolled(items: Sequence[Item]) -> Iterator[Item]:
             return
         item = items[index]
         yield item
-        if item.command != MavCommand.DO_JUMP:
+        if item.command not in JUMPS:
             index += 1
         elif item.param(2) < 0:
             raise item.fault("repeats for ever: give it a number of repeats")
         elif jumps[index] < item.param(2):
-            targets = places.get(int(item.param(1)), [])
+            by_tag = item.command == MavCommand.DO_JUMP_TAG
+            targets = (tags if by_tag else places).get(int(item.param(1)), [])
             if len(targets) != 1:
                 raise item.fault(
-                    f"leads to item {item.param(1):g}, of which there are {len(targets)}"
+                    f"leads to {'tag' if by_tag else 'item'} {item.param(1):g}, of which there are "
+                    f"{len(targets)}"
                 )
             jumps[index] += 1
             index, last_jump = targets[0], item

@@ -1,6 +1,8 @@
-"""What the user vouches for, where another program's file leaves heights open."""
+"""What the user vouches for, where another program's file leaves something open."""
 
-from pydantic import Field, StrictBool, StrictStr
+from typing import Annotated
+
+from pydantic import Field, StrictBool, StrictInt, StrictStr
 
 from planners.base.errors import MissionError
 from planners.base.model import Model, Number, Positive
@@ -15,6 +17,12 @@ class ImportOptions(Model):
     altitude: Number | None = Field(None, description="Metres up, for a path with no heights.")
     takeoff_altitude: Number | None = Field(
         None, description="The take-off point's height in the file's own datum."
+    )
+    speed: Annotated[Number, Field(ge=0.01, le=1000)] | None = Field(
+        None, description="Metres a second, where the file gives none."
+    )
+    wayline: Annotated[StrictInt, Field(ge=1)] | None = Field(
+        None, description="Which of a DJI file's waylines, counted from 1."
     )
     survey: StrictBool = Field(False, description="A line is the outline of an area to survey.")
     camera: StrictStr | None = Field(None, description="For an area: a built-in camera.")

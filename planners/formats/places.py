@@ -30,3 +30,11 @@ def moved(start: _Place, bearing: float, metres: float) -> _Place:
 
 def _under(place: _Place) -> Origin:
     return Origin(lat=place["lat"], lon=place["lon"])
+
+
+def between(start: _Place, end: _Place, share: float) -> _Place:
+    """Its height is measured as that of `end` is."""
+    east, north = offset(start, end)
+    height = end["alt"] + (1 - share) * (start["alt"] - end["alt"])
+    spot = moved(start, math.atan2(east, north), share * math.hypot(east, north))
+    return spot | {"alt": type(end["alt"])(height) if isinstance(end["alt"], float) else height}

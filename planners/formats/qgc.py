@@ -7,18 +7,16 @@ from pydantic import BaseModel, Field
 
 from planners.base.errors import MissionError
 from planners.base.model import quoted, validated
-from planners.formats.draft import Datum, Draft, Fields, Home, checked_speed, spot
-from planners.formats.mavlink import Dialect, fly_items
-from planners.formats.mavlink_items import MAX_ITEMS, NO_POSITION, Item, MavCommand
+from planners.formats.draft import DEFAULT_SPEED, Datum, Draft, Fields, Home, checked_speed, spot
+from planners.formats.mavlink import PLACES, fly_items
+from planners.formats.mavlink_items import MAX_ITEMS, NO_POSITION, Dialect, Item, MavCommand
 from planners.formats.structure_scan import Part, StructureScan, scan_items
 
 _DIALECTS = {3: Dialect.ARDUPILOT, 12: Dialect.PX4}
-_AIMING = (
-    MavCommand.DO_MOUNT_CONTROL,
-    MavCommand.DO_GIMBAL_MANAGER_PITCHYAW,
-    MavCommand.DO_SET_ROI_LOCATION,
-    MavCommand.DO_SET_ROI,
-)
+_GIMBAL = (MavCommand.DO_MOUNT_CONTROL, MavCommand.DO_GIMBAL_MANAGER_PITCHYAW)
+_REGIONS = (MavCommand.DO_SET_ROI_LOCATION, MavCommand.DO_SET_ROI, MavCommand.DO_SET_ROI_NONE)
+_ONWARD = set(PLACES) - {MavCommand.LAND, MavCommand.VTOL_LAND}
+_UNSET = (None,) * 7
 _MULTIROTORS = (0, 2, 3, 4, 13, 14, 15, 29, 35, 43)  # MAV_TYPE
 
 
@@ -88,16 +86,20 @@ def read(data: Fields, draft: Draft) -> Fields:
     if plan.rally_points and plan.rally_points.points:
         draft.warn("", "the rally points are not used: a return goes where the autopilot has it go")
     items: list[Item] = []
-    aimed = False
+    aimed = looks_down = False
     for number, entry in enumerate(mission.items, 1):
         found = list(_items(f"item {number}", entry))
-        aimed = aimed or any(item.command in _AIMING for item in found)
-        if not aimed and "transectstylecomplexitem" in entry:
+        is_survey, first = "transectstylecomplexitem" in entry, found[0]
+        for item in found:
+            aimed = _aims(item, aimed) and (is_survey or "complexitemtype" not in entry)
+        if looks_down and not is_survey and not aimed and first.command in _ONWARD:
+            items.append(Item(first.where, MavCommand.DO_SET_ROI_NONE, NO_POSITION, _UNSET, None))
+        looks_down &= not aimed and first.command not in _ONWARD
+        if is_survey and not aimed:
             # QGroundControl works out a survey's overlap for a camera that is mounted facing down.
-            down = (-90, *[None] * 6)
-            found.insert(
-                1, Item(found[0].where, MavCommand.DO_MOUNT_CONTROL, NO_POSITION, down, None)
-            )
+            down = (-90, *_UNSET[1:])
+            found.insert(1, Item(first.where, MavCommand.DO_MOUNT_CONTROL, NO_POSITION, down, None))
+            looks_down = True
             draft.warn(
                 f"item {number}", "the plan does not aim the camera, so it looks straight down"
             )
@@ -108,7 +110,23 @@ def read(data: Fields, draft: Draft) -> Fields:
                 remedy="split it into smaller files",
             )
     speed = checked_speed("hoverSpeed", mission.hover_speed) if mission.hover_speed else None
+    if not any(item.command == MavCommand.DO_CHANGE_SPEED for item in items):
+        if draft.options.speed:
+            speed = None
+        elif speed not in (None, DEFAULT_SPEED):
+            draft.warn(
+                "hoverSpeed",
+                f"{speed:g} m/s is flown. QGroundControl uses it only for statistics, and never "
+                "sends it to the drone: give --speed if you want another",
+            )
     return fly_items(items, draft, _DIALECTS.get(mission.firmware_type, Dialect.UNKNOWN), speed)
+
+
+def _aims(item: Item, aimed: bool) -> bool:
+    """Whether the plan's own aim is in force after this item."""
+    if item.command in _REGIONS:
+        return item.command != MavCommand.DO_SET_ROI_NONE and bool(item.param(5) or item.param(6))
+    return aimed or item.command in (*_GIMBAL, MavCommand.DO_SET_ROI_WPNEXT_OFFSET)
 
 
 def _parsed(where: str, model: type[_Parsed], entry: object) -> _Parsed:

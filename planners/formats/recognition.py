@@ -6,7 +6,7 @@ from typing import Any
 
 from planners.base.errors import MissionError
 from planners.base.model import quoted
-from planners.base.text import decode
+from planners.base.text import decode, unfenced
 from planners.formats import areas, crazyflie, kml, litchi, plain_csv, qgc, wpl, wpml
 from planners.formats.archive import Archive
 from planners.formats.documents import parse_json, parse_yaml
@@ -20,7 +20,6 @@ _YAML_KEY = re.compile(
     r"""^[ \t{]{0,40}["']?(version|id|kind|waypoints|keyframes)["']? {0,9}:""", re.I | re.M
 )
 _START = re.compile(r"^(\{|<\?xml|<kml)", re.M)
-_FENCED = re.compile(r"(\s*)```\w*(\n.*\n)```\s*", re.S)
 # In these code pages, the second byte of a letter can be that of a backslash.
 _TWO_BYTE_PAGES, _HALF_A_LETTER = ("cp932", "gbk", "big5"), re.compile(rb"[\x81-\xfe]\\")
 _KEYWORDS = ("kind", "on_finish", "on_link_loss", "filetype")
@@ -64,9 +63,7 @@ def read(data: bytes, name: str, options: ImportOptions, *, has_terrain: bool = 
 
 def _text(data: bytes) -> str:
     """The mission alone, also if it was copied with the marks of a Markdown code block."""
-    text = decode(data, "the file")
-    fenced = _FENCED.fullmatch(text)
-    return _without_title(fenced[1] + fenced[2] if fenced else text)
+    return _without_title(unfenced(decode(data, "the file")))
 
 
 def _parse_json(text: str, data: bytes) -> Any:
@@ -101,6 +98,8 @@ def _read_document(data: Any, draft: Draft) -> Any:
         raise MissionError(
             "is a native mission, which has its own heights", remedy="leave out `altitude`"
         )
+    if isinstance(data, dict) and draft.options.speed and data.get("kind") in ("route", "survey"):
+        data.setdefault("speed", draft.options.speed)
     return data
 
 

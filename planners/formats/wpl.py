@@ -4,8 +4,8 @@ import re
 
 from planners.base.errors import MissionError
 from planners.formats.draft import Datum, Draft, Fields, Home
-from planners.formats.mavlink import Dialect, fly_items
-from planners.formats.mavlink_items import MAX_ITEMS, Item, MavCommand
+from planners.formats.mavlink import fly_items
+from planners.formats.mavlink_items import MAX_ITEMS, Dialect, Item, MavCommand
 from planners.formats.table import Decimals, check_lines
 
 HEADER = re.compile(r"""^[ \t"]{0,20}QGC[ \t]{1,9}WPL[ \t]{1,9}(\d{1,9})""", re.I | re.M)

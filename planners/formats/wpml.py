@@ -8,6 +8,7 @@ from planners.base.errors import MissionError
 from planners.base.model import quoted
 from planners.formats.draft import Datum, Draft, Fields, Home, checked_speed, spot, within
 from planners.formats.markup import Element, numbers
+from planners.formats.places import bearing_deg, offset
 from planners.formats.wpml_actions import Actions
 from planners.route.model import MAX_WAYPOINTS
 from planners.world.geo import MAX_DISTANCE
@@ -40,6 +41,7 @@ _NOT_USED = {
 }
 _STOP = 0.1  # s: the hold that makes a route stop where it could fly on
 _SAME_SPOT = 1e-5  # degrees
+_SHORTEST_LEG = 0.5  # m that has a direction
 _NOTHING = Element("", 0)
 
 _Meaning = TypeVar("_Meaning")
@@ -51,7 +53,7 @@ def is_wpml(root: Element) -> bool:
 
 def read(root: Element, template: Element | None, draft: Draft) -> Fields:
     """`template` is the editor's version of the waylines in `root`, which it is checked against."""
-    folder, marks = _wayline(root)
+    folder, marks = _wayline(root, draft.wayline)
     is_template = folder.child("templateType") is not None
     if is_template and folder.word("templateType").lower() != "waypoint":
         raise MissionError(
@@ -65,6 +67,7 @@ def read(root: Element, template: Element | None, draft: Draft) -> Fields:
     if template is not None:
         _compare(template, marks, datum, draft)
     actions = Actions(folder, marks, draft)
+    mode_before = ""
     for number, mark in enumerate(marks):
         lat, lon = _coordinates(mark)
         height = (
@@ -76,8 +79,13 @@ def read(root: Element, template: Element | None, draft: Draft) -> Fields:
         own_speed = 0 if mark.number("useGlobalSpeed", 0) else mark.number("waypointSpeed", 0)
         if speed := own_speed or folder.number("autoFlightSpeed", 0):
             waypoint["speed"] = checked_speed(mark.where, speed)
-        _aim(folder, mark, actions.pitch, draft)
+        mode = _aim(folder, mark, actions.pitch, draft, marks[number + 1 : number + 2])
+        if (mode_before, mode) == ("fixed", "smoothTransition"):
+            waypoint["heading_turn"] = "before"
+        mode_before = mode
         actions.run(number)
+        if mode in ("followWayline", "manually", "towardPOI"):
+            draft.aim_leg(mark.where, "heading_deg", None)
         _turn(folder, mark, draft.waypoints[-1], is_end=number in (0, len(marks) - 1))
     _configure(config, draft)
     return draft.route()
@@ -94,12 +102,16 @@ def _choice(holder: Element, tag: str, meanings: dict[str, _Meaning], default: s
     )
 
 
-def _wayline(root: Element) -> tuple[Element, list[Element]]:
+def _wayline(root: Element, number: int | None) -> tuple[Element, list[Element]]:
     """The one route, and its waypoints in order."""
     folders = list(root.below("Folder"))
-    if len(folders) != 1:
-        raise MissionError(f"has {len(folders)} waylines", remedy="save the one to fly by itself")
-    marks = folders[0].all("Placemark")
+    if (number or 1) > len(folders) or (number is None and len(folders) > 1):
+        raise MissionError(
+            f"has {len(folders)} wayline{'s' * (len(folders) != 1)}",
+            remedy=f"choose one with `wayline`, from 1 to {len(folders)}" if folders else "add one",
+        )
+    folder = folders[(number or 1) - 1]
+    marks = folder.all("Placemark")
     if len(marks) > MAX_WAYPOINTS:
         raise MissionError(
             f"has more than {MAX_WAYPOINTS} waypoints, which is the limit",
@@ -111,7 +123,7 @@ def _wayline(root: Element) -> tuple[Element, list[Element]]:
             raise MissionError(
                 f"has the same index as the waypoint at {before.where}", field=mark.where
             )
-    return folders[0], marks
+    return folder, marks
 
 
 def _datum(folder: Element, is_template: bool) -> Datum:
@@ -155,7 +167,8 @@ def _template_height(folder: Element, mark: Element, datum: Datum, draft: Draft)
 
 
 def _compare(template: Element, marks: list[Element], datum: Datum, draft: Draft) -> None:
-    folder = next(template.below("Folder"), _NOTHING)
+    folders = list(template.below("Folder"))
+    folder = folders[min(draft.wayline or 1, len(folders)) - 1] if folders else _NOTHING
     drawn = [mark for mark in folder.all("Placemark") if mark.child("Point")]
     if folder.word("templateType").lower() != "waypoint" or not drawn:
         return
@@ -177,7 +190,8 @@ def _compare(template: Element, marks: list[Element], datum: Datum, draft: Draft
         draft.home = None
 
 
-def _aim(folder: Element, mark: Element, pitch: float, draft: Draft) -> None:
+def _aim(folder: Element, mark: Element, pitch: float, draft: Draft, ahead: list[Element]) -> str:
+    """Returns the heading's mode, which is for the leg that starts here."""
     own = None if mark.number("useGlobalHeadingParam", 0) else mark.child("waypointHeadingParam")
     param = own or folder.child("globalWaypointHeadingParam") or _NOTHING
     mode = _choice(param, "waypointHeadingMode", {each: each for each in _HEADINGS}, _HEADINGS[0])
@@ -194,7 +208,11 @@ def _aim(folder: Element, mark: Element, pitch: float, draft: Draft) -> None:
     if mode == "manually":
         draft.warn(mark.where, "the heading is left to the pilot; the drone faces along the leg")
     elif mode == "fixed":
-        waypoint["heading_deg"] = angle if before is None else before
+        if (heading := _heading_on_arrival(draft.waypoints)) is None:
+            draft.warn(mark.where, "`fixed` keeps the heading that the drone has: here the leg's")
+            onward = [dict(zip(("lat", "lon"), _coordinates(each), strict=True)) for each in ahead]
+            heading = bearing_deg(waypoint["position"], onward[0]) % 360 if onward else 0.0
+        waypoint["heading_deg"] = heading
     elif mode == "smoothTransition":
         waypoint["heading_deg"] = angle
         way = {"clockwise": 1, "counterclockwise": -1}.get(
@@ -208,6 +226,21 @@ def _aim(folder: Element, mark: Element, pitch: float, draft: Draft) -> None:
         lat, lon, *_ = numbers(param.where, parts, (2, 3), "a waypointPoiPoint")
         waypoint |= {"look_at": {**spot(param.where, lat, lon), "alt": 0.0}}
         waypoint.setdefault("gimbal_pitch_deg", pitch)
+        if earlier and earlier[0].get("look_at", waypoint["look_at"]) != waypoint["look_at"]:
+            waypoint["heading_turn"] = "before"
+    return mode
+
+
+def _heading_on_arrival(waypoints: list[Fields]) -> float | None:
+    here = waypoints[-1]["position"]
+    for waypoint in waypoints[-2:-20:-1]:
+        if "heading_deg" in waypoint:
+            return float(waypoint["heading_deg"])
+        if "look_at" in waypoint:
+            return bearing_deg(here, waypoint["look_at"]) % 360
+        if math.hypot(*offset(waypoint["position"], here)) > _SHORTEST_LEG:
+            return bearing_deg(waypoint["position"], here) % 360
+    return None
 
 
 def _turn(folder: Element, mark: Element, waypoint: Fields, is_end: bool) -> None:
@@ -240,10 +273,10 @@ def _configure(config: Element, draft: Draft) -> None:
         return
     first = draft.waypoints[0]["position"]
     if config.word("finishAction").lower() == "gotofirstwaypoint":
+        draft.waypoints[-1].pop("spline", None)
+        draft.waypoints[-1].setdefault("hold", _STOP)
         draft.add(config.where, first)
-    if (safe := config.number("takeOffSecurityHeight", 0)) > first["alt"]:
-        draft.warn(
-            config.where,
-            f"the way to the first waypoint is not flown at takeOffSecurityHeight, {safe:g} m: "
-            f"check that it is clear at {first['alt']:g} m",
+    if (safe := config.number("takeOffSecurityHeight", 0)) > max(first["alt"], 0):
+        draft.fields["transit_height"] = within(
+            config.where, "takeOffSecurityHeight", safe, 0, 5000
         )

@@ -19,11 +19,13 @@ _PLAIN = {
     "startrecord": "video_start",
     "stoprecord": "video_stop",
     "stoptimelapse": "photo_stop",
+    "stopcontinuousshooting": "photo_stop",
 }
 _HARMLESS = {
     *("focus", "zoom", "setfocustype", "customdirname", "gimbalanglelock", "gimbalangleunlock"),
-    *("recordpointcloud", "startcontinuousshooting", "stopcontinuousshooting"),
+    "recordpointcloud",
 }
+_SHOOTS = ("takephoto", "startcontinuousshooting")  # under a trigger by time or distance
 _SERIES = {"multipletiming": "interval", "multipledistance": "distance"}
 
 
@@ -31,7 +33,7 @@ class Actions:
     """`run` carries out what is due at each waypoint, once that is the last in the draft."""
 
     def __init__(self, folder: Element, marks: list[Element], draft: Draft) -> None:
-        self.pitch = 0.0
+        self.pitch, self._is_recording = 0.0, False
         self._draft, self._count = draft, 0
         self._due: defaultdict[int, list[Callable[[], None]]] = defaultdict(list)
         self._pitch_on_arrival: dict[int, float] = {}
@@ -62,16 +64,16 @@ class Actions:
     def _add_group(self, group: Element, span: range) -> None:
         trigger, actions = group.child("actionTrigger") or group, group.all("action")
         kind = trigger.word("actionTriggerType", "reachPoint").lower()
-        if kind == "reachpoint":
-            self._schedule(actions, span)
-        elif kind == "betweenadjacentpoints":
-            self._schedule([a for a in actions if _name(a) != "gimbalevenlyrotate"], span[:1])
+        if kind in ("reachpoint", "betweenadjacentpoints"):
+            # DJI Fly writes an even tilt under either trigger. It is for the leg that follows.
+            others = [action for action in actions if _name(action) != "gimbalevenlyrotate"]
+            self._schedule(others, span if kind == "reachpoint" else span[:1])
             for action in actions:
                 if _name(action) == "gimbalevenlyrotate":
                     self._pitch_on_arrival[span[0] + 1] = _pitch(_params(action))
         elif kind in _SERIES:
-            self._schedule([action for action in actions if _name(action) != "takephoto"], span[:1])
-            if any(_name(action) == "takephoto" for action in actions):
+            self._schedule([action for action in actions if _name(action) not in _SHOOTS], span[:1])
+            if any(_name(action) in _SHOOTS for action in actions):
                 step = {_SERIES[kind]: _step(trigger, "actionTriggerParam")}
                 self._due[span[0]].append(
                     partial(self._draft.act, group.where, "photo_start", **step)
@@ -101,7 +103,10 @@ class Actions:
         draft = self._draft
         if name in _PLAIN:
             draft.act(where, _PLAIN[name])
-        elif name == "starttimelapse":
+            self._is_recording = name == "startrecord" or (
+                self._is_recording and name != "stoprecord"
+            )
+        elif name in ("starttimelapse", "startcontinuousshooting"):
             draft.act(where, "photo_start", interval=_step(params, "minShootInterval"))
         elif name == "hover":
             draft.wait(where, params.number("hoverTime"))
@@ -129,10 +134,15 @@ class Actions:
     def _rotate_gimbal(self, where: str, params: Element) -> None:
         if params.number("gimbalPitchRotateEnable", 1):
             relative = params.word("gimbalRotateMode").lower() == "relativeangle"
-            self._tilt(
-                where, within(where, "the pitch", _pitch(params) + relative * self.pitch, -180, 180)
-            )
-        for axis in ("Yaw", "Roll"):
+            pitch = within(where, "the pitch", _pitch(params) + relative * self.pitch, -180, 180)
+            timed = params.number("gimbalRotateTimeEnable", 0) and pitch != self.pitch
+            if timed and (seconds := params.number("gimbalRotateTime", 0)) > 0:
+                self._draft.turn_slowly(where, "gimbal_pitch_deg", self.pitch, pitch, seconds)
+            self._tilt(where, pitch)
+        from_north = params.word("gimbalHeadingYawBase").lower() == "north"
+        if from_north and params.number("gimbalYawRotateEnable", 0):
+            self._face(where, params.number("gimbalYawRotateAngle", 0))
+        for axis in ("Roll",) if from_north else ("Yaw", "Roll"):
             if params.number(f"gimbal{axis}RotateEnable", 0) and params.number(
                 f"gimbal{axis}RotateAngle", 0
             ):
@@ -142,10 +152,12 @@ class Actions:
 
     def _face(self, where: str, heading: float) -> None:
         has_aim = bool({"heading_deg", "look_at"} & self._draft.waypoints[-1].keys())
-        self._draft.re_aim(where, "heading_deg", heading % 360, on_the_spot=has_aim)
+        self._draft.re_aim(where, "heading_deg", heading % 360, has_aim or self._is_recording)
 
     def _tilt(self, where: str, pitch: float) -> None:
-        self._draft.re_aim(where, "gimbal_pitch_deg", pitch)
+        # A video must not show the turn before the drone has arrived.
+        is_seen = self._is_recording and pitch != self.pitch
+        self._draft.re_aim(where, "gimbal_pitch_deg", pitch, on_the_spot=is_seen)
         self.pitch = pitch
 
 

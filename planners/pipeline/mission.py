@@ -19,6 +19,7 @@ from planners.world.shapes import MAX_OBSTACLES, Obstacle
 
 MAX_ID_LENGTH = 200
 MAX_DURATION = 1_000_000.0
+MAX_LEAD = 60.0  # s
 _SAME_SITE = 5000.0  # m
 
 
@@ -29,6 +30,10 @@ def _one_line(text: str) -> str:
 
 
 _Id = Annotated[str, Field(min_length=1, max_length=MAX_ID_LENGTH), AfterValidator(_one_line)]
+Name = Annotated[
+    str, Field(max_length=MAX_ID_LENGTH, coerce_numbers_to_str=True), AfterValidator(_one_line)
+]
+_Lead = Annotated[Number, Field(ge=0, le=MAX_LEAD)]
 _Warning = Annotated[str, Field(max_length=1000), AfterValidator(_one_line)]
 _Wind = Annotated[Number, Field(ge=-50, le=50)]
 
@@ -39,6 +44,8 @@ class MissionBase(Model):
     version: Literal[1]
     id: _Id
     kind: str
+    name: Name | None = None
+    notes: Annotated[str, Field(max_length=10_000, coerce_numbers_to_str=True)] | None = None
     origin: Origin | None = None
     limits: Limits | None = Field(None, description="The vehicle's keys; they can only tighten.")
     geofence: Geofence | None = None
@@ -47,6 +54,11 @@ class MissionBase(Model):
         1.0, description="Metres to keep between the drone's centre and every obstacle."
     )
     terrain: TerrainRules | None = None
+    transit_height: Annotated[Number, Field(gt=0, le=5000)] | None = Field(
+        None, description="The approach crosses at this height or above."
+    )
+    lead_in: _Lead | None = Field(None, description="Seconds of video before the move begins.")
+    lead_out: _Lead | None = Field(None, description="Seconds of video after it has ended.")
     on_link_loss: Literal["stop", "continue", "return"] = "stop"
     on_finish: Literal["hold", "return", "land"] = "hold"
     wind: tuple[_Wind, _Wind, _Wind] = Field(
@@ -59,6 +71,10 @@ class MissionBase(Model):
     def points(self) -> Sequence[Point]:
         """Every point of the kind's own fields, in the order of flight."""
         raise NotImplementedError
+
+    def look_at_points(self) -> Sequence[Point]:
+        """What the camera is to look at, where there is likely something to hit."""
+        return ()
 
     def subject_rules(self) -> SubjectRules | None:
         """None if it has no use for a moving subject."""

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planners.base.compiled import Flags, Floats, kernel
+from planners.base.compiled import Flags, Floats, Integers, kernel
 from planners.route.legs import Legs
-from planners.route.stations import Stations
+from planners.route.stations import GRADUAL, Stations
 from planners.trajectory.fitting import wrapped
 from planners.trajectory.piecewise import ORDERS, UP
 from planners.trajectory.splines import POWERS, Spline, through_jets
@@ -49,7 +49,7 @@ class Aim(NamedTuple):
 
 def take_aim(stations: Stations, legs: Legs, stops: Flags, envelope: Envelope) -> Aim:
     watching = ~np.isnan(stations.target[:, 0])
-    targets = _leg_ends(stations.target, stations.still)
+    targets = _leg_ends(stations, stations.target, stations.yaw_turn)
     retargets = np.append(False, np.any(targets[1:, 0] != targets[:-1, 1], axis=1))
     retargets &= watching | np.roll(watching, 1)
     sights = targets - np.stack([stations.position, np.roll(stations.position, -1, axis=0)], axis=1)
@@ -80,17 +80,17 @@ def take_aim(stations: Stations, legs: Legs, stops: Flags, envelope: Envelope) -
     )
 
 
-def _leg_ends(values: Floats, still: Flags) -> Floats:
+def _leg_ends(stations: Stations, values: Floats, turns: Integers) -> Floats:
     """(legs, 2, ...): each station's value, and the next one's if the leg blends into it."""
     following = np.roll(values, -1, axis=0)
     blends = ~np.isnan(values + following)
-    blends[still] = False
+    blends[(stations.still & ~stations.turns_evenly) | (np.roll(turns, -1) != GRADUAL)] = False
     return np.stack([values, np.where(blends, following, values)], axis=1)
 
 
 def _pitches(stations: Stations) -> Floats:
     """(legs, 2). The gimbal starts level, and stays where it was last set."""
-    ends = np.vstack([[0.0, 0.0], _leg_ends(stations.pitch, stations.still)])
+    ends = np.vstack([[0.0, 0.0], _leg_ends(stations, stations.pitch, stations.pitch_turn)])
     last_set = np.maximum.accumulate(np.where(np.isnan(ends[:, 0]), 0, np.arange(len(ends))))
     pitches: Floats = np.where(np.isnan(ends), ends[last_set, 1:], ends)[1:]
     return pitches
@@ -105,7 +105,8 @@ def _yaws(stations: Stations, legs: Legs, bearings: Floats) -> Floats:
     short = (level * np.diff(nodes)[leg] < _SHORTEST_LEG) & ~legs.bent[leg]
     yaws[short | (level < _STEEPEST_LEG)] = np.nan
 
-    given = np.where(np.isnan(bearings), _leg_ends(stations.yaw, stations.still), bearings)[leg]
+    own = _leg_ends(stations, stations.yaw, stations.yaw_turn)
+    given = np.where(np.isnan(bearings), own, bearings)[leg]
     shares = (np.column_stack([breaks[:-1], breaks[1:]]) - nodes[leg, None]) / np.diff(nodes)[
         leg, None
     ]

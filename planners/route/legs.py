@@ -20,6 +20,7 @@ _PARTS_PER_TURN = 8
 _LEAST_ALIGNMENT = -0.17
 # Parameter per chord: small, to keep the pace far above the floor that `parameter_jets` assumes.
 _SPLINE_SCALE = 0.1
+_LEAST_PACE = 0.3  # of a spline, in chords for its whole parameter
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(5)
 
 
@@ -58,6 +59,7 @@ def shape_legs(stations: Stations) -> Legs:
     if spline.any():
         parts = spline[leg]
         tangents = _tangents(chords, jets[first[:-1], 0, 1], jets[first[1:] - 1, 1, 1], stations)
+        tangents = _as_given(tangents, chords, stations.tangents)
         owner = leg[parts]
         jets[parts], lengths[parts] = _cubics(chords[owner], tangents[owner], fractions[parts])
         jets[parts, :, 0] += start[owner, None]
@@ -116,6 +118,25 @@ def _tangents(chords: Floats, leaving: Floats, arriving: Floats, stations: Stati
     # A climb straight up stays straight: it is usually beside something.
     free |= np.hypot(own[..., 0], own[..., 1]) < 0.01
     tangents[free] = own[free]
+    return tangents
+
+
+def _as_given(tangents: Floats, chords: Floats, given: Floats) -> Floats:
+    """With the level part of those that waypoints set, as far as the curve keeps a pace."""
+    chosen = np.flatnonzero(~np.isnan(given[:, 0, 0]) & chords.any(axis=1))
+    chord = _unit(chords[chosen])[:, None]
+    ends = tangents[chosen]
+    ends[..., :UP] = given[chosen] / np.linalg.norm(chords[chosen], axis=1)[:, None, None]
+    # From a standstill a cubic sets off this way, so more of that hardly changes its shape.
+    lacking = (_LEAST_PACE - np.linalg.norm(ends, axis=2, keepdims=True)).clip(0)
+    ends += 1.5 * lacking * _unit(3 * chord - ends[:, ::-1])
+    x = np.linspace(0, 1, 25)[:, None]
+    for _ in range(30):
+        paces = 6 * x * (1 - x) * chord + (1 - x) * (1 - 3 * x) * ends[:, :1]
+        paces += x * (3 * x - 2) * ends[:, 1:]
+        halts = np.linalg.norm(paces, axis=2).min(axis=1) < 0.8 * _LEAST_PACE
+        ends[halts] += 0.2 * (chord - ends)[halts]
+    tangents[chosen] = ends
     return tangents
 
 

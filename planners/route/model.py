@@ -7,9 +7,9 @@ from pydantic import Field, model_validator
 
 from planners.base.compiled import Floats
 from planners.base.model import Model, Number
-from planners.pipeline.mission import MissionBase
+from planners.pipeline.mission import MissionBase, Name
 from planners.pipeline.subject import Subject, SubjectRules
-from planners.world.geo import MAX_DISTANCE, Origin, Point, resolve
+from planners.world.geo import MAX_DISTANCE, Coordinate, Origin, Point, resolve
 
 MAX_WAYPOINTS = 25_000
 MAX_ACTIONS = 100  # at one waypoint
@@ -22,6 +22,7 @@ MAX_SERVO = 32
 _Speed = Annotated[Number, Field(ge=MIN_SPEED, le=MAX_SPEED)]
 _Wait = Annotated[Number, Field(ge=0, le=MAX_HOLD)]
 _Step = Annotated[Number, Field(ge=MIN_PHOTO_STEP, le=MAX_DISTANCE)]
+_Tangent = tuple[Coordinate, Coordinate]
 _Flag = Annotated[bool, Field(strict=True)]
 _PAYLOAD_KEYS = {"servo": ("number", "value"), "gripper": ("open",), "zoom": ("percent",)}
 
@@ -89,10 +90,18 @@ class Circle(Model):
     clockwise: _Flag = True
 
 
+# Into a waypoint's aim: evenly along the leg before, just before arriving, or after leaving.
+Turn = Literal["gradual", "before", "after"]
+
+
 class Waypoint(Model):
     position: Point
+    name: Name | None = Field(None, description="Its photos carry it.")
     speed: _Speed | None = Field(None, description="For the leg that starts here.")
     spline: _Flag = Field(False, description="The leg that starts here is curved.")
+    tangents: tuple[_Tangent, _Tangent] | None = Field(
+        None, description="Of that spline at its start and its end: metres east and north."
+    )
     hold: _Wait = 0.0
     radius: Annotated[Number, Field(ge=0, le=MAX_DISTANCE)] = Field(
         0.0, description="The corner is rounded within this distance of the waypoint."
@@ -101,6 +110,11 @@ class Waypoint(Model):
     heading_deg: Annotated[Number, Field(ge=-360, le=360)] | None = None
     gimbal_pitch_deg: Annotated[Number, Field(ge=-180, le=180)] | None = None
     look_at: Point | None = None
+    heading_turn: Turn = Field("gradual", description="When the heading or look_at is taken up.")
+    gimbal_turn: Turn = Field("gradual", description="When gimbal_pitch_deg is.")
+    turn_seconds: Annotated[Number, Field(ge=0.1, le=600)] | None = Field(
+        None, description="If the next waypoint is on the same spot: the time of an even turn."
+    )
     actions: Annotated[tuple[CameraAction, ...], Field(max_length=MAX_ACTIONS)] = ()
 
     @model_validator(mode="after")
@@ -134,6 +148,9 @@ class Route(MissionBase):
             for point in (stop.position, stop.look_at, stop.circle.center if stop.circle else None)
             if point is not None
         ]
+
+    def look_at_points(self) -> list[Point]:
+        return [each.look_at for each in self.waypoints if each.look_at is not None]
 
     def flown_over(self, origin: Origin) -> Floats:
         spots = [resolve([each.position for each in self.waypoints], origin)[:, :2]]

@@ -6,6 +6,7 @@ the camera's turns and its tracking added in time. Every step takes linear time.
 """
 
 import math
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
@@ -16,7 +17,7 @@ from planners.pipeline.mission import MAX_DURATION
 from planners.pipeline.steps import DesignedFlight, PlanningContext
 from planners.route.aim import Aim, Angle, take_aim
 from planners.route.corners import RoutePath, round_corners
-from planners.route.legs import shape_legs
+from planners.route.legs import STILL_LENGTH, shape_legs
 from planners.route.model import Route
 from planners.route.over_terrain import following, straightened
 from planners.route.pace import MAX_ACCELERATION, RampLimits, pace, ramp_limits
@@ -28,7 +29,7 @@ from planners.route.turns import Bridged, Turns, bridge, plan_turns, switch_time
 from planners.trajectory.fitting import fit, spaced
 from planners.trajectory.piecewise import PITCH, UP, YAW, Trajectory, as_designed
 from planners.trajectory.speed_profile import SPEED, schedule
-from planners.trajectory.splines import Spline
+from planners.trajectory.splines import POWERS, Spline
 from planners.vehicle.limits import Envelope, for_camera
 from planners.world.ground import LowPoint
 
@@ -57,6 +58,8 @@ def design(route: Route, context: PlanningContext) -> DesignedFlight:
     low_point = LowPoint.among("waypoints", places.position[reached, UP])
     terrain = context.terrain
     places, stretches = straightened(route, places, terrain) if terrain else (places, [])
+    seconds = np.where(places.turns_evenly, places.turn_seconds - nimble.window, np.nan)
+    places = places._replace(speed=np.fmin(places.speed, STILL_LENGTH / seconds.clip(0.1)))
     legs = shape_legs(places)
     route_path = round_corners(places, legs)
     if terrain and stretches:
@@ -115,8 +118,22 @@ def _time(
             remedy="check its coordinates and speeds",
         )
     best = np.maximum.reduceat(bounds[:, SPEED], np.searchsorted(edges, nodes[:-2]))
-    slow = _slow_legs(places, lengths[:-1], best, designed[:-1])
-    return Timetable.of(progress, nodes, stops, places.hold), slow
+    timetable = Timetable.of(progress, nodes, stops, places.hold)
+
+    def cause(leg: int) -> str:
+        if best[leg] == designed[leg]:
+            return "let the camera turn"
+        own = slice(*np.searchsorted(edges, nodes[leg : leg + 2]).tolist())
+        level = Spline(edges[[0, -1]], np.zeros((1, 1, POWERS)))
+        for name, others in (("heading", (level, tracks[2])), ("gimbal", (tracks[1], level))):
+            freed = pace(
+                edges[own.start : own.stop + 1], speeds[own], (tracks[0], *others), envelope
+            )
+            if freed[:, SPEED].mean() > 1.05 * bounds[own, SPEED].mean():
+                return f"let the {name} turn"
+        return "keep within the limits"
+
+    return timetable, _slow_legs(places, lengths[:-1], best, timetable, cause)
 
 
 def _speed_to_last(seconds: Floats, lengths: Floats, stops: Flags, window: float) -> Floats:
@@ -128,7 +145,13 @@ def _speed_to_last(seconds: Floats, lengths: Floats, stops: Flags, window: float
     return np.where(slack > 0, 2 * lengths / (moving + np.sqrt(np.abs(slack))), np.inf)
 
 
-def _slow_legs(places: Stations, lengths: Floats, best: Floats, for_turns: Floats) -> list[str]:
+def _slow_legs(
+    places: Stations,
+    lengths: Floats,
+    best: Floats,
+    timetable: Timetable,
+    cause: Callable[[int], str],
+) -> list[str]:
     """A warning if some legs are long enough to cruise on, but nowhere at their speed."""
     cruises = (best**2 < MAX_ACCELERATION * lengths) & ~places.still[:-1]
     slow = np.flatnonzero(cruises & (best < 0.95 * places.speed[:-1]))
@@ -136,10 +159,11 @@ def _slow_legs(places: Stations, lengths: Floats, best: Floats, for_turns: Float
         return []
     leg = slow[0]
     others = f" ({len(slow)} legs are slower than asked)" if len(slow) > 1 else ""
-    cause = "let the camera turn" if best[leg] == for_turns[leg] else "keep within the limits"
+    times = np.linspace(timetable.departures[leg], timetable.arrivals[leg + 1], 200)
+    flown = timetable.progress.at(times)[:, 1, 0].max()
     return [
-        f"the leg from waypoints[{places.waypoint[leg]}] is flown at up to {best[leg]:.3g} m/s, "
-        f"not {places.speed[leg]:.4g}, to {cause}{others}"
+        f"the leg from waypoints[{places.waypoint[leg]}] is flown at up to {flown:.3g} m/s, "
+        f"not {places.speed[leg]:.4g}, to {cause(leg)}{others}"
     ]
 
 

@@ -18,6 +18,10 @@ from planners.trajectory.curve import SAME_POINT
 from planners.world.geo import Origin, Point, resolve
 
 MIN_CIRCLE_RADIUS = 0.1
+GRADUAL, BEFORE, AFTER = range(3)
+
+_TURNS = {"gradual": GRADUAL, "before": BEFORE, "after": AFTER}
+_NO_TANGENTS = ((math.nan,) * 2,) * 2
 
 
 class Stations(NamedTuple):
@@ -35,6 +39,10 @@ class Stations(NamedTuple):
     pitch: Floats
     target: Floats  # (n, 3)
     shoots: Flags  # the camera acts here
+    tangents: Floats  # (n, 2, 2) of a spline, at both ends
+    yaw_turn: Integers  # GRADUAL, BEFORE or AFTER
+    pitch_turn: Integers
+    turn_seconds: Floats
 
     @property
     def still(self) -> Flags:
@@ -42,6 +50,11 @@ class Stations(NamedTuple):
         repeats = np.all(self.position[1:] == self.position[:-1], axis=1)
         still: Flags = np.append(repeats, True) & (self.sweep == 0)
         return still
+
+    @property
+    def turns_evenly(self) -> Flags:
+        """Which legs go nowhere, and take a set time for the camera's turn."""
+        return np.append((self.still & ~np.isnan(self.turn_seconds))[:-1], False)
 
 
 def stations(route: Route, origin: Origin | None) -> tuple[Stations, Integers]:
@@ -62,6 +75,10 @@ def stations(route: Route, origin: Origin | None) -> tuple[Stations, Integers]:
         pitch=np.radians(np.array([each.gimbal_pitch_deg for each in waypoints], dtype=float)),
         target=_optional([each.look_at for each in waypoints], origin),
         shoots=np.array([bool(each.actions) for each in waypoints]),
+        tangents=np.array([each.tangents or _NO_TANGENTS for each in waypoints], dtype=float),
+        yaw_turn=np.array([_TURNS[each.heading_turn] for each in waypoints]),
+        pitch_turn=np.array([_TURNS[each.gimbal_turn] for each in waypoints]),
+        turn_seconds=np.array([each.turn_seconds for each in waypoints], dtype=float),
     )
     full = _with_circle_ends(given)
     merged, first = _without_repeats(full)
@@ -103,10 +120,12 @@ def _without_repeats(full: Stations) -> tuple[Stations, Integers]:
             position[index + 1] = position[index]
     aim = np.nan_to_num(np.column_stack([full.yaw, full.pitch, full.target]), nan=np.inf)
     idle = full.still & (full.hold == 0) & np.append(np.all(aim[1:] == aim[:-1], axis=1), False)
-    last = np.flatnonzero(~idle)
+    last = np.flatnonzero(~idle | full.turns_evenly)
     first = np.append(0, last[:-1] + 1)
     merged = Stations._make(column[last] for column in full)._replace(
         radius=np.minimum.reduceat(full.radius, first),
         shoots=np.logical_or.reduceat(full.shoots, first),
+        yaw_turn=full.yaw_turn[first],
+        pitch_turn=full.pitch_turn[first],
     )
     return merged, first

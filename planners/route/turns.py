@@ -14,7 +14,7 @@ from planners.base.compiled import Floats, Integers
 from planners.route.aim import Aim, Angle
 from planners.route.legs import Legs
 from planners.route.pace import RampLimits
-from planners.route.stations import Stations
+from planners.route.stations import AFTER, Stations
 from planners.trajectory.fitting import wrapped
 from planners.trajectory.piecewise import ORDERS
 from planners.trajectory.splines import Spline, through_jets
@@ -49,6 +49,7 @@ def plan_turns(
     free = np.where(stations.shoots, lengths > np.roll(lengths, 1), 0.5)
     yaw_early = np.where(aimed, 1.0, np.where(np.roll(aimed, 1), 0.0, free))
     pitch_early = np.where(aim.pitch.tracked | ~np.isnan(stations.pitch), 1.0, 0.0)
+    yaw_early[stations.yaw_turn == AFTER] = pitch_early[stations.pitch_turn == AFTER] = 0.0
     return (
         _turns(aim.yaw, yaw_early, stations.speed, ramp_limits.yaw_time),
         _turns(aim.pitch, pitch_early, stations.speed, ramp_limits.pitch_time),

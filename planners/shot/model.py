@@ -45,7 +45,13 @@ class Shot(MissionBase):
     sampled: Annotated[bool, Field(strict=True)] = Field(
         False, description="The keyframes are samples of a smooth motion, as from a flight's log."
     )
+    aim: Literal["target", "angles"] = Field(
+        "target", description="With `angles`, heading and pitch change evenly between keyframes."
+    )
     subject: Subject | None = None
+
+    def look_at_points(self) -> list[Point]:
+        return [frame.look_at for frame in self.keyframes] if self.aim == "target" else []
 
     def subject_rules(self) -> SubjectRules | None:
         return self.subject.rules() if self.subject else None

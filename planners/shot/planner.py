@@ -8,6 +8,7 @@ from planners.base.compiled import Floats
 from planners.base.errors import MissionError
 from planners.pipeline.plan import Action
 from planners.pipeline.steps import DesignedFlight, PlanningContext
+from planners.shot.angles import film_by_angles
 from planners.shot.model import MIN_INTERVAL, Shot
 from planners.shot.track import Track
 from planners.trajectory.fitting import merged
@@ -40,19 +41,25 @@ def design(shot: Shot, context: PlanningContext) -> DesignedFlight:
             field="duration",
             remedy="make it longer",
         )
-    camera, target = _track(shot, "position", context), _track(shot, "look_at", context)
-    filmed = film(
-        lambda times: (camera.at(times), target.at(times)),
-        _breaks(keyframes, camera.easing, target.easing),
-        keyframes,
-        context.envelope,
-    )
-    heights = resolve([frame.position for frame in shot.keyframes], context.origin)[:, UP]
+    camera = _track(shot, "position", context)
+    positions = resolve([frame.position for frame in shot.keyframes], context.origin)
+    if shot.aim == "angles":
+        sights = resolve([frame.look_at for frame in shot.keyframes], context.origin) - positions
+        breaks = _breaks(keyframes, camera.easing)
+        filmed = film_by_angles(camera, sights, breaks, keyframes, context.envelope)
+    else:
+        target = _track(shot, "look_at", context)
+        filmed = film(
+            lambda times: (camera.at(times), target.at(times)),
+            _breaks(keyframes, camera.easing, target.easing),
+            keyframes,
+            context.envelope,
+        )
     return DesignedFlight(
         as_designed(*filmed.path),
         actions=(Action(0.0, "video_start"), Action(duration, "video_stop")),
         warnings=filmed.warnings,
-        low_point=LowPoint.among("keyframes", heights),
+        low_point=LowPoint.among("keyframes", positions[:, UP]),
         details={
             "requested_duration": duration,
             "largest_excursion": camera.curve.excursion,

@@ -3,6 +3,7 @@
 import io
 import math
 import unicodedata
+from collections.abc import Iterator
 from typing import Any
 from xml.etree import ElementTree
 
@@ -11,6 +12,7 @@ import numpy as np
 from planners.base.compiled import Floats
 from planners.base.errors import MissionError
 from planners.base.model import quoted
+from planners.base.text import number as read_number
 from planners.sketch import font
 from planners.sketch.model import Painting
 
@@ -101,10 +103,10 @@ def _outlines(markup: str, warnings: list[str]) -> list[Floats]:
             ElementTree.SubElement(parent, "defs").append(template)
     try:
         markup = ElementTree.tostring(root, encoding="unicode")
-        elements = list(svgelements.SVG.parse(io.StringIO(markup), on_error="raise").elements())
-        shown = [each for each in elements if each.values.get("visibility") != "hidden"]
+        shown = list(_shown(svgelements.SVG.parse(io.StringIO(markup), on_error="raise")))
         shapes = [each for each in shown if isinstance(each, svgelements.Shape)]
-        shapes = [each for each in shapes if _has_paint(each.values)] or shapes
+        unstyled = [each for each in shapes if _is_unstyled(each.values)]
+        shapes = [each for each in shapes if _has_paint(each)] or unstyled
         paths = [abs(svgelements.Path(shape)) for shape in shapes]
         if sum(map(len, paths)) > MAX_SVG_PARTS:
             raise ValueError(f"it has more than {MAX_SVG_PARTS} segments")
@@ -117,9 +119,37 @@ def _outlines(markup: str, warnings: list[str]) -> list[Floats]:
     return lines
 
 
-def _has_paint(style: dict[str, str]) -> bool:
+def _shown(element: Any) -> Iterator[Any]:
+    """A group's opacity binds all within it, while its visibility is only their default."""
+    if _is_zero(element.values.get("opacity")):
+        return
+    if isinstance(element, list):
+        for child in element:
+            yield from _shown(child)
+    elif element.values.get("visibility") not in ("hidden", "collapse"):
+        yield element
+
+
+def _has_paint(shape: Any) -> bool:
     """Icons often have an unseen square for a frame."""
-    return (style.get("fill"), style.get("stroke", "none")) != ("none", "none")
+
+    def shows(part: str, default: str) -> bool:
+        text, colour = str(shape.values.get(part, default)).strip().lower(), getattr(shape, part)
+        is_clear = colour is not None and colour.value is not None and colour.alpha == 0
+        is_faded = _is_zero(shape.values.get(f"{part}-opacity"))
+        return text not in ("none", "transparent") and not (is_clear or is_faded)
+
+    has_width = not _is_zero(shape.values.get("stroke-width"))
+    return shows("fill", "black") or (shows("stroke", "none") and has_width)
+
+
+def _is_unstyled(style: dict[str, str]) -> bool:
+    """Such as an outline whose stroke is left to the page that shows it."""
+    return (style.get("fill"), style.get("stroke", "none")) == ("none", "none")
+
+
+def _is_zero(value: object) -> bool:
+    return value is not None and read_number(str(value).rstrip("%px")) == 0
 
 
 def _name(element: ElementTree.Element) -> str:

@@ -1,7 +1,6 @@
 """The aircraft: its rotors, its limits and its gimbal."""
 
 import os
-import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -11,7 +10,7 @@ from pydantic import Field, model_validator
 from planners.base.compiled import Floats
 from planners.base.errors import MissionError
 from planners.base.model import Model, Number, validated
-from planners.base.text import read_text, tidied
+from planners.base.text import parse_toml, read_text, tidied
 from planners.vehicle.layout import (
     MAX_ROTORS,
     MIN_ROTORS,
@@ -185,7 +184,7 @@ def load_vehicle(name_or_path: str | os.PathLike[str]) -> Vehicle:
     except MissionError as error:
         raise MissionError(f"{error} (built-in vehicles: {', '.join(sorted(built_in))})") from None
     try:
-        return validated(Vehicle, tidied(tomllib.loads(text)))
+        return validated(Vehicle, tidied(parse_toml(text)))
     except (ValueError, RecursionError) as error:
         raise MissionError(f"{name} is not valid TOML: {error}") from None
     except MissionError as error:

@@ -1,7 +1,7 @@
-"""Spheres, upright cylinders and boxes: as users write them (`Obstacle`), and as rows of numbers.
+"""Spheres, upright cylinders, boxes and wires: as users write them, and as rows of numbers.
 
-One formula serves all three. A shape is a rectangle on the ground, grown by a radius in the plane,
-drawn out upwards, and grown by another radius in space.
+One formula serves all four. A shape is a rectangle on the ground, grown by a radius in the plane,
+drawn out upwards, and grown by another radius in space. A wire is then tilted.
 """
 
 import math
@@ -20,16 +20,16 @@ from planners.world.geo import MAX_DISTANCE, Origin, Point, resolve
 MAX_OBSTACLES = 1000
 
 # The columns of a row, after the three of the shape's middle.
-_COS, _SIN, _HALF_X, _HALF_Y, _HALF_Z, _FLAT_RADIUS, _RADIUS = range(3, 10)
-COLUMNS = 10
+_COS, _SIN, _RISE, _RUN, _HALF_X, _HALF_Y, _HALF_Z, _FLAT_RADIUS, _RADIUS = range(3, 12)
+COLUMNS = 12
 
 _THINNEST = 0.01  # m: a flat box still has an inside
 _Length = Annotated[Positive, Field(le=MAX_DISTANCE)]
-_FORMS = ({"center", "radius"}, {"base", "radius", "height"}, {"min", "max"})
+_FORMS = ({"center", "radius"}, {"base", "radius", "height"}, {"min", "max"}, {"ends", "radius"})
 
 
 class Obstacle(Model):
-    """A sphere (center, radius), an upright cylinder (base, radius, height) or a box (min, max)."""
+    """A sphere, an upright cylinder, a box, or a straight wire or beam."""
 
     center: Point | None = None
     base: Point | None = Field(None, description="The middle of a cylinder's underside.")
@@ -37,6 +37,7 @@ class Obstacle(Model):
     height: _Length | None = None
     min: Point | None = None
     max: Point | None = None
+    ends: tuple[Point, Point] | None = Field(None, description="Of a wire, with its radius.")
     heading_deg: Annotated[Number, Field(ge=-360, le=360)] | None = Field(
         None, description="Turns a box clockwise about its middle."
     )
@@ -47,12 +48,13 @@ class Obstacle(Model):
         if given not in _FORMS and given != {"min", "max", "heading_deg"}:
             raise ValueError(
                 "needs center and radius for a sphere; base, radius and height for a cylinder; "
-                "or min and max for a box"
+                "min and max for a box; or ends and radius for a wire"
             )
         return self
 
     def points(self) -> list[Point]:
-        return [each for each in (self.center, self.base, self.min, self.max) if each is not None]
+        points = (self.center, self.base, self.min, self.max, *(self.ends or ()))
+        return [each for each in points if each is not None]
 
 
 def shape_row(
@@ -60,11 +62,13 @@ def shape_row(
     halves: Sequence[float] | Floats = (0.0, 0.0, 0.0),
     *,
     turn: float = 0.0,
+    tilt: float = 0.0,
     flat_radius: float = 0.0,
     radius: float = 0.0,
 ) -> list[float]:
-    """`turn` is counter-clockwise, in radians."""
-    return [*middle, math.cos(turn), math.sin(turn), *halves, flat_radius, radius]
+    """`turn` is counter-clockwise, and `tilt` raises its first axis, in radians."""
+    angles = math.cos(turn), math.sin(turn), math.sin(tilt), math.cos(tilt)
+    return [*middle, *angles, *halves, flat_radius, radius]
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +88,8 @@ class Shapes:
         return f"obstacles[{self._nearest(point[None])[1][0]}]"
 
     def bounds(self) -> Floats:
-        cos, sin, x, y, z, flat_radius, radius = np.abs(self.rows[:, _COS:].T)
+        cos, sin, rise, run, x, y, z, flat_radius, radius = np.abs(self.rows[:, _COS:].T)
+        x, z = run * x, z + rise * x
         reach = np.array([cos * x + sin * y + flat_radius, sin * x + cos * y + flat_radius, z])
         reach, middles = (reach + radius).T, self.rows[:, :3]
         return np.array([(middles - reach).min(axis=0), (middles + reach).max(axis=0)])
@@ -110,6 +115,11 @@ def _row(index: int, obstacle: Obstacle, origin: Origin | None) -> list[float]:
             )
         turn = -math.radians(obstacle.heading_deg or 0)
         return shape_row(points[0] + halves, halves.clip(_THINNEST / 2), turn=turn)
+    if obstacle.ends is not None:
+        east, north, up = half = (points[1] - points[0]) / 2
+        turn, tilt = math.atan2(north, east), math.atan2(up, math.hypot(east, north))
+        halves = np.array([np.linalg.norm(half), 0.0, 0.0])
+        return shape_row(points[0] + half, halves, turn=turn, tilt=tilt, radius=obstacle.radius)
     if obstacle.height is None:
         return shape_row(points[0], radius=obstacle.radius)
     half = (0.0, 0.0, obstacle.height / 2)
@@ -117,6 +127,16 @@ def _row(index: int, obstacle: Obstacle, origin: Origin | None) -> list[float]:
 
 
 def _drawn(row: list[float]) -> dict[str, Any]:
+    if row[_RADIUS] and row[_HALF_X]:
+        axis = row[_HALF_X] * np.array([row[_COS] * row[_RUN], row[_SIN] * row[_RUN], row[_RISE]])
+        return {
+            "shape": "wire",
+            "center": [round(value, 3) for value in row[:3]],
+            "size": (2 * (np.abs(axis) + row[_RADIUS])).round(3).tolist(),
+            "heading_deg": 0.0,
+            "ends": (row[:3] + np.outer([-1, 1], axis)).round(3).tolist(),
+            "radius": row[_RADIUS],
+        }
     across = row[_FLAT_RADIUS] + row[_RADIUS]
     halves = row[_HALF_X] + across, row[_HALF_Y] + across, row[_HALF_Z] + row[_RADIUS]
     return {
@@ -132,14 +152,17 @@ def surface(row: Floats, east: float, north: float, up: float) -> tuple[float, f
     """The distance from one shape, negative inside, and the direction in which it grows."""
     east, north, up = east - row[0], north - row[1], up - row[2]
     x, y = row[_COS] * east + row[_SIN] * north, row[_COS] * north - row[_SIN] * east
+    x, up = row[_RUN] * x + row[_RISE] * up, row[_RUN] * up - row[_RISE] * x
     beside, along_x, along_y = _past_corner(abs(x) - row[_HALF_X], abs(y) - row[_HALF_Y])
     away, level, upward = _past_corner(beside - row[_FLAT_RADIUS], abs(up) - row[_HALF_Z])
     x, y = math.copysign(along_x * level, x), math.copysign(along_y * level, y)
+    upward = math.copysign(upward, up)
+    x, upward = row[_RUN] * x - row[_RISE] * upward, row[_RUN] * upward + row[_RISE] * x
     return (
         away - row[_RADIUS],
         row[_COS] * x - row[_SIN] * y,
         row[_SIN] * x + row[_COS] * y,
-        math.copysign(upward, up),
+        upward,
     )
 
 
