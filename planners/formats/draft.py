@@ -247,9 +247,9 @@ class Draft:
             return
         # Its own aim is what it arrives with, unless the leg before has that anyway.
         is_needed = own is not None and last.get(turn) != "after"
-        if (before and is_needed and before[0].get(key) != own) or (
-            not before and "actions" in last
-        ):
+        if before:
+            is_needed &= before[0].get(key) != own
+        if is_needed or (not before and "actions" in last):
             last = self.repeat(where)
         last.pop(key, None)
         if value is not None:

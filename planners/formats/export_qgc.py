@@ -15,6 +15,7 @@ import numpy as np
 from planners.base.compiled import Floats
 from planners.formats import mavlink_payloads as payloads
 from planners.formats.export import Exported, on_earth, origin_of, sample_times, thinned
+from planners.formats.mavlink_aim import EVEN_STEP
 from planners.formats.mavlink_items import ABOVE_HOME, MOUNT_FOLLOWS_ITEM, NO_POSITION, MavCommand
 from planners.pipeline.mission import MissionBase
 from planners.pipeline.plan import Action, Plan, Samples
@@ -26,6 +27,7 @@ _TOLERANCE = 0.25  # m
 _CREEP = 0.1  # m/s: the least speed that is written; what is slower is a wait
 _SHORTEST_WAIT = 0.5  # s
 _DEGREES_PER_METRE = 20.0  # how an error in aim weighs against one in position
+_WIDEST_RADIUS = 3.0  # m
 _PX4, _QUADROTOR = 12, 2
 _GROUND_SPEED = 1
 _ACTUATORS = 6  # PX4 has no more
@@ -125,6 +127,9 @@ class _Items:
             self.place(MavCommand.DO_SET_ROI_LOCATION, position, 0, 0, 0, 0)
         elif target != self._target:
             self.do(MavCommand.DO_SET_ROI_NONE)
+            pitch, self._pitch = self._pitch, 0.0  # that has levelled the gimbal
+            self._target = None
+            self.tilt(pitch)
         self._target = target
 
     def act(self, action: CameraAction) -> None:
@@ -155,8 +160,21 @@ def _is_plain(route: Route) -> bool:
     """MAVLink acts only at waypoints, and PX4 knows no terrain. Others are written as a path."""
     acts_along = any(action.along for waypoint in route.waypoints for action in waypoint.actions)
     return not (
-        acts_along or any(isinstance(each, AglPoint | AmslPoint) for each in route.points())
+        acts_along
+        or any(map(_turns_gradually, route.waypoints, route.waypoints[1:]))
+        or any(isinstance(each, AglPoint | AmslPoint) for each in route.points())
     )
+
+
+def _turns_gradually(start: Waypoint, end: Waypoint) -> bool:
+    """A MAVLink mission turns the camera in steps."""
+    is_still = start.position == end.position and start.circle is None
+    if is_still or start.turn_seconds:
+        return is_still and start.turn_seconds is not None
+    keys = ["heading_deg", "look_at"] * (end.heading_turn == "gradual")
+    keys += ["gimbal_pitch_deg"] * (end.gimbal_turn == "gradual")
+    pairs = [(getattr(start, key), getattr(end, key)) for key in keys]
+    return any(None not in pair and pair[0] != pair[1] for pair in pairs)
 
 
 def _as_written(action: Action) -> CameraAction:
@@ -172,28 +190,45 @@ def _write_route(route: Route, flight: Plan, items: _Items) -> None:
     positions = resolve([waypoint.position for waypoint in route.waypoints], flight.origin)
     arrivals = [*flight.details["waypoint_times"], flight.duration]
     times = sample_times(flight)
+    held = route.waypoints[0].heading_deg
     for waypoint, position, span in zip(
         route.waypoints, positions, pairwise(arrivals), strict=True
     ):
-        _write_waypoint(waypoint, position, items)
+        _write_waypoint(waypoint, position, items, held)
+        held = waypoint.heading_deg
         items.fly_at(waypoint.speed or route.speed)
         if waypoint.spline or waypoint.circle:
             low, high = np.searchsorted(times, span)
             at = flight.sample([span[0], *times[low:high], span[1]])
             kept = thinned(at.position, _TOLERANCE)
             is_last = waypoint is route.waypoints[-1]
-            for index in kept[1 : None if is_last and waypoint.circle else -1]:
-                heading = _heading(at, index) if waypoint.circle else None
-                items.place(MavCommand.WAYPOINT, at.position[index], 0, 0, 0, heading)
+            circles = waypoint.circle is not None and held is None and waypoint.look_at is None
+            kept = _in_even_steps(at, kept) if circles else kept
+            radii = _radii(at.position[kept])
+            for index, radius in list(zip(kept, radii, strict=True))[
+                1 : None if is_last and waypoint.circle else -1
+            ]:
+                heading = _heading(at, index) if circles else held
+                items.place(MavCommand.WAYPOINT, at.position[index], 0, radius, 0, heading)
+            held = _heading(at, -1) if circles else held
 
 
-def _write_waypoint(waypoint: Waypoint, position: Floats, items: _Items) -> None:
-    """MAVLink acts only once a hold is over, so a hold with actions in it is written in parts."""
+def _write_waypoint(
+    waypoint: Waypoint, position: Floats, items: _Items, held: float | None
+) -> None:
+    """MAVLink acts only once a hold is over, so a hold with actions in it is written in parts.
+
+    PX4 has a waypoint's yaw on the leg before it, which is to be flown with the heading `held`.
+    """
     actions = sorted(waypoint.actions, key=lambda action: action.after)
     waited = actions[0].after if actions else waypoint.hold
-    items.place(MavCommand.WAYPOINT, position, waited, waypoint.radius, 0, waypoint.heading_deg)
+    own = None if waypoint.heading_turn == "after" else waypoint.heading_deg
+    if own not in (None, held) and (actions or waypoint.hold):
+        items.place(MavCommand.WAYPOINT, position, 0, 0, 0, held)
+        held = own
+    items.place(MavCommand.WAYPOINT, position, waited, waypoint.radius, 0, held)
     items.look_at(waypoint.look_at)
-    if waypoint.gimbal_pitch_deg is not None:
+    if waypoint.gimbal_pitch_deg is not None and waypoint.gimbal_turn != "after":
         items.tilt(waypoint.gimbal_pitch_deg)
     for until, action in [*((each.after, each) for each in actions), (waypoint.hold, None)]:
         if until > waited:
@@ -201,6 +236,8 @@ def _write_waypoint(waypoint: Waypoint, position: Floats, items: _Items) -> None
             waited = until
         if action is not None:
             items.act(action)
+    if waypoint.gimbal_pitch_deg is not None:
+        items.tilt(waypoint.gimbal_pitch_deg)
 
 
 def _write_samples(flight: Plan, items: _Items) -> None:
@@ -210,18 +247,40 @@ def _write_samples(flight: Plan, items: _Items) -> None:
     halts = np.flatnonzero(np.diff(np.linalg.norm(at.velocity, axis=1) < _CREEP))
     needed = np.append(at.time.searchsorted(moments), halts).tolist()
     kept = thinned(np.hstack([at.position, angles / _DEGREES_PER_METRE]), _TOLERANCE, needed)
-    pending = list(flight.actions[::-1])
-    for index, following in zip(kept, [*kept[1:], None], strict=True):
-        items.place(MavCommand.WAYPOINT, at.position[index], 0, 0, 0, _heading(at, index))
+    kept = _in_even_steps(at, kept)
+    pending, radii = list(flight.actions[::-1]), _radii(at.position[kept])
+    for index, following, radius in zip(kept, [*kept[1:], None], radii, strict=True):
+        items.place(MavCommand.WAYPOINT, at.position[index], 0, radius, 0, _heading(at, index))
         items.tilt(round(at.gimbal_pitch_deg[index], 1))
         while pending and pending[-1].time <= at.time[index]:
             items.act(_as_written(pending.pop()))
         if following is not None:
             distance = math.dist(at.position[index], at.position[following])
             seconds = at.time[following] - at.time[index]
-            if (idle := seconds - distance / _CREEP) > _SHORTEST_WAIT:
+            turns = np.abs(angles[following] - angles[index]).max() > EVEN_STEP
+            if (idle := seconds - distance / _CREEP) > _SHORTEST_WAIT and not turns:
                 items.wait(round(idle, 1))
             items.fly_at(max(round(distance / seconds, 2), _CREEP))
+
+
+def _in_even_steps(at: Samples, kept: list[int]) -> list[int]:
+    """With more of them, so that a camera that turns on the move does so a little at each."""
+    angles = np.column_stack([np.unwrap(at.camera_heading_deg, period=360), at.gimbal_pitch_deg])
+    moves, needed = (np.linalg.norm(at.velocity, axis=1) >= _CREEP).tolist(), set(kept)
+    rows, chosen = angles.tolist(), [kept[0]]
+    for index in range(kept[0] + 1, kept[-1] + 1):
+        ahead, last = rows[min(index + 1, len(rows) - 1)], rows[chosen[-1]]
+        turn = max(abs(ahead[0] - last[0]), abs(ahead[1] - last[1]))
+        if index in needed or (moves[index] and turn > EVEN_STEP - 0.2):
+            chosen.append(index)
+    return chosen
+
+
+def _radii(corners: Floats) -> list[float]:
+    """For each corner to be flown through: half of its shorter leg."""
+    legs = np.linalg.norm(np.diff(corners, axis=0), axis=1)
+    inner = np.minimum(np.minimum(legs[1:], legs[:-1]) / 2, _WIDEST_RADIUS).round(2).tolist()
+    return [0.0, *inner, 0.0][: len(corners)]
 
 
 def _heading(at: Samples, index: int) -> float:
