@@ -14,6 +14,7 @@ from planners.base.errors import MissionError
 from planners.base.model import quoted, suggestion, validated
 from planners.follow import model as follow_model
 from planners.freestyle import model as freestyle_model
+from planners.pipeline.advice import advice
 from planners.pipeline.mission import MissionBase
 from planners.pipeline.plan import Plan
 from planners.pipeline.steps import prepare, retime_and_verify
@@ -89,6 +90,7 @@ def plan(
     mission = context.settled(mission)
     design = planner.design(mission, context)
     flight = design if isinstance(design, Plan) else retime_and_verify(mission, design, context)
+    flight = flight.amended({}, advice(mission, flight))
     return dataclasses.replace(flight, planning_seconds=time.perf_counter() - started)
 
 

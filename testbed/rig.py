@@ -50,8 +50,8 @@ class MemoryStorage:
         if resume_point:
             self.resume_points[key] = resume_point
 
-    def unload_mission(self):
-        self.unloaded = True
+    def save_queue(self, missions):
+        self.unloaded = not missions
 
 
 class Rig:
@@ -93,15 +93,16 @@ class Rig:
 
     def crash(self, seconds=6.0):
         """The daemon is gone for so long, and comes back with its mission."""
-        planned = self.service.queue.mission
+        missions = self.service.queue.missions
         self.run(seconds, frozen=True)
         self.restart()
-        self.service.load(planned, self.now, "restored")
+        for planned in missions:
+            self.service.load(planned, self.now, "restored", append=True)
 
     def fork(self):
         # History and plans are never changed, so they can be shared.
         logged = (entry for log in self.storage.flights for entry in log)
-        shared = [*self.sent, *self.reports, *logged, self.service.queue.mission]
+        shared = [*self.sent, *self.reports, *logged, *self.service.queue.missions]
         return copy.deepcopy(self, {id(item): item for item in shared})
 
     @property
@@ -142,13 +143,13 @@ class Rig:
         return [entry for entry in self.storage.flights[-1] if entry.channel == channel]
 
     def motion_commands_since(self, time):
-        """What was sent that could move the drone: all but requests for information."""
+        """What was sent that could move the drone: all but questions, and a video's stop."""
         return [
             message
             for at, message in self.sent
             if at > time
             and not message.name.startswith(("PARAM_REQUEST", "MISSION_"))
-            and message.fields.get("command") not in (511, 512)
+            and message.fields.get("command") not in (511, 512, 2501)
         ]
 
     def orders_since(self, time):
@@ -162,11 +163,14 @@ class Rig:
         payload = json.dumps({"id": "upload", **(upload or {"mission": mission})}).encode()
         takeoff = service.commander.next_takeoff
         task = Task(payload, False, self.vehicle, service.planning_inputs(), self.settings, takeoff)
-        return perform(task._replace(resume_points=service.queue.resume_points))
+        profile = service.autopilot.drone.return_profile
+        return perform(
+            task._replace(resume_points=service.queue.resume_points, return_profile=profile)
+        )
 
-    def upload(self, mission, **upload):
+    def upload(self, mission, append=False, **upload):
         planned = self.plan(mission, **upload)
-        self.service.load(planned, self.now, "upload")
+        self.service.load(planned, self.now, "upload", append=append)
         return planned
 
     def send(self, payload, retained=False):

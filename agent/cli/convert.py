@@ -10,8 +10,10 @@ from agent.cli.mission_text import laid_out
 from agent.cli.options import (
     AltitudeOption,
     FlatTerrainOption,
+    SpeedOption,
     TakeoffAltitudeOption,
     TerrainOption,
+    WaylineOption,
 )
 from agent.cli.terminal import warn
 
@@ -41,6 +43,8 @@ def convert(
     gsd_cm: Annotated[
         float | None, typer.Option(help="For an area: centimetres of ground in a pixel.")
     ] = None,
+    speed: SpeedOption = None,
+    wayline: WaylineOption = None,
 ) -> None:
     """Print a mission as Skyrail's own JSON, and on standard error what the import left out."""
     from agent.tracks.reading import read_recording
@@ -51,8 +55,9 @@ def convert(
 
     heights = {"altitude": altitude, "takeoff_altitude": takeoff_altitude}
     area = {"survey": survey, "camera": camera, "gsd_cm": gsd_cm}
+    choices = {"flat_terrain": flat_terrain, "speed": speed, "wayline": wayline}
     with passing_on_refusals():
-        options = validated(ImportOptions, {"flat_terrain": flat_terrain, **heights, **area})
+        options = validated(ImportOptions, choices | heights | area)
         if recording := read_recording(file, options):
             mission = _repeat(recording, file, first, last)
         else:

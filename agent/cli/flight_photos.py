@@ -1,29 +1,41 @@
 """`skyrail flights --photos`: the hand-off to photogrammetry."""
 
-import re
 from pathlib import Path
 
 from agent.cli.failure import CommandError
 from agent.cli.outputs import write_text
 from agent.cli.terminal import printable, warn
-from agent.storage.photos import Lens, files, read_photos
+from agent.errors import SetupError
+from agent.pictures.folder import Matches, by_order, match, pictures_in
+from agent.storage.photos import FlightPhotos, Lens, files, read_photos
 
 _IMAGE_ENDINGS = (".jpg", ".jpeg", ".png", ".tif", ".tiff")
 _USUAL_SIZE = (4000, 3000)
 
 
-def export_photos(logs: list[Path], folder: Path, images: Path | None, view_deg: float) -> str:
+def export_photos(
+    logs: list[Path],
+    folder: Path,
+    images: Path | None,
+    view_deg: float,
+    clock_offset: float | None = None,
+) -> str:
     """Writes the files, and returns what to tell the user."""
     if not 10 <= view_deg <= 170:
         raise CommandError("--field-of-view: should be from 10 to 170 degrees")
     roll = read_photos(logs)
     warn(*roll.warnings)
-    count, size = roll.images[-1] + 1, _USUAL_SIZE
-    names = [f"photo-{number:04d}.jpg" for number in range(1, count + 1)]
+    names, size = [f"photo-{image + 1:04d}.jpg" for image in roll.images], _USUAL_SIZE
     if images is not None:
-        names = _image_names(images, count)
+        found = _matches(roll, images, clock_offset)
+        warn(*found.warnings)
+        roll, names = roll.only(list(found.files)), [file.name for file in found.files.values()]
+        for name in names:
+            if " " in name or not name.isprintable() or name.startswith("#"):
+                raise CommandError(
+                    f"--images: rename {name!r}: neither program can read such a name"
+                )
         size = _size_of(images / names[0])
-    names = [names[image] for image in roll.images]
     try:
         (folder / "colmap/model").mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -40,22 +52,20 @@ def export_photos(logs: list[Path], folder: Path, images: Path | None, view_deg:
     )
 
 
-def _image_names(folder: Path, count: int) -> list[str]:
-    """In the order in which a camera numbers them."""
+def _matches(roll: FlightPhotos, folder: Path, clock_offset: float | None) -> Matches:
+    """Where times fail, one image for each photo is paired in the order of their names."""
     try:
-        names = [file.name for file in folder.iterdir() if file.suffix.lower() in _IMAGE_ENDINGS]
-    except OSError as error:
-        raise CommandError(f"--images: cannot read {folder}: {error.strerror}") from None
-    names = [name for name in names if not name.startswith(".")]
-    if len(names) != count:
-        raise CommandError(
-            f"--images: {folder} holds {len(names)} images, and the log has {count} photos. Leave "
-            "only this flight's there, or name every flight that took them, as in 3,4"
-        )
-    for name in names:
-        if " " in name or not name.isprintable() or name.startswith("#"):
-            raise CommandError(f"--images: rename {name!r}: neither program can read such a name")
-    return sorted(names, key=lambda name: re.sub(r"\d+", lambda run: run[0].zfill(20), name))
+        pictures = pictures_in(folder, _IMAGE_ENDINGS)
+        try:
+            found = match(roll, pictures, clock_offset)
+        except SetupError as error:
+            if len(pictures) != roll.images[-1] + 1:
+                raise
+            warning = f"the images are paired in the order of their names, as {error}"
+            return by_order(roll, pictures, "")._replace(warnings=[warning])
+    except SetupError as error:
+        raise CommandError(f"--images: {error}") from None
+    return found
 
 
 def _size_of(image: Path) -> tuple[int, int]:

@@ -11,8 +11,10 @@ from agent.cli.ground import converse
 from agent.cli.outputs import check_outputs, replacing
 from agent.cli.terminal import warn
 from agent.errors import SetupError
+from agent.settings import Settings
 from agent.storage.flight_log import logs_in
 from agent.storage.review import review
+from agent.storage.store import FLIGHTS
 
 if TYPE_CHECKING:
     from agent.client import Drone
@@ -95,6 +97,18 @@ class DroneLogs:
         if time.monotonic() > self._shown_at + _PROGRESS_PERIOD:
             self._shown_at = time.monotonic()
             print(f"{have / size:4.0%} of {size / 1e6:.1f} MB", file=sys.stderr)
+
+
+def log_source(settings: Settings, broker: "Broker | None", scratch: Path) -> LocalLogs | DroneLogs:
+    if broker:
+        return DroneLogs(broker, settings.id, scratch)
+    return LocalLogs(settings.state_folder / FLIGHTS)
+
+
+def each_once(source: LocalLogs | DroneLogs, flights: list[str], save: Path | None) -> list[Path]:
+    """However often, and by whichever names, a flight is asked for."""
+    paths = [source.get(each.strip(), save) for each in dict.fromkeys(flights)]
+    return list({path.resolve(): path for path in paths}.values())
 
 
 def _number(flight: str) -> int | None:

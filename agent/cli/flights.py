@@ -46,6 +46,7 @@ def flights(
     images: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="The camera's files, for their names.")
     ] = None,
+    clock_offset: options.ClockOffsetOption = None,
     field_of_view: Annotated[
         float, typer.Option(help="The camera's, horizontally, in degrees.")
     ] = 80.0,
@@ -68,9 +69,8 @@ def flights(
     broker: "Broker | None" = None,
 ) -> None:
     """List the recorded flights, or show one. With --broker, those on the drone."""
-    from agent.cli.flight_sources import DroneLogs, LocalLogs, reviewed
+    from agent.cli.flight_sources import each_once, log_source, reviewed
     from agent.settings import load_settings
-    from agent.storage.store import FLIGHTS
 
     settings = load_settings(config, id=drone, state_dir=state_dir)
     joins = photos is not None or export is not None
@@ -84,22 +84,20 @@ def flights(
     check_outputs([], plot=plot, export=export, save=save)
     write_export = export and _exporter(export, only)
     with tempfile.TemporaryDirectory() as scratch:
-        source = (
-            DroneLogs(broker, settings.id, Path(scratch))
-            if broker
-            else LocalLogs(settings.state_folder / FLIGHTS)
-        )
+        source = log_source(settings, broker, Path(scratch))
         if not (flight or plot or save or joins):
             _list(source.listed(), source.place, as_json)
             return
-        paths = list(dict.fromkeys(source.get(each, save) for each in dict.fromkeys(wanted)))
+        paths = each_once(source, wanted, save)
         check_outputs(paths, plot=plot, export=export)
         if write_export:
             write_export(paths)
         if photos is not None:
             from agent.cli.flight_photos import export_photos
 
-            print(export_photos(paths, photos, images, field_of_view), file=sys.stderr)
+            print(
+                export_photos(paths, photos, images, field_of_view, clock_offset), file=sys.stderr
+            )
         if joins and plot is None and not as_json:
             return
         found = reviewed(paths[0])
@@ -166,6 +164,7 @@ def _describe(found: dict[str, Any]) -> str:
         ("began", f"{found['began']}, and lasted {found['seconds']:.0f} s"),
         ("got", f"{_got(found)}; last state {found['last_state']}"),
         ("photos", found["photos"]),
+        ("missed", ", ".join(f"photo {number}" for number in found["photos_missed"])),
         ("damage", found["damage"] and f"the log {found['damage']}"),
         ("error", error and "mean {mean:.2f} m, 95% {p95:.2f} m, max {max:.2f} m".format(**error)),
         *(("failsafe", message) for message in found["failsafes"]),

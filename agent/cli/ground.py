@@ -6,18 +6,21 @@ import json
 import math
 import sys
 from collections.abc import Awaitable, Callable
-from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
+from agent.cli.fleet import stop_all
 from agent.cli.options import (
     AltitudeOption,
     FlatTerrainOption,
     IdOption,
     JsonOption,
     MissionArgument,
+    SpeedOption,
     TakeoffAltitudeOption,
     TerrainOption,
+    WaylineOption,
 )
 from agent.cli.plan_text import describe
 from agent.cli.status_text import StatusPrinter
@@ -42,6 +45,9 @@ def upload(
     takeoff_altitude: TakeoffAltitudeOption = None,
     as_json: JsonOption = False,
     terrain: TerrainOption = None,
+    speed: SpeedOption = None,
+    wayline: WaylineOption = None,
+    append: Annotated[bool, typer.Option("--append", help="Join the end of the queue.")] = False,
 ) -> None:
     """Send a mission to the drone, which plans it. It does not start. Ctrl-C cancels."""
     from agent.client.upload_content import read_upload
@@ -53,6 +59,9 @@ def upload(
             altitude=altitude,
             takeoff_altitude=takeoff_altitude,
             terrain=terrain,
+            speed=speed,
+            wayline=wayline,
+            append=append,
         )
 
     read_upload(file)  # so that a bad name is told also where there is no broker
@@ -65,36 +74,14 @@ def upload(
     else:
         print("Accepted. The broker's size limit leaves out the plan's summary and its warnings.")
     if summary.reply.queued:
-        print("It will be loaded when the running mission has ended.", file=sys.stderr)
+        print("It will be loaded when the missions before it have ended.", file=sys.stderr)
+    if replaced := summary.reply.replaced:
+        warn(f"it replaces {', '.join(replaced)} in the queue: --append keeps what waits")
 
 
 def _show_planning(name: str, report: Any) -> None:
     if name == "event" and report.get("event") == "planning":
         print(printable(f"{report['share']:4.0%} {report['message']}"), file=sys.stderr)
-
-
-def start(
-    broker: "Broker",
-    drone: IdOption = DEFAULT_ID,
-    progress: Annotated[
-        str | None,
-        typer.Option("--from", help="Go on from this progress, 0 to 1, or from the `saved` one."),
-    ] = None,
-    partial: Annotated[
-        bool, typer.Option("--partial", help="Start although the battery will not last.")
-    ] = False,
-    now: Annotated[
-        bool, typer.Option("--now", help="Leave the running mission for the queued one.")
-    ] = False,
-) -> None:
-    """Take off if need be, fly to the first point, and fly the loaded mission."""
-    try:
-        begin: float | Literal["saved"] | None = (
-            None if progress is None else "saved" if progress == "saved" else float(progress)
-        )
-    except ValueError:
-        raise typer.BadParameter("should be a number or `saved`", param_hint="--from") from None
-    command(broker, drone, lambda client: client.start(from_=begin, partial=partial, now=now))
 
 
 def resume(broker: "Broker", drone: IdOption = DEFAULT_ID) -> None:
@@ -145,11 +132,15 @@ def watch(
         asyncio.run(follow())
 
 
-def stop(broker: "Broker", drone: IdOption = DEFAULT_ID) -> None:
+def stop(
+    broker: "Broker",
+    drone: IdOption = DEFAULT_ID,
+    every: Annotated[bool, typer.Option("--all", help="Every drone at the broker.")] = False,
+) -> None:
     """Full stop: brake along the path, and hover on it."""
     from agent.client import Drone
 
-    asyncio.run(_halt(Drone(broker, drone).stop()))
+    asyncio.run(stop_all(broker) if every else _halt(Drone(broker, drone).stop()))
 
 
 def abort(broker: "Broker", drone: IdOption = DEFAULT_ID) -> None:
@@ -163,7 +154,7 @@ async def _halt(request: Awaitable["Reply"]) -> None:
     loop = asyncio.get_running_loop()
     notice = loop.call_later(_STILL_TRYING, warn, "no answer yet, so it is being sent again")
     try:
-        _show_reply(await request)
+        show_reply(await request)
     finally:
         notice.cancel()
 
@@ -189,10 +180,10 @@ def move(broker: "Broker", drone: str, request: Callable[["Drone"], Awaitable["R
 
 
 def command(broker: "Broker", drone: str, request: Callable[["Drone"], Awaitable["Reply"]]) -> None:
-    _show_reply(converse(broker, drone, request))
+    show_reply(converse(broker, drone, request))
 
 
-def _show_reply(reply: "Reply") -> None:
+def show_reply(reply: "Reply") -> None:
     warn(*reply.warnings or ())
     timing = ""
     if reply.brakes_in is not None:
@@ -220,7 +211,6 @@ def converse(
 
 COMMANDS: dict[str, Callable[..., None]] = {
     "upload": upload,
-    "start": start,
     "stop": stop,
     "resume": resume,
     "speed": speed,

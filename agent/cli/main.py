@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from agent import __version__
-from agent.cli import course, ground, plan, shot
+from agent.cli import camera, course, fleet, ground, plan, shot
 from agent.cli.broker_options import with_broker
 from agent.cli.compile import compile_kernels
 from agent.cli.convert import convert
@@ -18,9 +18,11 @@ from agent.cli.demo import demo
 from agent.cli.doctor import doctor
 from agent.cli.failure import CommandError
 from agent.cli.flights import flights
+from agent.cli.geotag import geotag
 from agent.cli.run import run
 from agent.cli.schema import schema
 from agent.cli.sim import sim
+from agent.cli.start import start
 from agent.cli.terminal import printable, with_flags
 from agent.cli.vehicle import vehicle
 from agent.errors import SetupError
@@ -32,14 +34,16 @@ app.command()(plan.plan)
 app.command()(convert)
 app.command("compile")(compile_kernels)
 app.add_typer(shot.app, name="shot")
-for command in (run, sim, vehicle, doctor, with_broker(flights, by_flag=True), schema):
+_flights, _geotag = with_broker(flights, by_flag=True), with_broker(geotag, by_flag=True)
+for command in (run, sim, vehicle, doctor, _flights, _geotag, schema):
     app.command()(command)
-for name, request in (ground.COMMANDS | course.COMMANDS).items():
+_REQUESTS = {"start": start} | ground.COMMANDS | course.COMMANDS | camera.COMMANDS | fleet.COMMANDS
+for name, request in _REQUESTS.items():
     app.command(
         name,
         rich_help_panel="Ground client",
         # So that the -1 of `speed -1` is a number, and no option.
-        context_settings={"ignore_unknown_options": name in ("speed", "goto")},
+        context_settings={"ignore_unknown_options": name in ("speed", "goto", "gimbal")},
     )(with_broker(request))
 
 

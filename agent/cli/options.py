@@ -37,6 +37,17 @@ TakeoffAltitudeOption = Annotated[
         help="Take-off height above sea level; above the ellipsoid if the file measures from it.",
     ),
 ]
+SpeedOption = Annotated[
+    float | None, typer.Option("--speed", help="Metres a second, where the file gives none.")
+]
+WaylineOption = Annotated[
+    int | None, typer.Option("--wayline", help="Which of a DJI file's waylines, counted from 1.")
+]
+
+ClockOffsetOption = Annotated[
+    float | None,
+    typer.Option(help="Seconds by which the camera's clock is ahead of UTC, if pairing needs it."),
+]
 
 # The daemon's settings. Where one is None, variables and the settings file decide.
 ConfigSetting = Annotated[

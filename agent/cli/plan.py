@@ -11,9 +11,11 @@ from agent.cli.options import (
     AltitudeOption,
     FlatTerrainOption,
     MissionArgument,
+    SpeedOption,
     TakeoffAltitudeOption,
     TerrainOption,
     VehicleOption,
+    WaylineOption,
 )
 from agent.cli.outputs import check_outputs, write_figure
 from agent.cli.plan_text import describe
@@ -45,10 +47,13 @@ def plan(
     altitude: AltitudeOption = None,
     takeoff_altitude: TakeoffAltitudeOption = None,
     terrain: TerrainOption = None,
+    speed: SpeedOption = None,
+    wayline: WaylineOption = None,
 ) -> None:
     """Plan a mission without a drone, and say what had to be slowed."""
     import planners
     from agent.cli.plan_files import write_csv, write_exports
+    from agent.flight.mission.ways import Ways
     from planners.base.model import validated
     from planners.base.text import read_bytes
     from planners.formats.options import ImportOptions
@@ -57,7 +62,8 @@ def plan(
     exports = {"kml": kml, "geojson": geojson, "qgc": qgc}
     with passing_on_refusals():
         heights = {"altitude": altitude, "takeoff_altitude": takeoff_altitude}
-        options = validated(ImportOptions, {"flat_terrain": flat_terrain, **heights})
+        choices = {"flat_terrain": flat_terrain, "speed": speed, "wayline": wayline}
+        options = validated(ImportOptions, choices | heights)
         mission = read_mission(read_bytes(file), str(file), options, has_terrain=bool(terrain))
         inputs = [file, Path(vehicle), *(file.parent / name for name in mission.file_names())]
         inputs += [terrain or file.parent / (mission.terrain_name or file.name)]
@@ -66,12 +72,13 @@ def plan(
         aircraft = planners.load_vehicle(vehicle)
         with compile_progress(), progress_bar():
             flight = planners.plan(mission, aircraft, takeoff_altitude=takeoff_altitude)
-            summary = flight.summary()
+            ways = Ways.from_origin(mission, flight, takeoff_altitude)
+            summary = flight.summary() | ways.summary()
             write_exports(mission, flight, takeoff_altitude, **exports)
             if csv is not None:
                 write_csv(flight, csv)
             if plot is not None:
                 from agent.plots.plan import draw
 
-                write_figure(draw(flight), plot)
+                write_figure(draw(flight, ways.corners), plot)
     print(json.dumps(summary, indent=2) if as_json else printable(describe(summary)))

@@ -46,6 +46,11 @@ def _figures(summary: Mapping[str, Any]) -> list[str]:
         "highest point": f"{summary['highest_point']:.1f} m",
         "lowest point": f"{summary['lowest_point']:.1f} m",
     }
+    for key in ("approach", "way_home"):
+        if way := summary.get(key):
+            figures[key.replace("_", " ")] = "{length:.0f} m, up to {highest_point:.1f} m".format(
+                **way
+            )
     if "lowest_agl" in summary:
         figures["above ground"] = f"{summary['lowest_agl']:.1f} to {summary['highest_agl']:.1f} m"
         figures["take-off at"] = f"{summary['takeoff_elevation']:.1f} m in the terrain model"

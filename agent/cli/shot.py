@@ -22,8 +22,16 @@ Bearing = Annotated[float, typer.Option(help="Compass angle from the subject to 
 Clockwise = Annotated[bool, typer.Option("--clockwise", help="As seen from above.")]
 Place = Annotated[
     str | None,
-    typer.Option(metavar="LAT,LON", help="Measure points from here, not from the take-off point."),
+    typer.Option(
+        metavar="LAT,LON[,AMSL]", help="Measure points from here, not from the take-off point."
+    ),
 ]
+Id = Annotated[str | None, typer.Option("--id", help="The mission's, for the queue and the logs.")]
+Latitude = Annotated[float | None, typer.Option("--lat", help="With --lon, in place of --origin.")]
+Longitude = Annotated[float | None, typer.Option("--lon")]
+Transit = Annotated[float | None, typer.Option(help="The approach crosses this high, in metres.")]
+LeadIn = Annotated[float | None, typer.Option(help="Seconds of video before the move.")]
+LeadOut = Annotated[float | None, typer.Option(help="Seconds of video after it.")]
 Output = Annotated[
     Path | None, typer.Option("--output", "-o", help="Write to this file, not to standard output.")
 ]
@@ -40,6 +48,12 @@ def orbit(
     clockwise: Clockwise = False,
     origin: Place = None,
     output: Output = None,
+    mission_id: Id = None,
+    lat: Latitude = None,
+    lon: Longitude = None,
+    transit_height: Transit = None,
+    lead_in: LeadIn = None,
+    lead_out: LeadOut = None,
 ) -> None:
     """A level circle around the subject."""
     _write("orbit", **locals())
@@ -58,6 +72,12 @@ def spiral(
     clockwise: Clockwise = False,
     origin: Place = None,
     output: Output = None,
+    mission_id: Id = None,
+    lat: Latitude = None,
+    lon: Longitude = None,
+    transit_height: Transit = None,
+    lead_in: LeadIn = None,
+    lead_out: LeadOut = None,
 ) -> None:
     """An orbit whose height and radius change steadily."""
     _write("spiral", **locals())
@@ -71,6 +91,12 @@ def dolly(
     duration: Duration = 20.0,
     origin: Place = None,
     output: Output = None,
+    mission_id: Id = None,
+    lat: Latitude = None,
+    lon: Longitude = None,
+    transit_height: Transit = None,
+    lead_in: LeadIn = None,
+    lead_out: LeadOut = None,
 ) -> None:
     """A straight run at a steady speed, as on a cable."""
     _write("dolly", **locals())
@@ -86,6 +112,12 @@ def reveal(
     bearing_deg: Bearing = 180.0,
     origin: Place = None,
     output: Output = None,
+    mission_id: Id = None,
+    lat: Latitude = None,
+    lon: Longitude = None,
+    transit_height: Transit = None,
+    lead_in: LeadIn = None,
+    lead_out: LeadOut = None,
 ) -> None:
     """Rise and close in, tilting up from the ground to the subject."""
     _write("reveal", **locals())
@@ -95,15 +127,23 @@ def _write(name: str, origin: str | None, output: Path | None, **options: Any) -
     import planners
     from planners.base.model import validated
 
+    keys = {key: options.pop(key) for key in ("transit_height", "lead_in", "lead_out")}
+    keys["id"], place = options.pop("mission_id"), [options.pop("lat"), options.pop("lon")]
+    if place.count(None) == 1 or (origin is not None and None not in place):
+        raise typer.BadParameter("give --lat with --lon, or else --origin", param_hint="--lat")
     for key, text in options.items():
         if isinstance(text, str):
             options[key] = _numbers(key, text, _POINT)
+    if origin is not None:
+        place = _numbers("origin", origin, "LAT,LON" + ",AMSL" * (origin.count(",") == 2))
     with passing_on_refusals():
-        if origin is not None:
-            lat, lon = _numbers("origin", origin, "LAT,LON")
-            options["origin"] = validated(planners.Origin, {"lat": lat, "lon": lon})
-        shot = getattr(planners, name)(**options)
-    text = laid_out(shot.model_dump(mode="json", exclude_unset=True))
+        if None not in place:
+            named = dict(zip(("lat", "lon", "amsl"), place, strict=False))
+            options["origin"] = validated(planners.Origin, named)
+        fields = getattr(planners, name)(**options).model_dump(mode="json", exclude_unset=True)
+        fields |= {key: value for key, value in keys.items() if value is not None}
+        planners.parse_mission(fields)
+    text = laid_out(fields)
     if output is None:
         print(text)
     else:

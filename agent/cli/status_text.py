@@ -31,7 +31,7 @@ class StatusPrinter:
         elif name == "state":
             reason = report.get("reason")
             self.say(f"{report.get('state')}" + (f": {reason}" if reason else ""))
-        elif name == "event":
+        elif name == "event" and report.get("cause") not in ("photo_missed", "photo_unconfirmed"):
             self.say(f"[{report.get('event')}] {report.get('message')}")
         elif name == "online" and not report:
             self.say("the daemon is offline")
@@ -55,9 +55,7 @@ class StatusPrinter:
         self._is_unwatched = is_unwatched
 
     def _show_telemetry(self, report: dict[str, Any]) -> None:
-        try:
-            line = printable(_telemetry_line(report))
-        except (KeyError, TypeError, ValueError):
+        if not (line := telemetry_line(report)):
             return
         if self._live:
             width = shutil.get_terminal_size().columns - 1
@@ -67,7 +65,15 @@ class StatusPrinter:
             print(line, flush=True)
 
 
-def _telemetry_line(report: dict[str, Any]) -> str:
+def telemetry_line(report: dict[str, Any]) -> str:
+    """Empty for a report that is not as the daemon writes it."""
+    try:
+        return printable(_line(report))
+    except (KeyError, TypeError, ValueError):
+        return ""
+
+
+def _line(report: dict[str, Any]) -> str:
     progress = report["progress"]
     parts = [
         f"  {'#' * round(_BAR * progress):.<{_BAR}} {progress:4.0%}",
@@ -82,6 +88,8 @@ def _telemetry_line(report: dict[str, Any]) -> str:
         parts.append(f"off {report['tracking_error']:.2f} m")
     if report["battery"] is not None:
         parts.append(f"battery {report['battery']:.0%}")
+    if report.get("recording"):
+        parts.append("REC")
     if "wind" in report:
         parts.append(_wind_text(report["wind"]))
     if (report["position_age"] or 0) > 1:

@@ -108,16 +108,23 @@ class Drone:
         altitude: float | None = None,
         takeoff_altitude: float | None = None,
         terrain: FilePath | None = None,
+        speed: float | None = None,
+        wayline: int | None = None,
+        append: bool = False,
     ) -> Summary:
-        """Returns once the drone has planned it. The files that it names are sent along."""
+        """Returns once the drone has planned it. The files that it names are sent along.
+
+        With `append` it joins the end of the queue. `speed` is for a file that gives none.
+        """
         heights = {"altitude": altitude, "takeoff_altitude": takeoff_altitude}
         options = {"flat_terrain": flat_terrain, **heights}
+        options |= _given({"speed": speed, "wayline": wayline})
         # In a thread, as loading the planners would hold up the heartbeats.
         content = await asyncio.to_thread(UploadContent, mission, options, terrain)
         if content.has_terrain:
             await self._link.glance()
         payload = await asyncio.to_thread(content.payload, self._view.latest.get("telemetry", {}))
-        reply = accepted(await self._link.upload(payload))
+        reply = accepted(await self._link.upload(payload | _given({"append": append or None})))
         summary = Summary(reply.get("summary") or {})
         summary.reply = client.Reply.model_construct(**reply)
         return summary
@@ -125,12 +132,21 @@ class Drone:
     async def start(
         self,
         *,
-        from_: float | Literal["saved"] | None = None,
+        from_: float | Literal["saved"] | Mapping[str, int] | None = None,
         partial: bool = False,
         now: bool = False,
+        scale: float | None = None,
+        rehearse: bool = False,
+        all: bool = False,
     ) -> "Reply":
-        """Takes off if need be, and flies the loaded mission. `now` leaves the running one."""
-        return await self._go_on("start", {"from": from_, "partial": partial, "now": now or None})
+        """Takes off if need be, and flies the loaded mission, or with `all` the whole queue.
+
+        `now` leaves the running one. `from_` may be {"waypoint": n} or {"photo": n}.
+        """
+        flags = {"now": now or None, "rehearse": rehearse or None, "all": all or None}
+        return await self._go_on(
+            "start", {"from": from_, "partial": partial, "scale": scale} | flags
+        )
 
     async def resume(self) -> "Reply":
         return await self._go_on("resume", {})
@@ -173,6 +189,17 @@ class Drone:
 
     async def land(self) -> "Reply":
         return await self._bring_down("land")
+
+    async def photo(self) -> "Reply":
+        """The reply has its `number`. A `photo` or `photo_missed` event tells the outcome."""
+        return await self._ask("photo")
+
+    async def video(self, on: bool) -> "Reply":
+        return await self._ask("video", on=on)
+
+    async def gimbal(self, pitch_deg: float, yaw_deg: float | None = None) -> "Reply":
+        """It stays so until a mission aims it again."""
+        return await self._ask("gimbal", pitch_deg=pitch_deg, yaw_deg=yaw_deg)
 
     async def cancel(self) -> "Reply":
         """Ends everybody's uploads. To end one of yours, cancel the task that awaits it."""
@@ -219,11 +246,11 @@ class Drone:
     async def states(self) -> "AsyncIterator[StateReport]":
         """The present one, and then each change."""
         with self._collecting("state") as seen:
-            token = reason = None
+            shown = None
             while await self._link.wait(lambda: seen):
                 report = client.StateReport.model_construct(**(state := seen.popleft()))
-                if (token, reason) != (state.get("token"), state.get("reason")):
-                    token, reason = state.get("token"), state.get("reason")
+                if shown != (news := [state.get(key) for key in ("token", "reason", "queue")]):
+                    shown = news
                     yield report
 
     async def events(self) -> "AsyncIterator[EventReport]":

@@ -77,6 +77,7 @@ async def run_daemon(settings: Settings) -> None:
             storage=store,
             now=time.monotonic(),
         )
+        _read_clock(service)
         worker = Worker(settings.planner_deadline, settings.planner_memory)
         uploads = UploadQueue(service, worker, store)
         store.warn = lambda message: service.warn("disk", message, time.monotonic())
@@ -103,10 +104,10 @@ async def run_daemon(settings: Settings) -> None:
         )
         refuse = functools.partial(refuse_request, service.reporter)
         # It is tried once, as it may be what the planning of uploads fails on.
-        stored = iter([store.mission])
+        stored = iter([(store.mission, store.queue)])
         side_tasks: dict[str, Callable[[], Awaitable[None]]] = {
             "the link to the broker": lambda: link.run(on_command, uploads.on_upload, refuse, logs),
-            "the planning of uploads": lambda: uploads.run(next(stored, None)),
+            "the planning of uploads": lambda: uploads.run(*next(stored, (None, []))),
         }
 
         try:
@@ -156,6 +157,7 @@ async def _fly(
     while not (commander.health.shutting_down and commander.safe_to_exit) and due < deadline:
         _hear_autopilot(service, connection)
         now = time.monotonic()
+        _read_clock(service)
         commander.note_broker(link.heard_at)
         service.telemetry_rate = link.throttle.rate(now)
         service.tick(now)
@@ -177,6 +179,10 @@ def _hear_autopilot(service: Service, connection: MavsdkConnection) -> None:
     """What cannot be read is missed, and the failsafes see to readings that grow old."""
     with survived("reading the autopilot's messages"):
         connection.deliver(service.autopilot.receive)
+
+
+def _read_clock(service: Service) -> None:
+    service.autopilot.drone.computer_epoch = time.time() - time.monotonic()
 
 
 def _status(service: Service) -> str:

@@ -36,6 +36,7 @@ class FlightContext(NamedTuple):
     earlier_reason: str = ""
     # The latest mission since the drone was armed. Its surroundings are in force until it disarms.
     site: PlacedMission | None = None
+    another_follows: bool = False  # the running mission is not the last of its `start`
 
     def send(self, output: Output) -> None:
         self.outputs.messages.append(output)

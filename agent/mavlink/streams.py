@@ -13,6 +13,7 @@ SLOW_ROUND_TRIP = 0.3  # s
 _ATTITUDE, _TARGET = "ATTITUDE_QUATERNION", "POSITION_TARGET_LOCAL_NED"
 _IDS = {
     "SYS_STATUS": 1,
+    "SYSTEM_TIME": 2,
     "GPS_RAW_INT": 24,
     "ATTITUDE": 30,
     _ATTITUDE: 31,
@@ -143,6 +144,7 @@ class Streams:
         rates = {
             **_RATES,
             "ATTITUDE_TARGET": 5,  # for the throttle
+            "SYSTEM_TIME": 1,
             **self._firmware.own_rates,
             **(_RATES_WITHOUT_GPS if self._is_local else {}),
             **(_RATE_CONTROL_STREAMS if self._sends_rates else {}),

@@ -4,6 +4,7 @@ MAVSDK gives NaN as None. A message that holds one where a number is needed coun
 """
 
 import math
+from collections import deque
 from collections.abc import Mapping
 from typing import Any
 
@@ -23,6 +24,8 @@ _ON_GROUND, _ACTIVE, _CRITICAL = 1, 4, 5
 _ABSOLUTE_POSITION, _RELATIVE_POSITION, _RELATIVE_AIDING = 16, 8, 256
 _FLOW_AND_VISION = 64 | 128  # among the sensors of SYS_STATUS
 _WARNING = 4
+_FIX_3D = 3
+_YEAR_2020, _YEAR_2200 = 1.578e9, 7.258e9
 _UNKNOWN_VOLTAGE = 65535
 _VELOCITY_IGNORED = 8
 _TAKEOFF = 22
@@ -68,6 +71,7 @@ class TelemetryDecoder:
         self._estimator_valid: bool | None = None
         self._home: Fields | None = None
         self._home_is_placed = False
+        self._epochs = deque[float](maxlen=5)
         drone.arming_mode, drone.lifting_mode = firmware.arming_mode, firmware.lifting_mode
         drone.needs_setpoints_first, drone.has_return = self._is_px4, not settings.is_local
         if settings.is_local and self._is_px4:
@@ -140,6 +144,13 @@ class TelemetryDecoder:
         self.drone.gps_fix, self.drone.satellites = fields["fix_type"], fields["satellites_visible"]
         self._renew("gps")
         self._judge_position()
+
+    def on_system_time(self, fields: Fields, now: float) -> None:
+        """Without a fix, the autopilot's clock is no better than ours."""
+        seconds = fields["time_unix_usec"] / 1e6
+        if (self.drone.gps_fix or 0) >= _FIX_3D and _YEAR_2020 < seconds < _YEAR_2200:
+            self._epochs.append(seconds - now)
+            self.drone.gps_epoch = max(self._epochs)  # that of the least delayed message
 
     def on_estimator_status(self, fields: Fields, now: float) -> None:
         flags = fields["flags"]

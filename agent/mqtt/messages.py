@@ -24,11 +24,24 @@ class _Command(_Stamped):
     token: StrictStr | None = Field(None, description="That of the latest `state` message.")
 
 
+_Ordinal = Annotated[StrictInt, Field(ge=1)]
+
+
+class Landmark(Model):
+    """One of the two, counted from 1."""
+
+    waypoint: _Ordinal | None = None
+    photo: _Ordinal | None = None
+
+
 class Start(_Command):
     command: Literal["start"]
-    progress: Annotated[Number, Field(ge=0, lt=1)] | Literal["saved"] | None = Field(
-        None, alias="from", description="The progress to go on from, or the saved one."
+    progress: Annotated[Number, Field(ge=0, lt=1)] | Literal["saved"] | Landmark | None = Field(
+        None, alias="from", description="The progress to go on from, the saved one, or a place."
     )
+    scale: Annotated[Number, Field(ge=0.01, le=2)] = 1.0
+    rehearse: StrictBool = Field(False, description="With no camera or payload action.")
+    all: StrictBool = Field(False, description="Fly the queue as it now stands.")
     partial: StrictBool = Field(False, description="Start although the battery will not last.")
     now: StrictBool = Field(False, description="Leave what is being flown, without stopping.")
 
@@ -76,6 +89,21 @@ class MakeSafe(_Command):
     retry: StrictBool = Field(False, description="A stop then acts only if none of this id has.")
 
 
+class TakePhoto(_Command):
+    command: Literal["photo"]
+
+
+class Video(_Command):
+    command: Literal["video"]
+    on: StrictBool
+
+
+class AimGimbal(_Command):
+    command: Literal["gimbal"]
+    pitch_deg: Number = Field(description="From the horizon, negative down.")
+    yaw_deg: Number | None = Field(None, description="From the nose, clockwise.")
+
+
 class Inspect(_Command):
     command: Literal["check"]
 
@@ -90,7 +118,20 @@ class Heartbeat(_Stamped):
     command: Literal["heartbeat"]
 
 
-Command = Start | Goto | Subject | Resume | Speed | Nudge | MakeSafe | Inspect | Cancel | Heartbeat
+CameraCommand = TakePhoto | Video | AimGimbal
+Command = (
+    Start
+    | Goto
+    | Subject
+    | Resume
+    | Speed
+    | Nudge
+    | MakeSafe
+    | CameraCommand
+    | Inspect
+    | Cancel
+    | Heartbeat
+)
 
 
 class File(Model):
@@ -102,6 +143,7 @@ class Upload(ImportOptions):
     id: RequestId
     mission: dict[str, Any] | None = None
     file: File | None = None
+    append: StrictBool = Field(False, description="Join the end of the queue.")
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

@@ -40,6 +40,9 @@ class Reply(_Report):
     repeated: bool | None = Field(None, description="The same request has been answered before.")
     summary: dict[str, Any] | None = Field(None, description="Of an uploaded mission's plan.")
     queued: bool | None = Field(None, description="The upload waits for the running mission.")
+    replaced: list[str] | None = Field(None, description="The missions that were waiting.")
+    scale: float | None = Field(None, description="The mean that the limits allow, if it is less.")
+    number: int | None = Field(None, description="Of a photo.")
     warnings: list[str] | None = None
     checks: list[Check] | None = None
     cancelled: int | None = Field(None, description="The number of uploads.")
@@ -54,6 +57,7 @@ class StateReport(_Report):
     reason: str
     progress: float
     plan_id: str | None = Field(None, description="That of the `plan`, which may arrive later.")
+    queue: list[str] = Field([], description="The ids of the waiting missions, in order.")
 
 
 class PlanReport(_Report):
@@ -68,6 +72,7 @@ class EventReport(_Report):
     message: str
     sequence: int = Field(description="Counts up from the daemon's start.")
     time: float = Field(description="Seconds since the daemon's start.")
+    utc: str | None = Field(None, description="ISO 8601, by the GPS clock where there is one.")
     mission_id: str | None
 
 
@@ -86,6 +91,8 @@ class Telemetry(_Report):
     offset: Vector | None = Field(None, description="Of the setpoint from the path, by `nudge`.")
     score: dict[str, float] | None = Field(None, description="So far: points, time, deviation.")
     light: bool = Field(False, description="Whether a painting's light is on.")
+    recording: bool = False
+    waypoint: int | None = Field(None, description="The one being flown to, counted from 1.")
     plan_origin: Vector | None = Field(description="Where the running mission's origin lies.")
     time_left: float | None = Field(description="Seconds of the plan, at scale 1.")
     attitude: tuple[float, float, float, float] | None

@@ -25,6 +25,9 @@ _COMMANDS: dict[str, type[messages.Command]] = {
     "speed": messages.Speed,
     "nudge": messages.Nudge,
     **dict.fromkeys(_MAKE_SAFE, messages.MakeSafe),
+    "photo": messages.TakePhoto,
+    "video": messages.Video,
+    "gimbal": messages.AimGimbal,
     "cancel": messages.Cancel,
     "check": messages.Inspect,
     "heartbeat": messages.Heartbeat,
@@ -83,14 +86,31 @@ def parse_command(data: dict[str, Any]) -> messages.Command:
         )
     if name not in ("heartbeat", "subject") and usable_id(data.get("id")) is None:
         raise RefusedError("bad_request", missing_id())
-    if name == "start" and isinstance(data.get("from"), str) and data["from"] != "saved":
-        raise RefusedError(
-            "bad_request", 'should be a progress from 0 to 1, or "saved"', field="from"
-        )
+    if name == "start":
+        _check_from(data.get("from"))
     try:
         return validated(_COMMANDS[name], data)
     except MissionError as error:
         raise RefusedError.of(error, "bad_request") from None
+
+
+def _check_from(value: object) -> None:
+    """The model would list what is wrong with it as each of its forms."""
+    progress = value if isinstance(value, int | float) and not isinstance(value, bool) else -1
+    if isinstance(value, dict) and len(value) == 1 and value.keys() <= {"waypoint", "photo"}:
+        ((kind, number),) = value.items()
+        if type(number) is not int or number < 1:
+            raise RefusedError("bad_request", "should count from 1", field=f"from.{kind}")
+    elif progress == 1:
+        raise RefusedError(
+            "bad_request",
+            "1 is the end of the mission, where nothing is left to fly",
+            field="from",
+            remedy='give a progress under 1, or {"waypoint": 1} for the first waypoint',
+        )
+    elif not (value in (None, "saved") or 0 <= progress < 1):
+        forms = 'a progress from 0 to 1, or "saved", {"waypoint": n} or {"photo": n}'
+        raise RefusedError("bad_request", f"should be {forms}", field="from")
 
 
 def parse_log_request(payload: bytes) -> messages.LogRequest:

@@ -37,6 +37,8 @@ def grounded(mission: MissionBase, settings: FlightSettings, inputs: PlanningInp
         if settings.terrain and not (mission.terrain and mission.terrain.file):
             mission = mission.with_terrain(settings.terrain, inputs.takeoff)
         return Grounded(mission)
+    if origin and origin.amsl is not None:
+        return Grounded(above_takeoff(mission, origin, None, origin.amsl))
     heights = [point.amsl for point in points if isinstance(point, AmslPoint)]
     if not heights:
         return Grounded(mission)

@@ -11,12 +11,15 @@ from typing import NamedTuple
 
 from pydantic_core import to_json
 
+from agent.flight.mission.likeness import likeness_of
 from agent.flight.mission.placed import PlacedMission, place_mission
-from agent.flight.mission.planned import PlannedMission, is_pinned, polyline_of
-from agent.flight.mission.resume_point import ResumePoint
+from agent.flight.mission.planned import PlannedMission, is_pinned
+from agent.flight.mission.resume_point import ResumePoint, saved_under
 from agent.flight.mission.resuming import path_warning
+from agent.flight.mission.ways import Ways
 from agent.flight.payload.outputs import unlisted_outputs
 from agent.flight.rate_control.preflight import refusal_reason
+from agent.flight.types.drone_state import ReturnProfile
 from agent.flight.types.frames import GeoReference
 from agent.flight.types.planning_inputs import PlanningInputs
 from agent.flight.types.refusal import RefusedError, needs_gps
@@ -47,24 +50,31 @@ class Task(NamedTuple):
     takeoff: GeoReference | None
     deadline: float = math.inf  # s until the worker is ended
     resume_points: Mapping[str, ResumePoint] = {}  # by mission key, which only the worker finds out
+    return_profile: ReturnProfile | None = None
 
 
 def perform(task: Task) -> PlannedMission:
     """Raises RefusedError."""
     try:
-        mission = parse_mission(json.loads(task.content)) if task.stored else _read(task)
-        return _plan_mission(mission, task)
+        if task.stored:
+            return _plan_mission(parse_mission(json.loads(task.content)), task)
+        upload = _upload(task)
+        planned = _plan_mission(_read(upload, task), task)
+        return dataclasses.replace(planned, appended=upload.append)
     except (MissionError, PlanningError) as error:
         raise RefusedError.of(error) from None
 
 
-def _read(task: Task) -> MissionBase:
+def _upload(task: Task) -> Upload:
     try:
-        upload = validated(Upload, json.loads(decode(task.content, "the payload")))
+        return validated(Upload, json.loads(decode(task.content, "the payload")))
     except (ValueError, RecursionError) as error:
         raise RefusedError("bad_request", f"the payload is not JSON: {error}") from None
     except MissionError as error:
         raise RefusedError.of(error, "bad_request") from None
+
+
+def _read(upload: Upload, task: Task) -> MissionBase:
     if upload.file is None:
         return parse_mission(upload.mission)
     try:
@@ -84,7 +94,10 @@ def _plan_mission(mission: MissionBase, task: Task) -> PlannedMission:
     key, on_terrain = hashlib.sha256(document).hexdigest(), is_on_terrain(mission, task.settings)
     pinned = is_pinned(mission, on_terrain=on_terrain)
     # An upload lays a pinned mission out anew. Otherwise it stays where it was begun.
-    earlier = task.resume_points.get(key) if task.stored or not pinned else None
+    likeness = likeness_of(document)
+    saved = saved_under(task.resume_points, key, likeness)
+    is_anew = pinned and not task.stored and saved == key
+    earlier = None if is_anew else task.resume_points.get(saved or key)
     if earlier:
         task = task._replace(inputs=earlier.inputs_of(task.inputs))
     takeoff = task.inputs.takeoff if pinned or on_terrain else None
@@ -99,27 +112,20 @@ def _plan_mission(mission: MissionBase, task: Task) -> PlannedMission:
         task.vehicle, task.inputs, takeoff, task.settings.fence_margin, task.settings.airspace
     )
     flight, fitting = fitter.plan(mission, earlier.tour if earlier else None)
-    path = polyline_of(flight.trajectory)
-    planned = PlannedMission(
-        key=key,
-        plan=flight,
-        polyline=path,
-        digest=path.digest(flight),
-        inputs=task.inputs,
-        geofence=mission.geofence,
-        on_link_loss=mission.on_link_loss,
-        on_finish=mission.on_finish,
+    planned = dataclasses.replace(
+        PlannedMission.of(mission, flight, task.inputs, document),
         pinned=pinned,
-        document=document,
-        summary=b"",
-        preview=to_json(flight.preview() | _bounds(mission, task.settings), inf_nan_mode="null"),
         above_sea=above_sea,
+        likeness=likeness,
     )
     # What the daemon will load is compiled here, where a compilation can be refused.
     flight.load_kernels()
     summary = flight.summary()
     placed = _placed(planned, task)
-    notes = [*fitting, placed and _check_place(placed, task), path_warning(planned, earlier)]
+    obstacle = _check_place(placed, task) if placed else ""
+    ways = _ways(placed, task) if placed and task.takeoff and not obstacle else Ways({}, [])
+    summary |= ways.summary()
+    notes = [*fitting, obstacle, *ways.warnings, path_warning(planned, earlier)]
     notes += [provisional, *unlisted_outputs(flight, task.settings)]
     if (loss := task.inputs.setpoint_loss) and not flight.follow:
         run = dead_daemon.predict(flight, loss)
@@ -131,7 +137,16 @@ def _plan_mission(mission: MissionBase, task: Task) -> PlannedMission:
     if "light_times" in summary and task.settings.light is None:
         notes.append("the painting stays dark: set the daemon's `light` to the light's output")
     summary["warnings"] += filter(None, notes)
-    return dataclasses.replace(planned, summary=to_json(summary, inf_nan_mode="null"))
+    preview = flight.preview() | ways.preview() | _bounds(mission, task.settings)
+    return dataclasses.replace(
+        planned,
+        summary=to_json(summary, inf_nan_mode="null"),
+        preview=to_json(preview, inf_nan_mode="null"),
+    )
+
+
+def _ways(placed: PlacedMission, task: Task) -> Ways:
+    return Ways.of(placed, task.return_profile or ReturnProfile(), is_local=task.settings.is_local)
 
 
 def _geographic_field(value: object, path: str = "") -> str:
@@ -170,7 +185,7 @@ def _check_place(placed: PlacedMission, task: Task) -> str:
     try:
         if task.takeoff:
             placed.check_distance(task.takeoff.position, task.settings.max_approach)
-            placed.check_takeoff_on_terrain()
+            placed.check_level()
     except RefusedError as refusal:
         return f"it cannot start from here: {refusal}"
     return ""
@@ -179,7 +194,7 @@ def _check_place(placed: PlacedMission, task: Task) -> str:
 def _any_takeoff(planned: PlannedMission, settings: FlightSettings) -> GeoReference | None:
     """A made-up take-off point, if mission and fence lie alike wherever the real one is."""
     origin = planned.plan.origin
-    if planned.above_sea or planned.plan.terrain:
+    if planned.above_sea or planned.plan.terrain or (origin and origin.amsl is not None):
         return None
     points = settings.geofence.points() if settings.geofence else []
     if all(isinstance(point, Geographic) == (origin is not None) for point in points):

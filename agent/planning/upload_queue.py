@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import time
 from collections import deque
-from collections.abc import Awaitable
+from collections.abc import Awaitable, Sequence
 from typing import Any
 
 import structlog
@@ -49,12 +49,12 @@ class UploadQueue:
         except Exception as error:
             self._note_failure(error)
 
-    async def run(self, stored: bytes | None) -> None:
-        """`stored` is the mission that was loaded when the daemon last ran. It never raises."""
+    async def run(self, stored: bytes | None, queued: Sequence[bytes] = ()) -> None:
+        """With the missions that were loaded and waiting when it last ran. It never raises."""
         while not await self._survive(self._prepare()):
             pass
-        if stored is not None:
-            await self._survive(self._plan_again(stored, None, "restored the stored mission"))
+        for document in queued if stored is None else [stored, *queued]:
+            await self._survive(self._restore(document))
         self._service.preparing = ""
         log.info("ready for missions")
         while True:
@@ -134,12 +134,13 @@ class UploadQueue:
         await (loading or asyncio.to_thread(warm_up_flight))
 
     async def _do_next(self) -> None:
-        service, planned = self._service, self._service.queue.mission
+        service, queue = self._service, self._service.queue
+        idle = [] if queue.running else queue.missions
         if self._waiting:
             self._taken = self._waiting.popleft()
             await self._take(self._taken)
-        elif planned and not service.queue.running and not service.fits(planned):
-            await self._plan_again(planned.document, planned, "fitted the plan to the drone")
+        elif unfit := next((each for each in idle if not service.fits(each)), None):
+            await self._refit(unfit)
         else:
             self._worker.retire_if_bloated()
             await self._worker.warm_up(self._note_warm_up)
@@ -175,40 +176,52 @@ class UploadQueue:
         if planning.cancelled():
             self._answer(request, _CANCELLED)
             return
+        queue = service.queue
         try:
             planned = planning.result()
+            while True:
+                before = queue.changes, queue.running
+                loaded, *waiting = queue.with_upload(planned, append=planned.appended)
+                queued = [(each.key, each.document) for each in waiting]
+                problem = await self._store.save_mission(loaded.key, loaded.document, queued)
+                if before == (queue.changes, queue.running):  # else the disk has it wrong
+                    break
         except RefusedError as refusal:
             log.info("mission refused", error=refusal.message)
             self._answer(request, refusal)
             return
-        while True:
-            drops = service.queue.drops
-            problem = await self._store.save_mission(planned.key, planned.document)
-            if drops == service.queue.drops:  # else an abort has unloaded it on the disk
-                break
-        if planned.pinned and not service.queue.running:
-            service.queue.forget_progress(planned)
-        service.load(planned, time.monotonic(), "upload")
-        outcome = {"queued": service.queue.running, "warnings": [problem] if problem else []}
-        self._answer(request, outcome, planned.summary)
+        if planned.pinned and not queue.running and planned.key in queue.resume_points:
+            queue.forget_progress(planned)
+        replaced = service.load(planned, time.monotonic(), "upload", append=planned.appended)
+        outcome = {"queued": queue.mission is not planned, "replaced": replaced}
+        self._answer(request, outcome | {"warnings": [problem] if problem else []}, planned.summary)
         self._warn_of_path(planned)
 
-    async def _plan_again(self, document: bytes, old: PlannedMission | None, reason: str) -> None:
-        service, planned = self._service, None
-        drops = service.queue.drops if old else 0
+    async def _restore(self, document: bytes) -> None:
+        service = self._service
+        planned, reason = await self._plan_again(document, None, "restored the stored mission")
+        if not service.queue.drops:  # else an abort has dropped it meanwhile
+            service.load(planned, time.monotonic(), reason, append=True)
+            self._warn_of_path(planned)
+
+    async def _refit(self, old: PlannedMission) -> None:
+        planned, reason = await self._plan_again(old.document, old, "fitted the plan to the drone")
+        if old in self._service.queue.missions:  # likewise
+            self._service.refit(old, planned, time.monotonic(), reason)
+            self._warn_of_path(planned)
+
+    async def _plan_again(
+        self, document: bytes, old: PlannedMission | None, reason: str
+    ) -> tuple[PlannedMission | None, str]:
         try:
-            planned = await self._plan(document, old, lambda doing, share: None, stored=True)
+            return await self._plan(document, old, lambda doing, share: None, stored=True), reason
         except RefusedError as refusal:
             reason = f"the stored mission does not plan for this drone: {refusal}"
-            service.warn("stored_mission", reason, time.monotonic())
-        # An abort may have dropped the mission meanwhile.
-        if service.queue.drops == drops:
-            service.load(planned, time.monotonic(), reason)
-            if planned is not None:
-                self._warn_of_path(planned)
+            self._service.warn("stored_mission", reason, time.monotonic())
+            return None, reason
 
-    def _warn_of_path(self, planned: PlannedMission) -> None:
-        if warning := path_warning(planned, self._service.queue.resume_point(planned)):
+    def _warn_of_path(self, planned: PlannedMission | None) -> None:
+        if warning := planned and path_warning(planned, self._service.queue.resume_point(planned)):
             self._service.warn("path_changed", warning, time.monotonic())
 
     def _progress_of(self, request: Id | None) -> Listener:
@@ -243,6 +256,7 @@ class UploadQueue:
             takeoff,
             deadline,
             resume_points,
+            service.autopilot.drone.return_profile,
         )
         planned = await self._worker.plan(task, lambda: service.queue.running, progress)
         try:

@@ -1,6 +1,7 @@
 """A plan on one page: its path, and each quantity against its limit, before and after retiming."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -24,11 +25,13 @@ from planners.trajectory.piecewise import Trajectory, as_designed, designed_time
 _SAMPLES = 3000
 _SIGHT_LINES = 30
 _CROWDED = 200  # marks on the map
+_WAYS = {"approach": "--", "way_home": ":"}
 _PHOTO = "#2e9e5b"
 _DESIGNED, _SLOWED = "#a9a9a9", "#f5a623"
 
 
-def draw(flight: Plan) -> Figure:
+def draw(flight: Plan, ways: Mapping[str, Floats] | None = None) -> Figure:
+    """`ways` are the corners of the approach and of the way home."""
     if isinstance(flight, AerobaticPlan):
         return aerobatic.draw(flight)
     summary = flight.summary()
@@ -46,7 +49,7 @@ def draw(flight: Plan) -> Figure:
         (draw_exposure if "painting" in summary else draw_coverage)(figure, page[0], flight)
         grid = page[1].subgridspec(len(rows), 3, height_ratios=rows)
 
-    _draw_map(figure.add_subplot(grid[0, 0]), flight, times, summary)
+    _draw_map(figure.add_subplot(grid[0, 0]), flight, times, summary, ways or {})
     height, progress = figure.add_subplot(grid[0, 1]), figure.add_subplot(grid[0, 2])
     heights = flight.sample(times).position[:, 2]
     reached = designed_times(flight.trajectory, times)
@@ -94,7 +97,9 @@ def _times(trajectory: Trajectory) -> Floats:
     return np.union1d(np.linspace(0, trajectory.duration, _SAMPLES), detail)
 
 
-def _draw_map(axes: Axes, flight: Plan, times: Floats, summary: dict[str, Any]) -> None:
+def _draw_map(
+    axes: Axes, flight: Plan, times: Floats, summary: dict[str, Any], ways: Mapping[str, Floats]
+) -> None:
     track = flight.sample(times).position[:, :2]
     axes.plot(*track.T, color=PLANNED)
     draw_surroundings(axes, flight, track)
@@ -106,6 +111,9 @@ def _draw_map(axes: Axes, flight: Plan, times: Floats, summary: dict[str, Any]) 
     if "keyframe_times" in summary:
         axes.plot(*flight.sample(summary["keyframe_times"]).position.T[:2], ".", color="black")
     _draw_marks(axes, flight)
+    for name, corners in ways.items():
+        label = f"{name.replace('_', ' ')}, up to {corners[:, 2].max():.0f} m"
+        axes.plot(*corners.T[:2], _WAYS[name], color=PLANNED, linewidth=1, label=label)
     draw_key(axes)
     axes.annotate("start", tuple(track[0]), xytext=(5, -12), textcoords="offset points")
     axes.set_aspect("equal", adjustable="datalim")

@@ -99,6 +99,8 @@ def _draw_obstacles(axes: Axes, flight: Plan) -> None:
             axes.add_patch(
                 Rectangle(corner, width, depth, angle=turn, rotation_point="center", **_OBSTACLE)
             )
+        elif shape["shape"] == "wire":
+            axes.plot(*np.transpose(shape["ends"])[:2], color=_OBSTACLE["edgecolor"], zorder=0)
         else:
             axes.add_patch(Circle((east, north), width / 2, **_OBSTACLE))
         if len(shapes) <= 30:

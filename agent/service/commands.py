@@ -4,17 +4,15 @@ import functools
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from agent.flight.commander.flight_commands import StartOptions
 from agent.flight.commander.preparation import Completion, Outcome, Preparation, then
 from agent.flight.estimation.subject import SubjectReport
 from agent.flight.execution.goals import Destination
 from agent.flight.mission.command_points import local_position
-from agent.flight.mission.planned import PlannedMission
 from agent.flight.types.refusal import RefusedError, needs_gps
-from agent.mavlink.checklist import checklist, several_drones
-from agent.mavlink.parameters import review
+from agent.mavlink.checklist import checklist
 from agent.mqtt import messages, requests
 from agent.service.expiry import Expiry
+from agent.service.starts import Starts, with_reachable_scale
 from planners.base.errors import MissionError
 from planners.vehicle.flatness import Triple
 from planners.world.geo import Geographic, Point, resolve
@@ -36,6 +34,7 @@ class _Request(NamedTuple):
     digest: bytes
     is_stop: bool
     repeated: bool = False
+    is_own: bool = False  # nobody has sent it, so it has no reply
 
 
 class Commands:
@@ -45,7 +44,7 @@ class Commands:
             service.commander,
             service.reporter,
         )
-        self._expiry = Expiry(service.settings)
+        self._expiry, self._starts = Expiry(service.settings), Starts(service)
         self._in_preparation: _Request | None = None
         self._next_goto: _Request | None = None  # it waits for the one that is being prepared
 
@@ -76,6 +75,14 @@ class Commands:
         else:
             self._conclude(request, lambda: self._obey(request, retained, now), now)
 
+    def start_next(self, now: float) -> None:
+        """The next mission of a `start` with `all`. It is as if the operator had sent that."""
+        if self._in_preparation is None:
+            self._reporter.state(now)
+            data = {"command": "start", "all": True, "token": self._reporter.token}
+            request = _Request(b"", data, None, b"", is_stop=False, is_own=True)
+            self._conclude(request, lambda: self._starts.start_next(now), now)
+
     def _queue_goto(self, request: _Request) -> None:
         """Only the latest waits. To drop the one in preparation could leave none ever flown."""
         replaced, self._next_goto = self._next_goto, request
@@ -102,6 +109,11 @@ class Commands:
             # So that a `start` or `resume` that this has overtaken finds its token spent.
             overtakes = request.is_stop or command in ("abort", "return", "land")
             self._reporter.state(now, force=overtakes, keep_token=command == "goto")
+        if request.is_own:
+            # With a spent token the flight has changed meanwhile, and decides afresh.
+            if isinstance(outcome, RefusedError) and outcome.code != "bad_token":
+                self._commander.end_run(f"the next one does not start: {outcome}")
+            return
         self._reporter.reply(
             request.id,
             outcome,
@@ -162,9 +174,11 @@ class Commands:
             return {"checks": [check.model_dump() for check in checks]}
         if isinstance(command, messages.Cancel):
             return {"cancelled": service.cancel_uploads(command.upload)}
+        if isinstance(command, messages.CameraCommand):
+            return self._point_camera(command, now)
         self._check_token(command.token)
         if isinstance(command, messages.Start):
-            return self._start(command, now)
+            return self._starts.start(command, now)
         if isinstance(command, messages.Nudge):
             self._commander.nudge(command.right, command.up)
             return {}
@@ -178,12 +192,17 @@ class Commands:
             is_given = "speed" in command.model_fields_set
             speed = command.speed if is_given else service.settings.airspace.crossing_speed
             destination = Destination(self._local(command.position, "position"), look_at, speed)
-            outcome = self._commander.goto(now, destination)
-        elif isinstance(command, messages.Speed):
-            outcome = self._commander.set_scale(now, command.scale)
-        else:
-            outcome = self._commander.resume(now)
-        return then(outcome, now, _warning_of)
+
+            def under_way(warnings: list[str], now: float) -> _Reply:
+                if look_at:
+                    service.camera.give_back_aim()
+                return _warning_of(warnings, now)
+
+            return then(self._commander.goto(now, destination), now, under_way)
+        if isinstance(command, messages.Speed):
+            outcome = then(self._commander.set_scale(now, command.scale), now, _warning_of)
+            return then(outcome, now, lambda reply, _: with_reachable_scale(reply, self._commander))
+        return then(self._commander.resume(now), now, _warning_of)
 
     def _local(self, point: Point, field: str) -> Triple:
         takeoff, fix = self._commander.takeoff, self._commander.drone.fix
@@ -207,47 +226,19 @@ class Commands:
 
     def _make_safe(self, command: str, token: object) -> _Reply:
         outcome = self._commander.make_safe(command, has_token=token == self._reporter.token)
-        if command == "abort" and self._service.queue.next_mission is None:
-            self._service.storage.unload_mission()
+        self._service.save_queue()
         return outcome
 
-    def _start(self, command: messages.Start, now: float) -> Outcome[_Reply]:
-        service = self._service
-        autopilot, mission = service.autopilot, service.queue.next_mission
-        if others := autopilot.other_drones(now):
-            raise RefusedError("not_ready", several_drones(autopilot, others))
-        advice = self._advice_on_parameters(mission)
-        if mission and not service.queue.running and not service.fits(mission):
-            raise RefusedError(
-                "not_ready", "the plan is being fitted to the drone", remedy="try again"
-            )
-        own, is_local = autopilot.own_fence, service.settings.is_local
-        fence, unknown = own.geofence(is_local=is_local) if own else (None, "")
-
-        def started(warnings: list[str], now: float) -> _Reply:
-            if unknown:
-                warnings.append(f"the autopilot's own fence is not checked in full, as {unknown}")
-            service.begin_flight_log(now)
-            for each in advice:
-                service.warn("parameter", each, now)
-            for warning in warnings:
-                service.warn("start", warning, now)
-            return {"warnings": [*warnings, *advice]}
-
-        options = StartOptions(command.progress, command.partial, fence)
-        return then(self._commander.start(now, options, at_once=command.now), now, started)
-
-    def _advice_on_parameters(self, mission: PlannedMission | None) -> list[str]:
-        """Raises RefusedError if one of the autopilot's parameters forbids the flight."""
-        autopilot, vehicle = self._service.autopilot, self._service.vehicle
-        firmware, values = autopilot.firmware, autopilot.parameters
-        advice = review.advice(firmware, values, vehicle, autopilot.drone) if firmware else []
-        dangers = [each.message for each in advice if each.forbids_flight]
-        if mission and mission.plan.by_rates:
-            dangers += filter(None, [review.danger_to_aerobatics(values)])
-        if dangers:
-            raise RefusedError("unsafe_parameter", "; ".join(dangers))
-        return [each.message for each in advice]
+    def _point_camera(self, command: messages.CameraCommand, now: float) -> _Reply:
+        camera = self._service.camera
+        if isinstance(command, messages.TakePhoto):
+            self._service.photograph(photo := camera.photo(), now)
+            return {"number": photo.number}
+        if isinstance(command, messages.Video):
+            camera.video(command.on, now)
+        else:
+            camera.aim(command.pitch_deg, command.yaw_deg, now)
+        return {}
 
 
 def _warning_of(warnings: list[str], now: float) -> _Reply:

@@ -11,16 +11,20 @@ from agent.flight.mission.placed import PlacedMission
 from agent.flight.phases.phase import Phase
 from agent.flight.types.outputs import Setpoint
 from agent.flight.types.photo_record import gimbal_yaw_deg, heading_deg
+from agent.mavlink.payload.manager import Payload
 from planners.vehicle.flatness import Triple
 
+# A centimetre, a tenth of a degree and the like.
+_COARSE_DIGITS = {"lat": 7, "lon": 7, "attitude": 3, "progress": 4, "time": 3, "longest_tick": 3}
 
-def telemetry(commander: Commander) -> dict[str, Any]:
+
+def telemetry(commander: Commander, payload: Payload) -> dict[str, Any]:
     context, phase, mission = commander.context, commander.phase, commander.queue.mission
     drone, setpoint, fix = context.drone, phase.setpoint, context.drone.fix
     fix = fix if fix and fix.on_earth else None
     known = math.isfinite(drone.located_at) and context.takeoff is not None
     position = drone.position_at(context.now) if drone.fresh(context.now) else drone.position
-    pitch = setpoint.gimbal_pitch if setpoint else None
+    pitch, pan = payload.angles or (None, None)
     error = math.dist(position, setpoint.position) if setpoint else 0.0
     if executor := phase.executor:
         error = executor.tracking.error(drone)
@@ -41,7 +45,9 @@ def telemetry(commander: Commander) -> dict[str, Any]:
         "attitude": _rounded(drone.attitude, 4) if drone.attitude else None,
         "heading_deg": heading_deg(drone) if drone.attitude else None,
         "gimbal_pitch_deg": None if pitch is None else round(math.degrees(pitch), 1),
-        "gimbal_yaw_deg": gimbal_yaw_deg(setpoint.gimbal_pan if setpoint else None),
+        "gimbal_yaw_deg": gimbal_yaw_deg(pan),
+        "recording": payload.recording,
+        "waypoint": executor.waypoint if executor and placed else None,
         "lat": fix and round(fix.lat, 8),
         "lon": fix and round(fix.lon, 8),
         "amsl": fix and round(fix.amsl, 3),
@@ -59,6 +65,21 @@ def telemetry(commander: Commander) -> dict[str, Any]:
         "subject": _subject(context),
         "heartbeat_watched": commander.health.link.watches_heartbeat(context.now),
     }
+
+
+def coarse(report: dict[str, Any]) -> dict[str, Any]:
+    """With fewer digits, for a link on which each byte counts."""
+
+    def shortened(value: Any, digits: int) -> Any:
+        if isinstance(value, dict):
+            return coarse(value)
+        if isinstance(value, list):
+            return [shortened(each, digits) for each in value]
+        if not isinstance(value, float):
+            return value
+        return int(short) if (short := round(value, digits)).is_integer() else short
+
+    return {key: shortened(value, _COARSE_DIGITS.get(key, 2)) for key, value in report.items()}
 
 
 def _extras(executor: MissionExecutor | None) -> dict[str, Any]:
@@ -122,6 +143,8 @@ def flight_record(
         "version": 1,
         "skyrail": __version__,
         "mission_id": plan.mission_id,
+        "utc": context.drone.utc(context.now),
+        "rehearsal": placed.is_rehearsal,
         "kind": plan.kind,
         "duration": plan.duration,
         "from": placed.entry / plan.duration,

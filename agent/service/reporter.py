@@ -46,6 +46,7 @@ class Reporter:
         self._publish = functools.partial(shielded, publish)
         self._shown: tuple[str, str | None, str] | None = None
         self._shown_mission: PlannedMission | None = None
+        self._shown_queue: list[str] = []
         self._came_down = False
         self._events = 0
         # Kept apart, so that a flood of bad requests or of nudges cannot make a command forgotten.
@@ -70,16 +71,18 @@ class Reporter:
         if commander.comes_down_by_itself != self._came_down:
             self._came_down, force = not self._came_down, True
         shown = (commander.state.value, self.mission_id, commander.reason)
-        if force or shown != self._shown:
-            if force or not (keep_token and self._shown and shown[:2] == self._shown[:2]):
+        queue = [each.plan.mission_id for each in commander.queue.waiting]
+        if force or shown != self._shown or queue != self._shown_queue:
+            same = 2 if keep_token else 3
+            if force or not (self._shown and shown[:same] == self._shown[:same]):
                 self.token = secrets.token_hex(8)
-            self._shown = shown
+            self._shown, self._shown_queue = shown, queue
             report: dict[str, Any] = dict(
                 zip(("state", "mission_id", "reason"), shown, strict=True)
             )
             progress = round(commander.queue.progress, 5)
             report |= {"token": self.token, "progress": progress, "plan_id": self._plan_id}
-            self.report("state", now, report)
+            self.report("state", now, report | {"queue": queue})
 
     def event(self, event: Event, now: float) -> None:
         self._events += 1
@@ -88,6 +91,7 @@ class Reporter:
             "message": event.message,
             "sequence": self._events,
             "time": self.uptime(now),
+            "utc": self._commander.drone.utc(now),
             "mission_id": self.mission_id,
         }
         self.report("event", now, report | event.details)

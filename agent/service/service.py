@@ -32,6 +32,7 @@ from agent.mavlink.parameters.setpoint_loss import setpoint_loss
 from agent.mavlink.port import Message
 from agent.mqtt import requests
 from agent.service import readings
+from agent.service.camera_control import CameraControl
 from agent.service.commands import Commands
 from agent.service.reporter import Publish, Reporter
 from agent.service.shield import ShieldedStorage, shielded
@@ -43,6 +44,7 @@ TICK = 0.02  # s
 RATE_CONTROL_TICK = 0.01
 
 _LOGGED_RATE = 10.0  # Hz of telemetry in the flight log, whatever the link carries
+_THIN = 2.0  # Hz of telemetry, at which it also has fewer digits
 _SAVE_PERIOD = 0.5
 _PATIENCE = 10.0  # s after which `connecting` ends even without a position or armability
 _LOG_LINGERS = 3.0  # s after our part in a flight has ended on the ground
@@ -70,7 +72,9 @@ class Service:
         # The daemon puts threads here. In virtual time nothing takes long.
         self.run_aside: Callable[[Preparation[None], float], None] = _run_at_once
         self.run_in_background: Callable[[Callable[[], None]], object] = operator.call
+        self.camera = CameraControl(self.commander, self.autopilot.payload, vehicle.gimbal)
         self.commands = Commands(self)
+        self._stored_changes = queue.changes
         self._autopilot_found_at = math.inf
         self.telemetry_rate = settings.telemetry_rate  # the daemon lowers it for a thin link
         self._logging, self._publishing = TelemetrySchedule(TICK), TelemetrySchedule(TICK)
@@ -91,7 +95,10 @@ class Service:
             if commander.waiting_for:
                 commander.wait_for(self._waiting_for(now))
             commander.tick(now)
+            self.camera.tick(now)
             self.dispatch(now)
+            if commander.next_is_due and not self.autopilot.payload.awaits_photo:
+                self.commands.start_next(now)
         except Exception as error:
             self._abandon(now, error)
         try:
@@ -109,9 +116,26 @@ class Service:
         """Never raises."""
         self._in_loop(lambda now: self.commands.answer(payload, retained, now), now, payload)
 
-    def load(self, mission: PlannedMission | None, now: float, reason: str) -> None:
-        self.commander.load(mission, reason)
+    def load(
+        self, mission: PlannedMission | None, now: float, reason: str, *, append: bool = False
+    ) -> list[str]:
+        """Returns the ids of the waiting missions that it has replaced."""
+        replaced = self.queue.load(mission, append=append)
+        if self.queue.mission is mission:
+            self.commander.note_loading(reason)
         self.reporter.state(now)
+        return [each.plan.mission_id for each in replaced]
+
+    def refit(self, old: PlannedMission, new: PlannedMission | None, now: float, why: str) -> None:
+        if self.queue.mission is old:
+            self.commander.note_loading(why)
+        self.queue.refit(old, new)
+        self.reporter.state(now)
+
+    def save_queue(self) -> None:
+        if self._stored_changes != self.queue.changes:
+            self._stored_changes = self.queue.changes
+            self.storage.save_queue([(each.key, each.document) for each in self.queue.missions])
 
     def warn(self, cause: str, message: str, now: float) -> None:
         self.reporter.event(Event("warning", message, {"cause": cause, "response": "warn"}), now)
@@ -139,6 +163,7 @@ class Service:
         self._save_due = now + _SAVE_PERIOD
         for key, resume_point in self.queue.take_unsaved().items():
             self.storage.save_resume_point(key, resume_point)
+        self.save_queue()
 
     def _abandon(self, now: float, error: Exception) -> None:
         shielded(self.commander.abandon, now, error)
@@ -151,10 +176,11 @@ class Service:
         logged = self._logging.take_due(now, elapsed, _LOGGED_RATE)
         published = self._publishing.take_due(now, elapsed, rate)
         if logged is not None or published is not None:
-            report = readings.telemetry(self.commander)
+            report = readings.telemetry(self.commander, self.autopilot.payload)
             report |= {"time": self.reporter.uptime(now), "rate": round(rate, 2)}
             if published is not None:
-                self.reporter.publish("telemetry", report | {"longest_tick": published})
+                sent = report | {"longest_tick": published}
+                self.reporter.publish("telemetry", readings.coarse(sent) if rate <= _THIN else sent)
             if logged is not None:
                 self.storage.record("telemetry", now, report | {"longest_tick": logged})
                 self._close_finished_log(now)
@@ -180,18 +206,27 @@ class Service:
             lambda: functools.partial(self._in_loop, preparation(), payload=payload), now
         )
 
-    def begin_flight_log(self, now: float) -> None:
+    def begin_flight(self, now: float) -> None:
+        self.camera.begin_flight(now)
         self.storage.begin_flight(now)
         self._log_ends_at = now + _LOG_LINGERS
         if placed := self.commander.phase.placed:
             firmware, parameters = self.autopilot.firmware, dict(self.autopilot.parameters)
             about = {"name": firmware and firmware.name, "parameters": parameters}
-            record = readings.flight_record(placed, self.commander.context, about)
+            record = readings.flight_record(placed, self.commander.context._replace(now=now), about)
             self.storage.record("flight", now, record)
 
     def dispatch(self, now: float) -> None:
         for output in self.commander.take_outputs():
             self._send(output, now)
+
+    def photograph(self, photo: Photo, now: float) -> None:
+        # On record first: a photo that the log lacks would be taken twice.
+        record = photo_record.record(photo, self.autopilot.drone, now)
+        self.storage.record("order", now, {"order": "photo", **record})
+        self.save_progress(now)
+        self.storage.checkpoint()
+        self.autopilot.payload.photograph(photo, now)
 
     def _send(self, output: Output, now: float) -> None:
         if isinstance(output, Setpoint):
@@ -203,12 +238,7 @@ class Service:
         elif isinstance(output, Event):
             self.reporter.event(output, now)
         elif isinstance(output, Photo):
-            # On record first: a photo that the log lacks would be taken twice.
-            record = photo_record.record(output, self.autopilot.drone, now)
-            self.storage.record("order", now, {"order": "photo", **record})
-            self.save_progress(now)
-            self.storage.checkpoint()
-            self.autopilot.payload.photograph(output, now)
+            self.photograph(output, now)
         elif isinstance(output, Gripper):
             # Likewise: after a restart, it must not open again.
             verb = "open" if output.open else "close"

@@ -1,6 +1,6 @@
 """Keeps the errors of the disk and of MQTT away from the flight."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from agent.flight.error_log import log_failure
@@ -34,5 +34,5 @@ class ShieldedStorage:
     def save_resume_point(self, key: str, resume_point: ResumePoint | None) -> None:
         shielded(self._storage.save_resume_point, key, resume_point)
 
-    def unload_mission(self) -> None:
-        shielded(self._storage.unload_mission)
+    def save_queue(self, missions: Sequence[tuple[str, bytes]]) -> None:
+        shielded(self._storage.save_queue, missions)

@@ -1,5 +1,6 @@
 """What the service needs of the disk. No call may block or fail."""
 
+from collections.abc import Sequence
 from typing import Any, Protocol
 
 from agent.flight.mission.resume_point import ResumePoint
@@ -19,4 +20,5 @@ class Storage(Protocol):
 
     def save_resume_point(self, key: str, resume_point: ResumePoint | None) -> None: ...
 
-    def unload_mission(self) -> None: ...
+    def save_queue(self, missions: Sequence[tuple[str, bytes]]) -> None:
+        """The key and the document of the loaded mission, and of those that wait."""

@@ -82,6 +82,7 @@ class ArduPilot(SimulatedAutopilot):
         "BATTERY_STATUS": 2,
         "ATTITUDE_TARGET": 0,
         "WIND": 0,
+        "SYSTEM_TIME": 0,
         "POSITION_TARGET_LOCAL_NED": 0,
         "RC_CHANNELS": 0,
         "HOME_POSITION": 0,

@@ -75,6 +75,7 @@ class SimulatedAutopilot(ABC):
         self.drone, self.estimator = drone, estimator
         self.faults, self.parameters = faults, parameters
         self.time = 0.0
+        self.booted_at = 1.8e9  # seconds since 1970
         self.mode = SimulatedMode.HOLD
         self.armed = self.in_air = self.failsafe = self.taking_off = self.landing = False
         self.has_pilot = self._home_is_set = False

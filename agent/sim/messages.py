@@ -16,6 +16,7 @@ Sender = tuple[int, int]  # System and component id.
 NAMES = {
     0: "HEARTBEAT",
     1: "SYS_STATUS",
+    2: "SYSTEM_TIME",
     24: "GPS_RAW_INT",
     30: "ATTITUDE",
     31: "ATTITUDE_QUATERNION",

@@ -119,6 +119,7 @@ class Px4(SimulatedAutopilot):
     STREAMS: ClassVar[Mapping[str, float]] = {
         "HEARTBEAT": 1,
         "SYS_STATUS": 5,
+        "SYSTEM_TIME": 1,
         "EXTENDED_SYS_STATE": 5,
         "LOCAL_POSITION_NED": 30,
         "GLOBAL_POSITION_INT": 50,

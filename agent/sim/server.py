@@ -37,6 +37,7 @@ class Server:
         self._codec = Codec()
         self._unfinished_line = b""
         self._clock = time.monotonic()
+        simulator.set_clock(time.time())
 
     def run(self, should_stop: Callable[[], bool]) -> None:
         with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as self._socket:

@@ -146,6 +146,10 @@ class Simulator:
     def to_local(self, world: Vector) -> Vector:
         return self._autopilot.to_wire(plus(swap_frame(world), self._estimator.offset))
 
+    def set_clock(self, seconds: float) -> None:
+        """That of its GPS, in seconds since 1970."""
+        self._autopilot.booted_at = seconds - self._autopilot.time
+
     @property
     def truth(self) -> Truth:
         drone, autopilot, camera = self._drone, self._autopilot, self._camera

@@ -172,6 +172,11 @@ def _gps(pilot: SimulatedAutopilot) -> Fields:
     }
 
 
+def _system_time(pilot: SimulatedAutopilot) -> Fields:
+    seconds = pilot.booted_at + pilot.time if pilot.estimator.has_gps else 0.0
+    return {"time_unix_usec": round(seconds * 1e6), "time_boot_ms": _milliseconds(pilot)}
+
+
 def _turning(pilot: SimulatedAutopilot) -> Fields:
     roll, pitch, yaw = pilot.drone.rates
     time = _milliseconds(pilot)
@@ -272,6 +277,7 @@ REPORTS: dict[str, Callable[[SimulatedAutopilot], Fields | None]] = {
     "ODOMETRY": _odometry,
     "GLOBAL_POSITION_INT": global_position,
     "GPS_RAW_INT": _gps,
+    "SYSTEM_TIME": _system_time,
     "ATTITUDE": _attitude,
     "ATTITUDE_QUATERNION": _attitude_quaternion,
     "ATTITUDE_TARGET": _attitude_target,

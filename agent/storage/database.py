@@ -1,6 +1,7 @@
 """Missions and their progress, in SQLite."""
 
 import sqlite3
+from collections.abc import Sequence
 from pathlib import Path
 
 from agent.errors import SetupError
@@ -24,10 +25,13 @@ _MIGRATIONS = (
 )
 # Beside the numbered schema, so that the first release still opens the file after a rollback.
 _TOURS = "CREATE TABLE IF NOT EXISTS tours (key TEXT PRIMARY KEY, tour BLOB NOT NULL)"
+_QUEUE = "CREATE TABLE IF NOT EXISTS queue (key TEXT, document BLOB, place INTEGER)"
+_OPTIONAL = ("tours", "queue")
 _COLUMNS = {
     "missions": "key TEXT 0 1, document BLOB 1 0, accepted INTEGER 1 0, loaded INTEGER 1 0",
     "bookmarks": "key TEXT 0 1, bookmark TEXT 1 0",
     "tours": "key TEXT 0 1, tour BLOB 1 0",
+    "queue": "key TEXT 0 0, document BLOB 0 0, place INTEGER 0 0",
 }
 _PLAUSIBLE_VERSIONS = range(100)
 # Errors of the disk or the computer, for which the file is not to blame.
@@ -62,6 +66,9 @@ class Database:
         row = self._sql.execute("SELECT document FROM missions WHERE loaded").fetchone()
         return bytes(row[0]) if row else None
 
+    def queued_missions(self) -> list[bytes]:
+        return [bytes(document) for _, document, _ in self._queue()]
+
     def resume_points(self) -> dict[str, ResumePoint]:
         tours, resume_points = {}, {}
         if self._sql.execute("PRAGMA table_info(tours)").fetchall():
@@ -80,13 +87,18 @@ class Database:
             for number, (key, document, _, loaded) in enumerate(saved.missions, 1):
                 row = key, document, number, loaded and number == len(saved.missions)
                 sql.execute("INSERT INTO missions VALUES (?, ?, ?, ?)", row)
+            self._write_queue(saved.queue)
         for key, resume_point in saved.resume_points.items():
             self.save_resume_point(key, resume_point)
 
-    def save_mission(self, key: str, document: bytes) -> None:
+    def save_mission(
+        self, key: str, document: bytes, queue: Sequence[tuple[str, bytes]] = ()
+    ) -> None:
+        """As the loaded one. `queue` has the key and the document of each that waits."""
         with self._sql as sql:
             sql.execute(_TOURS)
             sql.execute("UPDATE missions SET loaded = 0 WHERE loaded")
+            self._write_queue(queue)
             sql.execute(
                 """
                 INSERT INTO missions (key, document, accepted, loaded)
@@ -111,6 +123,7 @@ class Database:
     def unload_mission(self) -> None:
         with self._sql as sql:
             sql.execute("UPDATE missions SET loaded = 0 WHERE loaded")
+            self._write_queue(())
 
     def save_resume_point(self, key: str, resume_point: ResumePoint | None) -> None:
         with self._sql as sql:
@@ -132,6 +145,24 @@ class Database:
 
     def close(self) -> None:
         self._sql.close()
+
+    def _queue(self) -> list[tuple[str, bytes, int]]:
+        if not self._sql.execute("PRAGMA table_info(queue)").fetchall():
+            return []
+        return self._sql.execute("SELECT key, document, place FROM queue ORDER BY place").fetchall()
+
+    def _write_queue(self, queue: Sequence[tuple[str, bytes]]) -> None:
+        """Rows that stay are left alone, as a document can have megabytes."""
+        sql, new, place = self._sql, list(queue), 0
+        for key, _, place in self._queue():
+            if new and new[0][0] == key:
+                del new[0]
+            else:
+                sql.execute("DELETE FROM queue WHERE place = ?", (place,))
+        for number, (key, document) in enumerate(new, place + 1):
+            sql.execute(_TOURS)  # a release that knows no queue expects it beside any third table
+            sql.execute(_QUEUE)
+            sql.execute("INSERT INTO queue VALUES (?, ?, ?)", (key, document, number))
 
     def _migrate(self, path: Path) -> None:
         (version,) = self._sql.execute("PRAGMA user_version").fetchone()
@@ -158,13 +189,16 @@ class Database:
             sql.execute("PRAGMA integrity_check(1)").fetchall() == [("ok",)], "it is malformed"
         )
         tables = sql.execute("SELECT name, sql FROM sqlite_master WHERE type = 'table'").fetchall()
+        names = {name for name, _ in tables}
         for table, expected in _COLUMNS.items():
             columns = sql.execute(f"PRAGMA table_info({table})").fetchall()
             found = ", ".join(f"{each[1]} {each[2]} {each[3]} {each[5]}" for each in columns)
-            absent = table == "tours" and len(tables) < len(_COLUMNS)
+            absent = table in _OPTIONAL and not columns and names <= _COLUMNS.keys()
             _require(found == expected or absent, f"its table {table} is malformed")
         for key, document in sql.execute("SELECT key, document FROM missions"):
             _require(is_whole(key, document), "a mission is malformed")
+        for key, document, place in self._queue():
+            _require(is_whole(key, document) and type(place) is int, "its queue is malformed")
         misnumbered = sql.execute(
             """
             SELECT 1 FROM missions WHERE typeof(accepted) != 'integer' OR loaded NOT IN (0, 1)

@@ -1,7 +1,6 @@
 """Where a flight went and where it took its photos, as CSV, GPX, GeoJSON and KML."""
 
 import csv
-import datetime
 import io
 import math
 from collections.abc import Callable, Sequence
@@ -11,7 +10,9 @@ from xml.etree.ElementTree import Element
 
 from agent.errors import SetupError
 from agent.storage.flight_log import examine
-from agent.storage.photos import outcomes
+from agent.storage.log_clock import clock_error
+from agent.storage.photos import outcomes, title
+from agent.utc import utc_text
 from planners.formats import export_geojson as geojson
 from planners.formats.export_kml import NAMESPACES, element, xml_text
 
@@ -21,7 +22,7 @@ _PLACE = ("lat", "lon", "amsl")
 _ANGLES = ("heading_deg", "gimbal_pitch_deg", "gimbal_yaw_deg")
 _COLUMNS = (
     *("kind", "utc", "mission_id", "photo", *_PLACE, "east", "north", "up", *_ANGLES),
-    *("speed", "state", "battery"),
+    *("speed", "state", "battery", "name", "confirmed"),
 )
 _GPX = {"xmlns": "http://www.topografix.com/GPX/1/1", "version": "1.1", "creator": "Skyrail"}
 
@@ -39,15 +40,19 @@ def read_flown(log: Path) -> tuple[Flown, list[str]]:
     name = str(flight.get("mission_id") or log.stem)
     try:
         photos, _, doubts = outcomes(found.entries)
+        error = clock_error(found.entries)
         track = [
-            _row("track", name, time, sample)
+            _row("track", name, time + error, sample)
             | {"speed": round(math.hypot(*sample["velocity"]), 2)}
             | {key: sample.get(key) for key in ("state", "battery")}
             for channel, time, sample in found.entries
             if channel == "telemetry" and sample["position"]
         ]
         taken = [
-            _row("photo", name, each["at"], each) | {"photo": each["number"]} for each in photos
+            _row("photo", name, each["at"], each)
+            | {"photo": each["number"], "confirmed": each.get("confirmed")}
+            | {"name": "by hand" if each.get("by_hand") else each.get("name")}
+            for each in photos
         ]
     except (KeyError, TypeError, ValueError, OverflowError):
         raise SetupError(f"{log} is an MCAP file, but not one of Skyrail's flight logs") from None
@@ -55,11 +60,9 @@ def read_flown(log: Path) -> tuple[Flown, list[str]]:
 
 
 def _row(kind: str, name: str, time: float, report: Row) -> Row:
-    when = datetime.datetime.fromtimestamp(time, datetime.UTC)
-    utc = when.isoformat(timespec="milliseconds").replace("+00:00", "Z")
     local = dict(zip(("east", "north", "up"), report["position"], strict=True))
     measured = local | {key: report.get(key) for key in (*_PLACE, *_ANGLES)}
-    return {"kind": kind, "utc": utc, "mission_id": name} | {
+    return {"kind": kind, "utc": utc_text(time), "mission_id": name} | {
         key: value and round(value, 8 if key in ("lat", "lon") else 3)
         for key, value in measured.items()
     }
@@ -145,7 +148,7 @@ def _lon_lat(row: Row) -> list[float]:
 
 
 def _title(photo: Row) -> str:
-    return f"photo {photo['photo']}"
+    return title({"number": photo["photo"], "name": photo["name"]})
 
 
 WRITERS: dict[str, Callable[[Sequence[Flown]], str]] = {

@@ -1,6 +1,5 @@
 """Where a flight's photos were taken, in the forms that OpenDroneMap and COLMAP read."""
 
-import itertools
 import json
 import math
 from collections.abc import Sequence
@@ -11,7 +10,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from agent.errors import SetupError
+from agent.flight.types.photo_record import NO_CAMERA
 from agent.storage.flight_log import LogEntry, examine
+from agent.storage.log_clock import clock_error
 from agent.storage.log_shapes import fits
 from planners.base.compiled import Floats
 from planners.world.geo import Origin, to_geographic, to_local
@@ -29,6 +30,20 @@ class PhotoRecord(NamedTuple):
     lon: float
     amsl: float
     camera: Any  # the Rotation from the camera's right, down, forward to east, north, up
+    utc: float = 0.0  # seconds since 1970
+    title: str = ""  # what a message calls it
+    name: str | None = None  # of its waypoint
+
+    @property
+    def angles_deg(self) -> tuple[float, float, float]:
+        """The heading of the lens, its pitch from the horizon, and the picture's roll."""
+        right, down, forward = self.camera.as_matrix().T
+        pitch = math.asin(np.clip(forward[2], -1, 1))
+        if math.hypot(*forward[:2]) < 1e-3:  # straight down, the top of the picture counts
+            heading, roll = math.atan2(-right[1], right[0]), 0.0
+        else:
+            heading, roll = math.atan2(*forward[:2]), math.atan2(-right[2], -down[2])
+        return round(math.degrees(heading), 2) % 360, math.degrees(pitch), math.degrees(roll)
 
 
 class FlightPhotos(NamedTuple):
@@ -41,6 +56,9 @@ class FlightPhotos(NamedTuple):
     images: list[int]
     warnings: list[str]
     on_earth: bool = True  # else the latitudes and longitudes only stand for metres
+
+    def only(self, indices: Sequence[int]) -> "FlightPhotos":
+        return self._replace(photos=[self.photos[index] for index in indices])
 
     def places(self) -> Floats:
         lat, lon, amsl = np.array([photo[:3] for photo in self.photos]).T
@@ -63,7 +81,8 @@ def read_photos(logs: Sequence[Path]) -> FlightPhotos:
             images += [images[-1] + 1 + image for image in _images(taken, missed)]
             warnings += [f"{log.name}: {doubt}" for doubt in doubts]
             on_earth &= all(each["lat"] is not None for each in taken)
-            events += map(_placed, taken)
+            of_flight = f" of {log.stem}" * (len(logs) > 1)
+            events += (_placed(each) | {"title": title(each) + of_flight} for each in taken)
             flights += [each.content for each in found.entries if each.channel == "flight"]
             warnings += [f"{log} {found.damage}"] * bool(found.damage)
         if not events:
@@ -111,24 +130,32 @@ def files(roll: FlightPhotos, names: Sequence[str], lens: Lens) -> dict[str, str
     return {name: "".join(f"{line}\n" for line in content) for name, content in lines.items()}
 
 
+def title(photo: dict[str, Any]) -> str:
+    name = "by hand" if photo.get("by_hand") else photo.get("name")
+    return f"photo {photo['number']}" + f" ({name})" * bool(name)
+
+
 def outcomes(entries: Sequence[LogEntry]) -> tuple[list[dict[str, Any]], set[int], list[str]]:
     """The photos in the order taken, the numbers of those not taken, and what is in doubt.
 
-    Each photo gains `at`: the log's time of its trigger.
+    Each photo gains `at`: the time of its trigger, in seconds since 1970.
     """
+    error = clock_error(entries)
     triggers = {
         e.content.get("number"): e.time for e in entries if e.content.get("order") == "photo"
     }
     contents: list[dict[str, Any]] = [
-        e.content | {"at": triggers.get(e.content.get("number"), e.time)} for e in entries
+        e.content | {"at": triggers.get(e.content.get("number"), e.time) + error} for e in entries
     ]
-    taken = [each for each in contents if each.get("event") == "photo"]
+    reported = [each for each in contents if each.get("event") == "photo"]
+    taken = [each for each in reported if not each["message"].endswith(NO_CAMERA)]
     confirmed = {photo["number"] for photo in taken}
     failures = {
         each["number"]: each["message"]
         for each in contents
         if each.get("cause") in _NOT_TAKEN and "number" in each and each["number"] not in confirmed
     }
+    cameraless = [each["number"] for each in reported if each["message"].endswith(NO_CAMERA)]
     orders = [
         each | {"event": "photo", "message": f"photo {each.get('number')}"}
         for each in contents
@@ -136,14 +163,16 @@ def outcomes(entries: Sequence[LogEntry]) -> tuple[list[dict[str, Any]], set[int
     ]
     orders = [order for order in orders if fits("event", order)]
     # The daemon died before it had the camera's answer, or the record of that is damaged.
-    settled = {*confirmed, *failures}
+    settled = {*confirmed, *failures, *cameraless}
     presumed = [order for order in orders if order["number"] not in settled]
     doubts = [
         f"photo {each['number']} has no confirmation, and counts as taken" for each in presumed
     ]
     if orders and all(map(_is_numbered, taken)):
-        taken = sorted(taken + presumed, key=lambda photo: photo["number"])
-    return taken, set(failures), [*failures.values(), *doubts]
+        by_hand = any(each.get("by_hand") for each in orders)
+        taken = sorted(taken + presumed, key=lambda photo: photo["at" if by_hand else "number"])
+    doubts += [f"{len(cameraless)} photos were not taken: there was no camera"] * bool(cameraless)
+    return taken, {*failures, *cameraless}, [*failures.values(), *doubts]
 
 
 def _is_numbered(photo: dict[str, Any]) -> bool:
@@ -153,14 +182,18 @@ def _is_numbered(photo: dict[str, Any]) -> bool:
 
 def _images(photos: list[dict[str, Any]], missed: set[int]) -> list[int]:
     """Within one log the numbers run on, so a jump is a photo missed or a record that is lost."""
-    numbers = [photo["number"] for photo in photos]
-    if not photos or numbers != sorted(numbers) or not all(map(_is_numbered, photos)):
+    numbers = [photo["number"] for photo in photos if not photo.get("by_hand")]
+    if numbers != sorted(numbers) or not all(map(_is_numbered, photos)):
         return list(range(len(photos)))
-    steps = (
-        max(later - earlier - sum(earlier < number < later for number in missed), 1)
-        for earlier, later in itertools.pairwise(numbers)
-    )
-    return list(itertools.accumulate(steps, initial=0))
+    images, earlier = [-1], None
+    for photo in photos:
+        lost, later = 0, photo["number"]
+        if not photo.get("by_hand"):
+            if earlier is not None:
+                lost = max(later - earlier - 1 - sum(earlier < n < later for n in missed), 0)
+            earlier = later
+        images.append(images[-1] + 1 + lost)
+    return images[1:]
 
 
 def _placed(photo: dict[str, Any]) -> dict[str, Any]:
@@ -184,9 +217,9 @@ def _photo(event: dict[str, Any]) -> PhotoRecord:
         heading = event["heading_deg"] + (event.get("gimbal_yaw_deg") or 0.0)
         angles = [90 - heading, -event["gimbal_pitch_deg"]]
         mount = Rotation.from_euler("ZY", angles, degrees=True)
-    return PhotoRecord(
-        float(event["lat"]), float(event["lon"]), float(event["amsl"]), mount * _CAMERA
-    )
+    lat, lon, amsl = (float(event[key]) for key in ("lat", "lon", "amsl"))
+    name = str(event["name"]) if event.get("name") else None
+    return PhotoRecord(lat, lon, amsl, mount * _CAMERA, event["at"], event["title"], name)
 
 
 def _yaw_pitch_roll(camera: Any) -> Floats:

@@ -1,13 +1,15 @@
 """What a flight log says about its flight."""
 
-import datetime
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from agent.storage.flight_log import LogEntry, examine
+from agent.flight.types.photo_record import NO_CAMERA
+from agent.storage.flight_log import examine
+from agent.storage.log_clock import clock_error
 from agent.storage.log_scanner import LogContents
+from agent.utc import utc_text
 
 REVIEWED = ("flight", "state", "event", "telemetry")
 _ON_THE_PLAN = ("flying", "stopping", "stopped")
@@ -26,15 +28,19 @@ def review_of(found: LogContents) -> dict[str, Any]:
     joined = next((n for n, each in enumerate(telemetry) if each["state"] == "flying"), None)
     flown = [each for each in telemetry[joined:] if each["state"] in _ON_THE_PLAN] if joined else []
     errors = [each["tracking_error"] for each in flown if each["tracking_error"] is not None]
+    photos = [event for event in events if event["event"] == "photo"]
+    taken = [each["number"] for each in photos if not each["message"].endswith(NO_CAMERA)]
+    missed = {each["number"] for each in events if _is_miss(each)} | {e["number"] for e in photos}
     return {
         "mission_id": next((each.get("mission_id") for each in flight + states), None),
-        "began": _utc(entries[0]) if entries else None,
+        "began": utc_text(entries[0].time + clock_error(entries))[:19] + "Z" if entries else None,
         "seconds": round(entries[-1].time - entries[0].time, 1) if entries else 0.0,
         "progress": max((each["progress"] for each in flown), default=0.0),
         "finished": any(event["event"] == "finished" for event in events),
         "last_state": states[-1]["state"] if states else None,
         "failsafes": [event["message"] for event in events if event["event"] == "failsafe"],
-        "photos": sum(event["event"] == "photo" for event in events),
+        "photos": len(taken),
+        "photos_missed": sorted(missed - set(taken)),
         "tracking_error": error_figures(errors),
         "damage": found.damage or None,
     }
@@ -47,5 +53,6 @@ def error_figures(errors: list[float]) -> dict[str, float] | None:
     return dict(zip(("mean", "p95", "max"), figures.tolist(), strict=True))
 
 
-def _utc(entry: LogEntry) -> str:
-    return datetime.datetime.fromtimestamp(entry.time, datetime.UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+def _is_miss(event: dict[str, Any]) -> bool:
+    is_numbered = isinstance(event.get("number"), int)
+    return is_numbered and event.get("cause") in ("photo_missed", "photo_unconfirmed")

@@ -7,7 +7,7 @@ of its document, and a resume point carries a checksum and the digest of its tou
 import hashlib
 import json
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from agent.flight.mission.resume_point import ResumePoint
@@ -26,6 +26,7 @@ class StoredMission(NamedTuple):
 class Salvage(NamedTuple):
     missions: list[StoredMission]  # oldest first
     resume_points: dict[str, ResumePoint]
+    queue: Sequence[tuple[str, bytes]] = ()  # the key and the document of each that waits
 
     @property
     def loaded_mission(self) -> bytes | None:
@@ -81,7 +82,12 @@ def salvage(data: bytes) -> Salvage:
         except (ValueError, RecursionError):
             continue
     ordered = sorted(missions.values(), key=lambda each: (each.loaded, each.accepted))
-    return Salvage(ordered, resume_points)
+    queue = {
+        place: (_digest(document), document)
+        for key, document, place in (row for row in rows if len(row) == 3)
+        if isinstance(place, int) and _meant(key, [_digest(document)])
+    }
+    return Salvage(ordered, resume_points, [queue[place] for place in sorted(queue)])
 
 
 def _meant(key: bytes, known: Iterable[str]) -> str | None:

@@ -8,7 +8,7 @@ import functools
 import os
 import sqlite3
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import partial
 from pathlib import Path
@@ -40,12 +40,13 @@ log = structlog.get_logger()
 
 
 class Store:
-    """`mission` and `resume_points` are as the last run left them. Failures go to `warn`."""
+    """`mission`, `queue` and `resume_points` are as the last run left them. See also `warn`."""
 
     def __init__(self, folder: Path, log_quota: int) -> None:
         self.warn: Callable[[str], None] = lambda message: None
         self.opening_problems: list[str] = []
         self.mission: bytes | None = None
+        self.queue: list[bytes] = []
         self.resume_points: dict[str, ResumePoint] = {}
         self._folder = folder
         self._loop = asyncio.get_running_loop()
@@ -66,19 +67,25 @@ class Store:
         self._read()
         self._submit("a flight log is not repaired", self._repair_logs)
 
-    async def save_mission(self, key: str, document: bytes) -> str | None:
+    async def save_mission(
+        self, key: str, document: bytes, queue: Sequence[tuple[str, bytes]] = ()
+    ) -> str | None:
         """Returns once the mission is on the disk, or else with a warning."""
         loss = "the mission is not saved, so a restart would lose it"
         self._save_resume_points()
-        saving = self._change(loss, lambda database: database.save_mission(key, document))
+        saving = self._change(loss, lambda database: database.save_mission(key, document, queue))
         with contextlib.suppress(TimeoutError):
             if saving is not None:
                 waiting = asyncio.shield(asyncio.wrap_future(saving))
                 return await asyncio.wait_for(waiting, _SAVE_TIMEOUT)
         return f"{loss}: the disk does not answer"
 
-    def unload_mission(self) -> None:
-        self._change("the dropped mission stays stored", Database.unload_mission)
+    def save_queue(self, missions: Sequence[tuple[str, bytes]]) -> None:
+        if not missions:
+            self._change("the dropped mission stays stored", Database.unload_mission)
+            return
+        loss = "a restart would load the mission before this one"
+        self._change(loss, lambda database: database.save_mission(*missions[0], missions[1:]))
 
     def save_resume_point(self, key: str, resume_point: ResumePoint | None) -> None:
         # Like the log, only after this tick: a checkpoint may follow, and has to be first.
@@ -214,6 +221,7 @@ class Store:
                 saved = salvage(path.read_bytes())
                 if tell is not None:  # at the start: these count also if no new file can be made
                     self.mission, self.resume_points = saved.loaded_mission, saved.resume_points
+                    self.queue = [document for _, document in saved.queue]
                 try:
                     kept = recovery.replace(path, saved)
                 except (OSError, sqlite3.Error) as failure:
@@ -234,6 +242,7 @@ class Store:
         try:
             database = self._open(self.opening_problems.append)
             self.mission, self.resume_points = database.loaded_mission(), database.resume_points()
+            self.queue = database.queued_missions()
         except SetupError:
             raise
         except Exception as error:

@@ -312,6 +312,8 @@ class Draft:
     def _takeoff_height(self, where: str, datum: Datum, place: Fields | None) -> float:
         height, source, home = self.options.takeoff_altitude, "as given", self.home
         self._used.add("takeoff_altitude")
+        if height is not None and datum is Datum.SEA:
+            self.fields["takeoff_altitude"] = height
         if height is None and home and home.datum is datum:
             self._trusts_home = self._trusts_home or bool(place and home.is_near(**place))
             height, source = home.height if self._trusts_home else None, "as the file's home has it"

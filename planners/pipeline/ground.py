@@ -16,7 +16,7 @@ _CLEARANCE_PER_CELL = 0.5
 
 
 def load_terrain(mission: MissionBase, takeoff: Origin | None) -> tuple[Origin, Terrain]:
-    """The plan's origin, and the ground, whose height at the take-off point is 0."""
+    """The plan's origin, and the ground, whose height is 0 at the take-off point or `amsl`."""
     from planners.terrain.cutting import cut, terrain_of  # GDAL is slow to load
 
     rules = mission.terrain
@@ -35,6 +35,8 @@ def load_terrain(mission: MissionBase, takeoff: Origin | None) -> tuple[Origin, 
         terrain = terrain_of(cut(rules.file, origin, spots, rules.unit), origin, spots, rules)
     except MissionError as error:
         raise error.inside("terrain") from None
+    if origin.amsl is not None:
+        return origin, dataclasses.replace(terrain, elevation=origin.amsl)
     elevation = float(terrain.ground(np.array([to_local(origin, takeoff.lat, takeoff.lon)]))[0])
     if math.isnan(elevation) and has_own_place:  # the drone may still be on its way there
         return load_terrain(mission, None)

@@ -14,7 +14,15 @@ from planners.pipeline.subject import SubjectRules
 from planners.terrain.model import TerrainRules
 from planners.vehicle.description import Limits
 from planners.world.fence import Geofence
-from planners.world.geo import AglPoint, Origin, Point, first_geographic, resolve, to_local
+from planners.world.geo import (
+    AglPoint,
+    GroundAltitude,
+    Origin,
+    Point,
+    first_geographic,
+    resolve,
+    to_local,
+)
 from planners.world.shapes import MAX_OBSTACLES, Obstacle
 
 MAX_ID_LENGTH = 200
@@ -47,6 +55,9 @@ class MissionBase(Model):
     name: Name | None = None
     notes: Annotated[str, Field(max_length=10_000, coerce_numbers_to_str=True)] | None = None
     origin: Origin | None = None
+    takeoff_altitude: GroundAltitude | None = Field(
+        None, description="The one above the sea that its heights were worked out for."
+    )
     limits: Limits | None = Field(None, description="The vehicle's keys; they can only tighten.")
     geofence: Geofence | None = None
     obstacles: Annotated[tuple[Obstacle, ...], Field(max_length=MAX_OBSTACLES)] = ()

@@ -41,6 +41,7 @@ class Action:
     kind: ActionKind
     number: int | None = None  # of a servo
     value: float | None = None  # a servo's, -1 to 1; a zoom's per cent; 1 for an open gripper
+    name: str | None = None  # of a photo's waypoint
 
 
 class _SampleFields(NamedTuple):

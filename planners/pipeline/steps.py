@@ -98,6 +98,8 @@ def prepare(
     bounds = envelope(vehicle, vehicle.limits.reserve, mission.wind)
     _check_hover(bounds)
     geofence, origin, terrain = mission.geofence, mission.origin, None
+    if origin is not None and origin.amsl is not None:
+        takeoff_altitude = origin.amsl
     if mission.terrain is not None:
         origin, terrain = load_terrain(mission, takeoff)
         takeoff_altitude = terrain.elevation if takeoff_altitude is None else takeoff_altitude

@@ -58,7 +58,7 @@ def camera_actions(
     recording = False
     for time, index, action in asked:
         if action.type == "photo":
-            actions.append(Action(time, "photo"))
+            actions.append(Action(time, "photo", name=route.waypoints[index].name))
         elif action.type == "servo":
             actions.append(Action(time, "servo", action.number, action.value))
         elif action.type == "gripper":
@@ -81,7 +81,11 @@ def camera_actions(
         single, series - _SAME_MOMENT
     )
     fresh = ~taken & (np.diff(series, prepend=-1.0) > _SAME_MOMENT)
-    actions += [Action(time, "photo") for time in series[fresh].tolist()]
+    legs = np.searchsorted(arrivals[1:], series[fresh] + _SAME_MOMENT)
+    actions += [
+        Action(time, "photo", name=route.waypoints[leg].name)
+        for time, leg in zip(series[fresh].tolist(), legs.tolist(), strict=True)
+    ]
     if recording:
         actions.append(Action(timetable.duration, "video_stop"))
     return actions, idle[:3] + [f"{len(idle) - 3} more video actions do nothing"] * (len(idle) > 3)

@@ -113,6 +113,9 @@ class Sketch(MissionBase):
             raise MissionError(str(error), field="painting") from None
         return self.model_copy(update={"painting": painting})
 
+    def look_at_points(self) -> list[Point]:
+        return [frame.look_at for frame in self.keyframes if frame.look_at is not None]
+
     def points(self) -> list[Point]:
         if self.painting is not None:
             return [self.painting.center]

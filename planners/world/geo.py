@@ -8,7 +8,7 @@ from typing import Annotated, Any, overload
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Discriminator, Field, Tag
+from pydantic import Discriminator, Field, SerializerFunctionWrapHandler, Tag, model_serializer
 
 from planners.base.errors import MissionError
 from planners.base.model import Model, Number
@@ -20,6 +20,7 @@ _Floats = NDArray[np.float64]
 Latitude = Annotated[Number, Field(ge=-90, le=90)]
 Longitude = Annotated[Number, Field(ge=-180, le=180)]
 Coordinate = Annotated[Number, Field(ge=-MAX_DISTANCE, le=MAX_DISTANCE)]
+GroundAltitude = Annotated[Number, Field(ge=-500, le=9000)]
 
 
 class Origin(Model):
@@ -27,6 +28,13 @@ class Origin(Model):
 
     lat: Latitude
     lon: Longitude
+    amsl: GroundAltitude | None = Field(
+        None, description="Heights count from this altitude, not from the take-off point."
+    )
+
+    @model_serializer(mode="wrap")
+    def _as_given(self, write: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {key: value for key, value in write(self).items() if value is not None}
 
 
 class Geographic(Model):

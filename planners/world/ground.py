@@ -10,6 +10,7 @@ from planners.trajectory.piecewise import UP, Trajectory, plan_times
 
 NEAR_GROUND = 1.0  # m above the take-off point
 LOWEST_GOAL = 2.0  # m, of a place that the drone is sent to in flight
+HIGHEST_USUAL = 120.0  # m that most countries' rules allow
 # What an importer says of an item in its file. In a plan, the warning on the path takes its place.
 LOW_IN_FILE = "at or below the height of the take-off point: check the ground there"
 

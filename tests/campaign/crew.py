@@ -21,7 +21,7 @@ class Crew:
 
     def ask(self, command, **arguments):
         rig = self.rig
-        mission = rig.service.queue.next_mission
+        mission = next(iter(rig.service.queue.to_start(at_once=True)), rig.service.queue.mission)
         resumes = "from" in arguments and bool(mission and rig.service.queue.resume_point(mission))
         # One that goes on in Offboard asks for no mode, and takes nothing from an unseen pilot.
         keeps_mode = rig.service.commander.phase.executor is not None

@@ -31,7 +31,6 @@ from agent.flight.failsafe.causes import (
 from agent.flight.failsafe.health_checks import STALL, HealthChecks
 from agent.flight.failsafe.policy import FailsafePolicy
 from agent.flight.mission.placed import PlacedMission
-from agent.flight.mission.planned import PlannedMission
 from agent.flight.phases.in_flight import still_stopping
 from agent.flight.phases.phase import Inactive, Phase
 from agent.flight.types.drone_state import DroneState, Mode
@@ -40,7 +39,6 @@ from agent.flight.types.outputs import Output, Setpoint, SwitchCommand
 from agent.flight.types.refusal import RefusedError
 from agent.flight.types.settings import FlightSettings
 from agent.flight.types.states import State
-from planners.pipeline.plan import Plan
 from planners.vehicle.description import Vehicle
 
 _COMMANDED = {
@@ -91,6 +89,7 @@ class Commander:
             self.scale * self.health.tracking_slowdown,
             self._reason,
             self.site,
+            self.queue.still_to_fly > 0,
         )
 
     @property
@@ -130,6 +129,13 @@ class Commander:
         return watching and self._pass_through.comes_down_by_itself(self.drone)
 
     @property
+    def next_is_due(self) -> bool:
+        """Whether the drone hovers at a mission's end, for the next one of the same `start`."""
+        phase = self.phase
+        is_done = phase.executor is not None and phase.executor.done and phase.response is None
+        return is_done and self.queue.still_to_fly > 0
+
+    @property
     def _can_change_course(self) -> bool:
         return self.in_control and self.drone.airborne and self.site is not None
 
@@ -145,11 +151,16 @@ class Commander:
         """What `connecting` still waits for. Empty ends that state."""
         self.waiting_for = what
 
-    def load(self, mission: PlannedMission | None, reason: str) -> None:
-        """A running mission is not replaced: the new one waits for its end."""
-        self.queue.load(mission)
+    def note_loading(self, reason: str) -> None:
         if self.phase.state is None:
             self._reason = reason
+
+    def end_run(self, why: str) -> None:
+        """The missions that were to follow stay in the queue. The drone holds after this one."""
+        if left := self.queue.still_to_fly:
+            self.queue.still_to_fly = 0
+            message = f"the queue is not flown on, and {left} of its missions wait: {why}"
+            self.context.announce("warning", message, cause="run_ended", response="warn")
 
     def note_heartbeat(self, now: float) -> None:
         self.health.link.heartbeat(now)
@@ -224,27 +235,26 @@ class Commander:
         messages, self._outputs.messages = self._outputs.messages, []
         return messages
 
-    def start(
-        self, now: float, options: StartOptions, *, at_once: bool = False
-    ) -> Preparation[Warnings]:
-        """`at_once` leaves whatever is being flown."""
+    def start(self, now: float, options: StartOptions) -> Preparation[Warnings]:
         self.refuse_motion_while_shutting_down()
         after_goto = self.state is State.STOPPED and self._is_diverted and not self.phase.placed
         in_flight = self._can_change_course and self.state is not State.HOLDING
-        if not (in_flight and (at_once or after_goto)):
+        if not (in_flight and (options.at_once or after_goto)):
             in_flight = False
             if self.state not in (State.CONNECTING, State.IDLE):  # which have better refusals
                 self._require("start")
         return flight_commands.start(self, now, options, in_flight=in_flight)
 
-    def begin_flight(self, placed: PlacedMission, phase: Phase, now: float) -> Warnings:
-        self.takeoff, self.scale, self._reason = placed.takeoff, 1.0, "start"
+    def begin_flight(
+        self, placed: PlacedMission, phase: Phase, options: StartOptions, now: float
+    ) -> Warnings:
+        self.takeoff, self.scale, self._reason = placed.takeoff, options.scale, "start"
         self.site, self._has_flown, self._left_by_failsafe = placed, True, False
         self._pass_through.cancel()
         self.health.begin_flight(self.drone)
         warnings = [*placed.warnings, *self._drift_warning(), *self._go_on(now, Clears.AT_START)]
         warnings += filter(None, [self.estimates.battery.doubt])
-        self.queue.set_running(None)
+        self.queue.begin(placed, options.further, at_once=options.at_once)
         self._enter(phase)
         return warnings
 
@@ -314,7 +324,7 @@ class Commander:
         self._require("speed", phase.resumes_mission and response in (None, Response.STOP))
         plan = phase.placed.mission.plan if phase.placed else None
         if plan and not (self._is_diverted and response is None):
-            _check_scale(plan, scale)
+            flight_commands.check_scale(plan, scale)
 
         def take_up(warnings: Warnings, now: float) -> Warnings:
             self.scale = scale
@@ -335,7 +345,7 @@ class Commander:
         That is what remains a concern and, in aerobatics, where braking may have to wait, when the
         stop will come.
         """
-        response, was_running, warnings = _COMMANDED[command], self.phase.placed, []
+        response, warnings = _COMMANDED[command], []
         if not self.in_control:
             warnings = self._pass_on(command, has_token)
         elif response is not Response.STOP or self.phase.response not in (response, Response.HOLD):
@@ -343,8 +353,10 @@ class Commander:
             self._reason = command
             self._enter(self.phase.respond(self.context, response))
         self.health.link.end_with_mission()
+        if command != "stop":
+            self.queue.still_to_fly = 0
         if command == "abort":
-            self.queue.drop(was_running)
+            self.queue.drop()
         return {
             **(self.phase.executor.source.stop() if self.phase.executor else {}),
             **({"warnings": warnings} if warnings else {}),
@@ -392,6 +404,8 @@ class Commander:
         if (decision := self._failsafes.decide(context, causes, phase.control)) is None:
             return
         response, reason = decision
+        if response > Response.SLOW:
+            self.end_run(reason)
         if response is Response.RELEASE:
             self._left_by_failsafe = self.drone.in_failsafe_alone
             unheard = self._failsafes.counted_lately(Cause.TELEMETRY_STALE, self.now)
@@ -437,19 +451,3 @@ class Commander:
             self.takeoff, self._frame_at_takeoff = drone.fix, drone.estimator
         if not drone.armed:
             self.site, self._left_by_failsafe = None, False
-
-
-def _check_scale(plan: Plan, scale: float) -> None:
-    if scale != 1 and plan.by_rates:
-        raise RefusedError(
-            "aerobatic",
-            "this plan cannot be scaled, as its attitudes depend on its speed",
-            remedy="fly it at scale 1",
-        )
-    if scale < 0 and plan.subject and (plan.subject.pace or plan.follow):
-        raise RefusedError(
-            "wrong_state",
-            "should not be negative while the subject sets the direction",
-            field="scale",
-            remedy="use 0 to 1, which caps the speed",
-        )

@@ -3,6 +3,7 @@
 A diversion, which is a `goto` or the way home, leaves the plan. The progress stays where it was.
 """
 
+import bisect
 import dataclasses
 import math
 from collections.abc import Sequence
@@ -33,8 +34,12 @@ class MissionExecutor:
 
     def __init__(self, placed: PlacedMission, course: Course, now: float) -> None:
         self.placed, self.course, self.began = placed, course, now
-        self.camera, self.light = CameraActions(placed), Light(placed.mission.plan)
-        self._servos, self._goes_on = ServoActions(placed.mission.plan), False
+        self.camera, self.light = CameraActions(placed), Light(placed)
+        self._servos, self._goes_on = ServoActions(placed), False
+        # The seconds that are left of the hovers in which the video runs.
+        self._lead_in = placed.mission.lead_in * self.camera.films_at_entry
+        self._lead_out = placed.mission.lead_out * self.camera.films_at_end
+        self.done = False  # it is finished, with its lead-out
         self.score, self.tracking = Score(), TrackingError()
         self.transit: Transit | None = None
         self.diverted = False  # the transit does not lead to the plan
@@ -94,6 +99,13 @@ class MissionExecutor:
         return self._plan_source.time if self._plan_source else self.placed.entry
 
     @property
+    def waypoint(self) -> int | None:
+        """The one being flown to, counted from 1."""
+        times = self.placed.mission.waypoint_times
+        passed = (bisect.bisect_right if self.on_plan else bisect.bisect_left)(times, self.time)
+        return min(passed + 1, len(times)) if times and not self.diverted else None
+
+    @property
     def left_here(self) -> PlacedMission:
         """The mission, to be joined where it has got to."""
         return dataclasses.replace(self.placed, entry=self.time) if self.on_plan else self.placed
@@ -103,24 +115,36 @@ class MissionExecutor:
 
     def leave_for(self, transit: Transit, *, diverted: bool) -> None:
         self.placed, self._plan_source = self.left_here, None
-        self.transit, self.diverted = transit, diverted
+        self.transit, self.diverted, self.done = transit, diverted, False
         self.setpoint = self._setpoint()
 
     def begin_plan(self, now: float, scale: float) -> None:
         source = plan_source(self.placed, self.course)
-        source.begin(scale)
+        source.begin(0.0 if self._lead_in > 0 else scale)
         self.course.replace(source, self.placed.frame)
         self._plan_source, self.transit, self.diverted = source, None, False
-        self.has_progress, self.joined_at = not self.placed.mission.plan.follow, now
+        self.has_progress = not (self.placed.mission.plan.follow or self.placed.is_rehearsal)
+        self.joined_at = now
 
     def advance(self, context: FlightContext, scale: float) -> None:
         was_finished = self.finished
-        (self.transit or self.course).advance(context, scale)
+        leads_in = self.on_plan and self._lead_in > 0
+        (self.transit or self.course).advance(context, 0.0 if leads_in else scale)
+        if leads_in and scale and not self.approaching:
+            self._lead_in -= context.elapsed
         if self.transit and self.transit.arrived and not self.diverted and scale > 0:
             self.begin_plan(context.now, scale)
         self.setpoint = self._setpoint()
         if not self.approaching:
-            self.camera.follow(context, self.time, self.setpoint, finished=self.finished)
+            if was_finished:
+                self._lead_out = self._lead_out - context.elapsed if scale else 0.0
+            self.camera.follow(
+                context,
+                self.time,
+                self.setpoint,
+                finished=self.finished,
+                runs_on=self._lead_out > 0,
+            )
             if not was_finished:  # the hover that follows the end is no stop
                 self._goes_on = scale > 0 and self.source.scale >= 0
             if self._goes_on and not was_finished:
@@ -129,11 +153,14 @@ class MissionExecutor:
         self.light.follow(context, self.time, moving=not (self.approaching or self.source.at_rest))
         if self.placed.mission.plan.follow:
             self._above_floor |= self.source.state[0, UP] >= self.placed.surroundings.heights()[0]
-        elif not (self.approaching or was_finished):
+        elif not (self.approaching or was_finished or leads_in):
             deviation = self._deviation(context.drone.position_at(context.now))
             self.score.add(context.elapsed, deviation, self.time - self._first_entry)
-        if self.finished and not was_finished:
-            context.announce("finished", "the mission is finished", score=self.score.report())
+        self.done &= self.finished  # it may be flown backwards from its end
+        if self.finished and self._lead_out <= 0 and not self.done:
+            self.done, name = True, self.placed.mission.plan.mission_id
+            details = {"score": self.score.report(), "mission_id": name}
+            context.announce("finished", "the mission is finished", **details)
 
     def finish_payload(self, context: FlightContext) -> None:
         self.camera.finish(context)

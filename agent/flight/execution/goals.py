@@ -8,6 +8,7 @@ import numpy as np
 
 from agent.flight.guidance.approach import aim_of
 from agent.flight.guidance.approach_path import search
+from agent.flight.guidance.crossing import Crossing
 from agent.flight.guidance.goal import Goal
 from agent.flight.guidance.way_round import refuse_unless_clear
 from agent.flight.mission.placed import PlacedMission
@@ -56,16 +57,27 @@ def goto_goal(
     return goal._replace(scale=scale)
 
 
-def entry_goal(placed: PlacedMission, scale: float = 1.0, *, from_hover: bool) -> Goal:
-    """From a hover it climbs, crosses and descends. A scan is always joined along its roadmap."""
-    pose = placed.entry_pose
+def entry_goal(
+    placed: PlacedMission, here: Triple, scale: float = 1.0, *, from_hover: bool, is_new: bool
+) -> Goal:
+    """From a hover it climbs, crosses and descends. A scan is always joined along its roadmap.
+
+    The transit height is for the way to a mission that `is_new`, and not for the way back to one.
+    """
+    pose, crossing = placed.entry_pose, placed.crossing
+    crossing = crossing if is_new else crossing._replace(transit_height=-math.inf)
     goal = placed.goal(
         pose[: UP + 1], Manoeuvre(placed.airspace.crossing_speed * scale, aim_of(pose))
     )
-    if from_hover or isinstance(goal.surroundings.obstacles, Roadmap):
-        goal = goal._replace(way=functools.partial(_approach, goal.surroundings, goal.position))
+    matters = crossing.matters(np.array(placed.frame.from_local(here)), goal.position)
+    if from_hover or matters or isinstance(goal.surroundings.obstacles, Roadmap):
+        way = functools.partial(_approach, goal.surroundings, goal.position, crossing)
+        goal = goal._replace(way=way)
     return goal._replace(scale=scale)
 
 
-def _approach(surroundings: Surroundings, entry: Floats, start: Floats) -> Floats:
-    return np.vstack(search(surroundings, start, entry))
+def _approach(
+    surroundings: Surroundings, entry: Floats, crossing: Crossing, start: Floats
+) -> Floats:
+    path = search(surroundings, start, entry, crossing)
+    return np.vstack([path.lead_in, path.onward])

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from agent.flight.guidance.approach_path import direct
+from agent.flight.guidance.crossing import direct
 from agent.flight.types.airspace import OUTDOORS
 from planners.base.compiled import Floats
 from planners.splice.aiming import Aim

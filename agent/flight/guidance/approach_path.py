@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agent.flight.guidance.crossing import Crossing, direct
 from agent.flight.guidance.way_round import MARGIN, STEP, refuse_unless_clear, way_out, way_round
 from agent.flight.types.refusal import RefusedError
 from planners.base.compiled import Floats
@@ -20,18 +21,13 @@ from planners.world.surroundings import Surroundings
 # share of the height, less this many metres.
 _GROUND_SHARE, _GROUND_ERROR = 0.8, 0.3
 _MOST_STEPS = 2000
+_PLAIN = Crossing()
 
 
 class ApproachPath(NamedTuple):
     lead_in: Floats  # (n, 3), which a hover nearby may join anywhere
     onward: Floats  # (m, 3) from there to the entry, along a scan's roadmap; else empty
-
-
-def direct(start: Floats, entry: Floats) -> Floats:
-    """Climb, cross, descend."""
-    corners = np.array([start, start, entry, entry])
-    corners[1:3, UP] = max(start[UP], entry[UP])
-    return corners
+    crossing: Crossing
 
 
 def column_intrusion(obstacles: Obstacles, ground: Floats, height: float) -> Intrusion | None:
@@ -46,36 +42,44 @@ def column_intrusion(obstacles: Obstacles, ground: Floats, height: float) -> Int
     return Intrusion(what, place, distances[worst], obstacles.clearance)
 
 
-def search(surroundings: Surroundings, start: Floats, entry: Floats) -> ApproachPath:
+def search(
+    surroundings: Surroundings, start: Floats, entry: Floats, crossing: Crossing = _PLAIN
+) -> ApproachPath:
     """Raises RefusedError if there is no way."""
     roadmap = surroundings.obstacles
     if not isinstance(roadmap, Roadmap):
-        return ApproachPath(_around(surroundings, start, entry), np.empty((0, 3)))
+        return ApproachPath(
+            _around(surroundings, start, entry, crossing), np.empty((0, 3)), crossing
+        )
     corners = roadmap.between(start, entry)
-    lead_in = _around(surroundings, start, corners[0])
+    lead_in = _around(surroundings, start, corners[0], crossing)
     _refuse_intrusion(surroundings, corners)
     last = np.array([corners[-1], entry])
     if surroundings.intrusion(last):
-        last = _around(surroundings, corners[-1], entry)
-    return ApproachPath(lead_in, np.vstack([corners, last]))
+        last = _around(surroundings, corners[-1], entry, _PLAIN)
+    return ApproachPath(lead_in, np.vstack([corners, last]), crossing)
 
 
 def join(surroundings: Surroundings, start: Floats, path: ApproachPath) -> Floats:
     """(n, 3) from `start` to the entry, with no search. Raises RefusedError if out of sight."""
-    lead_in = _around(surroundings, start, path.lead_in[-1], path.lead_in)
+    lead_in = _around(surroundings, start, path.lead_in[-1], path.crossing, path.lead_in)
     return np.vstack([lead_in, path.onward])
 
 
 def _around(
-    surroundings: Surroundings, start: Floats, goal: Floats, known: Floats | None = None
+    surroundings: Surroundings,
+    start: Floats,
+    goal: Floats,
+    crossing: Crossing,
+    known: Floats | None = None,
 ) -> Floats:
     outside = way_out(_solids(surroundings), start)
-    corners = direct(outside, goal)
+    corners = crossing.corners(surroundings, outside, goal)
     # An end that is beyond a fence has no way round it. The caller refuses that with the figure.
     fenced_off = any(surroundings.breach(end[None], with_floor=False) for end in (outside, goal))
     if not (fenced_off or surroundings.is_clear(corners)):
         if known is None:
-            corners = _searched(surroundings, outside, goal)
+            corners = _searched(surroundings, outside, goal, crossing)
         else:
             corners = _joined(surroundings, outside, known)
     _refuse_intrusion(surroundings, corners)
@@ -103,10 +107,17 @@ def _joined(surroundings: Surroundings, start: Floats, known: Floats) -> Floats:
     )
 
 
-def _searched(surroundings: Surroundings, start: Floats, goal: Floats) -> Floats:
+def _searched(
+    surroundings: Surroundings, start: Floats, goal: Floats, crossing: Crossing
+) -> Floats:
     """From as high as the direct way would cross, if that can be reached; never below both ends."""
-    straight = direct(start, goal)
+    straight = direct(start, goal, crossing.lowest(start, goal))
+    if crossing.passed(straight):
+        straight = direct(start, goal, crossing.corners(Surroundings(), start, goal)[1, UP])
+    is_raised = straight[1, UP] > max(start[UP], goal[UP])
     top = straight[1] if surroundings.is_clear(straight[:2]) else start
+    end = straight[2] if is_raised and surroundings.is_clear(straight[2:]) else goal
     remedy = "take off elsewhere, or begin the mission with a point that leads round"
-    lowest = min(start[UP], goal[UP])
-    return np.vstack([start, way_round(surroundings, top, goal, lowest, "approach", remedy)])
+    lowest = min(top[UP], end[UP]) if is_raised else min(start[UP], goal[UP])
+    way = way_round(surroundings, top, end, lowest, "approach", remedy)
+    return np.vstack([start, way] if end is goal else [start, way, goal])

@@ -6,9 +6,13 @@ import numpy as np
 
 from agent.flight.mission.planned import GPS_DRIFT, PlannedMission
 from agent.flight.types.frames import GeoReference
+from agent.flight.types.refusal import RefusedError
+from planners.trajectory.piecewise import UP
 from planners.world.geo import to_local
 
 _DOUBTFUL = 15.0  # m between the GPS and the terrain model
+_WRONG_ALTITUDE = 10.0  # m between the autopilot's and the one that was given
+_LOWEST_BY_GPS = 3.0  # m, as its altitude drifts
 
 
 def takeoff_height(mission: PlannedMission, takeoff: GeoReference) -> float | None:
@@ -17,6 +21,8 @@ def takeoff_height(mission: PlannedMission, takeoff: GeoReference) -> float | No
     if plan.terrain and plan.origin:
         spot = to_local(plan.origin, takeoff.lat, takeoff.lon)
         return float(plan.terrain.ground(np.array([spot]))[0])
+    if plan.origin and plan.origin.amsl is not None:
+        return takeoff.amsl - plan.origin.amsl
     return takeoff.amsl - altitude if mission.above_sea and altitude is not None else None
 
 
@@ -36,3 +42,37 @@ def warnings(mission: PlannedMission, takeoff: GeoReference, height: float) -> l
                 "check the model's unit, and that the drone stands on that ground"
             )
     return found
+
+
+def check(mission: PlannedMission, takeoff: GeoReference, entry: float) -> None:
+    """Refuses a take-off point from which the mission's heights cannot be trusted."""
+    plan, path, height = mission.plan, mission.polyline, takeoff_height(mission, takeoff) or 0.0
+    if math.isnan(height):
+        raise RefusedError(
+            "terrain",
+            f"the terrain model has a hole or its edge at the take-off point, lat "
+            f"{takeoff.lat:.6f}, lon {takeoff.lon:.6f}",
+            remedy="upload the mission again from here, or take off elsewhere",
+        )
+    given = mission.takeoff_altitude
+    if given is not None and takeoff.on_earth and abs(takeoff.amsl - given) > _WRONG_ALTITUDE:
+        raise RefusedError(
+            "altitude",
+            f"is {given:g} m, but the autopilot has the take-off point at {takeoff.amsl:.0f} m "
+            f"above the sea, so the drone would fly {abs(takeoff.amsl - given):.0f} m too "
+            f"{'high' if takeoff.amsl > given else 'low'}",
+            field="takeoff_altitude",
+            remedy="upload the file again with the right one",
+        )
+    if plan.terrain or plan.follow or not plan.origin or plan.origin.amsl is None:
+        return
+    ahead = path.positions[path.times > entry, UP]
+    lowest = ahead.min(initial=path.position_at(entry)[UP]) - height
+    if lowest < _LOWEST_BY_GPS:
+        raise RefusedError(
+            "too_low",
+            f"puts the path's lowest point {lowest:.1f} m above the take-off point, which reads "
+            f"{takeoff.amsl:.1f} m. GPS altitude drifts, so {_LOWEST_BY_GPS:g} m is the least",
+            field="origin.amsl",
+            remedy="raise the path, take off lower down, or give a terrain model",
+        )

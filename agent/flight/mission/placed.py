@@ -9,6 +9,7 @@ import numpy as np
 
 from agent.flight.guidance.approach import approach
 from agent.flight.guidance.approach_path import ApproachPath, column_intrusion, join, search
+from agent.flight.guidance.crossing import Crossing
 from agent.flight.guidance.goal import Goal, SpliceLimits
 from agent.flight.guidance.player import envelopes_of
 from agent.flight.mission import levelling, resuming
@@ -20,6 +21,7 @@ from agent.flight.types.refusal import RefusedError
 from agent.flight.types.settings import FlightSettings
 from planners.base.compiled import Floats
 from planners.base.errors import MissionError, PlanningError
+from planners.pipeline.plan import Action
 from planners.splice.planner import Manoeuvre
 from planners.trajectory.piecewise import PITCH, UP, Trajectory, designed_times
 from planners.vehicle.description import Vehicle
@@ -49,6 +51,32 @@ class PlacedMission:
     inherited: Surroundings | None = None  # the plan's, with what is in force of theirs
     own_fence: PlacedFence | None = None  # the autopilot's
     airspace: Airspace = OUTDOORS
+    transit_height: float | None = None  # that of the settings
+    is_rehearsal: bool = False
+    is_last: bool = True  # else another mission of the same `start` follows it
+
+    @property
+    def on_finish(self) -> str:
+        return self.mission.on_finish if self.is_last else "hold"
+
+    @property
+    def actions(self) -> tuple[Action, ...]:
+        return () if self.is_rehearsal else self.mission.plan.actions
+
+    @property
+    def crossing(self) -> Crossing:
+        """Raises RefusedError. A transit height says that the pilot knows what to clear."""
+        own, site = self.mission.transit_height, self.transit_height
+        height = max(own or -math.inf, self.ground + (site or -math.inf))
+        if height >= (ceiling := self.surroundings.within(self.own_fence).heights()[1]):
+            raise RefusedError(
+                "geofence",
+                f"is {height:.1f} m, and the ceiling is at {ceiling:.1f} m",
+                field="transit_height",
+                remedy="lower it" if height == own else "lower it in the daemon's settings",
+            )
+        subjects = self.mission.subjects[: 0 if own else None]
+        return Crossing(height, subjects, self.airspace.subject_clearance, self.ground)
 
     @functools.cached_property
     def surroundings(self) -> Surroundings:
@@ -93,10 +121,28 @@ class PlacedMission:
     def entry_pose(self) -> Floats:
         return self.mission.plan.hover_before(self.entry)
 
+    @property
+    def lift_off_height(self) -> float:
+        lowest, highest = self.airspace.lift_off_heights
+        entry = self.takeoff.measure(self.frame.to_local(self.entry_pose.tolist()))[UP]
+        return min(max(entry, lowest), highest)
+
     def with_approach_from(self, position: Triple) -> "PlacedMission":
         """Searches from a local hover, which may take seconds. Raises RefusedError."""
         start, entry = np.array(self.frame.from_local(position)), self.entry_pose[: UP + 1]
-        return dataclasses.replace(self, approach_path=search(self.surroundings, start, entry))
+        path = search(self.surroundings, start, entry, self.crossing)
+        warnings = (*self.warnings, *self.subject_warnings(path.lead_in))
+        return dataclasses.replace(self, approach_path=path, warnings=warnings)
+
+    def subject_warnings(self, approach_corners: Floats) -> list[str]:
+        if (passed := self.crossing.passed(approach_corners)) is None:
+            return []
+        (east, north, up), distance = passed
+        return [
+            f"the approach cannot keep clear of the look-at point at east {east:.0f}, north "
+            f"{north:.0f}, up {up:.0f} m, and passes {distance:.1f} m from it or under it: take "
+            "off elsewhere, or list what stands there under `obstacles`"
+        ]
 
     def approach_from(self, position: Triple, yaw: float) -> Trajectory:
         """The verified way, in the plan's frame, from a local hover to the entry. It is quick."""
@@ -159,14 +205,8 @@ class PlacedMission:
                 remedy="check its coordinates, or raise the max_approach setting",
             )
 
-    def check_takeoff_on_terrain(self) -> None:
-        if math.isnan(levelling.takeoff_height(self.mission, self.takeoff) or 0.0):
-            raise RefusedError(
-                "terrain",
-                f"the terrain model has a hole or its edge at the take-off point, lat "
-                f"{self.takeoff.lat:.6f}, lon {self.takeoff.lon:.6f}",
-                remedy="upload the mission again from here, or take off elsewhere",
-            )
+    def check_level(self) -> None:
+        levelling.check(self.mission, self.takeoff, self.entry)
 
     def resume_point(self, time: float, actions_done: int) -> ResumePoint:
         plan, path = self.mission.plan, self.mission.polyline
@@ -184,6 +224,7 @@ class PlacedMission:
             designed=designed / plan.trajectory.breaks[-1],
             path=self.mission.digest,
             planned_for=self.mission.inputs.takeoff if plan.terrain else None,
+            likeness=self.mission.likeness or None,
             tour=plan.tour,
         )
 
@@ -193,7 +234,7 @@ def place_mission(
     settings: FlightSettings,
     takeoff: GeoReference,
     fix: GeoReference,
-    progress: float | None = None,
+    progress: float | resuming.Landmark | None = None,
     earlier: ResumePoint | None = None,
 ) -> PlacedMission:
     """With a `progress` to start from, the mission lies where the `earlier` flight had it."""
@@ -234,7 +275,10 @@ def place_mission(
     placed = PlacedMission(
         mission, takeoff, frame, site_fence, *entry, origin, amsl, airspace=settings.airspace
     )
-    return dataclasses.replace(placed, warnings=(*warnings, *_ceiling_warnings(placed)))
+    warnings += _ceiling_warnings(placed)
+    return dataclasses.replace(
+        placed, warnings=tuple(warnings), transit_height=settings.transit_height
+    )
 
 
 def _ceiling_warnings(placed: PlacedMission) -> list[str]:

@@ -1,7 +1,8 @@
 """A mission that is planned and ready to fly."""
 
+import hashlib
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +12,12 @@ from agent.flight.types.planning_inputs import PlanningInputs
 from planners.base.compiled import Floats
 from planners.pipeline.mission import MissionBase
 from planners.pipeline.plan import Plan
+from planners.terrain.heights import above_takeoff
 from planners.trajectory.piecewise import UP, Trajectory, flats_at, plan_times
 from planners.vehicle.description import Vehicle
 from planners.vehicle.flatness import Triple
 from planners.world.fence import Geofence
-from planners.world.geo import Geographic, Origin, to_local
+from planners.world.geo import Geographic, Origin, resolve, to_local
 
 GPS_DRIFT = 2.0  # m
 _POLYLINE_SAG = 0.01  # m between the path and the polyline that stands for it
@@ -55,9 +57,51 @@ class PlannedMission:
     pinned: bool
     # JSON, encoded ahead so that the flight loop never has to.
     document: bytes
-    summary: bytes
-    preview: bytes
+    summary: bytes = b""
+    preview: bytes = b""
     above_sea: bool = False  # it has `amsl` heights, and no terrain model to count them from
+    appended: bool = False  # its upload asked for the end of the queue
+    likeness: str = ""  # the same for missions that share their progress
+    subjects: Floats = field(default_factory=lambda: np.empty((0, 3)))  # its look-at points
+    transit_height: float | None = None
+    takeoff_altitude: float | None = None  # as it was given
+    lead_in: float = 0.0  # s
+    lead_out: float = 0.0
+
+    @classmethod
+    def of(
+        cls, mission: MissionBase, plan: Plan, inputs: PlanningInputs, document: bytes
+    ) -> "PlannedMission":
+        path = polyline_of(plan.trajectory)
+        altitude = plan.terrain.elevation if plan.terrain else inputs.takeoff_altitude
+        settled = above_takeoff(mission, plan.origin, plan.terrain, altitude)
+        is_live = plan.subject is not None and plan.subject.aim
+        subjects = resolve([] if is_live else settled.look_at_points(), plan.origin)
+        return cls(
+            key=hashlib.sha256(document).hexdigest(),
+            plan=plan,
+            polyline=path,
+            digest=path.digest(plan),
+            inputs=inputs,
+            geofence=mission.geofence,
+            on_link_loss=mission.on_link_loss,
+            on_finish=mission.on_finish,
+            pinned=is_pinned(mission, on_terrain=plan.terrain is not None),
+            document=document,
+            subjects=np.unique(subjects.reshape(-1, 3), axis=0),
+            transit_height=mission.transit_height,
+            takeoff_altitude=mission.takeoff_altitude,
+            lead_in=mission.lead_in or 0.0,
+            lead_out=mission.lead_out or 0.0,
+        )
+
+    @property
+    def photo_times(self) -> list[float]:
+        return [action.time for action in self.plan.actions if action.kind == "photo"]
+
+    @property
+    def waypoint_times(self) -> list[float]:
+        return self.plan.details.get("waypoint_times") or []
 
     def fits(self, inputs: PlanningInputs) -> bool:
         """Whether it would be planned alike for these."""

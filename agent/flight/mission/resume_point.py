@@ -1,6 +1,7 @@
 """Where an unfinished mission was left, and where that is in a plan that has been made anew."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 from pydantic import BaseModel, Field
@@ -31,6 +32,7 @@ class ResumePoint(BaseModel, frozen=True, allow_inf_nan=False):
     designed: float | None = None  # the share of the designed time, which retiming leaves alone
     path: PathDigest | None = None
     planned_for: Origin | None = None  # the take-off point from which a terrain's heights count
+    likeness: str | None = None  # of its mission
     tour: bytes | None = Field(None, exclude=True, repr=False)  # `Plan.tour`
 
     @property
@@ -80,3 +82,9 @@ class ResumePoint(BaseModel, frozen=True, allow_inf_nan=False):
             [along - _SAME_SPOT, along + _SAME_SPOT], path.travelled, path.times
         )
         return float(np.clip(time, first, last))
+
+
+def saved_under(resume_points: Mapping[str, ResumePoint], key: str, likeness: str) -> str | None:
+    """The key of a mission's own progress, or else that of the same mission at another speed."""
+    alike = (other for other, each in resume_points.items() if each.likeness == likeness)
+    return key if key in resume_points else next(alike, None)

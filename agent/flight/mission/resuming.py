@@ -1,7 +1,7 @@
 """What an unfinished flight means for the next: where the mission lies, and where it is joined."""
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from agent.flight.mission.planned import GPS_DRIFT, PlannedMission, metres_between, same_place
 from agent.flight.mission.resume_point import ResumePoint
@@ -21,10 +21,19 @@ class EntryPoint(NamedTuple):
     actions_done: int
 
 
+class Landmark(NamedTuple):
+    """A place to begin at, counted from 1."""
+
+    kind: Literal["waypoint", "photo"]
+    number: int
+
+
 def entry_at(
-    mission: PlannedMission, progress: float | None, earlier: ResumePoint | None
+    mission: PlannedMission, progress: float | Landmark | None, earlier: ResumePoint | None
 ) -> EntryPoint:
     """The saved progress stands for the place where the flight was left. Raises RefusedError."""
+    if isinstance(progress, Landmark):
+        return _entry_at_landmark(mission, progress)
     if progress is None or not earlier or abs(progress - earlier.progress) > _SAME_PROGRESS:
         return _entry(mission, (progress or 0.0) * mission.plan.duration)
     entry, actions = _entry(mission, earlier.time_in(mission)), mission.plan.actions
@@ -153,6 +162,22 @@ def move_warnings(
 
 def _entry(mission: PlannedMission, time: float) -> EntryPoint:
     return EntryPoint(time, sum(action.time < time for action in mission.plan.actions))
+
+
+def _entry_at_landmark(mission: PlannedMission, landmark: Landmark) -> EntryPoint:
+    kind, number = landmark
+    times = mission.photo_times if kind == "photo" else mission.waypoint_times
+    if number > len(times):
+        raise RefusedError(
+            "bad_request",
+            f"is {number}, and this mission has {len(times) or 'no'} {kind}s",
+            field=f"from.{kind}",
+            remedy=f"choose one from 1 to {len(times)}" if times else "give a progress",
+        )
+    if kind == "waypoint":
+        return _entry(mission, times[number - 1])
+    photos = [index for index, action in enumerate(mission.plan.actions) if action.kind == "photo"]
+    return EntryPoint(times[number - 1], photos[number - 1])
 
 
 def _earlier_takeoff(mission: PlannedMission, earlier: ResumePoint) -> tuple[Origin | None, float]:

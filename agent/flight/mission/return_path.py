@@ -88,6 +88,16 @@ class ReturnPath:
         goal = self._placed.goal(self._home, manoeuvre, self._placed.mission.aircraft)
         return goal._replace(surroundings=self._surroundings, way=self._own_way)
 
+    def corners(self, position: Triple) -> Floats:
+        """(n, 3) in the plan's frame, down to home. It may take long. Raises RefusedError."""
+        start = np.array(self._placed.frame.from_local(position))
+        if self.blockage(position):
+            way = self._own_way(way_out(self._surroundings, start, self._home[UP]))
+        else:
+            height = self._crossing_height(start)
+            way = np.array([_at_height(start, height), _at_height(self._home, height)])
+        return np.vstack([start, way, self._home])
+
     def detour_seconds(self, position: Triple, way_home: WayHome) -> float:
         """What the real way costs beyond the autopilot's. It may take long."""
         if self.blockage(position) is None:

@@ -5,45 +5,70 @@ from agent.flight.mission.placed import PlacedMission
 from agent.flight.payload.outputs import GripperActions
 from agent.flight.types.outputs import Photo, Setpoint, SwitchCommand, Zoom
 
+_AT_THE_END = 0.05  # s from it
+
 
 class CameraActions:
     def __init__(self, placed: PlacedMission) -> None:
         self._plan, self._takeoff = placed.mission.plan, placed.takeoff
-        self.actions_done = placed.actions_done
+        self._actions, self.actions_done = placed.actions, placed.actions_done
         self.gripper = GripperActions(placed)
-        passed = self._plan.actions[: placed.actions_done]
+        passed = self._actions[: placed.actions_done]
         done = [action.kind for action in passed]
         self._joined_zoom = [Zoom(act.value or 0.0) for act in passed if act.kind == "zoom"][-1:]
         self._photos = done.count("photo")
         self._joins_a_video = [kind for kind in done if "video" in kind][-1:] == ["video_start"]
         self._recording = False
+        switches = [act for act in self._actions[placed.actions_done :] if "video" in act.kind]
+        self.films_at_entry = self._joins_a_video or any(
+            act.time <= placed.entry for act in switches[:1]
+        )
+        self.films_at_end = any(
+            act.kind == "video_stop" and act.time >= self._plan.duration - _AT_THE_END
+            for act in switches[-1:]
+        )
 
     def follow(
-        self, context: FlightContext, time: float, setpoint: Setpoint, *, finished: bool
+        self,
+        context: FlightContext,
+        time: float,
+        setpoint: Setpoint,
+        *,
+        finished: bool,
+        runs_on: bool,
     ) -> None:
-        """Does the actions that the plan time has reached. Flying a stretch again repeats none."""
+        """Does the actions that the plan time has reached. Flying a stretch again repeats none.
+
+        A video that `runs_on` is not stopped at the mission's end.
+        """
         if self._joins_a_video:
             self._joins_a_video = False
             self._record(context, True)
         if self._joined_zoom:
             context.send(self._joined_zoom.pop())
-        actions = self._plan.actions
+        actions = self._actions
         while self.actions_done < len(actions):
             action = actions[self.actions_done]
             if action.time > time and not finished:
-                return
+                break
             self.actions_done += 1
             if action.kind == "photo":
                 self._photos += 1
                 progress, takeoff = time / self._plan.duration, context.takeoff or self._takeoff
                 gimbal = setpoint.gimbal_pitch, setpoint.gimbal_pan
-                context.send(Photo(self._photos, progress, takeoff, *gimbal))
+                names = action.name, self._plan.mission_id
+                context.send(Photo(self._photos, progress, takeoff, *gimbal, *names))
             elif action.kind == "zoom":
                 context.send(Zoom(action.value or 0.0))
             elif action.kind == "gripper":
                 self.gripper.add(context, action)
-            elif action.kind != "servo":
-                self._record(context, action.kind == "video_start")
+            elif action.kind == "video_start":
+                self._record(context, True)
+            elif action.kind == "video_stop":
+                is_last = action.time >= self._plan.duration - _AT_THE_END
+                self._record(context, self._recording and is_last and runs_on)
+        if finished and not runs_on:
+            self._record(context, False)
 
     def finish(self, context: FlightContext) -> None:
         self._record(context, False)

@@ -3,20 +3,20 @@
 import math
 
 from agent.flight.context import FlightContext
+from agent.flight.mission.placed import PlacedMission
 from agent.flight.types.outputs import SwitchCommand
-from planners.pipeline.plan import Plan
 
 _REPEAT = 0.5  # s: a lost order must not leave the light as it was
 
 
 class Light:
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, placed: PlacedMission) -> None:
         self.on = False
-        self._plan = plan
+        self._plan, self._is_rehearsal = placed.mission.plan, placed.is_rehearsal
         self._sent_at = -math.inf
 
     def follow(self, context: FlightContext, time: float, *, moving: bool) -> None:
-        if "light_times" not in self._plan.details:
+        if "light_times" not in self._plan.details or self._is_rehearsal:
             return
         on = moving and bool(self._plan.lit(time))
         if on != self.on or context.now - self._sent_at >= _REPEAT:

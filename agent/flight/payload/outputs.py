@@ -29,10 +29,10 @@ def unlisted_outputs(plan: Plan, settings: FlightSettings) -> list[str]:
 class ServoActions:
     """The values depend on the progress alone, so a resumed flight sprays where it should."""
 
-    def __init__(self, plan: Plan) -> None:
-        self._duration = plan.duration
+    def __init__(self, placed: PlacedMission) -> None:
+        self._duration = placed.mission.plan.duration
         self._by_number: dict[int, list[Action]] = {}
-        for action in plan.actions:
+        for action in placed.actions:
             if action.kind == "servo":
                 self._by_number.setdefault(action.number or 0, []).append(action)
 

@@ -30,7 +30,7 @@ class CourseChange:
         self._executor = phase.executor or hovering_executor(context, placed, phase.setpoint)
         course = self._executor.course
         self._departures = course.departures(placed.frame, at_once=goal.is_quick)
-        self._here = course.state_in(0.0, placed.frame)[0, : UP + 1]
+        self.here = course.state_in(0.0, placed.frame)[0, : UP + 1]
         drone = context.drone
         hovers = phase.setpoint or context.estimates.standstill.reached or drone.speed < _HOVERING
         self._under_way = not hovers
@@ -45,7 +45,7 @@ class CourseChange:
 
     def search(self) -> Splice:
         """In any thread. Raises RefusedError."""
-        found = find_splice(self.goal, self._here, self._departures)
+        found = find_splice(self.goal, self.here, self._departures)
         if self._under_way and found.trajectory is None:
             raise RefusedError(
                 "moving",

@@ -46,7 +46,8 @@ def engage(
         trajectory = placed.approach_from(position, yaw)
     except RefusedError as refusal:
         return _hold_for(context, Cause.NO_APPROACH, refusal.message, after, hover)
-    transit = Transit(executor.course, placed, entry_goal(placed, from_hover=True))
+    goal = entry_goal(placed, position, from_hover=True, is_new=True)
+    transit = Transit(executor.course, placed, goal)
     transit.begin_along(trajectory, in_motion=False)
     executor.leave_for(transit, diverted=False)
     return Offboard(context, executor, after)
@@ -180,7 +181,7 @@ class Offboard(Phase):
             context.send(self.executor.setpoint)
 
     def leave(self, context: FlightContext) -> None:
-        self.executor.light.finish(context)
+        self.executor.finish_payload(context)
 
     def fly_home(self, context: FlightContext, path: ReturnPath, blockage: Blockage) -> Phase:
         """By Skyrail's own way. The mission ends here, as it does with the autopilot's Return."""
@@ -204,9 +205,10 @@ class Offboard(Phase):
             self._way_home.watch(context, transit)
         elif self.response is None and transit and transit.refusal:
             context.fail(Cause.NO_APPROACH, transit.refusal.message)
-        elif self.response is None and executor.finished:
-            self.response = Response[executor.placed.mission.on_finish.upper()]
-            context.explain("the mission is finished")
+        elif self.response is None and executor.done and not context.another_follows:
+            self.response = Response[executor.placed.on_finish.upper()]
+            is_last = executor.placed.is_last
+            context.explain("the mission is finished" if is_last else "the queue is not flown on")
         elif scale < 0 and (executor.source.at_start or (transit and not transit.source)):
             self.response, context.outputs.scale = Response.STOP, 1.0
             context.explain("back at the start")

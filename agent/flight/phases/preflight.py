@@ -3,13 +3,14 @@
 import copy
 import dataclasses
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from agent.flight.context import FlightContext
 from agent.flight.guidance.way_round import refuse_unless_clear
 from agent.flight.mission.placed import PlacedMission
-from agent.flight.mission.planned import polyline_of
+from agent.flight.mission.planned import PlannedMission, polyline_of
 from agent.flight.mission.return_path import ReturnPath
 from agent.flight.rate_control import preflight
 from agent.flight.types.drone_state import DroneState, Mode
@@ -65,19 +66,13 @@ def _is_touching_down(drone: DroneState) -> bool:
     return lands and abs(drone.above_home) < _TOUCHDOWN_HEIGHT
 
 
-def lift_off_height(placed: PlacedMission) -> float:
-    lowest, highest = placed.airspace.lift_off_heights
-    entry = placed.takeoff.measure(placed.frame.to_local(placed.entry_pose.tolist()))[UP]
-    return min(max(entry, lowest), highest)
-
-
 def check_mission(
     placed: PlacedMission, drone: DroneState, settings: FlightSettings, own_fence: Geofence | None
 ) -> PlacedMission:
     """The slow checks of the plan itself. Returns the mission with the autopilot's own fence."""
     preflight.check(placed.mission.plan, drone)
     placed.check_distance(drone.position, settings.max_approach)
-    placed.check_takeoff_on_terrain()
+    placed.check_level()
     placed.check_site_fence()
     if own_fence is None:
         return placed
@@ -100,7 +95,7 @@ def check_mission(
 def check_approach(placed: PlacedMission, drone: DroneState) -> tuple[PlacedMission, float]:
     """From the ground or a hover. Returns the mission with its approach, and that one's seconds."""
     east, north, up = drone.position
-    hover = (east, north, up if drone.airborne else up + lift_off_height(placed))
+    hover = (east, north, up if drone.airborne else up + placed.lift_off_height)
     if not drone.airborne:
         placed.check_lift_off(drone.position, hover[UP] - up)
     if placed.mission.plan.follow:
@@ -146,6 +141,24 @@ def check_subject(placed: PlacedMission, context: FlightContext) -> list[str]:
             remedy="check its coordinates, or raise the max_approach setting",
         )
     return []
+
+
+def camera_warnings(placed: PlacedMission, drone: DroneState) -> list[str]:
+    kinds = {action.kind for action in placed.mission.plan.actions}
+    if drone.has_camera or placed.is_rehearsal or not kinds & {"photo", "video_start"}:
+        return []
+    lost = "no photo will be taken" if "photo" in kinds else "no video will be recorded"
+    return [f"no camera is heard, so {lost}: `skyrail doctor` says how to connect one"]
+
+
+def queue_warnings(
+    context: FlightContext, needed: float, further: Sequence[PlannedMission], scale: float
+) -> list[str]:
+    """`needed` is the seconds for the first mission."""
+    needed += sum(each.plan.duration for each in further) / min(scale, 1.0)
+    if not further or needed <= context.estimates.battery.seconds_to_spare:
+        return []
+    return ["the battery will not last the whole queue: the drone holds after the last that fits"]
 
 
 def check_still_there(drone: DroneState, checked: DroneState) -> None:

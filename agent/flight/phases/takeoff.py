@@ -9,7 +9,6 @@ from agent.flight.phases import hover
 from agent.flight.phases.in_flight import HAND_OVERS, WARM_UP, AutopilotMode, begin_return, engage
 from agent.flight.phases.mode_request import ModeRequest
 from agent.flight.phases.phase import Inactive, Phase
-from agent.flight.phases.preflight import lift_off_height
 from agent.flight.types.drone_state import Mode
 from agent.flight.types.outputs import LiftOff, Setpoint, SwitchCommand
 from agent.flight.types.states import State
@@ -83,7 +82,7 @@ class Takeoff(_LeavingGround):
         self.request = ModeRequest(
             drone.lifting_mode, drone, context.now, after, also=drone.arming_mode
         )
-        self._ground, self._height = drone.position[UP], lift_off_height(placed)
+        self._ground, self._height = drone.position[UP], placed.lift_off_height
         east, north, _ = drone.position
         self._top = Setpoint((east, north, self._ground + self._height), drone.yaw)
         if not drone.has_hold:

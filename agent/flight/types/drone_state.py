@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from agent.flight.types.airspace import INDOORS
 from agent.flight.types.frames import EstimatorFrame, GeoReference
+from agent.utc import utc_text
 from planners.vehicle.flatness import Triple
 
 SILENCE_MEANS_LOST = 3.0  # s without a heartbeat
@@ -127,6 +128,8 @@ class DroneState:
     satellites: int | None = None
     has_gimbal: bool = False
     has_camera: bool = False
+    gps_epoch: float | None = None  # seconds since 1970, by the GPS, when the caller's clock read 0
+    computer_epoch: float = 0.0  # likewise, by this computer
 
     @property
     def airborne(self) -> bool:
@@ -166,6 +169,10 @@ class DroneState:
         """PX4's pre-arm checks also judge the current mode, so they count only in the right one."""
         counts = self.mode is self.arming_mode is Mode.HOLD or not self.needs_setpoints_first
         return counts and not (self.armed or self.armable)
+
+    def utc(self, now: float) -> str:
+        """By the GPS once that has been heard, as a companion computer may have no clock."""
+        return utc_text(now + (self.gps_epoch or self.computer_epoch))
 
     def forget_explanation(self) -> None:
         self.last_status_text = self.last_refusal = ""

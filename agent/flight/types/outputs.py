@@ -54,6 +54,9 @@ class Photo(NamedTuple):
     takeoff: GeoReference
     gimbal_pitch: float | None
     gimbal_pan: float | None = None
+    name: str | None = None  # of its waypoint
+    mission_id: str | None = None
+    by_hand: bool = False  # its number then follows the mission's last
 
 
 class Servos(NamedTuple):

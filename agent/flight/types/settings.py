@@ -75,6 +75,9 @@ class FlightSettings(Model):
     max_approach: _Positive = Field(
         1000.0, description="Metres from the drone beyond which a mission is refused."
     )
+    transit_height: Annotated[float, Field(gt=0, le=5000)] | None = Field(
+        None, description="Every approach crosses at this height or above."
+    )
     battery_reserve: Annotated[float, Field(ge=0, le=0.9)] = Field(
         0.2, description="The share of the battery that is left after the return."
     )

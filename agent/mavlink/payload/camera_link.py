@@ -10,7 +10,7 @@ from agent.mavlink.telemetry import Fields
 
 _STATUS, _STATUS_ID = "CAMERA_CAPTURE_STATUS", 262
 _REQUEST_STATUS = 527  # for cameras from before REQUEST_MESSAGE
-_CAPTURING = (1, 3)
+_CAPTURING, _SERIES = (1, 3), (2, 3)
 _URGENT_PERIOD, _FLYING_PERIOD, _IDLE_PERIOD = 0.05, 0.3, 1.0  # s between requests
 _LONGEST_TRIP = 1.5  # s
 _UNMEASURED_TRIP = 0.5  # s
@@ -26,6 +26,7 @@ class Status(NamedTuple):
     images: int
     capturing: bool
     recording: bool
+    takes_series: bool
 
 
 class CameraLink:
@@ -71,7 +72,8 @@ class CameraLink:
         self._timing, self._answered_at = False, now
         if name == _STATUS:
             capturing, recording = fields["image_status"] in _CAPTURING, fields["video_status"] == 1
-            self.status = Status(now, int(fields.get("image_count", 0)), capturing, recording)
+            images, series = int(fields.get("image_count", 0)), fields["image_status"] in _SERIES
+            self.status = Status(now, images, capturing, recording, series)
 
     def tick(self, now: float, *, urgent: bool, flying: bool) -> None:
         if not self._asked_for_status:

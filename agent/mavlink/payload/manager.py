@@ -1,11 +1,14 @@
 """The camera, the gimbal, the light and the other outputs."""
 
+import math
+
 from agent.flight.types.drone_state import DroneState
 from agent.flight.types.outputs import Event, Gripper, Photo, Servos, SwitchCommand, Zoom
-from agent.flight.types.photo_record import record
+from agent.flight.types.photo_record import NO_CAMERA, record
 from agent.flight.types.settings import FlightSettings
 from agent.mavlink.firmwares import ARDUPILOT, PX4
 from agent.mavlink.payload import gimbal, outputs, shutter, video
+from agent.mavlink.payload.answers import PATIENCE
 from agent.mavlink.payload.camera_link import CameraLink
 from agent.mavlink.port import AUTOPILOT, Port
 from agent.mavlink.telemetry import Fields
@@ -29,7 +32,7 @@ PARAMETERS: dict[str, tuple[str, ...]] = {
 _DRIVES_A_CAMERA = ("TRIG_MODE", "CAM1_TYPE")  # if above 0
 _CAMERAS = range(100, 106)
 _ALWAYS_TRIGGERING = (2, 3)  # values of TRIG_MODE
-_SET_RELAY = 181
+_SET_RELAY, _STOP_INTERVAL_PHOTOS = 181, 2001
 _CAMERA_REMEDIES = {
     PX4.name: "For a MAVLink camera on another port, turn on forwarding for its port and for this "
     "computer's (MAV_1_FORWARD and the like); for one on a trigger output, set TRIG_MODE to 4",
@@ -67,6 +70,24 @@ class Payload:
         self._gimbal = gimbal.GimbalClient(port, drone, self.events)
         self._servo_numbers = list(settings.servo_rests)
         self._outputs = outputs.PayloadOutputs(port, settings.servo_rests, self.events)
+        self.angles: tuple[float, float | None] | None = None  # pitch and pan, as last ordered
+        self._held_until: float | None = None  # they are sent for so long, even with no setpoint
+
+    @property
+    def recording(self) -> bool:
+        return self._camera is not None and self._camera.video.recording
+
+    @property
+    def films(self) -> bool:
+        return self._camera is not None and not self._camera.px4_trigger
+
+    @property
+    def awaits_photo(self) -> bool:
+        return self._camera is not None and not self._camera.shutter.is_idle
+
+    @property
+    def is_held(self) -> bool:
+        return self._held_until is not None
 
     def receive(self, name: str, fields: Fields, component: int, now: float) -> None:
         """Gets every message of the drone's system."""
@@ -91,6 +112,8 @@ class Payload:
         if self._camera is None or not in_control:
             self._choose_camera()
         self._gimbal.tick(now)
+        if self.angles and now < (self._held_until or -math.inf):
+            self.aim(self.angles[0], now, self.angles[1])
         self._outputs.tick(now, in_control=in_control)
         if self._camera:
             self._camera.tick(now, in_control)
@@ -99,8 +122,32 @@ class Payload:
         if self._camera:
             self._camera.shutter.release(photo, now)
         else:
-            message = f"photo {photo.number} is due, but there is no camera"
-            self.events.append(Event("photo", message, record(photo, self._drone, now)))
+            message = f"photo {photo.number} {NO_CAMERA}"
+            details = record(photo, self._drone, now) | {"confirmed": False}
+            self.events += [Event("photo", message, details), shutter.missed(photo, message)]
+
+    def film_by_hand(self, record: bool, now: float) -> None:
+        if self._camera:
+            self._camera.video.switch(record, now, by_hand=True)
+
+    def end_video(self, now: float) -> None:
+        """One that Skyrail has started."""
+        if self._camera and self.films:
+            self._camera.video.ensure_stopped(now, whoever_began=False)
+
+    def reset_camera(self, now: float) -> None:
+        """Ends a video or a series of photos, whoever has started it."""
+        if self._camera and self.films:
+            self._camera.video.ensure_stopped(now, whoever_began=True)
+            if (status := self._camera.link.status) and status.takes_series:
+                self._camera.link.command(_STOP_INTERVAL_PHOTOS)
+
+    def hold(self, pitch: float, pan: float | None, now: float) -> None:
+        """The gimbal keeps these angles, whatever the setpoints say, until `release`."""
+        self.angles, self._held_until = (pitch, pan), now + PATIENCE + 0.5
+
+    def release(self) -> None:
+        self.angles = self._held_until = None
 
     def order(self, act: SwitchCommand, now: float) -> None:
         if act in (SwitchCommand.LIGHT_ON, SwitchCommand.LIGHT_OFF):
@@ -115,6 +162,7 @@ class Payload:
 
     def aim(self, pitch: float, now: float, pan: float | None = None) -> None:
         """Called with each setpoint."""
+        pitch, pan = self.angles = self.angles if self.angles and self.is_held else (pitch, pan)
         self._gimbal.aim(pitch, pan, now)
         if self._camera:
             self._camera.shutter.gimbal_pitch, self._camera.shutter.gimbal_pan = pitch, pan

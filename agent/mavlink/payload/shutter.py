@@ -13,9 +13,10 @@ from typing import Any
 
 from agent.flight.types.drone_state import DroneState
 from agent.flight.types.outputs import Event, Photo
-from agent.flight.types.photo_record import record
+from agent.flight.types.photo_record import identity, record
 from agent.mavlink.payload.answers import PATIENCE, Answer, answer_to, warning
 from agent.mavlink.payload.camera_link import CameraLink
+from agent.mavlink.port import AUTOPILOT
 from agent.mavlink.telemetry import Fields
 from planners.vehicle.flatness import Triple
 
@@ -72,6 +73,10 @@ class Shutter:
         unanswered = any(each.answer is Answer.NONE for each in self._pending)
         return unanswered or now - self._sent_at < self._link.answer_time
 
+    @property
+    def is_idle(self) -> bool:
+        return not self._pending
+
     def release(self, photo: Photo, now: float) -> None:
         drone, sequence = self._drone, self._next_sequence(photo, now)
         exposure = _Exposure(photo, drone.position_at(now), drone.yaw, now, sequence, {})
@@ -99,7 +104,11 @@ class Shutter:
             if not self._is_lost(exposure, now):
                 if waited > (_SLOWEST_CAMERA if exposure.answer is Answer.ACCEPTED else PATIENCE):
                     self._give_up(exposure, now)
-            elif may_order and exposure is self._pending[-1] and self._in_place(exposure, now):
+            elif (
+                (may_order or exposure.photo.by_hand)
+                and exposure is self._pending[-1]
+                and self._in_place(exposure, now)
+            ):
                 self._send(exposure, now)
             else:
                 self._miss(exposure, "the order was lost, and the drone has moved on")
@@ -220,7 +229,13 @@ class Shutter:
 
     def _report(self, exposure: _Exposure) -> None:
         self._latest = exposure
-        self._events.append(Event("photo", f"photo {exposure.photo.number}", exposure.record))
+        details = exposure.record | self._confirmation
+        self._events.append(Event("photo", f"photo {exposure.photo.number}", details))
+
+    @property
+    def _confirmation(self) -> dict[str, bool]:
+        """An autopilot knows only that it has pulsed its output."""
+        return {"confirmed": self._link.component != AUTOPILOT}
 
     def _report_surplus(self, now: float) -> None:
         if self._doubtful:
@@ -228,7 +243,9 @@ class Shutter:
         elif latest := self._latest:
             number, details = latest.photo.number, self._record(latest, now) | {"extra": True}
             message = f"the camera took a photo more than was ordered, after photo {number}"
-            self._events.append(Event("photo", f"photo {number} again", details))
+            self._events.append(
+                Event("photo", f"photo {number} again", details | self._confirmation)
+            )
             self._events.append(warning("photo_extra", message, number=number))
 
     def _give_up(self, exposure: _Exposure, now: float) -> None:
@@ -241,6 +258,7 @@ class Shutter:
             self._doubtful.append(exposure)
             message = f"photo {number} is not confirmed: the camera does not answer"
             self._events.append(warning("photo_unconfirmed", message, number=number))
+            self._events.append(missed(exposure.photo, message))
         elif counted and status and status.images == self._accounted:
             self._miss(exposure, "the camera accepted it, but counts no new image. Check its card")
         else:
@@ -251,3 +269,8 @@ class Shutter:
         number = exposure.photo.number
         message = f"photo {number} was not taken: {reason}"
         self._events.append(warning("photo_missed", message, number=number))
+        self._events.append(missed(exposure.photo, message))
+
+
+def missed(photo: Photo, message: str) -> Event:
+    return Event("photo_missed", message, identity(photo) | {"progress": photo.progress})

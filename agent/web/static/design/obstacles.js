@@ -39,6 +39,15 @@ export const obstacleHandles = ({ obstacles = [] }, editor) =>
     const [item, solid] = [["obstacles", index], measured(obstacle, editor.local)];
     const style = { item, colour: "muted", form: "square" };
     const place = (key, position) => editor.point(position, obstacle[key]);
+    if (solid.shape === "wire") {
+      return solid.ends.map((position, end) => ({
+        ...style,
+        name: `Obstacle ${index + 1}, end ${end + 1}`,
+        label: `O${index + 1}`,
+        position,
+        move: (mission, to) => (mission.obstacles[index].ends[end] = editor.point(to, obstacle.ends[end])),
+      }));
+    }
     // Held by its side, as the middle is where a target tends to be.
     const [anchor, side] = [0, -1].map((west) => pointOn(solid, [west, 0, solid.shape === "sphere" ? 0 : -1]));
     const shift = (mission, position) => {

@@ -84,6 +84,9 @@ export class FlightScene {
       fence(preview.geofence, summary.origin, top, this.#offset),
       fence(preview.settings_geofence, this.#drone.takeoff, top),
       kindOf(summary.kind).planShapes(preview, this.#offset),
+      [preview.approach, preview.way_home]
+        .filter(Boolean)
+        .map((way) => line(way.map((point) => add(point, this.#offset)), { colour: "muted", width: 1.5 })),
       path(points, { colours: preview.time.map((time) => (isSlowed(time) ? "warn" : "plan")) }),
     ];
   }

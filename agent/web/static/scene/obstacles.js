@@ -4,8 +4,12 @@ import { circlePoints, line, sphere } from "./shapes.js";
 import { UP, add, aim, mix, subtract } from "./vectors.js";
 
 /** A mission's obstacle as a plan's preview gives it: {shape, center, size, heading_deg}. */
-export function measured({ center, base, radius, height, min, max, heading_deg = 0 }, local) {
+export function measured({ center, base, ends, radius, height, min, max, heading_deg = 0 }, local) {
   if (center) return { shape: "sphere", center: local(center), size: Array(3).fill(2 * radius) };
+  if (ends) {
+    const [from, to] = ends.map((end) => local(end));
+    return { shape: "wire", center: mix(from, to, 0.5), size: Array(3).fill(2 * radius), ends: [from, to] };
+  }
   if (base) return { shape: "cylinder", center: add(local(base), UP, height / 2), size: [2 * radius, 2 * radius, height] };
   const [low, high] = [local(min), local(max)];
   return { shape: "box", center: mix(low, high, 0.5), size: subtract(high, low), heading_deg };
@@ -18,7 +22,11 @@ export function pointOn({ center, size, heading_deg }, shares) {
 }
 
 export const obstacleShapes = (obstacles = [], offset = [0, 0, 0]) =>
-  obstacles.flatMap((each) => outline({ ...each, center: add(each.center, offset) }));
+  obstacles.flatMap((each) =>
+    each.ends
+      ? [line(each.ends.map((end) => add(end, offset)), { colour: "muted", width: 3 })]
+      : outline({ ...each, center: add(each.center, offset) }),
+  );
 
 function outline(obstacle) {
   const { shape, center, size } = obstacle;
