@@ -9,6 +9,11 @@ def distance_to(obstacle, points):
     points = np.array(points, dtype=float)
     if "center" in obstacle:
         return (np.linalg.norm(points - obstacle["center"], axis=1) - obstacle["radius"]).clip(0)
+    if "ends" in obstacle:
+        start, end = np.array(obstacle["ends"], dtype=float)
+        shares = ((points - start) @ (end - start) / ((end - start) @ (end - start))).clip(0, 1)
+        nearest = start + np.outer(shares, end - start)
+        return (np.linalg.norm(points - nearest, axis=1) - obstacle["radius"]).clip(0)
     if "base" in obstacle:
         points -= obstacle["base"]
         shrink = obstacle["radius"] / np.hypot(*points[:, :2].T).clip(obstacle["radius"])

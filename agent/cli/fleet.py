@@ -67,10 +67,11 @@ async def stop_all(broker: "Broker") -> None:
 
     async def stop(drone: str) -> bool:
         try:
-            print(printable(f"{drone}: {(await Drone(broker, drone).stop()).state}"), flush=True)
+            reply = await Drone(broker, drone).stop()
         except ClientError as error:
             print(printable(f"{drone}: NOT STOPPED: {error}"), flush=True)
             return False
+        print(printable(f"{drone}: {getattr(reply, 'state', 'accepted')}"), flush=True)
         return True
 
     def found(drone: str) -> None:

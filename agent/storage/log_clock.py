@@ -9,8 +9,9 @@ from agent.utc import utc_seconds
 
 def clock_error(entries: Sequence[LogEntry]) -> float:
     """Seconds to add to the log's times, which are the computer's, for those of the GPS."""
-    for entry in entries:
-        if entry.channel in ("flight", "order"):
+    # The latest, as the GPS may have been heard only after the start. A photo's event comes late.
+    for entry in reversed(entries):
+        if entry.channel in ("flight", "order", "event") and entry.content.get("event") != "photo":
             with contextlib.suppress(KeyError, TypeError, ValueError):
-                return utc_seconds(entry.content["utc"]) - entry.time
+                return float(utc_seconds(entry.content["utc"]) - entry.time)
     return 0.0

@@ -134,6 +134,9 @@ class Aim:
         is_small = abs(pitch - self._pitch) <= EVEN_STEP and self._target is None
         if is_small and not {"actions", "gimbal_pitch_deg"} & last.keys():
             last["gimbal_pitch_deg"] = pitch
+            for before in draft.waypoints[-2:-1]:
+                if "look_at" not in before:
+                    before.setdefault("gimbal_pitch_deg", self._pitch)
         else:
             draft.re_aim(where, "gimbal_pitch_deg", pitch, passing=True)
         self._pitch, self._tilts_off_target = pitch, self._target is not None

@@ -120,6 +120,8 @@ def _without_repeats(full: Stations) -> tuple[Stations, Integers]:
             position[index + 1] = position[index]
     aim = np.nan_to_num(np.column_stack([full.yaw, full.pitch, full.target]), nan=np.inf)
     idle = full.still & (full.hold == 0) & np.append(np.all(aim[1:] == aim[:-1], axis=1), False)
+    for turn in (full.yaw_turn, full.pitch_turn):  # a turn on the spot, between the two
+        idle &= (turn != AFTER) | (np.roll(turn, -1) == AFTER)
     last = np.flatnonzero(~idle | full.turns_evenly)
     first = np.append(0, last[:-1] + 1)
     merged = Stations._make(column[last] for column in full)._replace(

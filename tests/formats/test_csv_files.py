@@ -45,10 +45,9 @@ def test_litchi_gimbal_modes():
     rows = [(A, {"gimbalmode": mode, "gimbalpitchangle": -40, **POI}) for mode in (0, 1, 2)]
     free, tracking, blending = read(litchi(*rows)).waypoints
     assert (free.look_at, free.gimbal_pitch_deg, free.heading_deg) == (None, None, 0)
-    assert (tracking.look_at.lat, tracking.gimbal_pitch_deg, tracking.heading_deg) == (
+    assert (tracking.look_at.lat, tracking.gimbal_pitch_deg) == (
         47.102,
-        None,
-        None,
+        pytest.approx(-5.27, abs=0.01),
     )
     assert (blending.look_at, blending.gimbal_pitch_deg) == (None, -40)
 

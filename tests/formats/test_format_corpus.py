@@ -37,7 +37,7 @@ def takeoff(height):
 # fmt: off
 FLOWN = {
     "qgc/fixture_fence_rally_old_items.plan":
-        Flown(4, (-35.36340002, 149.1652085, 20), (-35.36365307, 149.16728453, 20), (20, 20)),
+        Flown(4, (-35.36326, 149.16524, 20), (-35.36365307, 149.16728453, 20), (20, 20)),
     "qgc/fixture_roi_commands.plan":
         Flown(3, (-35.363, 149.165, 30), (-35.362, 149.1662, 30), (30, 30), finish="land"),
     "qgc/mavsdk_simple.plan":

@@ -6,7 +6,7 @@ import pytest
 import shapely
 
 from planners import MissionError, Origin, PlanningError, load_vehicle, plan
-from planners.world.geo import to_local
+from planners.world.geo import resolve, to_local
 from tests.formats.files import (
     HOME,
     STRUCTURE,
@@ -63,9 +63,10 @@ def test_a_zero_yaw_is_north_only_on_px4():
         return [waypoint.heading_deg for waypoint in read(text).waypoints]
 
     items = (go(A, 30, 0, 0, 0, 0), go(B, 30, 0, 0, 0, -90))
-    assert headings(qgc(*items)) == [0, 270]
+    # PX4 turns as it sets off, which takes a second waypoint on the first one's spot.
+    assert headings(qgc(*items)) == [0, 270, 270]
     assert headings(qgc(*items, firmware=3)) == [None, None]
-    assert headings(wpl(*items)) == [None, 270]
+    assert headings(wpl(*items)) == [270, 270]
     assert headings(wpl(go(A, 30, 0, 0, 0, "nan"), go(B))) == [None, None]
 
 
@@ -107,7 +108,10 @@ def test_a_region_of_interest_is_looked_at_and_never_flown_to(start, end):
 
 def test_a_new_region_of_interest_leaves_the_leg_before_it_alone():
     mission = read(wpl(go(A), item(195, at=C, alt=1), go(B), item(195, at=C, alt=9), go(A)))
-    assert [each.look_at.alt for each in mission.waypoints] == [1, 1, 9, 9]
+    flight = plan(mission, X500)
+    at = flight.sample(flight.duration * np.array([0.25, 0.75]))
+    away = np.hypot(*(resolve([mission.waypoints[0].look_at], flight.origin) - at.position).T[:2])
+    assert at.gimbal_pitch_deg == pytest.approx(-np.degrees(np.arctan2([29, 21], away)), abs=0.3)
 
 
 def test_a_relative_yaw_may_exceed_a_full_turn():
@@ -198,7 +202,7 @@ def test_terrain_heights_need_the_users_word():
         (go(B, "inf"), "line 4: altitude should be a finite number"),
         (go((149.1, -35.3)), "line 4: .*seem to be swapped"),
         (go(B, 9000), "limit is 5000 m"),
-        (go(B, 30, 1, 0, 0, command=18), "the circle's radius"),
+        (go(B, 30, 1, 0, 1e6, command=18), "the circle's radius"),
         (item(21), "line 5: .*follows a landing"),
     ],
 )

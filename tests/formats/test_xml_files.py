@@ -203,7 +203,7 @@ def test_dji_actions():
         for n, place in enumerate((A, B, C))
     ]
     mission = read(waylines(*marks))
-    assert actions(mission) == [["photo"], ["photo_start"], ["photo_stop"]]
+    assert actions(mission) == [["photo"], [], ["photo_start"], ["photo_stop"]]
     assert warned(mission, "zoom is not carried out")
     flight = plan(mission, X500)
     photos = flight.sample([action.time for action in flight.actions])

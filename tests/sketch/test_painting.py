@@ -67,6 +67,9 @@ def test_svg_shapes_follow_their_transforms_and_are_not_upside_down():
 def test_what_a_viewer_of_the_svg_would_not_see_is_not_painted():
     unseen = '<rect width="90" height="9"/>'
     body = f'<mask>{unseen}</mask><g display="none">{unseen}</g><path d="M0 0h70" fill="none"/>'
+    body += (
+        '<rect width="80" height="9" opacity="0"/><rect width="60" height="9" fill="transparent"/>'
+    )
     body += '<symbol id="ring"><circle r="1"/></symbol><use href="#ring" x="9"/>'
     assert painted(svg=svg(body)).summary()["painting"]["width"] == pytest.approx(4)
 

@@ -1,5 +1,6 @@
 import contextlib
 import errno
+import hashlib
 import os
 import sqlite3
 import time
@@ -165,3 +166,18 @@ def test_an_entry_that_is_no_json_does_not_cost_the_others(tmp_path):
     writer.write([LogEntry("event", 1e9, {"message": "\ud800", "stray": LogEntry}), *ENTRIES])
     writer.close()
     assert list(flight_log.read(writer.path))[1:] == ENTRIES
+
+
+def test_the_queue_outlasts_a_restart_and_damage_to_the_file(tmp_path):
+    missions = [(hashlib.sha256(each).hexdigest(), each) for each in (b"a", b"b", b"c", b"b")]
+
+    async def advance(store):
+        await store.save_mission(*missions[0], missions[1:3])
+        store.save_queue(missions[1:])
+
+    use_store(tmp_path, advance)
+    for _ in range(2):
+        store, _, _ = use_store(tmp_path)
+        assert (store.mission, store.queue) == (b"b", [b"c", b"b"])
+        with (tmp_path / "state.db").open("r+b") as file:
+            file.write(b"no database")
