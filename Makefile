@@ -19,7 +19,7 @@ BENCHMARKS := shots routes surveys agile sketch scan splices simulator dashboard
 CHECKS := check-install check-aarch64 check-packages
 
 .PHONY: demo install kernels test-tools schemas lint test test-corpus test-stops campaign mutants
-.PHONY: replay test-surveys test-guides test-splices test-px4 test-ardupilot bench bench-daemon bench-links $(BENCHMARKS:%=bench-%) $(CHECKS)
+.PHONY: replay test-surveys test-slow test-splices test-px4 test-ardupilot bench bench-daemon bench-links $(BENCHMARKS:%=bench-%) $(CHECKS)
 
 demo: install
 	$(BIN)/skyrail demo $(ARGS)
@@ -68,8 +68,8 @@ test-px4 test-ardupilot: test-%: install test-tools
 		SKYRAIL_FIRMWARE_VEHICLE=$($(FIRMWARE)_VEHICLE) \
 		$(BIN)/pytest -m $* -sv -ra tests/firmware $(ARGS)
 
-test-guides: test-tools kernels
-	$(BIN)/pytest -m guides -s --timeout 0 tests/daemon $(ARGS)
+test-slow: test-tools kernels
+	$(PYTEST) -m slow --timeout 900 $(ARGS)
 
 test-surveys: install
 	SKYRAIL_FIELDS=200 $(BIN)/pytest -n 2 -k seeded_field tests/survey $(ARGS)

@@ -49,6 +49,8 @@ def _cuts(report: Report) -> Iterator[str]:
     if preview:
         report["preview"] = None
         yield "preview"
+    if [summary.pop(key) for key in ("approach", "way_home") if key in summary]:
+        yield "ways"
     for holder in (summary, report):
         for key in ("warnings", "checks"):
             while len(holder.get(key) or ()) > 1:

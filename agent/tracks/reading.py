@@ -66,6 +66,14 @@ def _own_log(path: Path) -> Recording:
         if reading.get("heading_deg") is not None:
             heading = reading["heading_deg"] + (reading.get("gimbal_yaw_deg") or 0.0)
             yaws.append((at, math.radians(90 - heading)))
-        if reading.get("gimbal_pitch_deg") is not None:
+        # Levelling the gimbal for the take-off and the landing is no part of the shot.
+        is_levelled = reading.get("state") in (
+            "taking_off",
+            "returning",
+            "landing",
+            "ready",
+            "idle",
+        )
+        if reading.get("gimbal_pitch_deg") is not None and not is_levelled:
             pitches.append((at, math.radians(reading["gimbal_pitch_deg"])))
     return recording_of(positions or local, yaws, pitches, geographic=bool(positions))

@@ -3,6 +3,8 @@
 import math
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
+
 from testbed.processes import Stack
 from testbed.rig import line
 
@@ -11,6 +13,7 @@ _POINT = '<trkpt lat="47.4" lon="8.5"><ele>490</ele><time>2026-01-01T10:00:0{}Z<
 TRACK = f"<gpx><trk><trkseg>{''.join(map(_POINT.format, (0, 4, 8)))}</trkseg></trk></gpx>"
 
 
+@pytest.mark.slow
 def test_goto_leaves_the_mission_and_a_played_track_turns_the_camera(tmp_path):
     (track := tmp_path / "subject.gpx").write_text(TRACK)
     with Stack(tmp_path) as stack:

@@ -17,7 +17,7 @@ from testbed.oracle_shapes import distance_to
 from testbed.processes import DRONE, FIRST_START, Daemon, Mosquitto, Phone, Sim, Stack, wait_for
 from testbed.rig import line
 
-pytestmark = pytest.mark.guides
+pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).parents[2]
 SHOTS, RETAKE, MAST, DEFECT, SECOND_BATTERY, FLEET = re.findall(
@@ -33,7 +33,11 @@ def run(commands, folder, broker):
         "SKYRAIL_STATE_DIR": str(folder / "state"),
     }
     done = subprocess.run(
-        ["sh", "-exc", commands], cwd=folder, env=os.environ | variables, capture_output=True, text=True
+        ["sh", "-exc", commands],
+        cwd=folder,
+        env=os.environ | variables,
+        capture_output=True,
+        text=True,
     )
     print(done.stdout, done.stderr)
     assert done.returncode == 0

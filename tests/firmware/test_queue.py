@@ -18,9 +18,8 @@ def test_one_start_flies_the_queue(flight):
     station.photos.clear()
     with mavlink_camera(station):
         time.sleep(2)
-        assert phone.upload(leg("near", 3, on_finish="land"))["ok"]
+        flight.upload(leg("near", 3, on_finish="land"))
         assert phone.upload(leg("far", 25, transit_height=10), append=True)["queued"]
-        flight.mark()
         phone.do("start", all=True)
         phone.until("holding", 120)
         time.sleep(1)

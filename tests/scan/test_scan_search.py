@@ -78,6 +78,7 @@ def test_annealing_keeps_its_books(seed):
     assert np.array_equal(tally.covered, afresh.covered)
 
 
+@pytest.mark.slow
 def test_the_search_improves_on_the_greedy_tour_which_can_be_cut_to_any_budget():
     problem = site_of().problem
     greedy = first_tour(problem, 60)

@@ -86,6 +86,7 @@ def test_a_painting_is_typed_loaded_and_drawn_where_the_pointer_goes(lone_dashbo
     assert light()[0][[0, -1]] == pytest.approx(np.array(strokes[1]), abs=0.4)
 
 
+@pytest.mark.slow
 def test_a_sketch_is_flown_to_its_end_and_nudged_with_the_stick(tmp_path, visit):
     frames = keyframes([0, 16], [[0, 0, 3], [24, 0, 3]], [12, 20, 0])
     mission = {"version": 1, "id": "mast", "kind": "sketch", "keyframes": frames}

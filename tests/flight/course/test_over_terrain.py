@@ -87,6 +87,7 @@ def test_a_follow_climbs_with_its_subject(tmp_path):
     assert lowest_away_from_home(rig) > 5 - SLACK
 
 
+@pytest.mark.slow
 def test_a_hillside_survey_on_two_batteries_has_no_gap(tmp_path):
     corners = [[30, -40], [130, -40], [130, 40], [30, 40]]
     rig = rig_over(tmp_path, hillside)

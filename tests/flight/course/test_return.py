@@ -255,6 +255,7 @@ def _behind_a_long_zone(**extra):
     return round_the_back(geofence=fence, **extra) | {"waypoints": waypoints}
 
 
+@pytest.mark.slow
 def test_the_battery_counts_the_real_way(monkeypatch):
     # Each search round this zone takes a second. Fewer of them only make the estimate older.
     monkeypatch.setattr("agent.flight.execution.return_watch._MOVE", 40.0)
