@@ -180,6 +180,7 @@ class UploadQueue:
         try:
             planned = planning.result()
             while True:
+                service.save_queue()  # or it would come later, and undo this
                 before = queue.changes, queue.running
                 loaded, *waiting = queue.with_upload(planned, append=planned.appended)
                 queued = [(each.key, each.document) for each in waiting]

@@ -1,5 +1,6 @@
 """Two missions with one `start`, by the transit height, with the GPS's time on the photos."""
 
+import contextlib
 import time
 
 import numpy as np
@@ -16,7 +17,8 @@ def test_one_start_flies_the_queue(flight):
     phone, station = flight.stack.phone, flight.station
     flight.land()
     station.photos.clear()
-    with mavlink_camera(station):
+    has_own = station.has(flight.firmware.camera)
+    with contextlib.nullcontext() if has_own else mavlink_camera(station):
         time.sleep(2)
         flight.upload(leg("near", 3, on_finish="land"))
         assert phone.upload(leg("far", 25, transit_height=10), append=True)["queued"]

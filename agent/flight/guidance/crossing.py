@@ -60,6 +60,15 @@ class Crossing(NamedTuple):
             return None
         return self.subjects[worst], float(distances[worst])
 
+    def overhead(self, corners: Floats) -> tuple[Floats, float] | None:
+        """Like `passed`, for a subject in the air just where the way begins, which none avoids."""
+        start, subjects = corners[0], self.subjects
+        reach = _ON_THE_SPOT * self.clearance
+        aside = np.hypot(*(subjects - start)[:, :UP].T)
+        crossed = corners[:, UP].max()
+        met = (aside < reach) & (subjects[:, UP] > start[UP]) & (subjects[:, UP] < crossed + reach)
+        return (subjects[met][0], float(aside[met][0])) if met.any() else None
+
     def _distances(self, corners: Floats) -> tuple[Floats, Floats]:
         """From each subject: seen from above, and to the mast itself."""
         aside, distances = np.full((2, len(self.subjects)), np.inf)

@@ -135,7 +135,9 @@ class PlacedMission:
         return dataclasses.replace(self, approach_path=path, warnings=warnings)
 
     def subject_warnings(self, approach_corners: Floats) -> list[str]:
-        if (passed := self.crossing.passed(approach_corners)) is None:
+        crossing = self.crossing
+        passed = crossing.passed(approach_corners) or crossing.overhead(approach_corners)
+        if passed is None:
             return []
         (east, north, up), distance = passed
         return [

@@ -17,7 +17,7 @@ from planners.trajectory.piecewise import UP, Trajectory, flats_at, plan_times
 from planners.vehicle.description import Vehicle
 from planners.vehicle.flatness import Triple
 from planners.world.fence import Geofence
-from planners.world.geo import Geographic, Origin, resolve, to_local
+from planners.world.geo import AglPoint, AmslPoint, Geographic, Origin, resolve, to_local
 
 GPS_DRIFT = 2.0  # m
 _POLYLINE_SAG = 0.01  # m between the path and the polyline that stands for it
@@ -74,7 +74,9 @@ class PlannedMission:
     ) -> "PlannedMission":
         path = polyline_of(plan.trajectory)
         altitude = plan.terrain.elevation if plan.terrain else inputs.takeoff_altitude
-        settled = above_takeoff(mission, plan.origin, plan.terrain, altitude)
+        settled = mission
+        if any(isinstance(each, AglPoint | AmslPoint) for each in mission.look_at_points()):
+            settled = above_takeoff(mission, plan.origin, plan.terrain, altitude)
         is_live = plan.subject is not None and plan.subject.aim
         subjects = resolve([] if is_live else settled.look_at_points(), plan.origin)
         return cls(

@@ -101,3 +101,9 @@ def test_an_origin_with_an_altitude_keeps_the_heights_from_any_take_off_point(hi
         rig.do("start")
         rig.until("holding")
         assert rig.truth.position[2] == pytest.approx(height, abs=0.3)
+
+
+def test_it_says_so_if_the_subject_is_above_the_take_off_point():
+    rig = Rig()
+    rig.upload(as_written(reveal((0, 0, 4), distance=25, bearing_deg=0)))
+    assert "look-at point at east 0, north 0, up 4 m" in rig.do("start")["warnings"][0]
