@@ -1,6 +1,7 @@
 """Several missions: what waits, what one `start` flies, and where a mission is taken up again."""
 
 import math
+import random
 
 import numpy as np
 import pytest
@@ -196,3 +197,30 @@ def test_a_start_at_a_scale_is_flown_so_or_says_what_will_be(scale):
     assert plan.duration / seconds == pytest.approx(reply.get("scale", scale), rel=0.12)
     assert ("scale" in reply) == bool(reply["warnings"]) == (scale == 2)
     assert np.ptp([each.position[0] for each in rig.track]) > 119
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_whatever_is_done_no_mission_leaves_the_queue_unannounced(seed):
+    chance, rig = random.Random(seed), Rig()
+    accounted, count = set(), 0
+    for _ in range(25):
+        act = chance.choice(
+            ["append"] * 3 + ["all", "now", "stop", "resume", "land", "abort", "goto"]
+        )
+        if act == "append":
+            count += 1
+            rig.upload(
+                line(3, 2, id=f"m{count}", on_finish=chance.choice(["hold", "land"])), append=True
+            )
+        elif act in ("all", "now"):
+            left = rig.latest["state"]["mission_id"]
+            reply = rig.ask("start", all=True, now=act == "now", rehearse=chance.random() < 0.2)
+            accounted |= {left} if reply["ok"] and act == "now" else set()
+        else:
+            accounted |= {shown(rig)[0]} if act == "abort" else set()
+            rig.ask(act, **{"position": [5, 5, 5]} if act == "goto" else {})
+        rig.run(chance.choice([0.1, 2, 8]))
+        loaded, waiting = shown(rig)
+        assert {loaded, *waiting, *accounted, *finished(rig)} >= {f"m{n + 1}" for n in range(count)}
+        assert waiting == sorted(waiting, key=lambda name: int(name[1:]))
+    assert "internal_error" not in rig.causes()
