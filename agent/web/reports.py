@@ -16,6 +16,10 @@ class _Stretch(BaseModel):
     limit: str
 
 
+class _Way(BaseModel):
+    highest_point: float
+
+
 class _Summary(BaseModel):
     kind: str
     duration: float
@@ -31,12 +35,15 @@ class _Summary(BaseModel):
     photos: int | None = None
     free_space: str | None = None
     origin: Origin | None = None
+    approach: _Way | None = None
     slowed: list[_Stretch] = []
 
 
 class _Preview(BaseModel, extra="allow"):  # a kind may add what it needs to draw
     time: list[float]
     position: list[Vector]
+    approach: list[Vector] | None = None
+    way_home: list[Vector] | None = None
     geofence: Geofence | None = None
     settings_geofence: Geofence | None = None
     on_link_loss: str | None = None
@@ -65,6 +72,7 @@ class _Reply(BaseModel):
     token: str | None = None
     error: reports.Failure | None = None
     queued: bool | None = None
+    replaced: list[str] | None = None
     warnings: list[str] | None = None
 
 

@@ -190,12 +190,15 @@ def _write_route(route: Route, flight: Plan, items: _Items) -> None:
     positions = resolve([waypoint.position for waypoint in route.waypoints], flight.origin)
     arrivals = [*flight.details["waypoint_times"], flight.duration]
     times = sample_times(flight)
-    held = route.waypoints[0].heading_deg
+    held, before = route.waypoints[0].heading_deg, None
     for waypoint, position, span in zip(
         route.waypoints, positions, pairwise(arrivals), strict=True
     ):
+        is_repeat = before is not None and before.position == waypoint.position
+        if is_repeat and waypoint.heading_turn != "after" and waypoint.heading_deg is not None:
+            held = waypoint.heading_deg  # a turn on the spot
         _write_waypoint(waypoint, position, items, held)
-        held = waypoint.heading_deg
+        held, before = waypoint.heading_deg, None if waypoint.circle else waypoint
         items.fly_at(waypoint.speed or route.speed)
         if waypoint.spline or waypoint.circle:
             low, high = np.searchsorted(times, span)

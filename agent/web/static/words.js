@@ -93,6 +93,7 @@ export function planSummary(summary, preview) {
       ["Largest miss", summary.keyframe_misses && measure(Math.max(...summary.keyframe_misses), "m", 2)],
       ["Longest stop", summary.worst_stopping_time && measure(summary.worst_stopping_time, "s")],
       ["Coverage", summary.coverage > 0 && measure(100 * summary.coverage, "%", 0)],
+      ["Approach", summary.approach && `Up to ${measure(summary.approach.highest_point, "m", 0)}`],
       ["At the end", lookUp(ENDINGS, preview?.on_finish)],
       ["On link loss", lookUp(LINK_LOSS, preview?.on_link_loss)],
     ]),

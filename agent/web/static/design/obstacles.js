@@ -78,5 +78,6 @@ export function obstacleFields({ obstacles }, item) {
   const fields = (labels, more) =>
     Object.entries(labels).flatMap(([key, label]) => (key in obstacle ? { label, path: [...item, key], ...more } : []));
   const turn = { label: "Heading (°)", path: [...item, "heading_deg"], optional: true };
-  return [...fields(POINTS, { type: "point" }), ...fields(NUMBERS), ...(obstacle.min ? [turn] : [])];
+  const ends = (obstacle.ends ?? []).map((_, end) => ({ label: `End ${end + 1}`, path: [...item, "ends", end], type: "point" }));
+  return [...ends, ...fields(POINTS, { type: "point" }), ...fields(NUMBERS), ...(obstacle.min ? [turn] : [])];
 }

@@ -52,9 +52,10 @@ export class MissionCard {
 }
 
 export async function send(drone, content) {
-  const { queued, warnings } = await drone.upload(content);
+  const { queued, replaced, warnings } = await drone.upload(content);
+  const notes = [...(warnings ?? []).map(sentence), ...(replaced ?? []).map((id) => `“${id}” is no longer queued.`)];
   const outcome = queued ? "Queued: it loads when this mission ends." : `Loaded on ${drone.id}.`;
-  toast([outcome, ...(warnings ?? []).map(sentence)].join("\n"), queued || warnings?.length ? "warn" : "good");
+  toast([outcome, ...notes].join("\n"), queued || notes.length ? "warn" : "good");
 }
 
 export const base64 = (file) =>

@@ -86,7 +86,7 @@ export class FlightScene {
       kindOf(summary.kind).planShapes(preview, this.#offset),
       [preview.approach, preview.way_home]
         .filter(Boolean)
-        .map((way) => line(way.map((point) => add(point, this.#offset)), { colour: "muted", width: 1.5 })),
+        .map((way) => line(way.map((point) => add(point, this.#offset)), { colour: "plan", width: 1.5, dash: [5, 5] })),
       path(points, { colours: preview.time.map((time) => (isSlowed(time) ? "warn" : "plan")) }),
     ];
   }
