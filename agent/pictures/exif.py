@@ -63,7 +63,7 @@ def _segment(content: bytes) -> bytes:
 
 
 def _with_gps(tiff: bytes, photo: PhotoRecord) -> bytes:
-    order = {b"II": "<", b"MM": ">"}[tiff[:2]]
+    order = {b"II*\0": "<", b"MM\0*": ">"}[tiff[:4]]
     (first,) = struct.unpack_from(order + "I", tiff, 4)
     (count,) = struct.unpack_from(order + "H", tiff, first)
     end = first + 2 + _ENTRY * count

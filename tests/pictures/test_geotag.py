@@ -82,6 +82,6 @@ def test_pictures_without_times_are_paired_only_one_for_one(flown, tmp_path):
     with pytest.raises(SetupError, match="holds 4 images, and the log has 5 photos"):
         geotag(tmp_path, str(log))
     assert not (tmp_path / "geotagged").exists()
-    (tmp_path / "IMG_1.JPG").write_bytes(b"\xff\xd8\xff\xe1\x00")
+    (tmp_path / "IMG_1.JPG").write_bytes(b"\xff\xd8\xff\xe1\0\x10Exif\0\0MM\0\xa1\0\0\0\2\xff\xda")
     geotag(tmp_path, str(log))
     assert len(json.loads(exiftool("-j", "-if", "$GPSLatitude", tmp_path / "geotagged"))) == 4
