@@ -113,7 +113,9 @@ def _plan_mission(mission: MissionBase, task: Task) -> PlannedMission:
     )
     flight, fitting = fitter.plan(mission, earlier.tour if earlier else None)
     planned = dataclasses.replace(
-        PlannedMission.of(mission, flight, task.inputs, document),
+        PlannedMission.of(mission, flight, task.inputs),
+        key=key,
+        document=document,
         pinned=pinned,
         above_sea=above_sea,
         likeness=likeness,

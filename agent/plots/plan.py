@@ -17,8 +17,8 @@ from agent.plots.scan import draw_coverage
 from agent.plots.surroundings import draw_floor_and_ceiling, draw_ground, draw_surroundings
 from planners import Plan
 from planners.base.compiled import Floats
-from planners.formats.export import photo_times
 from planners.pipeline.aerobatic.plan import AerobaticPlan
+from planners.pipeline.plan import photo_times
 from planners.pipeline.quantities import Quantity, quantities
 from planners.trajectory.piecewise import Trajectory, as_designed, designed_times, plan_times
 

@@ -4,9 +4,10 @@ import math
 
 from agent.flight.commander.state_machine import Commander
 from agent.flight.types.outputs import Photo
-from agent.flight.types.refusal import RefusedError
+from agent.flight.types.refusal import RefusedError, no_position
 from agent.flight.types.states import State
 from agent.mavlink.payload.manager import Payload
+from planners.pipeline.plan import photo_times
 from planners.vehicle.description import Gimbal
 
 _NEAR_GROUND = 5.0  # m above home
@@ -50,13 +51,12 @@ class CameraControl:
         if not commander.drone.has_camera:
             raise RefusedError("no_camera", "no camera is heard", remedy=_NO_CAMERA)
         if commander.takeoff is None:
-            remedy = commander.drone.remedy_for_position
-            raise RefusedError("no_position", "the drone does not know where it is", remedy=remedy)
+            raise no_position(commander.drone.remedy_for_position)
         # The flight's log is that of the mission which it began with.
         mission = commander.site.mission if commander.site else mission
         name = mission.plan.mission_id if mission else None
         self._by_hand[name] = count = self._by_hand.get(name, 0) + 1
-        number = count + (len(mission.photo_times) if mission else 0)
+        number = count + (len(photo_times(mission.plan)) if mission else 0)
         pitch, pan = self._payload.angles or (None, None)
         progress = commander.queue.progress
         return Photo(number, progress, commander.takeoff, pitch, pan, None, name, by_hand=True)

@@ -8,7 +8,7 @@ from agent.flight.commander.preparation import Completion, Outcome, Preparation,
 from agent.flight.estimation.subject import SubjectReport
 from agent.flight.execution.goals import Destination
 from agent.flight.mission.command_points import local_position
-from agent.flight.types.refusal import RefusedError, needs_gps
+from agent.flight.types.refusal import RefusedError, needs_gps, no_position
 from agent.mavlink.checklist import checklist
 from agent.mqtt import messages, requests
 from agent.service.expiry import Expiry
@@ -209,8 +209,7 @@ class Commands:
         if self._service.settings.is_local and isinstance(point, Geographic):
             raise needs_gps(field)
         if takeoff is None or fix is None:
-            remedy = self._commander.drone.remedy_for_position
-            raise RefusedError("no_position", "the drone does not know where it is", remedy=remedy)
+            raise no_position(self._commander.drone.remedy_for_position)
         try:
             resolve([point], fix.origin)
         except MissionError as error:

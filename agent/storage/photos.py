@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from agent.errors import SetupError
-from agent.flight.types.photo_record import NO_CAMERA
+from agent.flight.types.photo_record import NO_CAMERA, NOT_TAKEN
 from agent.storage.flight_log import LogEntry, examine
 from agent.storage.log_clock import clock_error
 from agent.storage.log_shapes import fits
@@ -22,7 +22,6 @@ _CAMERA = Rotation.from_matrix([[0, 0, 1], [-1, 0, 0], [0, -1, 0]])
 _NED = Rotation.from_matrix([[0, 1, 0], [1, 0, 0], [0, 0, -1]])
 # OpenDroneMap's angles turn an aircraft whose camera looks down, with the picture's top ahead.
 _CARRIER = Rotation.from_matrix([[0, 1, 0], [-1, 0, 0], [0, 0, 1]])
-_NOT_TAKEN = ("photo_missed", "photo_unconfirmed")
 
 
 class PhotoRecord(NamedTuple):
@@ -153,7 +152,7 @@ def outcomes(entries: Sequence[LogEntry]) -> tuple[list[dict[str, Any]], set[int
     failures = {
         each["number"]: each["message"]
         for each in contents
-        if each.get("cause") in _NOT_TAKEN and "number" in each and each["number"] not in confirmed
+        if each.get("cause") in NOT_TAKEN and "number" in each and each["number"] not in confirmed
     }
     cameraless = [each["number"] for each in reported if each["message"].endswith(NO_CAMERA)]
     orders = [

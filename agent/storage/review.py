@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from agent.flight.types.photo_record import NO_CAMERA
+from agent.flight.types.photo_record import NO_CAMERA, NOT_TAKEN
 from agent.storage.flight_log import examine
 from agent.storage.log_clock import clock_error
 from agent.storage.log_scanner import LogContents
@@ -55,4 +55,4 @@ def error_figures(errors: list[float]) -> dict[str, float] | None:
 
 def _is_miss(event: dict[str, Any]) -> bool:
     is_numbered = isinstance(event.get("number"), int)
-    return is_numbered and event.get("cause") in ("photo_missed", "photo_unconfirmed")
+    return is_numbered and event.get("cause") in NOT_TAKEN

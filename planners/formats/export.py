@@ -39,10 +39,6 @@ def on_earth(flight: Plan, positions: Floats) -> list[list[float]]:
     return list(rows.tolist())
 
 
-def photo_times(flight: Plan) -> list[float]:
-    return [action.time for action in flight.actions if action.kind == "photo"]
-
-
 def sample_times(flight: Plan) -> Floats:
     """Times that are dense wherever the flight has detail."""
     breaks = plan_times(flight.trajectory, flight.trajectory.breaks)

@@ -5,8 +5,8 @@ import json
 import math
 from typing import Any
 
-from planners.formats.export import Exported, on_earth, outline, photo_times
-from planners.pipeline.plan import Plan
+from planners.formats.export import Exported, on_earth, outline
+from planners.pipeline.plan import Plan, photo_times
 
 _HEIGHTS = {"height_above": "take-off point"}
 

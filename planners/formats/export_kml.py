@@ -6,8 +6,8 @@ from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 
-from planners.formats.export import Exported, on_earth, outline, photo_times
-from planners.pipeline.plan import Plan
+from planners.formats.export import Exported, on_earth, outline
+from planners.pipeline.plan import Plan, photo_times
 
 _VIEWS_A_SECOND = 2
 _MAX_VIEWS = 5_000

@@ -3,13 +3,12 @@
 import numpy as np
 
 from planners.pipeline.mission import MissionBase
-from planners.pipeline.plan import Plan
+from planners.pipeline.plan import AT_THE_END, Plan, photo_times
 from planners.trajectory.piecewise import UP
 from planners.world.ground import HIGHEST_USUAL, lowest_point
 from planners.world.surroundings import track_of
 
 _SHORTEST_INTERVAL = 0.5  # s between photos
-_AT_THE_END = 0.05  # s from it
 
 
 def advice(mission: MissionBase, flight: Plan) -> list[str]:
@@ -36,8 +35,7 @@ def _height(flight: Plan) -> list[str]:
 
 def _photo_rate(flight: Plan) -> list[str]:
     """A survey knows its camera, and is slowed for it."""
-    times = np.array([action.time for action in flight.actions if action.kind == "photo"])
-    gaps = np.diff(times)
+    gaps = np.diff(photo_times(flight))
     hasty = np.flatnonzero(gaps < _SHORTEST_INTERVAL - 1e-3)
     if flight.kind == "survey" or not len(hasty):
         return []
@@ -51,7 +49,7 @@ def _photo_rate(flight: Plan) -> list[str]:
 def _idle_leads(mission: MissionBase, flight: Plan) -> list[str]:
     def happens(kind: str, time: float) -> bool:
         return any(
-            act.kind == kind and abs(act.time - time) <= _AT_THE_END for act in flight.actions
+            act.kind == kind and abs(act.time - time) <= AT_THE_END for act in flight.actions
         )
 
     leads = (

@@ -33,6 +33,7 @@ from planners.world.surroundings import Surroundings
 from planners.world.terrain import Terrain
 
 ActionKind = Literal["photo", "video_start", "video_stop", "servo", "gripper", "zoom"]
+AT_THE_END = 0.05  # s from an end of the plan, within which an action belongs to that end
 
 
 @dataclass(frozen=True)
@@ -217,3 +218,7 @@ class Plan:
             "obstacles": self.obstacles.drawn() if self.obstacles else [],
             **self.scenery,
         }
+
+
+def photo_times(flight: Plan) -> list[float]:
+    return [action.time for action in flight.actions if action.kind == "photo"]

@@ -50,8 +50,8 @@ def start(
 ) -> Preparation[Warnings]:
     """`in_flight` leaves whatever is being flown. Else the drone stands or hovers by itself."""
     drone, settings, partial = commander.drone, commander.settings, options.partial
-    mission = _mission_to_start(commander, options)
-    earlier = commander.queue.resume_point(mission)
+    flown = _missions_to_start(commander, options)
+    mission, earlier = flown[0], commander.queue.resume_point(flown[0])
     preflight.check_drone(drone, now, may_move=in_flight)
     takeoff, fix = commander.next_takeoff, drone.fix
     if commander.waiting_for or takeoff is None or fix is None:
@@ -62,7 +62,6 @@ def start(
         )
     saved = earlier.progress if earlier else None
     entry = saved if options.progress == "saved" else options.progress
-    flown = commander.queue.to_start(at_once=options.at_once)[: options.further + 1]
     checked, before = copy.copy(drone), commander.site if drone.airborne else None
     endurance = preflight.Endurance(commander.context, mission.plan.wind)
 
@@ -171,18 +170,18 @@ def _entry(commander: "Commander", placed: PlacedMission, scale: float, *, is_ne
     return entry_goal(placed, drone.position, scale, from_hover=hovers, is_new=is_new)
 
 
-def _mission_to_start(commander: "Commander", options: StartOptions) -> PlannedMission:
+def _missions_to_start(commander: "Commander", options: StartOptions) -> list[PlannedMission]:
     queue = commander.queue
-    if not (missions := queue.to_start(at_once=options.at_once)):
+    if not (missions := queue.to_start(at_once=options.at_once)[: options.further + 1]):
         problem = "no other mission is queued" if queue.running else "no mission is loaded"
         raise RefusedError("no_mission", problem, remedy="upload one first")
     if options.progress == "saved" and queue.resume_point(missions[0]) is None:
         raise RefusedError(
             "no_progress", "this mission has no saved progress", remedy="start it without `from`"
         )
-    for mission in missions[: options.further + 1]:
+    for mission in missions:
         check_scale(mission.plan, options.scale)
-    return missions[0]
+    return missions
 
 
 def _change_course(

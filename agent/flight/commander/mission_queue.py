@@ -109,14 +109,14 @@ class MissionQueue:
 
     def to_start(self, *, at_once: bool) -> list[PlannedMission]:
         """The mission that a `start` flies, and those behind it. `at_once` leaves a begun one."""
-        if self.running or (at_once and self._is_begun and self.waiting):
+        if self._passes_loaded(at_once):
             return list(self.waiting)
         return [self.mission, *self.waiting] if self.mission else []
 
     def begin(self, placed: PlacedMission, still_to_fly: int, *, at_once: bool) -> None:
         """`placed` is of the first mission `to_start`."""
         self._note_progress()
-        if self.running or (at_once and self._is_begun and self.waiting):
+        if self._passes_loaded(at_once):
             if self._placed and self._placed.is_rehearsal and not self._is_aborted:
                 self._rehearsed.append(self._placed.mission)
             self._load_next()
@@ -149,6 +149,10 @@ class MissionQueue:
     def _is_free(self) -> bool:
         """Whether there is nothing left to fly."""
         return self.mission is None or (self._is_finished and not (self.running or self.waiting))
+
+    def _passes_loaded(self, at_once: bool) -> bool:
+        """Whether a `start` is for the first that waits."""
+        return self.running or (at_once and self._is_begun and bool(self.waiting))
 
     def _make_current(self, mission: PlannedMission | None) -> None:
         self.mission = mission

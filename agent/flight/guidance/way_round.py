@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -29,12 +30,12 @@ def way_round(
     if surroundings.is_clear(corners):
         return corners
     if terrain := surroundings.terrain:
-        for way in _ways_over(terrain, start, goal):
+        corners = terrain.way_over(start, goal)
+        for way in chain([corners], _bent_ways_over(terrain, start, goal)):
             if surroundings.is_clear(way):
                 return np.asarray(
                     way[np.append(True, np.abs(np.diff(way, axis=0)).max(axis=1) > 1e-6)]
                 )
-        corners = terrain.way_over(start, goal)
     top = corners[:, UP].max()
     if surroundings.breach(corners, with_floor=False):
         outlines = surroundings.outlines()
@@ -60,9 +61,8 @@ def way_round(
         raise RefusedError(code, f"no {what} was found past {name}", remedy=remedy) from None
 
 
-def _ways_over(terrain: Terrain, start: Floats, goal: Floats) -> Iterator[Floats]:
-    """Straight, and then bent ever further to one side, as round a hole in the model."""
-    yield terrain.way_over(start, goal)
+def _bent_ways_over(terrain: Terrain, start: Floats, goal: Floats) -> Iterator[Floats]:
+    """Ever further to one side, as round a hole in the model."""
     east, north, _ = goal - start
     for share in _BENDS:
         middle = terrain.lifted(((start + goal) / 2 + share * np.array([-north, east, 0]))[None])[0]

@@ -7,7 +7,6 @@ import numpy as np
 from agent.flight.mission.planned import GPS_DRIFT, PlannedMission
 from agent.flight.types.frames import GeoReference
 from agent.flight.types.refusal import RefusedError
-from planners.trajectory.piecewise import UP
 from planners.world.geo import to_local
 
 _DOUBTFUL = 15.0  # m between the GPS and the terrain model
@@ -66,8 +65,7 @@ def check(mission: PlannedMission, takeoff: GeoReference, entry: float) -> None:
         )
     if plan.terrain or plan.follow or not plan.origin or plan.origin.amsl is None:
         return
-    ahead = path.positions[path.times > entry, UP]
-    lowest = ahead.min(initial=path.position_at(entry)[UP]) - height
+    lowest = path.heights_from(entry).min() - height
     if lowest < _LOWEST_BY_GPS:
         raise RefusedError(
             "too_low",

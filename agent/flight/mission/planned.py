@@ -1,6 +1,5 @@
 """A mission that is planned and ready to fly."""
 
-import hashlib
 import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -38,6 +37,9 @@ class Polyline(NamedTuple):
         )
         return float(east), float(north), float(up)
 
+    def heights_from(self, time: float) -> Floats:
+        return np.append(self.position_at(time)[UP], self.positions[self.times > time, UP])
+
     def digest(self, plan: Plan) -> PathDigest:
         along = np.interp([action.time for action in plan.actions], self.times, self.travelled)
         return PathDigest.of(self.positions, self.travelled, along)
@@ -69,9 +71,8 @@ class PlannedMission:
     lead_out: float = 0.0
 
     @classmethod
-    def of(
-        cls, mission: MissionBase, plan: Plan, inputs: PlanningInputs, document: bytes
-    ) -> "PlannedMission":
+    def of(cls, mission: MissionBase, plan: Plan, inputs: PlanningInputs) -> "PlannedMission":
+        """Without what only an upload has: its key, its document, and whether it is pinned."""
         path = polyline_of(plan.trajectory)
         altitude = plan.terrain.elevation if plan.terrain else inputs.takeoff_altitude
         settled = mission
@@ -80,7 +81,7 @@ class PlannedMission:
         is_live = plan.subject is not None and plan.subject.aim
         subjects = resolve([] if is_live else settled.look_at_points(), plan.origin)
         return cls(
-            key=hashlib.sha256(document).hexdigest(),
+            key="",
             plan=plan,
             polyline=path,
             digest=path.digest(plan),
@@ -88,18 +89,14 @@ class PlannedMission:
             geofence=mission.geofence,
             on_link_loss=mission.on_link_loss,
             on_finish=mission.on_finish,
-            pinned=is_pinned(mission, on_terrain=plan.terrain is not None),
-            document=document,
+            pinned=False,
+            document=b"",
             subjects=np.unique(subjects.reshape(-1, 3), axis=0),
             transit_height=mission.transit_height,
             takeoff_altitude=mission.takeoff_altitude,
             lead_in=mission.lead_in or 0.0,
             lead_out=mission.lead_out or 0.0,
         )
-
-    @property
-    def photo_times(self) -> list[float]:
-        return [action.time for action in self.plan.actions if action.kind == "photo"]
 
     @property
     def waypoint_times(self) -> list[float]:

@@ -8,7 +8,7 @@ from agent.flight.mission.resume_point import ResumePoint
 from agent.flight.types.frames import GeoReference
 from agent.flight.types.refusal import RefusedError
 from agent.flight.types.settings import FlightSettings
-from planners.trajectory.piecewise import UP
+from planners.pipeline.plan import photo_times
 from planners.world.geo import Geographic, Origin
 
 _SAME_PROGRESS = 1e-4  # telemetry rounds progress to this
@@ -103,8 +103,7 @@ def check_ceiling(
     fence, path = mission.plan.fence, mission.polyline
     if fence is None or fence.ceiling is None or lift < _NOTICED_HEIGHT:
         return
-    ahead = path.positions[path.times > entry.time, UP]
-    top = lift + ahead.max(initial=path.position_at(entry.time)[UP])
+    top = lift + path.heights_from(entry.time).max()
     if top > fence.ceiling + settings.fence_margin:
         raise RefusedError(
             "geofence",
@@ -166,7 +165,7 @@ def _entry(mission: PlannedMission, time: float) -> EntryPoint:
 
 def _entry_at_landmark(mission: PlannedMission, landmark: Landmark) -> EntryPoint:
     kind, number = landmark
-    times = mission.photo_times if kind == "photo" else mission.waypoint_times
+    times = photo_times(mission.plan) if kind == "photo" else mission.waypoint_times
     if number > len(times):
         raise RefusedError(
             "bad_request",

@@ -53,7 +53,7 @@ class Ways(NamedTuple):
         altitude = altitude if origin.amsl is None else origin.amsl
         inputs = PlanningInputs(plan.vehicle.limits, takeoff_altitude=altitude)
         takeoff = GeoReference(origin.lat, origin.lon, altitude or 0.0, (0.0, 0.0, 0.0))
-        planned = PlannedMission.of(mission, plan, inputs, b"")
+        planned = PlannedMission.of(mission, plan, inputs)
         placed = place_mission(planned, FlightSettings(), takeoff, takeoff)
         return cls.of(placed, ReturnProfile(), is_local=False)
 

@@ -4,8 +4,7 @@ from agent.flight.context import FlightContext
 from agent.flight.mission.placed import PlacedMission
 from agent.flight.payload.outputs import GripperActions
 from agent.flight.types.outputs import Photo, Setpoint, SwitchCommand, Zoom
-
-_AT_THE_END = 0.05  # s from it
+from planners.pipeline.plan import AT_THE_END
 
 
 class CameraActions:
@@ -24,7 +23,7 @@ class CameraActions:
             act.time <= placed.entry for act in switches[:1]
         )
         self.films_at_end = any(
-            act.kind == "video_stop" and act.time >= self._plan.duration - _AT_THE_END
+            act.kind == "video_stop" and act.time >= self._plan.duration - AT_THE_END
             for act in switches[-1:]
         )
 
@@ -65,7 +64,7 @@ class CameraActions:
             elif action.kind == "video_start":
                 self._record(context, True)
             elif action.kind == "video_stop":
-                is_last = action.time >= self._plan.duration - _AT_THE_END
+                is_last = action.time >= self._plan.duration - AT_THE_END
                 self._record(context, self._recording and is_last and runs_on)
         if finished and not runs_on:
             self._record(context, False)

@@ -7,12 +7,11 @@ from agent.flight.context import FlightContext
 from agent.flight.mission.placed import PlacedMission
 from agent.flight.types.outputs import Gripper, Servos
 from agent.flight.types.settings import FlightSettings
-from planners.pipeline.plan import Action, Plan
+from planners.pipeline.plan import AT_THE_END, Action, Plan
 
 RELEASE_RADIUS = 1.0  # m
 
 _PATIENCE = 2.0  # s of the plan, in which a drone that lags may still reach the place
-_AT_THE_END = 0.05  # s before it
 _LAST_MOVE = 1.0  # s for which a servo keeps a value that the very end of a mission gives it
 
 
@@ -38,7 +37,7 @@ class ServoActions:
 
     def follow(self, context: FlightContext, time: float, *, finished: bool) -> None:
         """To be called in each tick in which the flight goes forward, and in no other."""
-        values, since = {}, self._duration - _AT_THE_END if finished else -math.inf
+        values, since = {}, self._duration - AT_THE_END if finished else -math.inf
         for number, actions in self._by_number.items():
             count = bisect.bisect(actions, math.inf if finished else time, key=lambda act: act.time)
             if count and actions[count - 1].time >= since:

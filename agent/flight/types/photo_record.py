@@ -6,6 +6,7 @@ from typing import Any
 from agent.flight.types.drone_state import DroneState
 from agent.flight.types.outputs import Photo
 
+NOT_TAKEN = ("photo_missed", "photo_unconfirmed")  # causes of warnings
 NO_CAMERA = "is due, but there is no camera"  # by which logs of every release tell of that
 
 

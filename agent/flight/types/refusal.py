@@ -39,3 +39,7 @@ def needs_gps(field: str) -> RefusedError:
         field=field,
         remedy="give points as [east, north, up] in metres, and no origin",
     )
+
+
+def no_position(remedy: str) -> RefusedError:
+    return RefusedError("no_position", "the drone does not know where it is", remedy=remedy)

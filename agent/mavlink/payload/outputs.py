@@ -8,6 +8,7 @@ import math
 
 from agent.flight.types.outputs import Event, Gripper, Servos, Zoom
 from agent.mavlink.firmwares import PX4
+from agent.mavlink.payload.answers import warning
 from agent.mavlink.port import AUTOPILOT, Port
 from agent.mavlink.telemetry import Fields
 from planners.formats.mavlink_payloads import (
@@ -94,5 +95,4 @@ class PayloadOutputs:
             set_actuator(self._port, number, value)
 
     def _warn(self, name: str, problem: str) -> None:
-        details = {"cause": f"{name}_unconfirmed", "response": "warn"}
-        self._events.append(Event("warning", f"an order to the {name} {problem}", details))
+        self._events.append(warning(f"{name}_unconfirmed", f"an order to the {name} {problem}"))
