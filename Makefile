@@ -15,7 +15,7 @@ PX4_VEHICLE ?= examples/vehicles/px4-sih.toml
 ARDUPILOT ?= udpin://127.0.0.1:14550
 ARDUPILOT_VEHICLE ?= examples/vehicles/arducopter-sitl.toml
 
-BENCHMARKS := shots routes surveys agile sketch scan splices sensing simulator dashboard
+BENCHMARKS := shots routes surveys agile sketch scan reconstruction splices sensing simulator dashboard
 CHECKS := check-install check-aarch64 check-packages
 
 .PHONY: demo install kernels test-tools schemas lint test test-corpus test-stops campaign mutants
@@ -107,8 +107,8 @@ bench-splices: install
 	$(PIP) --editable '.[bench]'
 	$(BENCH) benchmarks.splices $(ARGS)
 
-bench-scan: install
-	$(BENCH) benchmarks.scan $(REFERENCE) $(ARGS)
+bench-scan bench-reconstruction: bench-%: install
+	$(BENCH) benchmarks.$* $(REFERENCE) $(ARGS)
 
 bench-sketch: install
 	$(BENCH) benchmarks.sketches $(ARGS)

@@ -21,13 +21,15 @@ def export_photos(
     clock_offset: float | None = None,
 ) -> str:
     """Writes the files, and returns what to tell the user."""
-    if not 10 <= view_deg <= 170:
-        raise CommandError("--field-of-view: should be from 10 to 170 degrees")
+    check_field_of_view(view_deg)
     roll = read_photos(logs)
     warn(*roll.warnings)
     names, size = [f"photo-{image + 1:04d}.jpg" for image in roll.images], _USUAL_SIZE
     if images is not None:
-        found = _matches(roll, images, clock_offset)
+        try:
+            found = matched_images(roll, images, clock_offset)
+        except SetupError as error:
+            raise CommandError(f"--images: {error}") from None
         warn(*found.warnings)
         roll, names = roll.only(list(found.files)), [file.name for file in found.files.values()]
         for name in names:
@@ -52,20 +54,21 @@ def export_photos(
     )
 
 
-def _matches(roll: FlightPhotos, folder: Path, clock_offset: float | None) -> Matches:
+def check_field_of_view(view_deg: float) -> None:
+    if not 10 <= view_deg <= 170:
+        raise CommandError("--field-of-view: should be from 10 to 170 degrees")
+
+
+def matched_images(roll: FlightPhotos, folder: Path, clock_offset: float | None) -> Matches:
     """Where times fail, one image for each photo is paired in the order of their names."""
+    pictures = pictures_in(folder, _IMAGE_ENDINGS)
     try:
-        pictures = pictures_in(folder, _IMAGE_ENDINGS)
-        try:
-            found = match(roll, pictures, clock_offset)
-        except SetupError as error:
-            if len(pictures) != roll.images[-1] + 1:
-                raise
-            warning = f"the images are paired in the order of their names, as {error}"
-            return by_order(roll, pictures, "")._replace(warnings=[warning])
+        return match(roll, pictures, clock_offset)
     except SetupError as error:
-        raise CommandError(f"--images: {error}") from None
-    return found
+        if len(pictures) != roll.images[-1] + 1:
+            raise
+        warning = f"the images are paired in the order of their names, as {error}"
+        return by_order(roll, pictures, "")._replace(warnings=[warning])
 
 
 def _size_of(image: Path) -> tuple[int, int]:

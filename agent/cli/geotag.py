@@ -17,9 +17,7 @@ if TYPE_CHECKING:
 
 def geotag(
     folder: Annotated[Path, typer.Argument(help="The camera's JPEG files.")],
-    flight: Annotated[
-        str, typer.Option(help="A flight's number, `last`, or a log file. Join some as in 3,4.")
-    ] = "last",
+    flight: options.FlightsOption = "last",
     output: Annotated[
         Path | None,
         typer.Option(

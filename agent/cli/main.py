@@ -19,6 +19,7 @@ from agent.cli.doctor import doctor
 from agent.cli.failure import CommandError
 from agent.cli.flights import flights
 from agent.cli.geotag import geotag
+from agent.cli.reconstruct import reconstruct
 from agent.cli.run import run
 from agent.cli.schema import schema
 from agent.cli.sim import sim
@@ -35,7 +36,8 @@ app.command()(convert)
 app.command("compile")(compile_kernels)
 app.add_typer(shot.app, name="shot")
 _flights, _geotag = with_broker(flights, by_flag=True), with_broker(geotag, by_flag=True)
-for command in (run, sim, vehicle, doctor, _flights, _geotag, schema):
+_reconstruct = with_broker(reconstruct, by_flag=True)
+for command in (run, sim, vehicle, doctor, _flights, _geotag, _reconstruct, schema):
     app.command()(command)
 _REQUESTS = {"start": start} | ground.COMMANDS | course.COMMANDS | camera.COMMANDS | fleet.COMMANDS
 for name, request in _REQUESTS.items():

@@ -65,3 +65,6 @@ VehicleSetting = Annotated[str | None, typer.Option("--vehicle", help=_VEHICLE)]
 StateDirSetting = Annotated[
     Path | None, typer.Option("--state-dir", help="Where missions and flight logs are kept.")
 ]
+FlightsOption = Annotated[
+    str, typer.Option(help="A flight's number, `last`, or a log file. Join some as in 3,4.")
+]

@@ -8,12 +8,23 @@ _KERNELS_PER_DOT = 2
 
 
 @contextlib.contextmanager
-def progress_bar() -> Iterator[None]:
-    """Appears on a terminal at a planner's first report, and leaves nothing behind."""
+def progress_bar(*, in_logs: bool = False) -> Iterator[None]:
+    """Appears on a terminal at the first report, and leaves nothing behind.
+
+    With `in_logs`, what is no terminal gets a line for each stage.
+    """
     from planners.base.reporting import on_progress
 
     if not sys.stderr.isatty():
-        yield
+        begun = set()
+
+        def say(doing: str, share: float) -> None:
+            if doing not in begun:
+                begun.add(doing)
+                print(f"{share:4.0%} {doing}", file=sys.stderr, flush=True)
+
+        with on_progress(say) if in_logs else contextlib.nullcontext():
+            yield
         return
 
     from rich.console import Console

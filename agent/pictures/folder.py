@@ -48,7 +48,7 @@ def match(roll: FlightPhotos, files: list[Path], clock_offset: float | None) -> 
             "check the flight's number" + " and --clock-offset" * (clock_offset is not None)
         )
     if not found.pairs:
-        choices = _some([f"{each:.1f}" for each in found.offsets])
+        choices = some([f"{each:.1f}" for each in found.offsets])
         raise SetupError(
             f"{len(files)} pictures fit the {len(order)} photos in more than one way, with the "
             f"camera's clock ahead of UTC by {choices} s: read it, and give --clock-offset"
@@ -56,8 +56,8 @@ def match(roll: FlightPhotos, files: list[Path], clock_offset: float | None) -> 
     paired = dict(sorted((order[photo], timed[file]) for photo, file in found.pairs.items()))
     bare = [photo.title for index, photo in enumerate(roll.photos) if index not in paired]
     spare = [file.name for file in sorted(set(files) - set(paired.values()))]
-    notes = [f"no picture was found for {_some(bare)}"] * bool(bare)
-    return Matches(paired, notes + [f"no photo is sure to be {_some(spare)}"] * bool(spare))
+    notes = [f"no picture was found for {some(bare)}"] * bool(bare)
+    return Matches(paired, notes + [f"no photo is sure to be {some(spare)}"] * bool(spare))
 
 
 def by_order(roll: FlightPhotos, files: list[Path], why: str) -> Matches:
@@ -82,6 +82,6 @@ def _time_of(file: Path) -> float | None:
     return None
 
 
-def _some(names: list[str]) -> str:
+def some(names: list[str]) -> str:
     more = len(names) - _NAMED
     return ", ".join(names[:_NAMED]) + f" and {more} more" * (more > 0)

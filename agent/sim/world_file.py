@@ -16,7 +16,7 @@ from planners.base.errors import MissionError
 from planners.base.model import Model, validated
 from planners.base.text import read_bytes, read_text
 from planners.formats.documents import parse_json
-from planners.scan.mesh import FORMATS, read_triangles
+from planners.scan.mesh import FORMATS, read_mesh
 from planners.scan.model import Mesh
 from planners.world.geo import AglPoint, AmslPoint, Origin
 from planners.world.shapes import Obstacle, Shapes
@@ -45,7 +45,7 @@ def read_world(path: Path, home: Origin) -> World | None:
         if ending not in FORMATS:
             raise MissionError(f"should end in .json, .pcd, .{', .'.join(FORMATS)}")
         mesh = Mesh(name=f"world.{ending}", base64=base64.b64encode(data).decode())
-        return World(read_triangles(mesh, None))
+        return World(read_mesh(mesh, None).triangles)
     except MissionError as error:
         if error.field == "mesh":  # the key of a scan, which this file has not
             problem = error.problem.removeprefix(f"'world.{ending}' ")

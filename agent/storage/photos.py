@@ -60,7 +60,11 @@ class FlightPhotos(NamedTuple):
         return self._replace(photos=[self.photos[index] for index in indices])
 
     def places(self) -> Floats:
-        lat, lon, amsl = np.array([photo[:3] for photo in self.photos]).T
+        return self.in_frame([photo[:3] for photo in self.photos])
+
+    def in_frame(self, places: Sequence[Sequence[float]]) -> Floats:
+        """East, north and up of each latitude, longitude and height above sea level."""
+        lat, lon, amsl = np.reshape(places, (-1, 3)).T
         return np.column_stack([*to_local(self.origin, lat, lon), amsl - self.takeoff_amsl])
 
 

@@ -1,5 +1,6 @@
 """Where a scan may fly: in its box and fence, clear of obstacles, outdoors, and in known space."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from planners.base.compiled import Flags, Floats
 from planners.base.errors import PlanningError
 from planners.scan.directions import aims_along, cosine_weighted, frustums, in_picture, middles
+from planners.scan.free_space import ReconstructedSpace
 from planners.scan.surface import FAR
 from planners.world.fence import Fence
 from planners.world.obstacles import TOLERANCE, Obstacles, least_between
@@ -24,18 +26,23 @@ _SLACK = 0.8 * TOLERANCE
 class Carving:
     """The space that the explore flight has shown to be free (Roberts 2019, section 4.6.1)."""
 
+    scene: TriangleTree
     cameras: Floats  # (n, 3)
     frustums: Floats  # (n, 3, 3)
     open_above: float  # m: the layer in which the explore flight flew
+    source = "carved by the explore flight's rays"
+    unknown = "in space that no camera of explored_from has looked through"
 
     @classmethod
-    def of(cls, cameras: Floats, target: Floats, view: Floats, open_above: float) -> "Carving":
+    def of(
+        cls, scene: TriangleTree, cameras: Floats, target: Floats, view: Floats, open_above: float
+    ) -> "Carving":
         cameras = cameras[np.unique((middles(_CARVING_CAMERAS) * len(cameras)).astype(int))]
-        return cls(cameras, frustums(aims_along(target - cameras), view), open_above)
+        return cls(scene, cameras, frustums(aims_along(target - cameras), view), open_above)
 
-    def knows(self, scene: TriangleTree, points: Floats) -> Flags:
+    def knows(self, points: Floats) -> Flags:
         """Whether some camera has seen the mesh behind each point, and nothing before it."""
-        known = points[:, 2] >= self.open_above
+        scene, known = self.scene, points[:, 2] >= self.open_above
         for camera, frustum in zip(self.cameras, self.frustums, strict=True):
             if not len(asked := np.flatnonzero(~known)):
                 break
@@ -46,21 +53,13 @@ class Carving:
             known[asked] = scene.blocks(points[asked], beyond)
         return np.asarray(known)
 
-    def knows_lines(self, scene: TriangleTree, starts: Floats, ends: Floats, step: float) -> Flags:
-        """Whether it knows the ends of each line, and points at most `step` apart between them."""
-        counts = (np.linalg.norm(ends - starts, axis=1) // step).astype(int) + 2
-        lines = np.repeat(np.arange(len(starts)), counts)
-        shares = (np.arange(len(lines)) - (np.cumsum(counts) - counts)[lines]) / (counts - 1)[lines]
-        known = self.knows(scene, starts[lines] + shares[:, None] * (ends - starts)[lines])
-        return np.asarray(np.bincount(lines[~known], minlength=len(starts)) == 0)
-
 
 @dataclass(frozen=True, eq=False)
 class Airspace:
     scene: TriangleTree
     obstacles: Obstacles  # the scene among them
     fence: Fence | None
-    carving: Carving | None
+    carving: Carving | ReconstructedSpace | None
 
     def has_room(self, points: Floats) -> Flags:
         """Whether each point is a place for a photo, fence and unknown space aside."""
@@ -78,7 +77,7 @@ class Airspace:
             free[free] = _inside_fence(self.fence, starts[free], ends[free])
         if self.carving is not None:
             for step in _CARVING_STEPS:
-                free[free] = self.carving.knows_lines(self.scene, starts[free], ends[free], step)
+                free[free] = _all_along(self.carving.knows, starts[free], ends[free], step)
         return free
 
     def check_start(self, start: Floats) -> None:
@@ -95,9 +94,9 @@ class Airspace:
             )
         if self.fence and (breach := self.fence.worst_breach(start)):
             raise PlanningError(f"is {breach}", field="start", place=breach.position)
-        if self.carving and not self.carving.knows(self.scene, start[None])[0]:
+        if self.carving and not self.carving.knows(start[None])[0]:
             raise PlanningError(
-                "is in space that no camera of explored_from has looked through",
+                f"is {self.carving.unknown}",
                 field="start",
                 remedy=f"move it nearer to the scan_box, or up to {self.carving.open_above:.1f} m",
             )
@@ -119,6 +118,17 @@ class Airspace:
             halfway = (starts + ends) / 2
             starts, ends = np.vstack([starts, halfway]), np.vstack([halfway, ends])
         return free
+
+
+def _all_along(
+    holds: Callable[[Floats], Flags], starts: Floats, ends: Floats, step: float
+) -> Flags:
+    """Whether it holds at the ends of each line, and at points at most `step` apart between."""
+    counts = (np.linalg.norm(ends - starts, axis=1) // step).astype(int) + 2
+    lines = np.repeat(np.arange(len(starts)), counts)
+    shares = (np.arange(len(lines)) - (np.cumsum(counts) - counts)[lines]) / (counts - 1)[lines]
+    held = holds(starts[lines] + shares[:, None] * (ends - starts)[lines])
+    return np.asarray(np.bincount(lines[~held], minlength=len(starts)) == 0)
 
 
 def _inside_fence(fence: Fence, starts: Floats, ends: Floats) -> Flags:

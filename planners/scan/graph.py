@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import dijkstra
 from planners.base.compiled import Floats, Integers
 from planners.base.errors import MissionError
 from planners.scan.airspace import Airspace
+from planners.scan.free_space import ReconstructedSpace
 
 ROOT = 0
 MAX_NODES = 12_000
@@ -119,8 +120,20 @@ def free_graph(grid: Floats, start: Floats, airspace: Airspace) -> Graph:
     edges = edges[free[edges].all(axis=1) & (edges[:, 0] != edges[:, 1])]
     edges = edges[airspace.allows(places[edges[:, 0]], places[edges[:, 1]])]
 
-    near = np.flatnonzero(free & (away < 3 * step))[1:]
-    near = near[np.argsort(away[near], kind="stable")]
-    near = near[airspace.allows(np.tile(start, (len(near), 1)), places[near])][:_START_LINKS]
-    graph = Graph.of(places, np.vstack([edges, np.column_stack([0 * near + ROOT, near])]))
+    def links(node: int) -> Integers:
+        apart = np.linalg.norm(places - places[node], axis=1)
+        near = np.flatnonzero(free & (apart < 3 * step) & (apart > 0))
+        near = near[np.argsort(apart[near], kind="stable")]
+        near = near[airspace.allows(places[0 * near + node], places[near])][:_START_LINKS]
+        return np.column_stack([0 * near + node, near])
+
+    edges, top = np.vstack([edges, links(ROOT)]), np.append(start[:2], places[:, 2].max())
+    # The only known way from a low start may be the one that the explore flight took: straight up.
+    climbs = isinstance(airspace.carving, ReconstructedSpace) and top[2] - start[2] > step / 2
+    if climbs and airspace.allows(start[None], top[None])[0]:
+        apart = np.linalg.norm(places - top, axis=1)
+        if apart[node := int(apart.argmin())] > 1e-6 or not free[node]:
+            node, places, free = len(places), np.vstack([places, top]), np.append(free, True)
+        edges = np.vstack([edges, [ROOT, node], links(node)])
+    graph = Graph.of(places, edges)
     return graph.only(np.union1d(ROOT, np.flatnonzero(np.diff(graph.starts))))

@@ -5,13 +5,14 @@ import io
 import logging
 import math
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from planners.base.compiled import Floats
+from planners.base.compiled import Flags, Floats
 from planners.base.errors import MissionError
 from planners.base.model import quoted
+from planners.scan.free_space import Survey, from_comments
 from planners.scan.model import MAX_TRIANGLES, Mesh
 from planners.scan.wavefront import plain_obj
 from planners.world.geo import MAX_DISTANCE, Origin, resolve, to_local
@@ -23,8 +24,13 @@ _PLY_FACES = re.compile(rb"^element face ([0-9]{1,15})", re.MULTILINE)
 _TOO_SMALL, _TOO_TALL = 0.1, 5.0  # of the boxes
 
 
-def read_triangles(mesh: Mesh, origin: Origin | None) -> Floats:
-    """(n, 3, 3): the corners of each triangle, in metres east, north and up."""
+class PlacedMesh(NamedTuple):
+    triangles: Floats  # (n, 3, 3): the corners of each, in metres east, north and up
+    # Only of a mesh from `skyrail reconstruct`: with its free voxels, and a map to the same frame.
+    survey: tuple[Survey, Flags, Floats] | None
+
+
+def read_mesh(mesh: Mesh, origin: Origin | None) -> PlacedMesh:
     if mesh.path is not None:
         raise MissionError(
             f"{quoted(mesh.path)} is a path, which only a mission file on this computer may give",
@@ -32,13 +38,32 @@ def read_triangles(mesh: Mesh, origin: Origin | None) -> Floats:
             remedy='send it with `skyrail upload`, or inline as {"name": ..., "base64": ...}',
         )
     ending = (mesh.name or "").lower().rpartition(".")[2]
-    corners = _listed(mesh) if mesh.base64 is None else _decoded(mesh, ending)
+    data = None if mesh.base64 is None else _file(mesh, ending)
+    corners = _listed(mesh) if data is None else _decoded(data, quoted(mesh.name), ending)
     if not np.all(np.abs(corners) < 1e12):
         raise MissionError(
             "has vertices that are not numbers, or absurdly large: repair it", field="mesh"
         )
-    if (mesh.up or ("y" if ending == "glb" else "z")) == "y":
+    usual_up = "y" if ending == "glb" else "z"
+    if (mesh.up or usual_up) == "y":
         corners = corners[..., [0, 2, 1]] * [1, -1, 1]
+    if data is None or (found := from_comments(data)) is None:
+        return PlacedMesh(_placed(corners, mesh, origin), None)
+    if mesh.up not in (None, usual_up):
+        raise MissionError(
+            "would lay a mesh from `skyrail reconstruct` on its side",
+            field="mesh.up",
+            remedy="leave it out",
+        )
+    if origin and (made_at := found[0].origin) and mesh.anchor is None and mesh.crs is None:
+        east, north = to_local(origin, made_at.lat, made_at.lon)
+        mesh = mesh.model_copy(update={"anchor": (float(east), float(north), 0.0)})
+    *axes, zero = _placed(np.eye(4, 3), mesh, origin)
+    placing = np.vstack([axes - zero, zero])
+    return PlacedMesh(_placed(corners, mesh, origin), (*found, placing))
+
+
+def _placed(corners: Floats, mesh: Mesh, origin: Origin | None) -> Floats:
     corners = corners * (mesh.unit or 1.0) + mesh.offset
     if mesh.crs is not None:
         return _from_map(corners, mesh.crs, origin)
@@ -82,14 +107,18 @@ def _listed(mesh: Mesh) -> Floats:
     return np.asarray(vertices[faces])
 
 
-def _decoded(mesh: Mesh, ending: str) -> Floats:
-    name = quoted(mesh.name)
+def _file(mesh: Mesh, ending: str) -> bytes:
     if ending not in FORMATS:
-        raise MissionError(f"{name} should end in .{', .'.join(FORMATS)}", field="mesh")
+        raise MissionError(
+            f"{quoted(mesh.name)} should end in .{', .'.join(FORMATS)}", field="mesh"
+        )
     try:
-        data = base64.b64decode("".join((mesh.base64 or "").split()), validate=True)
+        return base64.b64decode("".join((mesh.base64 or "").split()), validate=True)
     except ValueError as error:
         raise MissionError(f"is not base64 ({error})", field="mesh.base64") from None
+
+
+def _decoded(data: bytes, name: str, ending: str) -> Floats:
     _check_count(_declared_triangles(data, ending), name)
     try:
         with np.errstate(all="ignore"):

@@ -96,6 +96,7 @@ def _exploit(
     scene, poses = site.airspace.scene, flats_at(trajectory, times)[:, 0]
     places, aims = poses[:, : UP + 1], camera_angles(poses)
     coverage = photo_coverage(scene, site.check_surface, places, aims, site.field_of_view)
+    carving = site.airspace.carving
     mesh = drawn_mesh(scene.triangles, site.check_surface, coverage, scan_box, flight_box)
     return DesignedFlight(
         trajectory,
@@ -107,11 +108,7 @@ def _exploit(
             "photos": len(times),
             "coverage": float(coverage.mean()),
             "surface_seen": float(np.mean(coverage > 0)),
-            "free_space": (
-                "carved by the explore flight's rays"
-                if site.airspace.carving
-                else "the mesh is taken as complete"
-            ),
+            "free_space": carving.source if carving else "the mesh is taken as complete",
             "nodes": site.grid_nodes,
         },
         scenery={**_scenery(places, scan_box, flight_box), "mesh": mesh},

@@ -11,9 +11,10 @@ from planners.pipeline.steps import PlanningContext
 from planners.scan.airspace import Airspace, Carving
 from planners.scan.coverage import find_views
 from planners.scan.directions import aims_within, looking_down
+from planners.scan.free_space import ReconstructedSpace, Survey
 from planners.scan.graph import Graph, free_graph, grid_in
 from planners.scan.greedy import lazy_greedy
-from planners.scan.mesh import check_size, read_triangles
+from planners.scan.mesh import check_size, read_mesh
 from planners.scan.model import Scan
 from planners.scan.search import CoverageProblem
 from planners.scan.surface import Surface, sample_surface
@@ -52,7 +53,7 @@ def survey_site(scan: Scan, context: PlanningContext, budget: float) -> Site:
     grid = grid_in(flight_box, scan.spacing)
 
     reporting.report("reading the mesh", 0.0)
-    triangles = read_triangles(scan.mesh, context.origin)
+    triangles, reconstructed = read_mesh(scan.mesh, context.origin)
     warnings = check_size(scan.mesh, triangles, scan_box, flight_box)
     scene = TriangleTree.of(triangles, scan.clearance + _HORIZON)
     both = sample_surface(scene, scan_box, 2 * SURFACE_POINTS)
@@ -63,15 +64,18 @@ def survey_site(scan: Scan, context: PlanningContext, budget: float) -> Site:
             field="scan_box",
             remedy="move the box, or check the mesh's unit, up, offset, and anchor or crs",
         )
-    if scan.mesh.unit is None and not warnings:
+    if scan.mesh.unit is None and reconstructed is None and not warnings:
         warnings += _doubts(triangles, both, scan_box, flight_box)
 
     reporting.report("finding free space", 0.05)
-    carving = None
-    if scan.explored_from is not None:
+    carving: Carving | ReconstructedSpace | None = None
+    if reconstructed is not None:
+        carving = ReconstructedSpace.of(*reconstructed, flight_box[1, 2], scan.clearance)
+        warnings += _unpinned(reconstructed[0], context)
+    elif scan.explored_from is not None:
         cameras = resolve(scan.explored_from, context.origin)
         open_above = max(flight_box[1, 2], cameras[:, 2].min()) - scan.clearance
-        carving = Carving.of(cameras, scan_box.mean(axis=0), view, open_above)
+        carving = Carving.of(scene, cameras, scan_box.mean(axis=0), view, open_above)
     solids = (scene, *(context.obstacles.solids if context.obstacles else ()))
     airspace = Airspace(scene, Obstacles(solids, scan.clearance), context.fence, carving)
     airspace.check_start(start)
@@ -109,6 +113,13 @@ def survey_site(scan: Scan, context: PlanningContext, budget: float) -> Site:
         grid.size // 3,
         warnings,
     )
+
+
+def _unpinned(survey: Survey, context: PlanningContext) -> list[str]:
+    if survey.origin is None or context.origin is not None:
+        return []
+    origin = f'{{"lat": {survey.origin.lat:.7f}, "lon": {survey.origin.lon:.7f}}}'
+    return [f"the mesh moves with the take-off point: to keep it in place, set origin to {origin}"]
 
 
 def _doubts(triangles: Floats, surface: Surface, scan_box: Floats, flight_box: Floats) -> list[str]:

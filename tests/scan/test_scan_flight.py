@@ -12,37 +12,8 @@ from scipy.spatial.transform import Rotation
 from agent.cli.failure import CommandError
 from agent.cli.flights import flights
 from agent.sim import faults
-from agent.storage.flight_log import LogWriter
-from testbed.rig import Rig
+from testbed.photography import Witness, axis_of
 from tests.scan.scenes import HUT, exact_distances, hut_scan
-
-
-class Witness(Rig):
-    """Notes where the drone and its camera really were."""
-
-    def __init__(self, **options):
-        self.shots, self.positions = [], []
-        super().__init__(**options)
-
-    def step(self, frozen=False):
-        super().step(frozen)
-        truth = self.truth
-        if truth.photos > len(self.shots):
-            self.shots.append(truth)
-        if self.state in ("approaching", "flying"):
-            self.positions.append(truth.position)
-
-    def fly_out(self, mission, **start):
-        self.mission = self.upload(mission)
-        self.do("start", **start)
-        self.until(lambda: self.events("finished"))
-        self.run(0.2)
-        return self
-
-
-def axis_of(truth):
-    heading, pitch = np.radians([truth.heading_deg, truth.gimbal_pitch_deg])
-    return [np.sin(heading) * np.cos(pitch), np.cos(heading) * np.cos(pitch), np.sin(pitch)]
 
 
 def degrees_between(some, others):
@@ -50,12 +21,7 @@ def degrees_between(some, others):
 
 
 def export(folder, *rigs, **options):
-    logs = [folder / f"{number}.mcap" for number in range(len(rigs))]
-    for log, rig in zip(logs, rigs, strict=True):
-        log.unlink(missing_ok=True)
-        writer = LogWriter(log)
-        writer.write([each for each in rig.storage.flights[-1] if each.channel != "setpoint"])
-        writer.close()
+    logs = [rig.write_log(folder / f"{number}.mcap") for number, rig in enumerate(rigs)]
     flights(",".join(map(str, logs)), photos=folder / "out", state_dir=folder, **options)
     return folder / "out"
 

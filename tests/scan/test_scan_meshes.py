@@ -11,7 +11,7 @@ from agent.client import Refused
 from agent.client.upload_content import UploadContent
 from planners import MissionError, Origin, load_mission, load_vehicle, parse_mission, plan
 from planners.loading import read_mission
-from planners.scan.mesh import read_triangles
+from planners.scan.mesh import read_mesh
 from planners.world.geo import to_local
 from testbed.oracle import assert_flyable
 from tests.scan.scenes import GROUND, HUT, box, hut_scan, inline, site_of, track
@@ -30,7 +30,7 @@ def sent(name, data, **placing):
 
 
 def triangles_of(mesh, origin=None):
-    return read_triangles(parse_mission(hut_scan(mesh=mesh)).mesh, origin)
+    return read_mesh(parse_mission(hut_scan(mesh=mesh)).mesh, origin).triangles
 
 
 def bounds_of(mesh, origin=None):
@@ -221,7 +221,7 @@ def test_other_peoples_meshes_are_scanned_at_their_clearance(reference, name):
     mission = parse_mission(hut_scan(**fields))
     flight, triangles = (
         plan(mission, load_vehicle("x500")),
-        read_triangles(mission.mesh, mission.origin),
+        read_mesh(mission.mesh, mission.origin).triangles,
     )
     assert_flyable(flight)
     assert flight.summary()["coverage"] > 0.05
