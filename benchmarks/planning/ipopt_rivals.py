@@ -42,15 +42,21 @@ class Progress:
     The fifth derivative is left free: appendix B would hold it to +-0.001 for that parameter.
     """
 
-    def __init__(self, limits: Envelope, samples: int = SAMPLES) -> None:
-        self._samples = samples
+    def __init__(self, limits: Envelope, samples: int = SAMPLES, *, as_ours: bool = False) -> None:
+        """`as_ours` holds it to the designed rate at most, and gives it the time to converge."""
+        self._samples, self._fastest = samples, 1.0 if as_ours else np.inf
         problem, self._bounds, rates = _progress_problem(limits, samples)
         exact = problem | {"g": ca.substitute(problem["g"], rates, problem["x"][::5])}
-        self._solver = ca.nlpsol("progress", "ipopt", exact, _OPTIONS)
+        patient = {"ipopt": _OPTIONS["ipopt"] | {"max_cpu_time": 60.0}}
+        self._solver = ca.nlpsol(
+            "progress", "ipopt", exact, _OPTIONS | patient if as_ours else _OPTIONS
+        )
 
     def solve(self, designed: Trajectory, stretch: float) -> Outcome:
         seconds, converged, clock = _run(
-            self._solver, **_progress_start(designed, stretch, self._samples, self._bounds)
+            self._solver,
+            **_progress_start(designed, stretch, self._samples, self._bounds),
+            ubx=np.tile([self._fastest, *[np.inf] * 4], self._samples),
         )
         return Outcome(seconds, converged, clock[::5])
 

@@ -102,8 +102,12 @@ class Airspace:
             )
 
     def _outdoors(self, points: Floats) -> Flags:
-        hidden = self.scene.blocks(points[:, None], points[:, None] + FAR * _SKY)
-        return np.asarray(1 - hidden.mean(axis=1) >= _LEAST_SKY)
+        lacking = np.full(len(points), _LEAST_SKY * len(_SKY))
+        # The rays nearest to straight up settle it for most points.
+        for rays in np.split(_SKY, [12]):
+            asked = points[lacking > 0, None]
+            lacking[lacking > 0] -= np.sum(~self.scene.blocks(asked, asked + FAR * rays), axis=1)
+        return np.asarray(lacking <= 0)
 
     def _keeps_clearance(self, starts: Floats, ends: Floats) -> Flags:
         """Halves each line until the distances at the ends of its parts settle the matter."""

@@ -169,7 +169,7 @@ def _count_bits(typing_context: Any, word: Any) -> Any:
     return int64(int64), lambda context, builder, signature, values: builder.ctpop(values[0])
 
 
-_bit_count: Any = intrinsic(_count_bits)
+bit_count: Any = intrinsic(_count_bits)
 
 
 @kernel
@@ -180,7 +180,7 @@ def best_aim(views: Views, tally: Tally, place: int) -> int:
     for aim in range(MAX_AIMS):
         gains[aim] = 0
     for entry in range(starts[place], starts[place + 1]):
-        fresh = _bit_count(bits[entry] & ~covered[words[entry]])
+        fresh = bit_count(bits[entry] & ~covered[words[entry]])
         if fresh > 0:
             seen_by = aims[entry]
             for aim in range(MAX_AIMS):
@@ -202,11 +202,11 @@ def count_in(views: Views, tally: Tally, place: int, aim: int, times: int) -> in
         word, left, flips = words[entry], bits[entry] & -((aims[entry] >> aim) & 1), 0
         while left != 0:
             lowest = left & -left
-            bit = _bit_count(lowest - 1)
+            bit = bit_count(lowest - 1)
             before = counts[word, bit]
             counts[word, bit] = before + times
             flips |= lowest & -(2 * before + times == 1)
             left ^= lowest
         covered[word] ^= flips
-        changed += _bit_count(flips)
+        changed += bit_count(flips)
     return changed

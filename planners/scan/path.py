@@ -18,7 +18,10 @@ from planners.trajectory.piecewise import CAMERA_CHANNELS, UP, YAW, Trajectory, 
 # The integral of a step from 0 to 1 whose first three derivatives vanish at both ends.
 _RAMP = np.array([0.0, 0.0, 0.0, 0.0, 0.0, 7.0, -14.0, 10.0, -2.5])
 _TURN = np.array([0.0, 0.0, 0.0, 10.0, -15.0, 6.0, 0.0, 0.0, 0.0])
-_LONGEST_BLEND = 3.0  # m before and after a corner
+LONGEST_BLEND = 3.0  # m before and after a corner
+# Rounding a corner moves it by this much of the blend times the change of direction,
+CORNER_CUT = float(2 * polynomial.polyval(0.5, _RAMP))
+CORNER_SAVING = 0.7  # and saves about this much of the blend times 1 - cos(half the turn)
 _TICK = 0.01  # s: every break lies on this grid, so that no piece is a sliver
 _CHORDS = np.linspace(0, 1, 13)
 
@@ -40,7 +43,7 @@ def smooth(corners: Floats, aims: Floats, speed: float, allows: _Allows) -> Path
     halves = np.ceil(np.linalg.norm(legs, axis=1) / speed / 2 / _TICK).astype(int).clip(1)
     velocities = np.pad(legs / (2 * _TICK * halves[:, None]), ((1, 1), (0, 0)))
     blends = np.minimum(np.append(halves, halves[-1]), np.append(halves[0], halves))
-    blends = np.minimum(blends, round(_LONGEST_BLEND / speed / _TICK))
+    blends = np.minimum(blends, round(LONGEST_BLEND / speed / _TICK))
 
     stops = 1 + np.flatnonzero(np.linalg.norm(np.diff(velocities[1:-1], axis=0), axis=1) > 1e-9)
     stops = _refused(stops, corners, velocities, blends, allows)
@@ -74,15 +77,6 @@ def smooth(corners: Floats, aims: Floats, speed: float, allows: _Allows) -> Path
     coefficients[:, YAW:] = _turns(passed * _TICK, aims, starts * _TICK)
     passed[[0, -1]] = breaks[[0, -1]]
     return Path(as_designed(breaks * _TICK, coefficients), passed * _TICK)
-
-
-def passing(before: Floats, corners: Floats, after: Floats) -> Floats:
-    """Where the smooth path passes each corner, if it may cut it. All are (..., 3)."""
-    legs = np.stack([corners - before, after - corners])
-    lengths = np.linalg.norm(legs, axis=-1, keepdims=True)
-    blends = np.minimum(lengths.min(axis=0) / 2, _LONGEST_BLEND)
-    incoming, outgoing = legs / np.maximum(lengths, 1e-9)
-    return np.asarray(corners + 2 * blends * polynomial.polyval(0.5, _RAMP) * (outgoing - incoming))
 
 
 def _refused(

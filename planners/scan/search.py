@@ -14,8 +14,8 @@ from planners.scan.graph import ROOT, Graph, Tour, way_back
 from planners.scan.greedy import Ranking
 
 _HEATS = np.geomspace(0.4, 0.02, 24)
-_MOVES_PER_STEP = 25_000  # of the walk
-_MAX_MOVES = 2_500_000
+_MOVES_PER_STEP = 5000  # of the walk
+_MAX_MOVES = 400_000
 _MAX_RUNS = 6
 _LANDMARKS = 200
 
@@ -105,7 +105,7 @@ def _cool(
     found = [tour]
     for stage, heat in enumerate(_HEATS.tolist()):
         report(stage / len(_HEATS))
-        if allowance is not None and stage % 4 == 2:
+        if allowance is not None and stage % 6 == 3:
             budget = allowance(Tour(state.walk[:size].copy(), state.aims.clip(0)))
         size, price, best = anneal(
             graph, views, tally, state, size, float(price), float(budget), step, heat, moves

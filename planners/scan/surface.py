@@ -29,8 +29,11 @@ class Surface(NamedTuple):
         return Surface(self.points[index::parts].copy(), self.normals[index::parts].copy())
 
 
-def sample_surface(scene: TriangleTree, box: Floats, count: int) -> Surface:
-    """`count` points within the box, or fewer if very little of what is there faces outwards."""
+def sample_surface(scene: TriangleTree, box: Floats, count: int, seed: int = 0) -> Surface:
+    """`count` points within the box, or fewer if very little of what is there faces outwards.
+
+    Samples with different seeds share no point.
+    """
     triangles = subdivided(scene.triangles, box, float(np.ptp(box, axis=0).max()) / 16)
     normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
     areas = np.linalg.norm(normals, axis=1)
@@ -38,7 +41,9 @@ def sample_surface(scene: TriangleTree, box: Floats, count: int) -> Surface:
         return Surface(np.empty((0, 3)), np.empty((0, 3)))
     for candidates in (count * each for each in _CANDIDATES):
         picks = np.searchsorted(np.cumsum(areas), middles(candidates) * areas.sum())
-        shares = np.arange(1, candidates + 1)[:, None] / [_PLASTIC, _PLASTIC**2] % 1
+        shares = (
+            np.arange(1, candidates + 1)[:, None] / [_PLASTIC, _PLASTIC**2] + seed / np.pi
+        ) % 1
         shares = np.where(shares.sum(axis=1, keepdims=True) > 1, 1 - shares, shares)
         weights = np.column_stack([1 - shares.sum(axis=1), shares])
         points = np.einsum("nc,nca->na", weights, triangles[picks])

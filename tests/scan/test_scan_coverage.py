@@ -10,11 +10,12 @@ from planners.scan.coverage import (
     tally_of,
     tangent_frames,
 )
-from planners.scan.directions import aims_within
+from planners.scan.directions import aims_along, aims_within
+from planners.scan.estimate import Estimate, added_by, count_photo, gather
 from planners.scan.greedy import lazy_greedy
 from planners.scan.surface import LIFT, Surface, sample_surface
 from planners.world.triangle_tree import TriangleTree
-from tests.scan.scenes import GROUND, HUT, block, crosses, exact_distances
+from tests.scan.scenes import GROUND, HUT, block, crosses, exact_distances, site_of
 
 VIEW = np.radians([80.0, 60.0])
 TRIANGLES = np.concatenate([GROUND, HUT])
@@ -183,3 +184,26 @@ def test_a_sheet_has_two_sides():
     sheet = np.array([[[14.0, -4, 0], [14, 4, 0], [14, 0, 7]]])
     normals = sample_surface(TriangleTree.of(sheet), BOX, 400).normals
     assert np.mean(normals[:, 0] > 0) == pytest.approx(0.5, abs=0.1)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_quick_estimate_agrees_with_the_model_on_what_each_photo_adds(seed):
+    site, chance = site_of(), np.random.default_rng(seed)
+    scene, view = site.airspace.scene, site.field_of_view
+    surface = sample_surface(scene, site.scan_box, 8000, seed=1)
+    estimate = Estimate.of(scene, surface, view, 4.0)
+    places = chance.permutation(site.problem.graph.places)[:12]
+    aims = aims_along([14, 0, 4] - places) + chance.normal(0, 0.3, (12, 2))
+    covered, poses = 0.0, np.hstack([places, aims])
+    for count, pose in enumerate(poses, 1):
+        near = gather(estimate, pose, 1.0, 0.2)
+        estimate.wanted[:near] &= ~estimate.covered[estimate.numbers[:near]]
+        added = added_by(estimate, near, pose) / estimate.counts.size
+        count_photo(estimate, gather(estimate, pose, 0.0, 0.0), pose, 1)
+        exact = photo_coverage(scene, surface, places[:count], aims[:count], view).mean()
+        assert added == pytest.approx(exact - covered, rel=0.15, abs=2e-4)
+        covered = exact
+    assert np.mean(estimate.counts > 0) == pytest.approx(covered, rel=0.05)
+    for pose in poses:
+        count_photo(estimate, gather(estimate, pose, 0.0, 0.0), pose, -1)
+    assert not estimate.covered.any()

@@ -9,11 +9,14 @@ from planners import MissionError, PlanningError, load_vehicle, parse_mission, p
 from planners.base.reporting import on_progress
 from planners.scan.coverage import photo_coverage
 from planners.scan.directions import aims_along
-from planners.scan.path import passing, smooth
+from planners.scan.estimate import Estimate
+from planners.scan.nudging import count_all
+from planners.scan.path import smooth
 from planners.scan.scenery import MAX_FACES, drawn_mesh
 from planners.scan.search import first_tour, search
-from planners.scan.surface import Surface, subdivided
+from planners.scan.surface import Surface, sample_surface, subdivided
 from planners.trajectory.piecewise import flats_at
+from planners.world.triangle_tree import TriangleTree
 from testbed.oracle import assert_flyable
 from tests.scan.scenes import (
     GROUND,
@@ -117,7 +120,11 @@ def test_where_a_cut_corner_is_passed_is_known_beforehand():
     corners = np.cumsum(np.random.default_rng(0).normal(0, 4, (12, 3)), axis=0)
     path = smooth(corners, np.zeros((12, 2)), 2.0, lambda starts, _: np.ones(len(starts), bool))
     passed = flats_at(path.trajectory, path.times)[1:-1, 0, :3]
-    assert passing(corners[:-2], corners[1:-1], corners[2:]) == pytest.approx(passed, abs=0.02)
+    scene = TriangleTree.of(HUT)
+    surface = sample_surface(scene, scene.bounds(), 10)
+    poses, counted = np.pad(corners, ((0, 0), (0, 2))), np.zeros((12, 5))
+    count_all(Estimate.of(scene, surface, np.ones(2), 4), poses, counted)
+    assert counted[1:-1, :3] == pytest.approx(passed, abs=0.02)
 
 
 def test_photos_off_the_grid_cover_more_and_keep_their_clearance():
