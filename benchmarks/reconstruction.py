@@ -106,7 +106,9 @@ def measure(scene: Scene, folder: Path, compare: bool) -> list[Row]:
     made, rows = made_from("explore")
     (folder / "mesh.ply").write_bytes(WRITERS[".ply"](made.mesh, made.comments))
     exploit = fly("exploit", mesh="mesh.ply", budget=scene.budget)
-    nearest = truth.distances(np.array(exploit.positions)).min()
+    track = np.array(exploit.positions)
+    # The climb from the take-off point begins at the ground.
+    nearest = truth.distances(track[np.argmax(track[:, 2] > 2 * _CLEARANCE) :]).min()
     rows.append(at_least("Exploit flight to the true mesh", nearest, "{:.2f} m", _CLEARANCE))
     if compare:
         photos = len(explore.shots) + len(exploit.shots)

@@ -29,6 +29,7 @@ def measure(folder: Path | None, vehicle_name: str, rival_shots: int) -> Iterato
             picks = np.linspace(0, len(cases) - 1, min(rival_shots, len(cases))).round()
             chosen = [cases[int(pick)] for pick in picks]
             yield from peers.paper(label, chosen)
+            yield from peers.optimum(label, chosen)
             everything += chosen
     yield from peers.topp(everything)
     yield from peers.synthesis()

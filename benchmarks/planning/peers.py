@@ -2,7 +2,8 @@
 
 import logging
 from collections.abc import Iterator
-from functools import cache, partial
+from functools import partial
+from typing import Any
 
 import minsnap_trajectories
 import numpy as np
@@ -19,6 +20,7 @@ from planners.trajectory.splines import minimum_snap
 from planners.vehicle.limits import Envelope
 
 _PIECES = 100
+_CLOSE_SAMPLES = 800
 _REPEATS = 3  # of each side, whose quickest counts
 _JERK_STEP = 0.02  # s: one setpoint to the next
 
@@ -47,7 +49,7 @@ def synthesis() -> Iterator[Row]:
 
 
 def paper(label: str, cases: list[Rushed]) -> Iterator[Row]:
-    ours, objectives = [], []
+    ours = []
     rivals: dict[str, list[Outcome]] = {}
     for case in cases:
         work = partial(retime, case.designed, case.limits, SAMPLES)
@@ -55,8 +57,6 @@ def paper(label: str, cases: list[Rushed]) -> Iterator[Row]:
         for name, rival in _rivals(case.limits).items():
             runs = (rival.solve(case.designed, case.stretch) for _ in range(_REPEATS))
             rivals.setdefault(name, []).append(min(runs, key=lambda outcome: outcome.seconds))
-        if (exact := rivals["equation 10"][-1]).converged:
-            objectives.append([_objective(_rates(work())), _objective(exact.rates)])
     measure = f"{label}: retiming alone, median of {len(cases)}"
     yield against(measure, 1e3 * np.median(ours), "{:.2f} ms", 5)
     for name, outcomes in rivals.items():
@@ -65,13 +65,27 @@ def paper(label: str, cases: list[Rushed]) -> Iterator[Row]:
         failed = sum(not outcome.converged for outcome in outcomes)
         peer = f"{1e3 * np.median(theirs):.0f} ms, {failed} unsolved"
         yield at_least(f"{label}: speed-up on {name}, median", ratio, "{:.0f}", 100, peer)
+
+
+def optimum(label: str, cases: list[Rushed]) -> Iterator[Row]:
+    """Against equation 10 on our terms: never faster than designed, and at close samples."""
+    objectives, delays = [], []
+    for case in cases:
+        rival = _built(case.limits, Progress, _CLOSE_SAMPLES, as_ours=True)
+        if (exact := rival.solve(case.designed, case.stretch)).converged:
+            rates = _rates(retime(case.designed, case.limits))
+            objectives.append([_objective(rates), _objective(exact.rates)])
+            delays.append(case.designed.duration * np.mean(1 / rates - 1 / exact.rates))
     if objectives:
         mine, best = np.transpose(objectives)
         excess = mine / np.maximum(best, 1e-12) - 1
         measure = f"{label}: objective above equation 10's"
         yield against(f"{measure}, median", np.median(excess), "{:.1%}", 0.02)
         yield against(f"{measure}, summed", mine.sum() / best.sum() - 1, "{:.1%}", 0.02)
+        yield against(f"{measure}, worst", excess.max(), "{:.1%}", 0.02)
         yield Row(f"{label}: shots within 2% of it", f"{np.sum(excess <= 0.02)} of {len(excess)}")
+        longest = np.max(delays, where=excess > 0.02, initial=0)
+        yield Row(f"{label}: the others' flights are longer by at most", f"{longest:.2f} s")
 
 
 def topp(cases: list[Rushed]) -> Iterator[Row]:
@@ -100,18 +114,24 @@ def topp(cases: list[Rushed]) -> Iterator[Row]:
             yield Row(measure, form.format(mine), f"toppra: {form.format(other)}")
 
 
-@cache
+_BUILT: dict[str, Any] = {}
+
+
+def _built(limits: Envelope, kind: type, *sizes: int, **options: bool) -> Any:
+    """Once for each envelope, which holds arrays and so cannot be a key itself."""
+    if (key := repr((limits, kind, sizes, options))) not in _BUILT:
+        _BUILT[key] = kind(limits, *sizes, **options)
+    return _BUILT[key]
+
+
 def _rivals(limits: Envelope) -> dict[str, Progress | FastProgress | Spacetime]:
-    return {
-        "equation 14": FastProgress(limits),
-        "equation 10": Progress(limits),
-        "spacetime": Spacetime(limits),
-    }
+    kinds = {"equation 14": FastProgress, "equation 10": Progress, "spacetime": Spacetime}
+    return {name: _built(limits, kind) for name, kind in kinds.items()}
 
 
 def _rates(trajectory: Trajectory) -> Floats:
     """At the samples of equation 10."""
-    times = plan_times(trajectory, np.linspace(0, trajectory.breaks[-1], SAMPLES))
+    times = plan_times(trajectory, np.linspace(0, trajectory.breaks[-1], _CLOSE_SAMPLES))
     later, earlier = (designed_times(trajectory, times + shift) for shift in (1e-5, -1e-5))
     return (later - earlier) / 2e-5
 

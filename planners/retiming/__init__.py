@@ -26,6 +26,7 @@ _MARGINS = ((2e-4, 0.012), (4e-4, 0.012), (2e-3, 0.02), (6e-3, 0.04), (0.02, 0.1
 # can itself break a limit, and so only the first few attempts do it.
 _SAME_AS_DESIGNED = 1 - 4e-4
 _ROUNDED_ATTEMPTS = 3
+_CLOSE_ATTEMPTS = 2
 
 # Nearer to free fall than this, attitude is too sensitive for the solver to linearise.
 _MAX_DROP = 0.7 * GRAVITY
@@ -52,7 +53,10 @@ def retime(designed: Trajectory, envelope: Envelope, coefficients: int | None = 
     knots, squares = place_knots(designed, aim, too_fast, coefficients)
     basis, times = basis_of(knots), place_samples(designed.breaks, knots)
     pending = _windows(np.flatnonzero(squares < 1), len(basis))
-    for attempt, margins in enumerate(_MARGINS):
+    # Beside a slight correction the usual margin would be large, and less goes on between samples.
+    depth = 1 - float(squares.min())
+    for attempt, (of_speeds, of_others) in enumerate(_MARGINS):
+        margins = of_speeds, of_others * (depth if attempt < _CLOSE_ATTEMPTS else 1.0)
         reach = _FADE + (_DROPPED << attempt)
         for core in pending:
             first, last = max(core - reach, 0), min(core + _WINDOW + reach, len(basis))
