@@ -19,21 +19,25 @@ BENCHMARKS := shots routes surveys agile sketch scan reconstruction splices sens
 CHECKS := check-install check-aarch64 check-packages
 
 .PHONY: demo install kernels test-tools schemas lint test test-corpus test-stops campaign mutants
-.PHONY: replay test-surveys test-slow test-splices test-px4 test-ardupilot bench bench-daemon bench-links $(BENCHMARKS:%=bench-%) $(CHECKS)
+.PHONY: test-browsers replay test-surveys test-slow test-splices test-px4 test-ardupilot bench bench-daemon bench-links $(BENCHMARKS:%=bench-%) $(CHECKS)
 
 demo: install
 	$(BIN)/skyrail demo $(ARGS)
 
 install: .venv/installed
 
-.venv/installed: pyproject.toml
+.venv/installed: pyproject.toml package-lock.json
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
 		{ echo "Skyrail needs Python 3.11 or later: make PYTHON=python3.11 ..." >&2; exit 1; }
 	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || scripts/apt-install python3-venv
+	@command -v npm >/dev/null || scripts/apt-install npm
 	$(PYTHON) -m venv .venv
 	$(PIP) --editable '.[dev]'
 	$(BYTECODE)
 	@touch $@
+
+node_modules/.package-lock.json: package-lock.json | .venv/installed
+	npm ci --silent --no-audit --no-fund
 
 # Two processes start from either end, and each finds the other's half in the cache.
 kernels: install
@@ -45,17 +49,22 @@ test-tools:
 schemas: install
 	$(BIN)/python -m scripts.write_schemas
 
-lint: install
+lint: install node_modules/.package-lock.json
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/python -m scripts.write_types && node_modules/.bin/tsc
 
 test: test-tools kernels
 	$(PYTEST) $(ARGS)
 
 test-corpus: install
 	SKYRAIL_REFERENCE=$(REFERENCE) $(PYTEST) -m corpus $(ARGS)
+
+test-browsers: install
+	$(PIP) --editable '.[browsers]'
+	xvfb-run --auto-servernum $(BIN)/pytest -m browsers -ra tests/web $(ARGS)
 
 test-stops: install
 	SKYRAIL_EVERY_STOP=1 SKYRAIL_REFERENCE=$(REFERENCE) \

@@ -12,12 +12,15 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 from agent.demo.flight import MISSION
 from testbed.browser import Dashboard, Operator, chromium
 from testbed.fleet import Crowd
+from testbed.maps import write_orthophoto
 from testbed.processes import Phone, Stack, wait_for
+from testbed.terrains import hillside, write_model
 
 _DRONES = 50
 _WATCH_SECONDS = 10
@@ -75,7 +78,8 @@ _PROBES = """async () => {
 
 def _show(name: str, milliseconds: list[float], target: str) -> None:
     median, worst = statistics.median(milliseconds), max(milliseconds)
-    print(f"{name:<48}{median:>7.0f} ms{worst:>7.0f} ms{target:>10}", flush=True)
+    high = np.percentile(milliseconds, 99)
+    print(f"{name:<48}{median:>7.0f} ms{high:>7.0f} ms{worst:>7.0f} ms{target:>10}", flush=True)
 
 
 def _measured(operator: Operator) -> float:
@@ -97,6 +101,7 @@ def _edits(operator: Operator, count: int) -> list[float]:
     operator.choose_file("Open a file", MISSION.name, MISSION.read_bytes())
     wait_for(lambda: operator.planned()["id"] == json.loads(MISSION.read_bytes())["id"])
     operator.press("Keyframe 2")
+    operator.settle()
     times = []
     for number in range(count):
         operator.enter("Look from east", 31 + number / 10)
@@ -118,6 +123,7 @@ def _stops(operator: Operator, drone: Phone, count: int) -> list[float]:
 def _stops_while_planning(operator: Operator, drone: Phone, count: int) -> None:
     _go_to(operator, "Design")
     operator.page.evaluate("void (window.drag = dragUntilReleased())")
+    assert operator.design("editor.ground.surface.drape && editor.ground.hasRelief")
     began = time.monotonic()
     _show("STOP to reply, while the editor plans", _stops(operator, drone, count), "100 ms")
     plans = operator.page.evaluate("(window.released = true, window.drag)")
@@ -140,14 +146,19 @@ def _fleet(operator: Operator, stack: Stack, web: Dashboard, count: int) -> None
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--stops", type=int, default=10, help="in each of three conditions")
+    parser.add_argument("--drags", type=int, help="stops while a keyframe is dragged, if others")
     parser.add_argument("--edits", type=int, default=30, help="on each screen")
     arguments = parser.parse_args()
     with contextlib.ExitStack() as parts:
         folder = Path(parts.enter_context(tempfile.TemporaryDirectory()))
         stack = parts.enter_context(Stack(folder))
-        web = parts.enter_context(contextlib.closing(Dashboard(folder, stack.broker.url)))
+        place = (
+            f"--terrain={write_model(folder / 'hills.tif', lambda e, n: 0.1 * hillside(e, n))}",
+            f"--orthophoto={write_orthophoto(folder / 'photo.tif')}",
+        )
+        web = parts.enter_context(contextlib.closing(Dashboard(folder, stack.broker.url, *place)))
         browser, drone = parts.enter_context(chromium()), stack.phone
-        print(f"{'':<48}{'median':>10}{'worst':>10}{'target':>10}")
+        print(f"{'':<48}{'median':>10}{'99%':>10}{'worst':>10}{'target':>10}")
         for screen in ("desktop", "phone"):
             operator = Operator(browser, web.url, screen)
             operator.page.evaluate(_PROBES)
@@ -158,7 +169,7 @@ def main() -> None:
         drone.upload(_LINE)
         drone.do("start")
         _show("STOP to reply", _stops(operator, drone, arguments.stops), "100 ms")
-        _stops_while_planning(operator, drone, arguments.stops)
+        _stops_while_planning(operator, drone, arguments.drags or arguments.stops)
         _fleet(operator, stack, web, arguments.stops)
         if operator.complaints:
             raise SystemExit(f"the page complained: {operator.complaints}")

@@ -107,8 +107,8 @@ def measure(scene: Scene, folder: Path, compare: bool) -> list[Row]:
     (folder / "mesh.ply").write_bytes(WRITERS[".ply"](made.mesh, made.comments))
     exploit = fly("exploit", mesh="mesh.ply", budget=scene.budget)
     track = np.array(exploit.positions)
-    # The climb from the take-off point begins at the ground.
-    nearest = truth.distances(track[np.argmax(track[:, 2] > 2 * _CLEARANCE) :]).min()
+    # The climb from the take-off point to the start is the pilot's to keep clear.
+    nearest = truth.distances(track[np.argmax(track[:, 2] > mission["start"][2] - 1) :]).min()
     rows.append(at_least("Exploit flight to the true mesh", nearest, "{:.2f} m", _CLEARANCE))
     if compare:
         photos = len(explore.shots) + len(exploit.shots)

@@ -182,6 +182,8 @@ fi
 begin
 refuse_while_armed
 require_mosquitto
+# A checkout lacks the dashboard's libraries, which npm fetches. A released archive has them.
+[ -d "$SOURCE/agent/web/static/vendor" ] || command -v npm >/dev/null || python_packages+=(npm)
 need_packages ca-certificates "${python_packages[@]}"
 release=$HOME_FOLDER/releases/$(release_name)
 build "$release"

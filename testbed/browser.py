@@ -1,6 +1,9 @@
 """Real Chromium, a dashboard process, and an operator who uses the page as a person would."""
 
+import base64
 import contextlib
+import io
+import json
 import os
 import re
 import shutil
@@ -9,6 +12,8 @@ import sys
 import time
 from urllib.parse import urlsplit
 
+import numpy as np
+from PIL import Image
 from playwright.sync_api import expect, sync_playwright
 
 from agent.demo.launcher import free_port
@@ -32,6 +37,12 @@ _PLACES = """() => [...document.querySelectorAll("button, a, input, select, canv
     for (let box = each; (box = box.parentElement); ) y += box.scrollTop;
     return [x, y, width, height].map(Math.round);
   })"""
+_SETTLE = """async () => {
+  const {pages} = await import("/static/app.js");
+  for (let calm = 0; calm < 3; await new Promise(requestAnimationFrame)) {
+    calm = Object.values(pages).some(({stage}) => stage.isBusy) ? 0 : calm + 1;
+  }
+}"""
 
 expect.set_options(timeout=30_000)
 
@@ -84,7 +95,8 @@ class Operator:
         target.tap() if self.is_phone else target.click()
 
     def button(self, name):
-        return self.page.get_by_role("button", name=re.compile(f"^{re.escape(name)}")).first
+        pattern = re.escape(name).replace("/", r"\/")
+        return self.page.get_by_role("button", name=re.compile(f"^{pattern}")).first
 
     def field(self, label):
         return self.page.get_by_label(label, exact=True).locator("visible=true")
@@ -114,14 +126,31 @@ class Operator:
         """The mission in the editor, once its plan or its refusal has come."""
         return wait_for(lambda: self.design("editor.isPlanned && editor.mission"), FIRST_START)
 
+    def open_mission(self, mission):
+        self.press("Open")
+        self.choose_file("Open a file", "mission.json", json.dumps(mission))
+        return wait_for(lambda: (now := self.planned())["id"] == mission["id"] and now)
+
+    def new_mission(self, starter):
+        self.press("New")
+        self.page.get_by_role("dialog").get_by_text(starter, exact=True).click()
+        self.page.get_by_role("dialog").wait_for(state="detached")
+        return self.planned()
+
+    def picture(self, label):
+        """(rows, columns, 3) of a view's canvas."""
+        self.settle()
+        address = self.field(label).evaluate("canvas => canvas.toDataURL()")
+        file = io.BytesIO(base64.b64decode(address.partition(",")[2]))
+        return np.array(Image.open(file).convert("RGB"), dtype=int)
+
     def places(self):
         """Where each control lies on its page, however far that is scrolled."""
         return self.page.evaluate(_PLACES)
 
     def settle(self):
         """Until what has changed is painted."""
-        for _ in range(2):
-            self.page.evaluate("new Promise(requestAnimationFrame)")
+        self.page.evaluate(_SETTLE)
 
     def pixel(self, view, point):
         """Where on the screen a view of the editor ("3D" or "Map") shows a point."""
@@ -152,6 +181,16 @@ class Operator:
             event = {"type": kind, "touchPoints": points, "timestamp": began + step * _TOUCH_PERIOD}
             touch.send("Input.dispatchTouchEvent", event)
         touch.detach()
+
+    def touch(self, *moments):
+        """Each moment has the pixel of every finger that is down."""
+        session, down = self.context.new_cdp_session(self.page), 0
+        for fingers in (*moments, []):
+            kind = "touchStart" if len(fingers) > down else "touchMove" if fingers else "touchEnd"
+            points = [{"x": x, "y": y, "id": n} for n, (x, y) in enumerate(fingers)]
+            session.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+            down = len(fingers)
+        session.detach()
 
     def close(self):
         self.context.close()

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from agent.cli.failure import CommandError, passing_on_refusals
+from agent.cli.terminal import warn
 
 if TYPE_CHECKING:
     from agent.mqtt.broker import Broker
@@ -40,6 +41,13 @@ def dashboard(
         Path | None, _option("STATE_DIR", "A daemon's state folder, for its recorded flights.")
     ] = None,
     site: Annotated[Path | None, typer.Option(help="A mesh of the site, to draw.")] = None,
+    terrain: Annotated[
+        Path | None, _option("DASHBOARD_TERRAIN", "A terrain model, to draw and to plan with.")
+    ] = None,
+    orthophoto: Annotated[
+        Path | None, _option("ORTHOPHOTO", "An aerial picture of the site, as a GeoTIFF.")
+    ] = None,
+    pmtiles: Annotated[Path | None, _option("PMTILES", "A map in a PMTiles file.")] = None,
     tiles: Annotated[
         str | None, _option("TILES", "Map tiles, such as https://HOST/{z}/{x}/{y}.png.")
     ] = None,
@@ -47,7 +55,7 @@ def dashboard(
 ) -> None:
     """Serve the web dashboard and shot editor."""
     from agent.web.access import is_loopback
-    from agent.web.options import DashboardOptions
+    from agent.web.options import STATIC, DashboardOptions
     from agent.web.server import serve
     from planners import load_vehicle
 
@@ -70,7 +78,12 @@ def dashboard(
         site=site,
         tiles=tiles,
         tiles_credit=tiles_credit,
+        terrain=terrain,
+        orthophoto=orthophoto,
+        map_file=pmtiles,
     )
+    if not (STATIC / "vendor").is_dir():
+        warn("there will be no charts, maps or meshes: install npm, and then Skyrail again")
 
     def announce(address: str) -> None:
         print(f"Dashboard: {address}", flush=True)

@@ -108,6 +108,11 @@ class Inspect(_Command):
     command: Literal["check"]
 
 
+class Recall(_Command):
+    command: Literal["events"]
+    after: Annotated[StrictInt, Field(ge=0)] = Field(0, description="An event's `sequence`.")
+
+
 class Cancel(_Command):
     command: Literal["cancel"]
     upload: RequestId | None = Field(None, description="Its request id. Else all are cancelled.")
@@ -128,6 +133,7 @@ Command = (
     | Nudge
     | MakeSafe
     | CameraCommand
+    | Recall
     | Inspect
     | Cancel
     | Heartbeat

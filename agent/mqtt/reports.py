@@ -45,6 +45,7 @@ class Reply(_Report):
     number: int | None = Field(None, description="Of a photo.")
     warnings: list[str] | None = None
     checks: list[Check] | None = None
+    events: list[dict[str, Any]] | None = Field(None, description="Oldest first.")
     cancelled: int | None = Field(None, description="The number of uploads.")
     brakes_in: float | None = Field(None, description="Of a stop in aerobatics: seconds.")
     at_rest_in: float | None = Field(None, description="Of a stop in aerobatics: seconds.")
@@ -122,6 +123,12 @@ class Telemetry(_Report):
     subject: Vector | None = Field(
         None, description="Where it is taken to be, while it is reported."
     )
+    sensed: list[Vector] | None = Field(
+        None, description="Now and then: the nearest thing that is seen in each direction."
+    )
+    way: list[Vector] | None = Field(None, description="Now and then: the way to the `goal`.")
+    slowed_by: str | None = Field(None, description="`obstacle`, `detour` or `blind`, if so.")
+    last_event: int | None = Field(None, description="Now and then: its `sequence`.")
     rate: float = Field(10.0, description="Messages a second, which a thin link lowers.")
     longest_tick: float = Field(description="Seconds, since the telemetry before.")
 

@@ -30,6 +30,7 @@ _COMMANDS: dict[str, type[messages.Command]] = {
     "gimbal": messages.AimGimbal,
     "cancel": messages.Cancel,
     "check": messages.Inspect,
+    "events": messages.Recall,
     "heartbeat": messages.Heartbeat,
 }
 _NO_CONTENT = ("token", "as_of", "retry")

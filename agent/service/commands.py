@@ -103,7 +103,7 @@ class Commands:
         else:
             if command == "subject":
                 return
-            if command != "check":
+            if command not in ("check", "events"):
                 self._service.storage.record("command", now, _for_log(request))
             self._service.dispatch(now)
             # So that a `start` or `resume` that this has overtaken finds its token spent.
@@ -119,7 +119,7 @@ class Commands:
             outcome,
             digest=request.digest,
             repeated=request.repeated,
-            fleeting=command in ("nudge", "goto"),
+            fleeting=command in ("nudge", "goto", "events"),
         )
 
     def _prepare(self, request: _Request, preparation: Preparation[_Reply], now: float) -> None:
@@ -172,6 +172,8 @@ class Commands:
         if isinstance(command, messages.Inspect | messages.Heartbeat):
             checks = checklist(service.autopilot, service.vehicle, service.settings, now)
             return {"checks": [check.model_dump() for check in checks]}
+        if isinstance(command, messages.Recall):
+            return {"events": self._reporter.events_after(command.after)}
         if isinstance(command, messages.Cancel):
             return {"cancelled": service.cancel_uploads(command.upload)}
         if isinstance(command, messages.CameraCommand):

@@ -3,7 +3,7 @@
 import functools
 import json
 import secrets
-from collections import OrderedDict
+from collections import OrderedDict, deque
 from collections.abc import Callable
 from typing import Any
 
@@ -19,6 +19,7 @@ from agent.service.storage_port import Storage
 
 Publish = Callable[[str, bytes], None]
 
+_REMEMBERED_EVENTS, _EVENTS_A_REPLY = 200, 10
 _REMEMBERED_REPLIES = 4096
 _REMEMBERED_BYTES = 8_000_000
 
@@ -48,7 +49,8 @@ class Reporter:
         self._shown_mission: PlannedMission | None = None
         self._shown_queue: list[str] = []
         self._came_down = False
-        self._events = 0
+        self.last_event = 0
+        self._recent = deque[dict[str, Any]](maxlen=_REMEMBERED_EVENTS)
         # Kept apart, so that a flood of bad requests or of nudges cannot make a command forgotten.
         self._accepted, self._refused = _Memory(), _Memory()
         self._publish_plan(None)
@@ -85,16 +87,22 @@ class Reporter:
             self.report("state", now, report | {"queue": queue})
 
     def event(self, event: Event, now: float) -> None:
-        self._events += 1
+        self.last_event += 1
         report = {
             "event": event.name,
             "message": event.message,
-            "sequence": self._events,
+            "sequence": self.last_event,
             "time": self.uptime(now),
             "utc": self._commander.drone.utc(now),
             "mission_id": self.mission_id,
         }
-        self.report("event", now, report | event.details)
+        self._recent.append(report | event.details)
+        self.report("event", now, self._recent[-1])
+
+    def events_after(self, sequence: int) -> Any:
+        """For a client that was not listening when they were sent."""
+        later = [each for each in self._recent if each["sequence"] > sequence]
+        return json.loads(to_json(later[:_EVENTS_A_REPLY], inf_nan_mode="null"))
 
     def report(self, name: str, now: float, content: dict[str, Any]) -> None:
         self.publish(name, content)

@@ -4,6 +4,7 @@ import functools
 import math
 import operator
 from collections.abc import Callable
+from typing import Any
 
 from agent.flight.commander.mission_queue import MissionQueue
 from agent.flight.commander.preparation import Preparation
@@ -35,6 +36,7 @@ from agent.mqtt import requests
 from agent.service import readings
 from agent.service.camera_control import CameraControl
 from agent.service.commands import Commands
+from agent.service.outlines import outlines
 from agent.service.reporter import Publish, Reporter
 from agent.service.shield import ShieldedStorage, shielded
 from agent.service.storage_port import Storage
@@ -45,6 +47,7 @@ TICK = 0.02  # s
 RATE_CONTROL_TICK = 0.01
 
 _LOGGED_RATE = 10.0  # Hz of telemetry in the flight log, whatever the link carries
+_NOW_AND_THEN = 10  # one telemetry in so many has the keys that are long, or seldom needed
 _THIN = 2.0  # Hz of telemetry, at which it also has fewer digits
 _SAVE_PERIOD = 0.5
 _PATIENCE = 10.0  # s after which `connecting` ends even without a position or armability
@@ -77,6 +80,7 @@ class Service:
         self.commands = Commands(self)
         self._stored_changes = queue.changes
         self._autopilot_found_at = math.inf
+        self._telemetry_sent = 0
         self.telemetry_rate = settings.telemetry_rate  # the daemon lowers it for a thin link
         self._logging, self._publishing = TelemetrySchedule(TICK), TelemetrySchedule(TICK)
         self._save_due = now
@@ -172,6 +176,13 @@ class Service:
             shielded(self._send, output, now)
         log_failure("the flight", error)
 
+    def _now_and_then(self, rate: float) -> dict[str, Any]:
+        self._telemetry_sent += 1
+        if self._telemetry_sent % _NOW_AND_THEN:
+            return {}
+        drawn = outlines(self.commander) if rate > _THIN else {}
+        return drawn | {"last_event": self.reporter.last_event}
+
     def _report(self, now: float) -> None:
         elapsed, rate = self.commander.elapsed, self.telemetry_rate
         logged = self._logging.take_due(now, elapsed, _LOGGED_RATE)
@@ -180,7 +191,7 @@ class Service:
             report = readings.telemetry(self.commander, self.autopilot.payload)
             report |= {"time": self.reporter.uptime(now), "rate": round(rate, 2)}
             if published is not None:
-                sent = report | {"longest_tick": published}
+                sent = report | {"longest_tick": published} | self._now_and_then(rate)
                 self.reporter.publish("telemetry", readings.coarse(sent) if rate <= _THIN else sent)
             if logged is not None:
                 self.storage.record("telemetry", now, report | {"longest_tick": logged})

@@ -1,47 +1,50 @@
-"""The page's requests other than commands. A refusal is an answer too: {"error": MESSAGE}."""
+"""The page's requests other than commands."""
 
-import asyncio
-import json
-from collections.abc import Awaitable, Callable
-from pathlib import Path
+import base64
 
 from aiohttp import web
 
-from agent.errors import SetupError
 from agent.mqtt.topics import MAX_UPLOAD_BYTES
-from agent.web import library
 from agent.web.fleet import Fleet
+from agent.web.flight_routes import FlightRoutes
+from agent.web.mission_routes import MissionRoutes
 from agent.web.options import STATIC, DashboardOptions
 from agent.web.planner_process import PlannerProcess, WorkError
+from agent.web.requests import MAX_FILE_BYTES, Table, binary, body, name_in, read, routes
+from agent.web.tile_relay import TileRelay
+from planners.survey.cameras import CAMERAS
+from planners.vehicle.description import BUILT_IN
 
-MAX_FILE_BYTES = 100_000_000
-
-_Endpoint = Callable[[web.Request], Awaitable[object]]
+_TILE = r"{z:[0-9]{1,2}}/{x:[0-9]{1,8}}/{y:[0-9]{1,8}}"
+_DEEPEST_ZOOM = 24
 
 
 class Api:
     def __init__(self, options: DashboardOptions, fleet: Fleet) -> None:
-        self._options, self._fleet = options, fleet
+        self._options, self._fleet, self.tiles = options, fleet, TileRelay(options.tiles)
         # Two, so that a large log or mesh does not hold up the editor.
         self.planner, self.reader = PlannerProcess(options.vehicle), PlannerProcess(options.vehicle)
 
     def routes(self) -> list[web.RouteDef]:
-        table: list[tuple[str, str, _Endpoint]] = [
+        table: Table = [
             ("GET", "setup", self._setup),
             ("POST", "upload", self._upload),
             ("POST", "plan", self._plan),
-            ("GET", "stock", self._stock),
+            ("POST", "complete", self._complete),
+            ("GET", "stock", lambda request: self._free_planner.do("stock", name_in(request))),
+            ("GET", "schema", lambda _: self._free_planner.do("schema")),
             ("POST", "open", self._open),
-            ("GET", "missions", self._missions),
-            ("GET", "mission", self._mission),
-            ("POST", "mission", self._save),
+            ("POST", "vehicle", self._vehicle),
             ("GET", "mesh", self._site),
             ("POST", "mesh", self._mesh),
-            ("GET", "flights", self._flights),
-            ("GET", "flight", self._flight),
-            ("POST", "flight", self._flight_file),
+            ("POST", "scan_mesh", self._scan_mesh),
+            ("POST", "ground", self._ground),
+            ("GET", f"orthophoto/{_TILE}", self._orthophoto),
+            ("GET", f"tile/{_TILE}", self.tiles.tile),
+            ("GET", "map.pmtiles", self._map_file),
         ]
-        return [web.route(method, f"/api/{name}", _answering(do)) for method, name, do in table]
+        table += MissionRoutes(self._options.missions).table()
+        return routes(table + FlightRoutes(self._options, self.reader).table())
 
     @property
     def _free_planner(self) -> PlannerProcess:
@@ -53,102 +56,62 @@ class Api:
         return {
             "tiles": options.tile_source,
             "has_site": options.site is not None,
+            "has_terrain": options.terrain is not None,
+            "has_map_file": options.map_file is not None,
+            "has_orthophoto": options.orthophoto is not None,
+            "bounds": options.bounds,
             "vehicle": options.vehicle_name,
+            "vehicles": [
+                {"name": file.name, "base64": base64.b64encode(await read(file)).decode()}
+                for file in sorted(BUILT_IN.glob("*.toml"))
+            ],
+            "cameras": list(CAMERAS),
             "kinds": sorted(path.stem for path in STATIC.glob("kinds/*.js")),
             "max_upload_bytes": MAX_UPLOAD_BYTES,
             "max_file_bytes": MAX_FILE_BYTES,
         }
 
     async def _upload(self, request: web.Request) -> object:
-        payload = await _body(request, MAX_UPLOAD_BYTES)
+        payload = await body(request, MAX_UPLOAD_BYTES)
         await self._fleet.send(request.query.get("drone", ""), "mission", payload)
         return {}
 
     async def _plan(self, request: web.Request) -> object:
-        return await self.planner.do("plan", await _body(request))
+        return await self.planner.do("plan", await body(request), self._options.terrain)
 
-    async def _stock(self, request: web.Request) -> object:
-        return await self._free_planner.do("stock", _name(request))
+    async def _complete(self, request: web.Request) -> object:
+        return await self._free_planner.do("complete", await body(request), self._options.terrain)
 
     async def _open(self, request: web.Request) -> object:
-        heights = request.query.get("heights", "{}")
-        return await self._free_planner.do("open", await _body(request), _name(request), heights)
+        how = request.query.get("heights", "{}"), self._options.terrain is not None
+        return await self._free_planner.do("open", await body(request), name_in(request), *how)
 
-    async def _missions(self, _: web.Request) -> object:
-        return list(await asyncio.to_thread(library.saved_missions, self._options.missions))
-
-    async def _mission(self, request: web.Request) -> object:
-        saved = await asyncio.to_thread(library.saved_missions, self._options.missions)
-        if _name(request) not in saved:
-            raise WorkError("no saved mission has this name")
-        # As it is, and unchecked: a design that does not plan yet must reopen too.
-        return await _read(saved[_name(request)])
-
-    async def _save(self, request: web.Request) -> object:
-        folder, name = self._options.missions, library.library_name(_name(request))
-        content = await _body(request)
-        saved = await asyncio.to_thread(library.saved_missions, folder)
-        if name in saved and request.query.get("replace") not in (name, "*"):
-            return {"taken": name}
-        try:
-            await asyncio.to_thread(library.save_mission, folder, name, content)
-        except OSError as error:
-            raise WorkError(f"cannot save in {folder}: {error.strerror}; use Download") from None
-        return {"saved": name}
+    async def _vehicle(self, request: web.Request) -> object:
+        return await self.reader.do("vehicle", await body(request))
 
     async def _site(self, _: web.Request) -> object:
         site = self._options.site
         if site is None:
             raise WorkError("the dashboard was started without --site")
-        return _binary(await self.reader.do("mesh", await _read(site), site.name))
+        return binary(await self.reader.do("mesh", await read(site), site.name))
 
     async def _mesh(self, request: web.Request) -> object:
-        return _binary(await self.reader.do("mesh", await _body(request), _name(request)))
+        return binary(await self.reader.do("mesh", await body(request), name_in(request)))
 
-    async def _flights(self, _: web.Request) -> object:
-        return await asyncio.to_thread(library.recorded_flights, self._options.state_dir)
+    async def _scan_mesh(self, request: web.Request) -> object:
+        return binary(await self._free_planner.do("scan_mesh", await body(request)))
 
-    async def _flight(self, request: web.Request) -> object:
-        folder, name = self._options.state_dir, _name(request)
-        flights = await asyncio.to_thread(library.recorded_flights, folder)
-        if all(flight["name"] != name for flight in flights):
-            raise WorkError("no recorded flight has this name")
-        return await self.reader.do("flight", folder / name)
+    async def _ground(self, request: web.Request) -> object:
+        return binary(await self.reader.do("ground", await body(request), self._options.terrain))
 
-    async def _flight_file(self, request: web.Request) -> object:
-        return await self.reader.do("flight", await _body(request))
+    async def _orthophoto(self, request: web.Request) -> object:
+        zoom, column, row = (int(request.match_info[key]) for key in "zxy")
+        if self._options.orthophoto is None or zoom > _DEEPEST_ZOOM:
+            raise web.HTTPNotFound
+        tile = await self.reader.do("tile", self._options.orthophoto, zoom, column, row)
+        return web.Response(body=tile, content_type="image/png")
 
-
-def _answering(endpoint: _Endpoint) -> Callable[[web.Request], Awaitable[web.StreamResponse]]:
-    async def handle(request: web.Request) -> web.StreamResponse:
-        try:
-            answer = await endpoint(request)
-        except (WorkError, SetupError) as error:
-            answer = {"error": str(error)}
-        if isinstance(answer, web.Response):
-            return answer
-        body = answer if isinstance(answer, bytes) else json.dumps(answer).encode()
-        return web.Response(body=body, content_type="application/json")
-
-    return handle
-
-
-def _name(request: web.Request) -> str:
-    return request.query.get("name", "")
-
-
-def _binary(content: bytes) -> web.Response:
-    return web.Response(body=content, content_type="application/octet-stream")
-
-
-async def _body(request: web.Request, limit: int = MAX_FILE_BYTES) -> bytes:
-    if request.content_length is None or request.content_length > limit:
-        raise WorkError(f"the limit is {limit / 1e6:g} MB: split or simplify the file")
-    return await request.clone(client_max_size=limit + 1).read()
-
-
-async def _read(path: Path) -> bytes:
-    try:
-        return await asyncio.to_thread(path.read_bytes)
-    except OSError as error:
-        raise WorkError(f"cannot read {path}: {error.strerror}") from None
+    async def _map_file(self, _: web.Request) -> object:
+        if self._options.map_file is None:
+            raise web.HTTPNotFound
+        return web.FileResponse(self._options.map_file)

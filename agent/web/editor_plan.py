@@ -11,6 +11,7 @@ import numpy as np
 from planners import Mission, Origin, Plan, Vehicle
 from planners.base.compiled import Floats
 from planners.kinds import plan
+from planners.pipeline.plan import photo_times
 from planners.shot.model import Shot
 from planners.trajectory.curve import through_points
 from planners.trajectory.easing import ease
@@ -20,6 +21,7 @@ from planners.world.geo import resolve
 _EVEN_SAMPLES = 300
 _MOST_CORNERS = 2500
 _EASING_SAMPLES = 200
+_MOST_PHOTOS = 3000
 
 
 def draft(mission: Mission, vehicle: Vehicle, takeoff: Origin | None) -> dict[str, Any]:
@@ -30,7 +32,7 @@ def draft(mission: Mission, vehicle: Vehicle, takeoff: Origin | None) -> dict[st
     pairs = zip(designed, flight.quantities(times), strict=True)
     drawn = {
         "summary": flight.summary(),
-        "preview": flight.preview(points=4),  # for what a kind adds to it
+        "preview": flight.preview(points=4) | {"photos": _photos(flight)},  # and a kind's own
         "time": _listed(times, 4),
         "wished_time": _listed(unretimed_times, 4),
         "position": _listed(at.position),
@@ -55,6 +57,15 @@ def draft(mission: Mission, vehicle: Vehicle, takeoff: Origin | None) -> dict[st
             name: _track(mission, name, flight.origin) for name in ("position", "look_at")
         }
     return drawn
+
+
+def _photos(flight: Plan) -> Any:
+    times = photo_times(flight)
+    return (
+        _listed(flight.sample(times[:: len(times) // _MOST_PHOTOS + 1]).position, 2)
+        if times
+        else []
+    )
 
 
 def _sample_times(flight: Plan) -> Floats:

@@ -10,8 +10,15 @@ _DEADLINE = 600.0  # s: covers a first compilation on a slow computer
 _GRACE = 1.0  # s that an abandoned task may go on, as a new process costs about as much
 
 
+Failure = dict[str, Any]  # "error", and where they are known "field" and "place"
+
+
 class WorkError(Exception):
     """The message is for the operator."""
+
+    def __init__(self, error: str, **parts: Any) -> None:
+        super().__init__(error)
+        self.failure: Failure = {"error": error, **parts}
 
 
 class PlannerProcess:
@@ -39,18 +46,19 @@ class PlannerProcess:
                     await asyncio.wait([exchange])
         if isinstance(answer, bytes):
             return answer
-        raise WorkError(answer)
+        raise WorkError(**answer)
 
     def close(self) -> None:
         self._process.close()
 
-    async def _exchange(self, task: object) -> bytes | str:
+    async def _exchange(self, task: object) -> bytes | Failure:
         if not self._process.running:
             self._process.start()
         try:
-            answer: bytes | str = await self._process.exchange(task, _DEADLINE)
+            answer: bytes | Failure = await self._process.exchange(task, _DEADLINE)
         except TimeoutError:
-            return f"this took more than {_DEADLINE:g} s: simplify it"
+            return {"error": f"this took more than {_DEADLINE:g} s: simplify it"}
         except WorkerEndedError:
-            return "the planner's process ended, perhaps for lack of memory: try a smaller input"
+            ended = "the planner's process ended, perhaps for lack of memory: try a smaller input"
+            return {"error": ended}
         return answer

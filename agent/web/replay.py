@@ -1,5 +1,6 @@
 """A recorded flight as the page draws it. Times are seconds from the start of the log."""
 
+import contextlib
 import math
 import tempfile
 from collections.abc import Iterator
@@ -9,6 +10,7 @@ from typing import Any
 from agent.errors import SetupError
 from agent.storage.flight_log import LogEntry, read
 from agent.storage.review import review
+from planners import Mission, MissionError, parse_mission
 
 _MOST_SAMPLES = 6000
 _DRAWN = (
@@ -19,14 +21,39 @@ _DRAWN = (
 
 def replay(source: Path | bytes) -> dict[str, Any]:
     """`source` is a log or its content."""
+    with _as_file(source) as path:
+        return _replay(path)
+
+
+def outcome(path: Path) -> dict[str, Any]:
+    try:
+        return review(path) | {"file": None}
+    except (KeyError, TypeError):
+        raise SetupError(f"{path} is not one of Skyrail's flight logs") from None
+
+
+def as_mission(source: Path | bytes, name: str, first: float | None, last: float | None) -> Mission:
+    """A shot that flies it again, between these seconds."""
+    from agent.tracks.reading import read_recording
+    from agent.tracks.repeating import shot_fields
+
+    with _as_file(source) as path:
+        if (recording := read_recording(path)) is None:
+            raise SetupError(f"{path} is no flight log")
+        return parse_mission({"version": 1, "id": name, **shot_fields(recording, first, last)})
+
+
+@contextlib.contextmanager
+def _as_file(source: Path | bytes) -> Iterator[Path]:
     if isinstance(source, Path):
-        return _replay(source)
+        yield source
+        return
     with tempfile.NamedTemporaryFile() as file:
         file.write(source)
         file.flush()
         try:
-            return _replay(Path(file.name))
-        except SetupError as error:
+            yield Path(file.name)
+        except (SetupError, MissionError) as error:
             raise SetupError(str(error).replace(file.name, "the file")) from None
 
 

@@ -34,9 +34,18 @@ class _Summary(BaseModel):
     coverage: float | None = None
     photos: int | None = None
     free_space: str | None = None
+    offset: Vector | None = None
+    keep_away: float | None = None
+    batteries: int | None = None
+    lowest_agl: float | None = None
     origin: Origin | None = None
     approach: _Way | None = None
     slowed: list[_Stretch] = []
+
+
+class _Gate(BaseModel):
+    position: Vector
+    tolerance: float
 
 
 class _Preview(BaseModel, extra="allow"):  # a kind may add what it needs to draw
@@ -44,6 +53,8 @@ class _Preview(BaseModel, extra="allow"):  # a kind may add what it needs to dra
     position: list[Vector]
     approach: list[Vector] | None = None
     way_home: list[Vector] | None = None
+    photos: list[Vector] | None = None
+    gates: list[_Gate] | None = None
     geofence: Geofence | None = None
     settings_geofence: Geofence | None = None
     on_link_loss: str | None = None
@@ -64,6 +75,17 @@ class _State(BaseModel):
     reason: str | None = None
     progress: float = 0.0
     plan_id: str | None = None
+    queue: list[str] = []
+
+
+class _Event(BaseModel):
+    event: str | None = None
+    message: str | None = None
+    sequence: int | None = None
+    time: float | None = None
+    utc: str | None = None
+    mission_id: str | None = None
+    score: dict[str, float] | None = None
 
 
 class _Reply(BaseModel):
@@ -74,6 +96,8 @@ class _Reply(BaseModel):
     queued: bool | None = None
     replaced: list[str] | None = None
     warnings: list[str] | None = None
+    number: int | None = None
+    events: list[_Event] | None = None
 
 
 def _all_optional(model: type[BaseModel]) -> type[BaseModel]:
@@ -91,7 +115,7 @@ _SHAPES: dict[str, TypeAdapter[Any]] = {
     "state": TypeAdapter(_State),
     "plan": TypeAdapter(_Plan),
     "reply": TypeAdapter(_Reply),
-    "event": TypeAdapter(_all_optional(reports.EventReport)),
+    "event": TypeAdapter(_Event),
     "telemetry": TypeAdapter(_all_optional(reports.Telemetry)),
 }
 

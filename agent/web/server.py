@@ -26,6 +26,7 @@ _PING_PERIOD = 20.0  # s: only to clear away the sockets of pages that are long 
 
 async def serve(options: DashboardOptions, on_listening: Callable[[str], None]) -> None:
     """Until it is cancelled or terminated. `on_listening` gets the address."""
+    options.check()
     supervisor = SystemdNotifier()
     fleet = Fleet(options.broker)
     api = Api(options, fleet)
@@ -49,7 +50,8 @@ def _application(options: DashboardOptions, fleet: Fleet, api: Api) -> web.Appli
     gate = Gate(options.password)
     headers = {
         "Content-Security-Policy": (
-            f"default-src 'self'; img-src 'self' {options.tile_origin}; object-src 'none'; "
+            f"default-src 'self'; img-src 'self' blob: data: {options.tile_origin}; "
+            f"connect-src 'self' {options.tile_origin}; object-src 'none'; "
             "base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
         ),
         "X-Content-Type-Options": "nosniff",
@@ -71,6 +73,7 @@ def _application(options: DashboardOptions, fleet: Fleet, api: Api) -> web.Appli
         return socket
 
     app = web.Application(middlewares=[gate.guard])
+    app.cleanup_ctx.append(api.tiles.session)
     app.on_response_prepare.append(add_headers)
     app.add_routes([web.get("/", page), web.get("/login", page), web.post("/login", gate.log_in)])
     app.add_routes([web.get("/link", link), web.static("/static", STATIC), *api.routes()])

@@ -88,7 +88,7 @@ def measure(scan: Scan) -> list[Row]:
     on_grid = flown(lambda walk: search(problem, first_tour(problem, walk), walk))
     return [
         Row("Nodes, aims, points, directions", ", ".join(map(str, sizes))),
-        against("Start-up, planning, verifying", seconds, "{:.1f} s", 30),
+        against("Start-up, planning, verifying", seconds, "{:.1f} s", 5),
         Row("Of which CPU time", f"{cpu_seconds:.1f} s"),
         against("Peak memory", gigabytes, "{:.2f} GB", 1),
         against("Length as flown", summary["length"], "{:.1f} m", BUDGET),

@@ -34,7 +34,11 @@ _KNOWN = (
 
 def read(data: bytes, name: str, options: ImportOptions, *, has_terrain: bool = False) -> Any:
     """The structure of a native mission file. Messages leave it to the caller to name the file."""
-    draft = Draft(name, options, has_terrain=has_terrain)
+    return read_into(Draft(name, options, has_terrain=has_terrain), data, name)
+
+
+def read_into(draft: Draft, data: bytes, name: str) -> Any:
+    """As `read`. The draft keeps what a mission has no key for, such as the file's home."""
     if data.startswith(_ZIP):
         return _read_archive(Archive(data), draft)
     text = _text(data)

@@ -11,7 +11,7 @@ from planners.base.compiled import Floats
 from planners.base.errors import MissionError
 from planners.base.model import Model, Number
 from planners.pipeline.subject import SubjectRules
-from planners.terrain.model import TerrainRules
+from planners.terrain.model import TerrainFile, TerrainRules
 from planners.vehicle.description import Limits
 from planners.world.fence import Geofence
 from planners.world.geo import (
@@ -127,7 +127,7 @@ class MissionBase(Model):
         spots = [self.flown_over(origin), resolve(on_ground, origin)[:, :2]]
         return takeoff, np.vstack([*spots, to_local(origin, takeoff.lat, takeoff.lon)])
 
-    def with_terrain(self, path: Path, takeoff: Origin | None = None) -> Self:
+    def with_terrain(self, path: Path | TerrainFile, takeoff: Origin | None = None) -> Self:
         """This mission, with the part that it needs of the model in a file or a folder."""
         from planners.terrain.cutting import cut  # GDAL is slow to load
 

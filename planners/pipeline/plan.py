@@ -257,13 +257,15 @@ class Plan:
         picks = np.linspace(0, len(corners) - 1, points // 2).round().astype(int)
         evenly = np.linspace(0, self.duration, points - points // 2)
         times = np.unique(np.append(corners[picks], evenly).round(3))
-        at = self.sample(times)
+        at, photos = self.sample(times), photo_times(self)
+        photos = photos[:: len(photos) // (points + 1) + 1]
         return {
             "time": times.tolist(),
             "position": at.position.round(2).tolist(),
             "camera": at.camera.round(3).tolist(),
             "speed": np.linalg.norm(at.velocity, axis=1).round(2).tolist(),
             "obstacles": self.obstacles.drawn() if self.obstacles else [],
+            **({"photos": self.sample(photos).position.round(2).tolist()} if photos else {}),
             **self.scenery,
         }
 

@@ -60,6 +60,9 @@ def design(race: Race, context: PlanningContext) -> Plan:
         warnings.append(f"this plan is verified but not optimal: {cause}")
     passed = np.append(0.0, flight.details["waypoint_times"])[places]
     details = timing(race, passed) | {"optimal": optimal, "method": race.method}
+    gates = zip(track.points[1:].round(2).tolist(), track.rules.tolerances.tolist(), strict=True)
+    drawn = [{"position": at, "tolerance": round(radius, 3)} for at, radius in gates]
+    flight = dataclasses.replace(flight, scenery={"gates": drawn[track.has_run_in :]})
     return flight.amended(details, [*warnings, *check_crossings(race, flight, passed)])
 
 

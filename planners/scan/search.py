@@ -14,8 +14,10 @@ from planners.scan.graph import ROOT, Graph, Tour, way_back
 from planners.scan.greedy import Ranking
 
 _HEATS = np.geomspace(0.4, 0.02, 24)
-_MOVES_PER_STEP = 5000  # of the walk
-_MAX_MOVES = 400_000
+_MOVES_PER_STEP = 25_000  # of the walk
+_MAX_MOVES = 2_500_000
+# A long tour gains more from the refinement than from this search, so it gets fewer moves here.
+_MOVES_TIMES_STEPS = 70_000_000
 _MAX_RUNS = 6
 _LANDMARKS = 200
 
@@ -69,10 +71,12 @@ def search(
     if len(tour.walk) < 3:
         return tour
     step = float(np.median(problem.graph.arcs()[2]))
-    wanted = _MOVES_PER_STEP * min(budget / step, len(problem.graph.places))
-    moves = int(effort * min(wanted, _MAX_MOVES) / len(_HEATS))
+    steps = min(budget / step, len(problem.graph.places))
+    wanted = _MOVES_PER_STEP * steps
+    most = float(np.clip(_MOVES_TIMES_STEPS / steps, _MAX_MOVES / 8, _MAX_MOVES))
+    moves = int(effort * min(wanted, most) / len(_HEATS))
     # A short tour settles early into one of a few shapes: starting over finds more than going on.
-    runs = int(np.clip(min(effort, 1) * _MAX_MOVES / wanted, 1, _MAX_RUNS))
+    runs = int(np.clip(min(effort, 1) * most / wanted, 1, _MAX_RUNS))
 
     def report_run(run: int, share: float) -> None:
         report((run + share) / runs)

@@ -173,6 +173,10 @@ def _flattened(path: Any) -> list[Floats]:
 def _parsed(markup: str) -> ElementTree.Element:
     """Entities, and elements that use each other, can make a short file endless."""
     if not markup.lstrip("\ufeff \t\r\n").startswith("<"):
+        if not "".join(markup[:200].split()).isprintable() or "\ufffd" in markup[:200]:
+            raise MissionError(
+                "is no SVG", field="painting.svg", remedy="trace the picture, and save that as SVG"
+            )
         raise MissionError(
             f"should be markup here, not {quoted(markup)}; no file is read", field="painting.svg"
         )

@@ -109,7 +109,7 @@ def opened(source: Path | TerrainFile) -> Iterator[Any]:
 
 def read_window(dataset: Any, window: Window, unit: str | None) -> Grid:
     raw = dataset.read(1, window=window, masked=True, out_dtype=np.float64).filled(np.nan)
-    heights = (raw * dataset.scales[0] + dataset.offsets[0]) * _metres_per_unit(dataset, unit)
+    heights = (raw * dataset.scales[0] + dataset.offsets[0]) * metres_per_unit(dataset, unit)
     heights[~((_ON_EARTH[0] <= heights) & (heights <= _ON_EARTH[1]))] = np.nan
     return Grid(heights.astype(np.float32), dataset.crs, dataset.window_transform(window))
 
@@ -144,7 +144,7 @@ def _check(dataset: Any) -> None:
         )
 
 
-def _metres_per_unit(dataset: Any, unit: str | None) -> float:
+def metres_per_unit(dataset: Any, unit: str | None) -> float:
     stated = re.sub("[^a-z]", "", (dataset.units[0] or "").lower())
     if stated in _UNITS:
         if unit and abs(_UNITS[stated] - _UNITS[unit]) > 1e-4:

@@ -24,7 +24,7 @@ from planners.vehicle.layout import (
 
 GRAVITY = 9.81
 
-_BUILT_IN = Path(__file__).parent / "built_in"
+BUILT_IN = Path(__file__).parent / "built_in"
 _Bound = Annotated[Number, Field(ge=0.001, le=1e6)]
 _Size = Annotated[Number, Field(ge=1e-9, le=1e6)]
 _Thrust = Annotated[Number, Field(ge=0, le=1e6)]
@@ -177,7 +177,7 @@ class Vehicle(Model):
 
 def load_vehicle(name_or_path: str | os.PathLike[str]) -> Vehicle:
     """A built-in vehicle by its name, or a vehicle file."""
-    built_in = {file.stem: file for file in _BUILT_IN.glob("*.toml")}
+    built_in = {file.stem: file for file in BUILT_IN.glob("*.toml")}
     name = os.fspath(name_or_path)
     try:
         text = read_text(built_in.get(name, name))

@@ -1,12 +1,14 @@
 import contextlib
 import http.server
 import io
+import json
 import socket
 import threading
 
 import pytest
 from matplotlib.image import imsave
 
+from agent.demo.flight import MISSION
 from testbed.browser import Dashboard, Operator, chromium
 from testbed.fleet import Crowd
 from testbed.processes import Mosquitto
@@ -102,3 +104,19 @@ def watch(field, crowd, visit):
 @pytest.fixture
 def operator(watch):
     return watch()
+
+
+@pytest.fixture
+def edit(lone_dashboard, visit):
+    """Opens the editor with a mission, or with the starter of that name."""
+
+    def begin(mission=None, screen="desktop"):
+        operator = visit(f"{lone_dashboard.url}/#design", screen)
+        operator.planned()
+        if isinstance(mission, str):
+            operator.new_mission(mission)
+        else:
+            operator.open_mission(mission or json.loads(MISSION.read_bytes()))
+        return operator
+
+    return begin

@@ -64,7 +64,7 @@ def test_an_attitude_is_dragged_and_a_short_leg_is_named(edit):
     assert operator.design("editor.plan.summary.attitude_error_deg") < 2
 
     operator.enter("Time (s)", 2.5)
-    operator.sees("#plan-summary", "The leg to keyframes[2] is too short")
+    operator.sees("#plan-summary", "The leg to keyframe 3 is too short")
     operator.sees("#verdict", "Too fast in places")
     operator.press("Free attitude")
     assert "attitude" not in operator.planned()["keyframes"][2]

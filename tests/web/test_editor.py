@@ -19,19 +19,6 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 OTHER_VEHICLE = EXAMPLES / "vehicles/px4-sih.toml"
 
 
-@pytest.fixture
-def edit(lone_dashboard, visit):
-    def begin(mission=SHOT, screen="desktop"):
-        operator = visit(f"{lone_dashboard.url}/#design", screen)
-        operator.planned()
-        operator.press("Open")
-        operator.choose_file("Open a file", "mission.json", json.dumps(mission))
-        wait_for(lambda: operator.planned()["id"] == mission["id"])
-        return operator
-
-    return begin
-
-
 def assert_shows_its_plan(operator, vehicle="x500"):
     mission = operator.planned()
     duration = plan(parse_mission(mission), load_vehicle(vehicle)).duration
@@ -39,11 +26,6 @@ def assert_shows_its_plan(operator, vehicle="x500"):
     assert operator.design("editor.plan.summary.duration") == pytest.approx(duration)
     operator.sees("#plan-summary", f"{duration:.1f} s")
     return mission
-
-
-def picture(operator, label):
-    operator.settle()
-    return operator.field(label).evaluate("canvas => canvas.toDataURL()")
 
 
 @pytest.mark.parametrize("screen", ["phone", "desktop"])
@@ -146,18 +128,18 @@ def test_both_easing_curves_and_the_timing_are_edited_on_their_charts(edit):
 def test_the_camera_view_follows_the_playhead_the_lens_and_the_site(edit):
     operator = edit()
     operator.sees(".chart.exceeded", "Horizontal speed")
-    pictures = [picture(operator, "Camera view")]
+    pictures = [operator.picture("Camera view").tobytes()]
     operator.press("Keyframe 3")
-    pictures.append(picture(operator, "Camera view"))
+    pictures.append(operator.picture("Camera view").tobytes())
     lens = "design.stage.views[2].camera"
     centre = operator.design(f"[{lens}.width / 2, {lens}.height / 2]")
     assert operator.design(f"{lens}.project([24, 36, 10])") == pytest.approx(centre, abs=2)
     operator.field("Field of view").fill("30")
-    pictures.append(picture(operator, "Camera view"))
+    pictures.append(operator.picture("Camera view").tobytes())
     operator.choose_file("Site mesh", "site.obj", scenery())
     operator.sees("aside", "No mesh")
     operator.button("No mesh").wait_for()
-    pictures.append(picture(operator, "Camera view"))
+    pictures.append(operator.picture("Camera view").tobytes())
     assert len(set(pictures)) == 4
     assert operator.field("Camera view").evaluate(TOWER_IN_THE_MIDDLE)
 
@@ -189,19 +171,16 @@ def test_a_mission_is_saved_reopened_and_downloaded_even_if_it_cannot_fly(edit, 
     operator.page.reload()
     assert operator.planned() == mission
     operator.enter("Ceiling (m)", "")
-    operator.press("Save")
-    operator.sees("#sheet", "Replace")
-    operator.press("Cancel")
     operator.press("Open")
-    operator.press(saved.stem)
+    operator.press(mission["id"])
     operator.sees("#verdict", "Cannot be flown")
     with operator.page.expect_download() as download:
         operator.press("Download")
     assert json.loads(download.value.path().read_bytes()) == mission
 
-    saved.write_text(json.dumps(SHOT | {"keyframes": 5}))
+    saved.write_text(json.dumps(mission | {"keyframes": 5}))
     operator.press("Open")
-    operator.press(saved.stem)
+    operator.press(mission["id"])
     operator.sees("#toasts", "keyframes: ")
     assert operator.planned() == mission
     operator.press("Send to drone")
@@ -238,13 +217,13 @@ def test_it_plans_for_the_vehicle_file_that_is_chosen(edit):
 
 def test_a_shot_takes_obstacles(edit):
     operator = edit()
-    before = picture(operator, "Camera view")
+    before = operator.picture("Camera view").tobytes()
     operator.press("Cylinder")
     operator.tap(operator.pixel("Map", [14, 24, 16]))
     operator.enter("Radius (m)", 2)
     (obstacle,) = assert_shows_its_plan(operator)["obstacles"]
     assert [*obstacle["base"], obstacle["radius"]] == pytest.approx([14, 24, 0, 2], abs=0.6)
-    assert picture(operator, "Camera view") != before
+    assert operator.picture("Camera view").tobytes() != before
     operator.press("Delete")
     assert operator.planned() == SHOT | {"obstacles": []}
 

@@ -4,6 +4,7 @@ import contextlib
 import json
 import re
 
+import pytest
 from playwright.sync_api import expect
 
 from testbed.browser import Dashboard
@@ -24,6 +25,10 @@ MISSION = {
 FENCE_DRAWN = """async () => {
   const {shapes} = (await import("/static/app.js")).pages.fly.stage.scene;
   return shapes.find(({colour}) => colour === "fence").points.map((point) => point.slice(0, 2));
+}"""
+WAY_DRAWN = """async () => {
+  const {shapes} = (await import("/static/app.js")).pages.fly.stage.scene;
+  return shapes.find(({colour, width}) => colour === "warn" && width > 2)?.points;
 }"""
 HIDE = "hidden => Object.defineProperty(document, 'hidden', {value: hidden, configurable: true})"
 
@@ -61,6 +66,7 @@ def test_a_flight_from_upload_to_review(tmp_path, visit):
         desktop.press("Abort")
         desktop.page.get_by_role("dialog").get_by_role("button", name="Abort").click()
         desktop.sees("#state", "Hovering")
+        go_to_and_take_a_photo(phone, drone)
         start(desktop, drone, after_upload=True)
         desktop.press("Return")
         drone.until("returning")
@@ -70,6 +76,14 @@ def test_a_flight_from_upload_to_review(tmp_path, visit):
 
         lose_the_broker(stack, desktop, phone)
         review(desktop, stack)
+        # A page that was not there for the events asks the drone for them.
+        web.kill()
+        web.start()
+        for operator in (desktop, phone):
+            operator.complaints[:] = [
+                each for each in operator.complaints if "ERR_CONN" not in each
+            ]
+        visit(web.url).sees(".events", "The link is lost")
 
 
 def upload(operator, drone):
@@ -93,9 +107,25 @@ def start(operator, drone, after_upload=False):
     operator.press("Start")
     operator.sees("#sheet", MARKUP)
     expect(operator.button("STOP")).to_be_in_viewport(ratio=1)
-    assert drone.state in ("ready", "holding")
+    assert drone.state in ("ready", "holding", "stopped")
     operator.page.get_by_role("button", name=re.compile("Take off and fly|Fly the mission")).click()
     drone.until(lambda: drone.state in ("taking_off", "approaching", "flying"))
+
+
+def go_to_and_take_a_photo(operator, drone):
+    operator.page.evaluate(HIDE, False)
+    operator.press("Take a photo")
+    operator.sees("#camera-state", "photo 1")
+    operator.press("Go to")
+    operator.press("Map")
+    operator.settle()
+    box = operator.field("Map view").bounding_box()
+    operator.tap((box["x"] + box["width"] / 2, box["y"] + box["height"] / 2))
+    operator.press("Fly there")
+    way = wait_for(lambda: operator.page.evaluate(WAY_DRAWN))
+    assert way[-1] == pytest.approx(drone.telemetry["goal"], abs=0.1)
+    assert drone.do("abort")["ok"]
+    drone.until("holding")
 
 
 def design_without_touching_the_drone(operator, drone):
@@ -152,3 +182,15 @@ def review(operator, stack):
     operator.sees("#flight", re.compile(r"Mean error0\.\d\d m"))
     operator.page.locator("#flight li", has_text="The link is lost").first.click()
     assert float(operator.field("Time").input_value()) > 0
+
+    operator.press("Fetch from the drone")
+    operator.page.get_by_role("dialog").get_by_role("button", name=re.compile("MB$")).last.click()
+    operator.sees(".review .choices", re.compile(f"({re.escape(MARKUP)}: to .*){{2}}"))
+    with operator.page.expect_download() as download:
+        operator.press("Download the log")
+    assert download.value.path().read_bytes().startswith(b"\x89MCAP")
+    operator.press("Fly it again")
+    operator.press("Make the mission")
+    again = wait_for(lambda: (now := operator.planned())["id"].endswith(" again") and now)
+    assert again["sampled"]
+    assert operator.design("editor.plan.summary.length") > 5

@@ -1,12 +1,8 @@
 """A scan in the editor, in Chromium."""
 
-import base64
-import io
-
 import numpy as np
 import pytest
 import trimesh
-from PIL import Image
 
 from planners import load_vehicle, parse_mission, plan
 from testbed.processes import wait_for
@@ -15,10 +11,7 @@ from tests.scan.scenes import block
 
 def hues(operator):
     """How many pixels of the 3D view are green or yellow, as only well covered faces are."""
-    operator.settle()
-    address = operator.field("3D view").evaluate("canvas => canvas.toDataURL()")
-    picture = Image.open(io.BytesIO(base64.b64decode(address.partition(",")[2])))
-    red, green, blue = np.array(picture.convert("RGB"), dtype=int).T
+    red, green, blue = operator.picture("3D view").T
     return np.sum((green > blue + 40) & (green > red))
 
 
@@ -51,3 +44,16 @@ def test_boxes_are_dragged_and_a_mesh_is_chosen_and_coloured(lone_dashboard, vis
 
     operator.press("First look only")
     assert "mesh" not in operator.planned()
+
+
+def test_a_mesh_is_drawn_before_it_is_planned_with_boxes_round_it(edit):
+    operator = edit("Scan")
+    operator.page.route("**/api/plan*", lambda route: route.fulfill(json={"error": "not planned"}))
+    house = trimesh.Trimesh(**trimesh.triangles.to_kwargs(block((100, 60, 0), (130, 80, 25))))
+    operator.choose_file("Mesh to scan", "house.stl", house.export(file_type="stl"))
+    mission = wait_for(lambda: "mesh" in (now := operator.planned()) and now)
+    assert mission["scan_box"] == {"min": [99, 59, 0], "max": [131, 81, 26]}
+    assert plan(mission | {"effort": 0.01}, "x500").summary()["surface_seen"] > 0.3
+    picture = operator.picture("3D view")
+    rows, columns, _ = np.array(picture.shape) // 2
+    assert np.median(picture[rows - 9 : rows + 9, columns - 9 : columns + 9]) > 60

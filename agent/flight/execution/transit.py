@@ -2,6 +2,8 @@
 
 import functools
 
+import numpy as np
+
 from agent.flight.context import FlightContext
 from agent.flight.estimation.sensing import Sensing
 from agent.flight.execution.avoiding_source import AvoidingSource
@@ -14,7 +16,8 @@ from agent.flight.mission.placed import PlacedMission
 from agent.flight.setpoint_source import SetpointSource
 from agent.flight.types.background import BackgroundTask
 from agent.flight.types.refusal import RefusedError
-from planners.trajectory.piecewise import UP, Trajectory
+from planners.base.compiled import Floats
+from planners.trajectory.piecewise import UP, Trajectory, flats_at
 
 
 class Transit:
@@ -25,11 +28,19 @@ class Transit:
         self.source: SetpointSource | None = None
         self.refusal: RefusedError | None = None  # why no splice was found from the hover
         self._course, self._placed = course, placed
+        self._trajectory: Trajectory | None = None
         self._search: BackgroundTask[Splice] | None = None
 
     @property
     def arrived(self) -> bool:
         return self._course.source is self.source and self._course.source.at_end
+
+    def way(self, points: int) -> Floats | None:
+        """(points, 3): the rest of the splice, without any detour round what the sensors see."""
+        if self.source is None or self._trajectory is None:
+            return None
+        times = np.linspace(self.source.time, self._trajectory.duration, points)
+        return flats_at(self._trajectory, times)[:, 0, : UP + 1]
 
     def accept(self, found: Splice) -> bool:
         """False if it has come too late."""
@@ -39,7 +50,7 @@ class Transit:
         if source is None:
             return True
         if self._course.accept(found.departure, source, self._placed.frame):
-            self.source = source
+            self.source, self._trajectory = source, found.trajectory
         return self.source is source
 
     def begin_along(self, trajectory: Trajectory, *, in_motion: bool) -> bool:
@@ -50,6 +61,7 @@ class Transit:
         )
         if self.source:
             self._course.replace(self.source, self._placed.frame)
+            self._trajectory = trajectory
         return self.source is not None
 
     def advance(self, context: FlightContext, scale: float) -> None:

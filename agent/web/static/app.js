@@ -11,7 +11,12 @@ import { switchTheme } from "./theme.js";
 
 await loadKinds();
 
-export const pages = { fly: new FlyPage(), design: new DesignPage(), review: new ReviewPage() };
+export const pages = { fly: new FlyPage(), design: new DesignPage(), review: new ReviewPage(design) };
+
+function design(mission) {
+  pages.design.library.open(mission);
+  location.hash = "design";
+}
 
 function showPage() {
   const wanted = location.hash.slice(1);
@@ -38,7 +43,7 @@ function keepAwake() {
   }
 }
 
-const picker = document.querySelector("#picker");
+const picker = document.getElementById("picker");
 picker.addEventListener("click", openRoster);
 fleet.onChange(() => {
   const others = fleet.drones.size - (fleet.watched ? 1 : 0);

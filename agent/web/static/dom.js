@@ -3,6 +3,7 @@
 const TOAST_LASTS = 8000; // ms
 const SHEET_LINGERS = 400; // ms
 
+/** @returns {any} */
 export function h(tag, attributes = {}, ...children) {
   const element = document.createElement(tag);
   for (const [name, value] of Object.entries(attributes)) {
@@ -37,7 +38,10 @@ export const facts = (pairs) =>
   );
 
 /** Something to tell the operator, as opposed to a fault of the page. */
-export class Refusal extends Error {}
+export class Refusal extends Error {
+  /** The server could not be reached, so nothing is known of the request itself. */
+  isUnanswered = false;
+}
 
 /** The action, with its refusals shown. */
 export const attempt =
@@ -82,8 +86,10 @@ export function sheet(title, ...children) {
   return panel;
 }
 
+export const isSheetOpen = () => Boolean(document.querySelector("#sheet [role=dialog]"));
+
 export function closeSheet() {
-  if (document.querySelector("#sheet [role=dialog]")) catchTaps();
+  if (isSheetOpen()) catchTaps();
 }
 
 let lingering = null;
@@ -121,6 +127,18 @@ export function fileButton(label, onFile, attributes) {
   };
   const input = h("input", { type: "file", hidden: true, "aria-label": label, onchange });
   return [button(label, () => input.click(), attributes), input];
+}
+
+/** Hands a file to the browser to save: some text, or what is at an address. */
+export function download(name, { text = null, href = URL.createObjectURL(new Blob([text])) }) {
+  h("a", { href, download: name }).click();
+  if (text !== null) setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}
+
+/** A labelled input for a sheet. Its `read()` gives the number, or undefined if it is empty. */
+export function numberInput(label, attributes) {
+  const input = h("input", { type: "number", step: "any", "aria-label": label, ...attributes });
+  return Object.assign(h("label", {}, label, input), { read: () => (input.value === "" ? undefined : input.valueAsNumber) });
 }
 
 export function clock(seconds) {

@@ -1,13 +1,13 @@
 // What the page knows of one drone, and what it asks of it.
 
 import { checkSize, post, setup } from "./api.js";
-import { Refusal } from "./dom.js";
+import { Refusal, toast } from "./dom.js";
 import { pausePainting } from "./frames.js";
 import { newId } from "./link.js";
 import { toGeographic, toLocal } from "./scene/geo.js";
 import { distance, length, scale, subtract } from "./scene/vectors.js";
 import { Stopping } from "./stopping.js";
-import { refusalWords } from "./words.js";
+import { refusalWords, stateName } from "./words.js";
 
 export const MOVING = ["taking_off", "approaching", "flying"];
 export const ON_MISSION = [...MOVING, "stopping", "stopped"];
@@ -18,20 +18,27 @@ const PLANNING_TIMEOUT = 300; // s
 const HISTORY = 60; // s of charts
 const TRAIL_STEP = 0.15; // m
 const TRAIL_POINTS = 3000;
-const EVENTS_KEPT = 50;
+const EVENTS_KEPT = 200;
 
 export class Drone {
   online = null;
+  /** @type {import("./schemas").StateReport} */
   state = null;
+  /** @type {import("./schemas").Telemetry} */
   telemetry = null;
   events = [];
   history = [];
   trail = [];
+  startedAt = 0;
   /** The last STOP from this page. */
   stopping = null;
   /** What the drone replied to this page's start of the running mission. */
   startWarnings = [];
+  /** What telemetry has only now and then: {sensed, way, slowed_by}. */
+  outlines = {};
   #heardAt = -Infinity;
+  #recalling = false;
+  #recalled = null;
   #plan = null;
   #link;
   #changed;
@@ -125,7 +132,7 @@ export class Drone {
     // A STOP that is still trying must not undo what the operator has asked for since.
     const { stopping } = this;
     if (stopping) stopping.over = true;
-    const takesCharge = command === "start" || command === "resume";
+    const takesCharge = ["start", "resume", "goto"].includes(command);
     // First, so that the drone watches for the next heartbeat from the mission's first moment.
     if (takesCharge) this.#link.beat(this.id);
     const answer = this.ask(command, token, more);
@@ -151,6 +158,18 @@ export class Drone {
     const isLanded = this.isIn("idle", "ready") && this.online === false && !this.telemetry?.armed;
     const isAtRest = !this.isStale && (this.isIn("stopped", "holding") || this.telemetry.armed === false);
     if (isLanded || isAtRest) this.stopping?.noteRest();
+    // One that was lost in an outage is of the past once the drone has left its mission by itself.
+    const { stopping } = this;
+    const isOvertaken = stopping?.over && !stopping.reply && stopping.token !== this.state?.token;
+    if (isOvertaken && stopping.isUnconfirmed && !this.isStale && this.isIn("returning", "landing", "pilot")) {
+      this.stopping = null;
+      toast(`Your STOP never reached ${this.id}. Now: ${stateName(this.state.state).toLowerCase()}.`, "warn");
+    }
+  }
+
+  /** For a command that has no reply unless it is refused. Resolves with that refusal, or with null. */
+  tell(command, more) {
+    return this.ask(command, this.state?.token, more).then(() => null, (error) => (error.reply ? error : null));
   }
 
   /** `content` is {mission} or {file}, with any options for heights. */
@@ -181,7 +200,7 @@ export class Drone {
     if (this.stopping && state.token !== this.state?.token) this.#followStop(state);
     this.state = state;
     if (wasOnMission && !this.isIn(...ON_MISSION)) this.#endMission();
-    if (!wasOnMission && this.isIn(...MOVING)) this.trail = [];
+    if (!wasOnMission && this.isIn(...MOVING)) [this.trail, this.startedAt] = [[], Date.now()];
   }
 
   /** The reply may be lost, while the next state shows that the drone has stopped, or even gone on. */
@@ -206,6 +225,10 @@ export class Drone {
     const time = this.#heardAt / 1000;
     this.history.push({ time, speed: this.speed, error: telemetry.tracking_error });
     while (this.history[0].time < time - HISTORY) this.history.shift();
+    if (telemetry.last_event != null) {
+      this.outlines = telemetry;
+      this.#recallEvents(telemetry.last_event, telemetry.time);
+    }
     const { position } = telemetry;
     if (position && (!this.trail.length || distance(position, this.trail.at(-1)) > TRAIL_STEP)) {
       this.trail.push(position);
@@ -217,6 +240,25 @@ export class Drone {
     const isKnown = ({ sequence, time }) => sequence === event.sequence && time === event.time;
     if (this.events.some(isKnown)) return;
     const heard = { ...event, at: new Date(Date.now() - 1000 * age) };
-    this.events = [heard, ...this.events].slice(0, EVENTS_KEPT);
+    // By the drone's own count where two are close, as they have come by different ways.
+    const newestFirst = (a, b) => (Math.abs(b.at - a.at) < 2000 && b.sequence - a.sequence) || b.at - a.at;
+    this.events = [heard, ...this.events].sort(newestFirst).slice(0, EVENTS_KEPT);
+  }
+
+  /** Asks for those that were sent while this page or the dashboard was not listening. */
+  async #recallEvents(last, uptime) {
+    const began = Date.now() - 1000 * uptime;
+    if (!(Math.abs(began - this.#recalled?.began) < 30_000 && this.#recalled.upTo <= last)) this.#recalled = { began, upTo: 0 };
+    const [recalled, isOfThisRun] = [this.#recalled, ({ at, time }) => Math.abs(at - 1000 * time - began) < 30_000];
+    const known = new Set(this.events.filter(isOfThisRun).map(({ sequence }) => sequence));
+    recalled.upTo = Math.max(recalled.upTo, last - EVENTS_KEPT);
+    while (known.has(recalled.upTo + 1)) recalled.upTo++;
+    if (this.#recalling || recalled.upTo >= last) return;
+    this.#recalling = true;
+    const events = (await this.ask("events", undefined, { after: recalled.upTo }).catch(() => null))?.events;
+    for (const event of events ?? []) this.#hearEvent(event, this.telemetry.time - event.time);
+    if (events) recalled.upTo = events.at(-1)?.sequence ?? last;
+    this.#recalling = false;
+    this.#changed();
   }
 }

@@ -1,8 +1,9 @@
 // The Review page: a recorded flight, planned against flown.
 
-import { get, postFile } from "./api.js";
+import { address, get, postFile } from "./api.js";
 import { Chart, span } from "./chart.js";
-import { attempt, button, card, clock, facts, fileButton, fill, h, measure } from "./dom.js";
+import { Refusal, attempt, button, card, clock, download, facts, fileButton, fill, h, measure, numberInput, sheet } from "./dom.js";
+import { FlightList, outcomeWords } from "./flight_list.js";
 import { eventRow } from "./fly/page.js";
 import { aircraft, fieldOfView, poseOf } from "./fly/scene.js";
 import { fence, home, line, marker, path } from "./scene/shapes.js";
@@ -13,42 +14,62 @@ import { stateName } from "./words.js";
 
 const ALARMS = ["failsafe", "warning"];
 const MOST_EVENTS = 2000;
+const LOOK_AGAIN = 3000; // ms
 
 export class ReviewPage {
   #log = null;
+  /** Where that came from: {name, ended} of a recorded flight, or {file}. */
+  #source = null;
+  #isRefreshing = false;
   #shapes = [];
   #points = [[-15, -15, 0], [15, 15, 5]];
 
-  constructor() {
+  /** `design(mission)` puts a mission in the editor. */
+  constructor(design) {
+    this.design = design;
     this.stage = new Stage(this);
     this.transport = new Transport(() => this.#move());
     const titles = ["Tracking error (m)", "Speed (m/s)", "Height (m)"];
     this.charts = titles.map((title) => new Chart(title, (time) => this.transport.scrub(time)));
-    this.list = h("div", { class: "choices" });
+    this.list = new FlightList((name) => this.#open({ name }));
     this.details = h("div", { id: "flight", class: "cards" });
-    const open = fileButton("Open a log file", async (file) => this.#show(await postFile("flight", file)));
+    const open = fileButton("Open a log file", (file) => this.#open({ file }));
+    const fetch = button("Fetch from the drone", () => this.list.fetchFromDrone());
     this.element = h(
       "div",
       { class: "page review" },
       this.stage.element,
       this.transport.element,
-      h("aside", {}, card("Recorded flights", this.list, open), this.details),
+      h("aside", {}, card("Recorded flights", this.list.element, h("div", { class: "buttons" }, fetch, open)), this.details),
       h("div", { class: "charts" }, this.charts.map((chart) => chart.element)),
     );
+    const quietly = (error) => {
+      if (!(error instanceof Refusal)) throw error;
+    };
+    setInterval(() => this.element.hidden || document.hidden || this.#refresh().catch(quietly), LOOK_AGAIN);
   }
 
-  onShow = attempt(async () => {
-    const flights = await get("flights");
-    const open = async (name) => this.#show(await get("flight", { name }));
-    const choice = ({ name, ended }) =>
-      button(
-        [h("b", {}, new Date(1000 * ended).toLocaleString()), name.replace(/flights\/|\.mcap$/g, "")],
-        () => open(name),
-      );
-    const none = "None on this computer. The drone keeps them in flights/ in its state folder.";
-    fill(this.list, flights.length ? flights.map(choice) : h("p", { class: "quiet" }, none));
-    if (flights.length && !this.#log) await open(flights[0].name);
-  });
+  onShow = attempt(() => this.#refresh());
+
+  /** A log that has grown is read again, so a flight that has ended is not shown as under way. */
+  async #refresh() {
+    if (this.#isRefreshing) return;
+    this.#isRefreshing = true;
+    try {
+      const flights = await this.list.refresh();
+      const shown = this.#source ? flights.find(({ name }) => name === this.#source.name) : flights[0];
+      if (shown && shown.ended !== this.#source?.ended) await this.#open(shown);
+    } finally {
+      this.#isRefreshing = false;
+    }
+  }
+
+  async #open(source) {
+    const isSameFlight = Boolean(this.#log && source.name && source.name === this.#source.name);
+    this.#source = source;
+    const log = await (source.file ? postFile("flight", source.file) : get("flight", { name: source.name }));
+    if (this.#source === source) this.#show(log, isSameFlight);
+  }
 
   extent() {
     return this.#points;
@@ -74,14 +95,32 @@ export class ReviewPage {
     for (const chart of this.charts) chart.moveCursor(this.transport.time);
   }
 
-  #show(log) {
+  #show(log, isSameFlight) {
+    const { time } = this.transport;
     this.#log = log;
     this.#layOut(log);
     this.#showCharts(log);
     this.#showDetails(log);
     this.transport.setDuration(log.time.at(-1));
-    this.transport.scrub(0);
-    this.stage.fit();
+    this.transport.scrub(isSameFlight ? time : 0);
+    if (!isSameFlight) this.stage.fit();
+  }
+
+  #buttons() {
+    const { name } = this.#source;
+    const save = name && button("Download the log", () => download(name.split("/").at(-1), { href: address("log", { name }) }));
+    return h("div", { class: "buttons" }, save, button("Fly it again…", () => this.#askForPart()));
+  }
+
+  #askForPart() {
+    const [{ name, file }, { review }] = [this.#source, this.#log];
+    const ends = [numberInput("From (s)", { placeholder: "take-off" }), numberInput("To (s)", { placeholder: "landing" })];
+    const make = async () => {
+      const query = { id: `${(review.mission_id ?? "flight").slice(0, 190)} again`, from: ends[0].read() ?? "", to: ends[1].read() ?? "" };
+      this.design(await (file ? postFile("repeat", file, query) : get("repeat", { name, ...query })));
+    };
+    const about = h("p", {}, "The path that was flown becomes a shot, with the camera's aim. It opens in the editor.");
+    sheet("Make a mission of it", about, h("div", { class: "form" }, ends), button("Make the mission", make, { class: "primary" }));
   }
 
   #layOut({ flight, samples, events }) {
@@ -120,7 +159,7 @@ export class ReviewPage {
       return eventRow(event, clock(time), words ?? message, { onclick, class: "link" });
     };
     const figures = facts([
-      ["Outcome", review.finished ? "finished" : `to ${Math.floor(100 * review.progress)} %`],
+      ["Outcome", outcomeWords(review)],
       ["Duration", clock(review.seconds)],
       ["Mean error", measure(error.mean, "m", 2)],
       ["Largest error", measure(error.max, "m", 2)],
@@ -131,7 +170,7 @@ export class ReviewPage {
     const shown = events.length > MOST_EVENTS ? events.filter(({ event }) => event !== "photo") : events;
     fill(
       this.details,
-      card(null, h("h3", {}, review.mission_id ?? "Flight"), figures, key),
+      card(null, h("h3", {}, review.mission_id ?? "Flight"), figures, key, this.#buttons()),
       card("Events", h("ol", { class: "events" }, shown.map(row))),
     );
   }

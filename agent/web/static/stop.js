@@ -30,7 +30,7 @@ function onPress(element, action) {
 function onSpace(event) {
   if (event.key !== " ") return;
   const isFlying = everyDrone().some((drone) => drone.isIn(...ON_MISSION));
-  if (event.target.type === "text" && !isFlying) return;
+  if (["text", "textarea"].includes(event.target.type) && !isFlying) return;
   // Else it would also press whichever button has the focus, which may be Resume.
   event.preventDefault();
   if (event.type === "keydown" && !event.repeat) (event.shiftKey ? stopAll : stopWatched)();

@@ -25,6 +25,10 @@ export class Stopping {
     this.#payload = payload;
   }
 
+  get token() {
+    return this.#payload.token;
+  }
+
   get isUnconfirmed() {
     return !this.reply?.ok && !this.#isNeedless;
   }

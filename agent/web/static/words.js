@@ -1,6 +1,7 @@
 // The drone's states and plans in plain words.
 
 import { clock, facts, h, measure } from "./dom.js";
+import { inPageWords } from "./messages.js";
 
 const STATES = {
   connecting: ["Starting up", "warn"],
@@ -31,7 +32,7 @@ const REFUSALS = {
   bad_token: "Not done: the drone's state changed meanwhile. Look, then try again.",
   expired: "Not done: the command reached the drone too late, or after a newer one. Look, then try again.",
 };
-const COMPASS = ["N", "NE", "E", "SE", "S", "SW", "W", "NW"];
+export const COMPASS_WORDS = { N: "north", NE: "north-east", E: "east", SE: "south-east", S: "south", SW: "south-west", W: "west", NW: "north-west" };
 const CALM = 0.5; // m/s, below which the wind's direction means nothing
 const ENDINGS = { hold: "hover", return: "return", land: "land" };
 const LINK_LOSS = { stop: "stop", continue: "fly on", return: "return" };
@@ -41,12 +42,14 @@ export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const stateName = (state) => lookUp(STATES, state)?.[0] ?? state;
 export const refusalWords = ({ error }) => lookUp(REFUSALS, error?.code) ?? sentence(error?.message ?? "refused");
 
+export const compassPoint = (east, north) => Object.keys(COMPASS_WORDS).at(Math.round((4 * Math.atan2(east, north)) / Math.PI));
+
 /** From the air's velocity: its level speed, and where it comes from. */
 export function windWords(wind) {
   if (!wind) return "unknown";
   const [east, north] = wind;
   const speed = Math.hypot(east, north);
-  const from = COMPASS.at(Math.round((4 * Math.atan2(-east, -north)) / Math.PI));
+  const from = compassPoint(-east, -north);
   return measure(speed, "m/s") + (speed < CALM ? "" : ` from ${from}`);
 }
 
@@ -86,12 +89,15 @@ export function planSummary(summary, preview) {
   const asked = summary.requested_duration;
   const retimed = asked ? `${duration(asked)} as designed. ` : "";
   return [
-    summary.warnings.map((warning) => h("p", { class: "note warn" }, sentence(warning))),
+    summary.warnings.map((warning) => h("p", { class: "note warn" }, inPageWords(warning))),
     facts([
       ...(summary.kind === "follow" ? followFacts(summary) : pathFacts(summary)),
       ["Lap time", summary.lap_time && measure(summary.lap_time, "s", 2)],
       ["Largest miss", summary.keyframe_misses && measure(Math.max(...summary.keyframe_misses), "m", 2)],
       ["Longest stop", summary.worst_stopping_time && measure(summary.worst_stopping_time, "s")],
+      ["Photos", summary.photos > 0 && String(summary.photos)],
+      ["Batteries", summary.batteries && String(summary.batteries)],
+      ["Over the ground", summary.lowest_agl != null && `${measure(summary.lowest_agl, "m", 0)} or more`],
       ["Coverage", summary.coverage > 0 && measure(100 * summary.coverage, "%", 0)],
       ["Approach", summary.approach && `Up to ${measure(summary.approach.highest_point, "m", 0)}`],
       ["At the end", lookUp(ENDINGS, preview?.on_finish)],
@@ -115,5 +121,5 @@ const followFacts = ({ offset, keep_away: keepAway }) => [
   ["Keeps away", metres(keepAway)],
 ];
 
-const scanNote = ({ photos, free_space: space }) =>
-  `${photos} photos. The mesh is purple where they cover it least, and yellow where most. Free space: ${space}.`;
+const scanNote = ({ free_space: space }) =>
+  `The mesh is purple where the photos cover it least, and yellow where most. Free space: ${space}.`;

@@ -2,23 +2,25 @@
 // Keyframes slide in time, easing points move freely, and a tap adds one.
 
 import { Chart } from "../chart.js";
+import { listen, nearest } from "../gestures.js";
 import { clamp, rounded } from "../scene/vectors.js";
-import { nearest } from "../surface.js";
 import { assign, samePath } from "./editor.js";
 import { MIN_INTERVAL, designTime, keyframeTimes, moveKeyframe } from "./timing.js";
 
-const CROWD = 25; // keyframes, beyond which they are drawn small
+const CROWD = 12; // keyframes, beyond which they are drawn small
 
 export class EasingChart {
   #markers = [];
   #heldRange = null;
 
   constructor(editor, track, title, colour) {
-    Object.assign(this, { editor, track, colour });
+    this.editor = editor;
+    this.track = track;
+    this.colour = colour;
     this.chart = new Chart(title);
     this.element = this.chart.element;
     this.element.classList.add("editable");
-    this.chart.surface.listen((pixel) => this.#grab(pixel));
+    listen(this.chart.area, (pixel) => this.#grab(pixel));
   }
 
   moveCursor(planTime) {

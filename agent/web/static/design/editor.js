@@ -1,22 +1,27 @@
 // The mission being designed: its edits, their undoing, and its plan.
 
-import { post } from "../api.js";
+import { post, setup } from "../api.js";
 import { Refusal } from "../dom.js";
+import { fleet } from "../fleet.js";
 import { kindOf } from "../kinds.js";
-import { resolve, toGeographic } from "../scene/geo.js";
+import { geographicPoints, heightKey, resolve, toGeographic, toLocal, zeroOf } from "../scene/geo.js";
 import { rounded } from "../scene/vectors.js";
+import { keepDraft } from "./drafts.js";
 
 const UNDO_STEPS = 200;
 const OUTDATED_AFTER = 3000; // ms after which a plan under way yields to a newer edit
+const RETRY_AFTER = 1000; // ms
+const ELSEWHERE = 50_000; // m from its home, beyond which a mission has moved to another site
 
 /** A path is a list of keys into the mission, such as ["keyframes", 2, "position"]. */
 export const valueAt = (mission, path) => path.reduce((value, key) => value?.[key], mission);
 
-/** Undefined removes the key. */
+/** Undefined removes the key, and any object that it leaves empty. */
 export function assign(mission, path, value) {
   const parent = path.slice(0, -1).reduce((each, key) => (each[key] ??= {}), mission);
-  if (value === undefined) delete parent[path.at(-1)];
-  else parent[path.at(-1)] = value;
+  if (value !== undefined) return void (parent[path.at(-1)] = value);
+  delete parent[path.at(-1)];
+  if (typeof path.at(-2) === "string" && !Object.keys(parent).length) assign(mission, path.slice(0, -1), undefined);
 }
 
 export const samePath = (a, b) => Boolean(a && b) && String(a) === String(b);
@@ -26,13 +31,17 @@ export class Editor {
   mission = null;
   /** The latest plan, which is that of `mission` if `isPlanned`. */
   plan = null;
+  /** Why it cannot be flown, with the `field` and the `place` in `fault` where they are known. */
   error = null;
+  fault = null;
+  /** The dashboard does not answer, so nothing is known of the mission as it is now. */
+  isCutOff = false;
   /** The path of the selected item, such as ["keyframes", 2]. */
   selection = null;
   /** The plan time that the views show. */
   playhead = 0;
-  /** The name under which it was opened or saved. */
-  savedAs = null;
+  /** The file that it was opened from or saved to, as {name, version}. Undo leaves this one object. */
+  file = {};
   /** A vehicle file as {name, base64}, or null for the dashboard's own vehicle. */
   vehicle = JSON.parse(localStorage.getItem("vehicle"));
   #takeoff = null;
@@ -41,10 +50,13 @@ export class Editor {
   #gesture = null;
   #answered = null;
   #request = null;
+  #retry = null;
 
-  /** `onChange` is called after anything here has changed. */
-  constructor(onChange) {
+  /** `onChange` is called after anything here has changed, and `onMove` if it is now elsewhere. */
+  constructor(onChange, onMove, ground) {
     this.onChange = onChange;
+    this.onMove = onMove;
+    this.ground = ground;
   }
 
   get kind() {
@@ -53,6 +65,11 @@ export class Editor {
 
   get origin() {
     return this.mission.origin ?? this.#takeoff;
+  }
+
+  /** Where it is taken to be flown from, if it has no origin. */
+  get takeoff() {
+    return this.#takeoff ?? ((setup.has_terrain || this.mission.terrain) && !this.mission.origin ? fleet.watched?.takeoff : null);
   }
 
   get isPlanned() {
@@ -67,21 +84,33 @@ export class Editor {
     return this.#future.length > 0;
   }
 
-  /** A point in either form as [east, north, up]. */
-  local = (point) => resolve(point, this.origin);
+  /** A point in any form as [east, north, up]. */
+  local = (point) => resolve(point, this.origin, this.#datum);
 
-  /** [east, north, up] as a point of the same form as `like`. */
+  /** [east, north, up] as a point of the same form as `like`. One that keeps its level keeps its height. */
   point = (position, like = []) => {
-    if (Array.isArray(like)) return position.map((value) => rounded(value));
-    const { lat, lon } = toGeographic(this.origin, position);
-    return { lat: rounded(lat, 8), lon: rounded(lon, 8), alt: rounded(position[2]) };
+    if (Array.isArray(like)) return position.slice(0, like.length === 2 ? 2 : 3).map((value) => rounded(value));
+    const [{ lat, lon }, key] = [toGeographic(this.origin, position), heightKey(like)];
+    const isLevel = Math.abs(position[2] - this.local(like)[2]) < 1e-3;
+    const height = isLevel ? like[key] : rounded(position[2] - zeroOf(key, position, this.#datum));
+    return { lat: rounded(lat, 8), lon: rounded(lon, 8), ...(key in like && { [key]: height }) };
   };
 
+  /** The form that a new point takes: that of the mission's others. */
+  get pointForm() {
+    const first = geographicPoints(this.mission)[0];
+    return first ? { lat: first.lat, lon: first.lon, alt: 0 } : [];
+  }
+
+  get #datum() {
+    const { origin, takeoff_altitude: given } = this.mission;
+    return { at: this.ground.at, level: origin?.amsl ?? this.ground.level ?? given };
+  }
+
   /** Opening can be undone too, so no design is lost to a slip. */
-  open(mission, savedAs = null) {
+  open({ mission, file = {}, takeoff = homeOf(mission) }) {
     if (this.mission) this.#remember();
-    // Fixed here, or the whole frame would move with the first geographic point.
-    this.#restore({ mission, savedAs, takeoff: firstGeographic(mission), selection: null });
+    this.#restore({ mission, file, takeoff, selection: null });
   }
 
   /** `change` alters a copy of the mission, and may return the path of the item to select. */
@@ -90,9 +119,20 @@ export class Editor {
     const selection = change(mission);
     if (this.#gesture !== "begun") this.#remember();
     this.#gesture &&= "begun";
+    const before = this.origin;
+    this.#followSite(mission);
     this.mission = mission;
     if (Array.isArray(selection) || selection === null) this.selection = selection;
     this.#changed();
+    if (before && this.origin && isFar(before, this.origin)) this.onMove();
+  }
+
+  /** Home stays, or the frame would move with the first point, until the mission has left the site. */
+  #followSite(mission) {
+    const [home, { origin }] = [homeOf(mission), mission];
+    if (!home || !this.#takeoff || isFar(this.#takeoff, home)) this.#takeoff = home;
+    const isAsBefore = origin && origin.lat === this.mission.origin?.lat && origin.lon === this.mission.origin.lon;
+    if (home && isAsBefore && geographicPoints(mission).every((point) => isFar(origin, point))) mission.origin = home;
   }
 
   /** The edits up to `endGesture` are undone as one. */
@@ -105,6 +145,18 @@ export class Editor {
     this.#gesture = null;
     this.#changed();
   };
+
+  /** As if the gesture had never begun. */
+  cancelGesture = () => {
+    const hasEdited = this.#gesture === "begun";
+    this.#gesture = null;
+    if (hasEdited) this.revert();
+  };
+
+  /** For a change of `file`, which is no edit. */
+  keep() {
+    keepDraft({ mission: this.mission, file: this.file, takeoff: this.#takeoff });
+  }
 
   planFor(vehicle) {
     localStorage.setItem("vehicle", JSON.stringify(vehicle));
@@ -133,8 +185,8 @@ export class Editor {
   }
 
   get #snapshot() {
-    const { mission, savedAs, selection } = this;
-    return { mission, savedAs, selection, takeoff: this.#takeoff };
+    const { mission, file, selection } = this;
+    return { mission, file, selection, takeoff: this.#takeoff };
   }
 
   #remember() {
@@ -158,7 +210,7 @@ export class Editor {
   }
 
   #changed() {
-    if (!this.#gesture) keepDraft(this.mission);
+    if (!this.#gesture) this.keep();
     if (!this.#gesture || this.kind.live) this.#replan();
     this.onChange();
   }
@@ -176,14 +228,20 @@ export class Editor {
     this.#request = { mission, control, outdatedAt: performance.now() + OUTDATED_AFTER };
     let outcome;
     try {
-      const body = JSON.stringify({ mission, takeoff: this.#takeoff, vehicle: this.vehicle });
-      outcome = { plan: await post("plan", body, {}, control.signal), error: null };
+      const body = JSON.stringify({ mission, takeoff: this.takeoff, vehicle: this.vehicle });
+      outcome = { plan: await post("plan", body, {}, control.signal), error: null, fault: null };
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
-      outcome = { error: error.message };
+      outcome = error.isUnanswered ? null : { error: error.message, fault: error };
     } finally {
       clearTimeout(this.#request.timer);
       this.#request = null;
+    }
+    this.isCutOff = !outcome && !control.signal.aborted;
+    if (this.isCutOff) {
+      clearTimeout(this.#retry);
+      this.#retry = setTimeout(() => this.#replan(), RETRY_AFTER);
+      return this.onChange();
     }
     if (!control.signal.aborted && mission.kind === this.mission.kind) {
       Object.assign(this, outcome);
@@ -194,23 +252,9 @@ export class Editor {
   }
 }
 
-function firstGeographic(value) {
-  if (typeof value !== "object" || value === null) return null;
-  if ("lat" in value) return { lat: value.lat, lon: value.lon };
-  for (const each of Object.values(value)) {
-    const found = firstGeographic(each);
-    if (found) return found;
-  }
-  return null;
-}
+export const isFar = (a, b) => Math.hypot(...toLocal(a, b)) > ELSEWHERE;
 
-function keepDraft(mission) {
-  try {
-    localStorage.setItem("draft", JSON.stringify(mission));
-  } catch {
-    // Too large for the browser's store. An older draft must not pass for this one.
-    localStorage.removeItem("draft");
-  }
+function homeOf(mission) {
+  const [first] = geographicPoints(mission);
+  return first ? { lat: first.lat, lon: first.lon } : null;
 }
-
-export const lastDraft = () => JSON.parse(localStorage.getItem("draft"));

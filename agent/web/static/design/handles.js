@@ -1,9 +1,9 @@
 // Drawing a kind's handles, and turning presses in a view into edits.
 
 import { toast } from "../dom.js";
+import { REACH, gap, nearest } from "../gestures.js";
 import { line, marker, sized, stalk } from "../scene/shapes.js";
 import { UP, add, distance, dot, subtract, unit } from "../scene/vectors.js";
-import { REACH, gap, nearest } from "../surface.js";
 import { assign, samePath, valueAt } from "./editor.js";
 
 const CROWD = 150; // handles, beyond which only the selected ones are drawn in full
@@ -15,24 +15,32 @@ export class Handles {
   #stroke = [];
   #cache = {};
 
-  constructor(editor, stage) {
-    Object.assign(this, { editor, stage });
+  /** `onDone` is called when a tool that is used `once` has been. */
+  constructor(editor, stage, onDone) {
+    this.editor = editor;
+    this.stage = stage;
+    this.onDone = onDone;
   }
 
   /** Each with its `position` and `move` filled in, and the selected ones last. */
   get all() {
     const { editor } = this;
     const { mission, selection, plan } = editor;
-    const cache = this.#cache;
-    if (cache.mission !== mission || cache.selection !== selection || cache.plan !== plan) {
+    const [cache, { surface }] = [this.#cache, editor.ground];
+    if (cache.mission !== mission || cache.selection !== selection || cache.plan !== plan || cache.surface !== surface) {
       const all = editor.kind.handles(mission, editor).map((handle) => ({
         position: handle.path && editor.local(valueAt(mission, handle.path)),
         move: (edited, position) =>
-          assign(edited, handle.path, editor.point(position, valueAt(edited, handle.path))),
+          assign(edited, handle.path, editor.point(position, valueAt(mission, handle.path))),
         selected: samePath(handle.item, selection),
         ...handle,
       }));
-      this.#cache = { mission, selection, plan, all: all.sort((a, b) => a.selected - b.selected) };
+      const main = all.find(({ selected, name }) => selected && name);
+      for (const handle of all) {
+        const beside = handle.selected && !handle.name && !handle.path && main;
+        handle.pixelIn = (camera) => apartFrom(beside && camera.project(main.position), camera.project(handle.position));
+      }
+      this.#cache = { mission, selection, plan, surface, all: all.sort((a, b) => a.selected - b.selected) };
     }
     return this.#cache.all;
   }
@@ -46,7 +54,7 @@ export class Handles {
       ...dots.map(({ position, colour }) => marker(position, { colour, size: 3 })),
       ...inFull.map(({ position, colour }) => stalk(position, colour)),
       ...inFull.filter(({ selected }) => !selected).map(knob),
-      ...inFull.filter(({ selected }) => selected).flatMap((handle) => [liftGrip(handle), knob(handle)]),
+      ...inFull.filter(({ selected }) => selected).flatMap((handle) => [...(handle.isOnGround ? [] : [liftGrip(handle)]), knob(handle)]),
       line(this.#stroke, { colour: "text", width: 2, dash: [4, 4] }),
     ];
   }
@@ -54,23 +62,25 @@ export class Handles {
   grab(camera, pixel) {
     const { editor, tool } = this;
     if (tool?.stroke) return this.#draw(camera, pixel);
-    const held = nearest(this.all, ({ position }) => camera.project(position), pixel);
-    const grips = camera.name === "orbit" ? this.all.filter(({ selected }) => selected) : [];
+    const held = nearest(this.all, ({ pixelIn }) => pixelIn(camera), pixel);
+    const grips = camera.name === "orbit" ? this.all.filter(({ selected, isOnGround }) => selected && !isOnGround) : [];
     const gripAt = ({ position }) => camera.project(gripOf(position, camera.grain(position)));
     const lifted = nearest(grips, gripAt, pixel);
     const miss = (place) => gap(place, pixel);
-    if (lifted && !(held && miss(camera.project(held.position)) < miss(gripAt(lifted)))) {
-      return this.#lift(camera, lifted);
+    // With a tool chosen, a tap is the tool's also on a handle. Only a drag is the handle's.
+    const placing = tool && { tap: () => this.#place(camera, pixel) };
+    if (lifted && !(held && miss(held.pixelIn(camera)) < miss(gripAt(lifted)))) {
+      return { ...this.#lift(camera, lifted), ...placing };
     }
-    if (held) return this.#slide(camera, held, pixel);
-    return { tap: () => (tool ? this.#place(camera, pixel) : editor.select(null)) };
+    if (held) return { ...this.#slide(camera, held, pixel), ...placing };
+    return placing ?? { tap: () => editor.select(null) };
   }
 
   /** At its own height, and by the place where it was taken, so that it does not jump. */
   #slide(camera, handle, pixel) {
     const taken = subtract(camera.project(handle.position), pixel);
     this.stage.hold(); // a selection brings handles of its own, which would shift a fitted view
-    this.editor.select(handle.item);
+    if (!this.tool) this.editor.select(handle.item);
     return this.#moving(handle, (now) => camera.pick(add(now, taken), handle.position[2]));
   }
 
@@ -85,28 +95,32 @@ export class Handles {
     const move = (pixel, _, dy) => {
       const position = placeAt(pixel, dy);
       this.stage.hold();
-      if (position) editor.drag((mission) => void handle.move(mission, position));
+      if (position) editor.drag((mission) => (handle.move(mission, position), handle.item));
     };
-    return { move, release: editor.endGesture };
+    return { move, release: editor.endGesture, cancel: editor.cancelGesture };
   }
 
   /** New things go at the height of what is selected, else of the last handle. */
   get #height() {
-    const reference = this.all.find(({ selected }) => selected) ?? this.all.findLast((each) => each.path);
+    const reference = this.all.find(({ selected, path }) => selected && path) ?? this.all.findLast((each) => each.path);
     return this.tool.height?.(this.editor.mission, this.editor) ?? reference?.position[2] ?? 10;
   }
 
   #place(camera, pixel) {
-    const position = camera.pick(pixel, this.#height);
+    const { editor, tool } = this;
+    const position = tool.isOnGround ? camera.pickOnGround(pixel) : camera.pick(pixel, this.#height);
+    const view = { pixel, project: (point) => camera.project(point) };
     this.stage.hold();
-    if (position) this.editor.edit((mission) => this.tool.tap(mission, position, this.editor));
+    if (position) editor.edit((mission) => tool.tap(mission, position, editor, view));
+    if (position && tool.once) this.onDone();
   }
 
   #draw(camera, first) {
     const { editor, tool } = this;
     const height = this.#height;
     const plane = tool.plane?.(editor.mission, editor);
-    const pick = (pixel) => (plane ? onPlane(camera, pixel, plane) : camera.pick(pixel, height));
+    const level = (pixel) => (tool.isOnGround ? camera.pickOnGround(pixel) : camera.pick(pixel, height));
+    const pick = (pixel) => (plane ? onPlane(camera, pixel, plane) : level(pixel));
     if (plane && !pick(first)) toast("The picture is edge-on here: turn the 3D view to face it.", "warn");
     const move = (pixel) => {
       const [point, last] = [pick(pixel), this.#stroke.at(-1)];
@@ -114,19 +128,31 @@ export class Handles {
       if (point && (!last || distance(point, last) > step)) this.#stroke.push(point);
       this.stage.redraw();
     };
+    const cancel = () => {
+      this.#stroke = [];
+      this.stage.redraw();
+    };
     const release = () => {
       const points = this.#stroke;
-      this.#stroke = [];
-      if (points.length > 1) editor.edit((mission) => tool.stroke(mission, points, editor));
-      this.stage.redraw();
+      cancel();
+      if (points.length < 2) return tool.tap && this.#place(camera, first);
+      editor.edit((mission) => tool.stroke(mission, points, editor));
+      if (tool.once) this.onDone();
     };
     this.stage.hold();
     move(first);
-    return { move, release, tap: release };
+    return { move, release, cancel, tap: release };
   }
 }
 
 const knob = ({ position, ...style }) => marker(position, { size: 10, ...style });
+
+/** A handle that sizes or turns an item keeps a finger's width from the one that moves it. */
+function apartFrom(main, pixel) {
+  const apart = main && pixel && gap(main, pixel);
+  if (!(main && pixel && apart < 2 * REACH)) return pixel;
+  return apart < 1 ? add(main, [2 * REACH, 0]) : add(main, subtract(pixel, main), (2 * REACH) / apart);
+}
 
 /** The point of a plane under a pixel; null where the plane is edge-on or behind the view. */
 function onPlane(camera, [x, y], { point, normal }) {

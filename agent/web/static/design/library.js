@@ -1,11 +1,12 @@
 // New, open, save, download and send.
 
-import { checkSize, get, post, postFile, setup } from "../api.js";
-import { Refusal, button, catchTaps, closeSheet, fileButton, h, sheet, toast } from "../dom.js";
+import { checkSize, get, getVersioned, post, postFile, setup } from "../api.js";
+import { Refusal, button, catchTaps, closeSheet, download, fileButton, h, sheet, toast } from "../dom.js";
 import { fleet } from "../fleet.js";
 import { base64, send } from "../fly/mission.js";
 import { withHeights } from "../heights.js";
 import { kinds } from "../kinds.js";
+import { chooseTerrain, withTerrain } from "./place.js";
 
 const asText = (mission) => `${JSON.stringify(mission, null, 2)}\n`;
 
@@ -13,22 +14,23 @@ const asText = (mission) => `${JSON.stringify(mission, null, 2)}\n`;
 export async function giveFile(editor, action, file) {
   checkSize(file.name, file.size, 0.74 * setup.max_file_bytes);
   const content = { name: file.name, base64: await base64(file) };
-  editor.edit((mission) => action.file(mission, content));
+  const found = await action.read?.(content);
+  editor.edit((mission) => action.file(mission, content, found));
 }
 
 export class Library {
-  /** `open(mission, savedAs)` puts a mission in the editor. */
+  /** `open({mission, file})` puts a mission in the editor. */
   constructor(editor, open) {
     this.editor = editor;
-    this.open = (mission, savedAs) => {
+    this.open = (mission, file = {}) => {
       closeSheet();
-      open(mission, savedAs);
+      open({ mission, file });
       this.#askForMissingFile();
     };
   }
 
   chooseNew() {
-    const shotsFirst = [...kinds].sort(([a], [b]) => (b === "shot") - (a === "shot"));
+    const shotsFirst = [...kinds].sort(([a], [b]) => Number(b === "shot") - Number(a === "shot"));
     const choices = shotsFirst.flatMap(([kind, { starters }]) =>
       Object.entries(starters).map(([name, { about, make }]) => {
         const id = name.toLowerCase().replaceAll(" ", "-");
@@ -40,50 +42,77 @@ export class Library {
   }
 
   async chooseSaved() {
-    const names = await get("missions");
+    const saved = await get("library");
     const fromFile = (file) =>
       withHeights(async (heights) => this.open(await postFile("open", file, { heights: JSON.stringify(heights) })));
     sheet(
       "Open a mission",
-      h("div", { class: "choices" }, names.map((name) => button(h("b", {}, name), () => this.#reopen(name)))),
-      !names.length && h("p", { class: "quiet" }, "Nothing is saved yet."),
+      h("div", { class: "choices" }, saved.map((each) => this.#savedRow(each))),
+      !saved.length && h("p", { class: "quiet" }, "Nothing is saved yet."),
       fileButton("Open a file", fromFile, { class: "primary" }),
     );
   }
 
-  async save(replace = this.editor.savedAs ?? "") {
-    const { mission } = this.editor;
-    const { saved, taken } = await post("mission", asText(mission), { name: mission.id, replace });
+  /** Only the version of the file that this page has seen is replaced without a question. */
+  async save(seen = this.editor.file.version) {
+    const { editor } = this;
+    const { mission, file } = editor;
+    const { saved, taken, version } = await post("mission", asText(mission), { name: mission.id }, null, seen ? { "If-Match": seen } : {});
     if (taken) {
-      const advice = h("p", {}, "Another mission is saved under this name. To keep both, rename this one.");
-      sheet(`Replace “${taken}”?`, advice, button("Replace", () => this.save(taken), { class: "danger" }));
-      return;
+      const why = taken === file.name ? "Somebody has changed it since you opened or saved it." : "Another mission is saved under this name.";
+      const replace = button("Replace", () => this.save(version), { class: "danger" });
+      return void sheet(`Replace “${mission.id}”?`, h("p", {}, `${why} To keep both, rename this one.`), replace);
     }
-    this.editor.savedAs = saved;
+    Object.assign(file, { name: saved, version });
+    editor.keep();
     closeSheet();
-    toast(`Saved as ${saved}.`);
+    toast(`Saved as ${mission.id}.`);
   }
 
   download() {
     const { mission } = this.editor;
-    const href = URL.createObjectURL(new Blob([asText(mission)], { type: "application/json" }));
-    h("a", { href, download: `${mission.id}.json` }).click();
-    setTimeout(() => URL.revokeObjectURL(href), 60_000);
+    download(`${mission.id}.json`, { text: asText(mission) });
+  }
+
+  #savedRow({ name, title }) {
+    const more = button("⋯", () => this.#manage(name, title), { "aria-label": `Rename or delete ${title}` });
+    return h("div", { class: "row" }, button(h("b", {}, title), () => this.#reopen(name)), more);
+  }
+
+  #manage(name, title) {
+    const { editor } = this;
+    const input = h("input", { type: "text", value: title, "aria-label": "New name" });
+    const rename = async () => {
+      const to = input.value.trim();
+      const { saved, version, was } = await post("rename", "", { name, to });
+      if (editor.file.name === name) {
+        Object.assign(editor.file, { name: saved, version: editor.file.version === was ? version : editor.file.version });
+        editor.edit((mission) => void (mission.id = to));
+      }
+      await this.chooseSaved();
+    };
+    const remove = async () => {
+      await post("delete", "", { name });
+      toast(`“${title}” is now in the folder “deleted”, beside the saved missions.`);
+      await this.chooseSaved();
+    };
+    const ask = () => sheet(`Delete “${title}”?`, button("Delete it", remove, { class: "danger" }));
+    sheet(title, h("label", {}, "Name", input), button("Rename", rename, { class: "primary" }), button("Delete…", ask, { class: "danger" }));
   }
 
   async send() {
     if (!fleet.watched) throw new Refusal("There is no drone to send it to.");
     toast(`${fleet.watched.id} is planning it…`, "warn");
-    await send(fleet.watched, { mission: this.editor.mission });
+    await send(fleet.watched, { mission: await withTerrain(this.editor.mission, this.editor) });
     // Planning takes a while, and a tap that is meant for the editor must not land on Return.
     catchTaps();
     location.hash = "fly";
   }
 
   async #reopen(name) {
-    const mission = await get("mission", { name });
+    const { answer: mission, version } = await getVersioned("mission", { name });
     try {
-      this.open(mission, name);
+      this.open(mission, { name, version });
     } catch (error) {
       // Saved files are not checked, and one that was edited by hand may be past drawing.
       this.editor.revert();
@@ -96,8 +125,10 @@ export class Library {
   #askForMissingFile() {
     const { editor } = this;
     const action = editor.kind.actions(editor.mission, null, editor).find(({ needs }) => needs);
-    if (!action) return;
-    const choose = fileButton("Choose it", (file) => giveFile(editor, action, file).then(closeSheet), { class: "primary" });
-    sheet("One more file", h("p", {}, `This mission needs ${action.needs}.`), choose);
+    const terrain = !setup.has_terrain && editor.mission.terrain?.file;
+    if (!action && typeof terrain !== "string") return;
+    const take = (file) => (action ? giveFile(editor, action, file) : chooseTerrain(editor, file));
+    const choose = fileButton("Choose it", (file) => take(file).then(closeSheet), { class: "primary" });
+    sheet("One more file", h("p", {}, `This mission needs ${action?.needs ?? terrain}.`), choose);
   }
 }

@@ -14,22 +14,22 @@ const tool = (label, make) => ({
   tap(mission, position, editor) {
     // In proportion to the flight, be that in a room or round a castle.
     const size = metres((editor.plan?.summary.length ?? 30) / 20);
-    const point = (place) => editor.point(place, mission.keyframes?.[0]?.position ?? mission.painting?.center);
-    mission.obstacles = [...(mission.obstacles ?? []), make(position, size, point)];
+    const point = (place) => editor.point(place, editor.pointForm);
+    mission.obstacles = [...(mission.obstacles ?? []), make(position, size, point, editor.ground.at(position))];
     return ["obstacles", mission.obstacles.length - 1];
   },
 });
 
 export const obstacleTools = [
   tool("Sphere", (position, radius, point) => ({ center: point(position), radius })),
-  tool("Cylinder", ([east, north, up], radius, point) => ({
-    base: point([east, north, 0]),
+  tool("Cylinder", ([east, north, up], radius, point, ground) => ({
+    base: point([east, north, ground]),
     radius,
-    height: metres(up + 2 * radius),
+    height: metres(up - ground + 2 * radius),
   })),
-  tool("Box", ([east, north, up], half, point) => ({
-    min: point([east - half, north - half, 0]),
-    max: point([east + half, north + half, metres(up + half)]),
+  tool("Box", ([east, north, up], half, point, ground) => ({
+    min: point([east - half, north - half, ground]),
+    max: point([east + half, north + half, ground + metres(up - ground + half)]),
   })),
 ];
 
@@ -56,14 +56,14 @@ export const obstacleHandles = ({ obstacles = [] }, editor) =>
       }
     };
     const resize = (mission, position) =>
-      Object.assign(mission.obstacles[index], sizeReaching(solid, anchor, position, place));
+      void Object.assign(mission.obstacles[index], sizeReaching(solid, anchor, position, place));
     const own = { ...style, name: `Obstacle ${index + 1}`, label: `O${index + 1}`, position: side, move: shift };
     if (String(editor.selection) !== String(item)) return [own];
     const edge = pointOn(solid, { sphere: [1, 0, 0], cylinder: [1, 0, 1], box: [1, 1, 1] }[solid.shape]);
     return [own, { ...style, label: "↔", size: 8, position: edge, move: resize }];
   });
 
-function sizeReaching({ shape, heading_deg }, anchor, position, place) {
+function sizeReaching({ shape, heading_deg = 0 }, anchor, position, place) {
   if (shape === "sphere") return { radius: metres(distance(position, anchor)) };
   const reach = subtract(position, anchor);
   const height = metres(reach[2]);

@@ -16,7 +16,8 @@ export const planeOf = (painting, { local }) => ({ point: local(painting.center)
 function inMetres({ strokes, width, height }) {
   if (!strokes) return [];
   const [low, high] = corners(strokes);
-  const scale = Math.min((width ?? Infinity) / (high[0] - low[0]), (height ?? Infinity) / (high[1] - low[1]));
+  const fitting = Math.min((width ?? Infinity) / (high[0] - low[0]), (height ?? Infinity) / (high[1] - low[1]));
+  const scale = Number.isFinite(fitting) ? fitting : 1;
   const middle = mix(low, high, 0.5);
   return strokes.map((stroke) => stroke.map((spot) => subtract(spot, middle).map((value) => value * scale || 0)));
 }
@@ -85,7 +86,7 @@ export const paintingShapes = ({ painting }, editor) =>
 const optional = (label, key) => ({ label, path: [...ITEM, key], optional: true });
 
 export const PAINTING_FIELDS = [
-  { label: "Text", type: "text", path: [...ITEM, "text"], set: ({ painting }, text) => replaceContent(painting, { text }) },
+  { label: "Text", type: "lines", path: [...ITEM, "text"], set: ({ painting }, text) => replaceContent(painting, { text }) },
   { label: "Picture's centre", type: "point", path: [...ITEM, "center"] },
   optional("Width (m)", "width"),
   optional("Height of picture (m)", "height"),
@@ -96,9 +97,11 @@ export const PAINTING_FIELDS = [
 
 export const SVG_ACTION = {
   label: "SVG drawing…",
-  file({ painting }, { base64 }) {
+  file({ painting }, { name, base64 }) {
     const bytes = Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0));
-    replaceContent(painting, { svg: new TextDecoder().decode(bytes) });
+    const svg = new TextDecoder().decode(bytes);
+    if (!/^\s*</.test(svg) || !/<(\w+:)?svg[\s>]/.test(svg)) throw new Refusal(`${name} is no SVG: trace the picture, and save that as SVG.`);
+    replaceContent(painting, { svg });
     return ITEM;
   },
 };

@@ -13,16 +13,18 @@ export class Plots {
   element = h("div", { class: "plots" });
   #charts = new Map();
   #plan = null;
+  #surface = null;
 
   constructor(onScrub) {
     this.onScrub = onScrub;
+    this.profile = new Chart("Height and ground", onScrub);
     this.timing = new Chart("Designed (dashed) and retimed", onScrub);
   }
 
-  show(plan) {
-    if (plan === this.#plan) return;
-    this.#plan = plan;
-    this.timing.element.hidden = !plan;
+  show(plan, ground) {
+    if (plan === this.#plan && ground.surface === this.#surface) return;
+    [this.#plan, this.#surface] = [plan, ground.surface];
+    this.timing.element.hidden = this.profile.element.hidden = !plan;
     const limited = plan?.quantities.filter(({ bounds }) => bounds.length) ?? [];
     const names = limited.map(({ name }) => sentence(name.replace("acceleration", "accel.")));
     if (String(names) !== String([...this.#charts.keys()])) {
@@ -32,6 +34,15 @@ export class Plots {
     if (!plan) return;
     const { time, wished_time: designed, summary } = plan;
     const common = { x: [0, summary.duration], bands: summary.slowed.map(({ start, end }) => [start, end]) };
+    const [heights, under] = [plan.position.map((place) => place[2]), plan.position.map(ground.at)];
+    const lowest = summary.lowest_agl ?? Math.min(...heights.map((up, n) => up - under[n]));
+    const [low, high] = span([...heights, ...under], [under[0], under[0] + 1]);
+    this.profile.show({
+      x: common.x,
+      y: [low - 0.05 * (high - low), high],
+      series: [{ x: time, y: under, colour: "muted", fill: true }, { x: time, y: heights, colour: "plan", width: 2 }],
+      note: `at least ${lowest.toFixed(1)} m`,
+    });
     this.timing.show({
       ...common,
       y: [0, designed.at(-1)],
@@ -45,7 +56,7 @@ export class Plots {
   }
 
   moveCursor(time) {
-    for (const chart of [this.timing, ...this.#charts.values()]) chart.moveCursor(time);
+    for (const chart of [this.profile, this.timing, ...this.#charts.values()]) chart.moveCursor(time);
   }
 }
 

@@ -37,7 +37,7 @@ export const timeField = (index) => ({
 
 export const durationField = {
   label: "Duration (s)",
-  get: ({ duration, keyframes }) => duration ?? rounded(keyframes.at(-1).t - keyframes[0].t, 4),
+  get: ({ keyframes, duration = null }) => duration ?? rounded(keyframes.at(-1).t - keyframes[0].t, 4),
   set(mission, duration) {
     if (duration <= 0) throw new Refusal("The duration must be more than 0.");
     const times = keyframeTimes(mission);
@@ -52,11 +52,4 @@ export function designTime(mission, plan, planTime) {
   const times = keyframeTimes(mission);
   const share = interpolate(plan.time, plan.wished_time, planTime) / plan.wished_time.at(-1);
   return times[0] + share * (times.at(-1) - times[0]);
-}
-
-/** The inverse. */
-export function planTime(mission, plan, t) {
-  const times = keyframeTimes(mission);
-  const share = (t - times[0]) / (times.at(-1) - times[0]);
-  return interpolate(plan.wished_time, plan.time, share * plan.wished_time.at(-1));
 }

@@ -74,7 +74,9 @@ export class Controls {
     // The drone takes a heartbeat that ends for link loss, so in flight there is no opting out.
     this.heartbeat.checked = Boolean(drone?.isOurs);
     this.heartbeat.disabled = !drone || (drone.isOurs && isIn(...ON_MISSION));
-    this.#showGauges(drone?.telemetry ?? {}, isIn("flying"));
+    const { telemetry } = drone ?? {};
+    // A start always sets the scale anew, whatever the last flight had.
+    this.#showGauges({ ...telemetry, ...(!isIn(...ON_MISSION) && { wanted_scale: 1 }) }, isIn("flying"));
     this.#withdrawOutdatedQuestion();
   }
 
@@ -106,22 +108,29 @@ export class Controls {
     const { drone, token, plan } = shown;
     const saved = drone.state.progress > 0 && drone.state.progress < 1 && drone.state.progress;
     const partial = h("input", { type: "checkbox" });
-    const start = (label, more) =>
+    const start = (label, more, tone = "primary") =>
       button(label, async () => {
         closeSheet();
         const reply = await drone.move("start", token, { ...more, partial: partial.checked });
         if (reply.warnings?.length) toast(reply.warnings.map(sentence).join("\n"), "warn");
-      }, { class: "primary" });
+      }, { class: tone });
     const isAirborne = drone.telemetry?.airborne;
     const first = isAirborne ? "will fly" : "will arm, take off, and fly";
     const way = plan.preview?.obstacles?.length ? "round the mission's obstacles" : "straight";
+    const begin = isAirborne ? "Fly the mission" : "Take off and fly";
+    const done = `${Math.floor(100 * saved)} %`;
+    const twoLines = (what, where) => [h("b", {}, what), h("small", {}, where)];
     const panel = sheet(
       `Start “${plan.mission_id}”?`,
-      h("p", {}, `${drone.id} ${first} ${way} to the first point. Check that the way is clear.`),
+      h("p", {}, `${drone.id} ${first} ${way} to ${saved ? "the point that you choose below" : "the first point"}. Check that the way is clear.`),
       planSummary(plan.summary, plan.preview),
       h("label", { class: "check" }, partial, "Start even if the battery will not last"),
-      saved && start(`Go on from ${Math.floor(100 * saved)} %`, { from: "saved" }),
-      start(isAirborne ? "Fly the mission" : "Take off and fly"),
+      saved
+        ? [
+            start(twoLines(`Go on from ${done}`, "Flies to where it left off"), { from: "saved" }),
+            start(twoLines(`${begin} from the beginning`, `Flies to the first point, and repeats the ${done} that is done`), {}, null),
+          ]
+        : start(begin),
     );
     this.#confirming = { ...shown, panel };
   }

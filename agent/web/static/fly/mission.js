@@ -1,26 +1,34 @@
 // The mission that the drone has loaded, and the upload of another.
 
 import { checkSize, setup } from "../api.js";
-import { Refusal, card, fileButton, fill, h, toast } from "../dom.js";
+import { Refusal, card, fileButton, fill, h, setText, toast } from "../dom.js";
 import { fleet } from "../fleet.js";
 import { withHeights } from "../heights.js";
-import { planSummary, sentence } from "../words.js";
+import { inPageWords } from "../messages.js";
+import { planSummary } from "../words.js";
 
 const ON_ITS_WAY = "The plan is on its way from the drone.";
 
 export class MissionCard {
   #plan = null;
   #busy = false;
+  button = null;
+  input = null;
 
   constructor() {
     this.body = h("div", { id: "loaded" });
     this.outcome = h("div", { id: "upload-outcome", role: "status" });
     [this.button, this.input] = fileButton("Upload a file", (file) => this.#upload(file));
-    this.element = card("Mission", this.button, this.input, this.outcome, this.body);
+    this.append = h("input", { type: "checkbox" });
+    this.queue = h("p", { id: "queue" });
+    const append = h("label", { class: "check" }, this.append, "Add it to the end of the queue");
+    this.element = card("Mission", this.button, this.input, append, this.outcome, this.body, this.queue);
   }
 
   show(drone) {
     this.button.disabled = !drone || drone.isSilent || this.#busy;
+    const waiting = drone?.state?.queue ?? [];
+    setText(this.queue, waiting.length ? `Then: ${waiting.join(", ")}` : "");
     const isComing = drone?.awaitsPlan && drone.state.mission_id;
     const plan = isComing ? ON_ITS_WAY : (drone?.plan ?? undefined);
     if (plan === this.#plan) return;
@@ -39,12 +47,12 @@ export class MissionCard {
       const content = { name: file.name.slice(-255), base64: await base64(file) };
       await withHeights(async (heights) => {
         say(`${drone.id} is planning ${file.name}…`, "");
-        await send(drone, { file: content, ...heights }).finally(() => fill(this.outcome));
+        await send(drone, { file: content, ...heights, ...(this.append.checked && { append: true }) }).finally(() => fill(this.outcome));
       });
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
-      say(sentence(error.message), "bad");
-      toast(sentence(error.message), "bad");
+      say(inPageWords(error.message), "bad");
+      toast(inPageWords(error.message), "bad");
     } finally {
       this.#busy = false;
     }
@@ -53,7 +61,7 @@ export class MissionCard {
 
 export async function send(drone, content) {
   const { queued, replaced, warnings } = await drone.upload(content);
-  const notes = [...(warnings ?? []).map(sentence), ...(replaced ?? []).map((id) => `“${id}” is no longer queued.`)];
+  const notes = [...(warnings ?? []).map((each) => inPageWords(each)), ...(replaced ?? []).map((id) => `“${id}” is no longer queued.`)];
   const outcome = queued ? "Queued: it loads when this mission ends." : `Loaded on ${drone.id}.`;
   toast([outcome, ...notes].join("\n"), queued || notes.length ? "warn" : "good");
 }
@@ -61,7 +69,7 @@ export async function send(drone, content) {
 export const base64 = (file) =>
   new Promise((resolve, reject) => {
     const reader = new FileReader();
-    reader.onload = () => resolve(reader.result.split(",").at(-1).replace(/^data:.*/, ""));
+    reader.onload = () => resolve(String(reader.result).split(",").at(-1).replace(/^data:.*/, ""));
     reader.onerror = () => reject(new Refusal(`${file.name} cannot be read.`));
     reader.readAsDataURL(file);
   });

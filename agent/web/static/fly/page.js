@@ -4,18 +4,26 @@ import { Chart, span } from "../chart.js";
 import { card, clock, fill, h, measure, notice, setText } from "../dom.js";
 import { ON_MISSION } from "../drone.js";
 import { fleet } from "../fleet.js";
+import { inPageWords } from "../messages.js";
 import { Stage } from "../scene/stage.js";
 import { sentence, windWords } from "../words.js";
+import { CameraCard } from "./camera.js";
 import { Controls } from "./controls.js";
+import { Goto } from "./goto.js";
 import { MissionCard } from "./mission.js";
+import { remarks } from "./remarks.js";
 import { FlightScene } from "./scene.js";
 import { Stick } from "./stick.js";
 
 const CHART_SECONDS = 60;
+const CHARTED = { error: { unit: "m", least: 0.5, digits: 2 }, speed: { unit: "m/s", least: 2, digits: 1 } };
 const EVENT_NOTICED = 15_000; // ms
 const FIXES = ["none", "no fix", "2D", "3D", "DGPS", "RTK", "RTK"];
 
-/** Each gives [text, whether it is alarming]. */
+/**
+ * Each gives [text, whether it is alarming].
+ * @type {Record<string, (telemetry: Partial<import("../schemas").Telemetry>, drone: import("../drone.js").Drone) => any[]>}
+ */
 const INSTRUMENTS = {
   Battery: ({ battery }) => [measure(battery === null ? NaN : 100 * battery, "%", 0), battery < 0.25],
   GPS: ({ gps_fix: fix, satellites, positioning }) => [
@@ -37,13 +45,16 @@ export class FlyPage {
   constructor() {
     this.scene = new FlightScene();
     this.stage = new Stage(this.scene);
+    this.goto = this.scene.goto = new Goto(this.stage);
     this.controls = new Controls();
+    this.camera = new CameraCard();
+    this.remarks = h("p", { id: "remarks" });
     this.mission = new MissionCard();
     this.values = Object.keys(INSTRUMENTS).map((name) => h("dd", { "aria-label": name }));
     this.charts = { error: new Chart("Tracking error"), speed: new Chart("Speed") };
     this.staleness = h("p", { class: "stale-mark", hidden: true });
     this.stick = new Stick();
-    this.stage.element.append(this.staleness, this.stick.element);
+    this.stage.element.append(this.staleness, this.remarks, this.stick.element, this.goto.element);
     this.log = h("ol", { class: "events" });
     const dials = Object.keys(INSTRUMENTS).map((name, n) => h("div", {}, h("dt", {}, name), this.values[n]));
     this.element = h(
@@ -51,10 +62,10 @@ export class FlyPage {
       { class: "page fly" },
       h("dl", { class: "instruments" }, dials),
       this.stage.element,
-      h("aside", {}, this.controls.element, this.mission.element, card("Events", this.log)),
+      h("aside", {}, this.controls.element, this.mission.element, this.camera.element, card("Events", this.log)),
       h("div", { class: "charts" }, Object.values(this.charts).map((chart) => chart.element)),
     );
-    fleet.onChange(() => this.element.hidden || this.onShow());
+    fleet.onChange(() => (this.element.hidden ? this.camera.subject.show(fleet.watched) : this.onShow()));
   }
 
   onShow() {
@@ -62,6 +73,9 @@ export class FlyPage {
     this.controls.show(drone);
     this.mission.show(drone);
     this.stick.show(drone);
+    this.goto.show(drone);
+    this.camera.show(drone);
+    setText(this.remarks, remarks(drone).join(" · "));
     this.#showInstruments(drone);
     this.#showEvents(drone?.events);
     notice(drone ? notices(drone) : []);
@@ -92,7 +106,7 @@ export class FlyPage {
     const history = drone?.history ?? [];
     const now = performance.now() / 1000;
     const x = history.map(({ time }) => time - now);
-    for (const [name, unit, least, digits] of [["error", "m", 0.5, 2], ["speed", "m/s", 2, 1]]) {
+    for (const [name, { unit, least, digits }] of Object.entries(CHARTED)) {
       // A silence is a gap, not a line.
       const y = history.map((sample, n) => (x[n] - x[n - 1] > 1.5 ? null : sample[name]));
       this.charts[name].show({
@@ -126,7 +140,7 @@ function notices(drone) {
     isUnwatched && "No heartbeat is watched: the drone will not notice if its operator is lost.",
     ...(isOnMission ? drone.startWarnings : (drone.plan?.summary?.warnings ?? [])),
   ];
-  return [...new Set(lines.filter(Boolean).map(sentence))];
+  return [...new Set(lines.filter(Boolean).map((each) => inPageWords(each)))];
 }
 
 export const eventRow = (event, when, message, attributes) =>

@@ -18,7 +18,7 @@ export function openRoster() {
 
 function addRow(drone) {
   const [state, battery] = [h("span"), h("span", { class: "quiet" })];
-  const watch = button([h("b", {}, drone.id), state, battery], () => closeSheet(fleet.watch(drone)));
+  const watch = button([h("b", {}, drone.id), state, battery], () => (fleet.watch(drone), closeSheet()));
   const stop = button("Stop", () => drone.stop(), { class: "danger", "aria-label": `Stop ${drone.id}` });
   rows.set(drone.id, { element: list.appendChild(h("li", {}, watch, stop)), watch, state, battery });
 }

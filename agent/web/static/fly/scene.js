@@ -4,7 +4,7 @@ import { fleet } from "../fleet.js";
 import { kindOf } from "../kinds.js";
 import { toLocal } from "../scene/geo.js";
 import { obstacleShapes } from "../scene/obstacles.js";
-import { fence, frustum, home, line, marker, path, quadrotor, stalk } from "../scene/shapes.js";
+import { fence, frustum, home, line, marker, path, photos, quadrotor, stalk } from "../scene/shapes.js";
 import { add, aim, bodyAim, bounds, distance, onGround } from "../scene/vectors.js";
 
 const NEIGHBOURHOOD = 5000; // m within which other drones are drawn
@@ -28,6 +28,8 @@ export const aircraft = ({ position, attitude, axes }, colour) => [
 ];
 
 export class FlightScene {
+  /** Takes presses, and has a goal to draw while it asks. */
+  goto = null;
   #drone = null;
   #plan = null;
   #offset = [0, 0, 0];
@@ -50,10 +52,14 @@ export class FlightScene {
     return { subject, isNew };
   }
 
+  grab(camera, pixel) {
+    return this.goto.grab(camera, pixel);
+  }
+
   extent() {
-    const position = this.#drone?.telemetry?.position;
+    const { position, goal, subject } = this.#drone?.telemetry ?? {};
     const around = this.#points.length ? this.#points : [[-15, -15, 0], [15, 15, 5]];
-    return [[0, 0, 0], ...around, ...(position ? [position] : [])];
+    return [[0, 0, 0], ...around, ...[position, goal, subject].filter(Boolean)];
   }
 
   scene() {
@@ -66,7 +72,7 @@ export class FlightScene {
       const trail = line([...drone.trail, pose.position], { colour, width: 2 });
       // Over the plan, and under the markers.
       shapes.splice(this.#shapes.length, 0, trail);
-      shapes.push(this.#neighbours(), aircraft(pose, colour));
+      shapes.push(this.#neighbours(), outlines(drone), this.goto.shapes(), aircraft(pose, colour));
     }
     return { shapes, origin: drone?.takeoff, pose, fov: fieldOfView() };
   }
@@ -84,10 +90,12 @@ export class FlightScene {
       fence(preview.geofence, summary.origin, top, this.#offset),
       fence(preview.settings_geofence, this.#drone.takeoff, top),
       kindOf(summary.kind).planShapes(preview, this.#offset),
+      kindOf(summary.kind).flightShapes(preview, this.#offset),
       [preview.approach, preview.way_home]
         .filter(Boolean)
         .map((way) => line(way.map((point) => add(point, this.#offset)), { colour: "plan", width: 1.5, dash: [5, 5] })),
       path(points, { colours: preview.time.map((time) => (isSlowed(time) ? "warn" : "plan")) }),
+      photos(preview.photos ?? [], this.#offset),
     ];
   }
 
@@ -100,4 +108,15 @@ export class FlightScene {
       return distance(place, [0, 0, 0]) < NEIGHBOURHOOD ? [marker(place, { colour: "muted" })] : [];
     });
   }
+}
+
+/** The goal and the way there, the subject, and what the sensors see. */
+function outlines({ telemetry: { goal, subject, position }, outlines: { way, sensed } }) {
+  const isToGoal = goal && way && distance(way.at(-1), goal) < 0.5;
+  return [
+    ...(isToGoal ? [line([position, ...way.slice(1)], { colour: "warn", width: 2.5, dash: [6, 5] })] : []),
+    ...(goal ? [stalk(goal, "warn"), marker(goal, { colour: "warn", label: "G" })] : []),
+    ...(subject ? [marker(subject, { colour: "target", form: "diamond", size: 7, solid: true })] : []),
+    ...(sensed ?? []).map((place) => marker(place, { colour: "bad", size: 3, solid: true })),
+  ];
 }

@@ -9,6 +9,7 @@ import { length, rounded } from "../scene/vectors.js";
 
 const PERIOD = 100; // ms between nudges
 const TRAVEL = 36; // px
+const ANSWERS_IN = 1200; // ms of a held stick, after which the drone should have moved
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
 
 export class Stick {
@@ -43,7 +44,9 @@ export class Stick {
     this.pad.ariaDisabled = !this.#isReady;
     const { score, offset } = drone?.telemetry ?? {};
     const aside = offset && length(offset) > 0.005 ? ` · ${measure(length(offset), "m")} aside` : "";
-    setText(this.score, score && !this.pad.hidden ? `${score.points} points${aside}` : "");
+    const isRefused = performance.now() - this.#press?.heldSince > ANSWERS_IN && !(offset && length(offset) > 0.03);
+    const points = score && !this.pad.hidden ? `${score.points} points${aside}` : "";
+    setText(this.score, isRefused ? "No room at this speed" : points);
   }
 
   get #isReady() {
@@ -78,7 +81,8 @@ export class Stick {
 
   #point(...stick) {
     const [right, up] = stick.map((part) => rounded(part / Math.max(length(stick), 1)));
-    Object.assign(this.#press, { right, up });
+    const heldSince = Math.hypot(right, up) > 0.3 ? (this.#press.heldSince ?? performance.now()) : undefined;
+    Object.assign(this.#press, { right, up, heldSince });
     this.knob.style.translate = `${TRAVEL * right}px ${-TRAVEL * up}px`;
   }
 

@@ -1,6 +1,7 @@
 // Freestyle: a handle for each keyframe, and one on the thrust axis of each that has an attitude.
 
 import { durationField, timeField } from "../design/timing.js";
+import { chooseVehicle } from "../design/vehicles.js";
 import { Refusal } from "../dom.js";
 import { line, quadrotor } from "../scene/shapes.js";
 import { DEGREE, UP, add, aim, clamp, distance, dot, locate } from "../scene/vectors.js";
@@ -18,6 +19,7 @@ const BANKED_TURN = [
 
 const isInner = (keyframes, index) => index > 0 && index < keyframes.length - 1;
 
+/** @type {import("../kind").Kind<import("../schemas").Freestyle>} */
 export default {
   title: "Freestyle",
   live: false,
@@ -67,7 +69,7 @@ export default {
     ];
   },
 
-  actions({ keyframes }, item) {
+  actions({ keyframes }, item, editor) {
     if (!item || !isInner(keyframes, item[1])) return [];
     const setting = (label, roll) => ({
       label,
@@ -77,7 +79,8 @@ export default {
       },
     });
     const toggle = keyframes[item[1]].attitude ? setting("Free attitude") : setting("Set an attitude", 0);
-    return [toggle, setting("Upside down", 180)];
+    const other = { label: "Choose a vehicle that can…", open: () => chooseVehicle(editor) };
+    return [toggle, setting("Upside down", 180), ...(editor.error ? [other] : [])];
   },
 
   remove({ keyframes }, [, index]) {
@@ -114,7 +117,7 @@ function leaning(axis, { forward, right }, before) {
 
 /** After the selected keyframe, or the last. Those behind it keep their intervals. */
 function insert({ keyframes }, position, { selection, local, point }) {
-  const index = (selection?.[1] ?? keyframes.length - 1) + 1;
+  const index = (selection?.[0] === "keyframes" ? selection[1] : keyframes.length - 1) + 1;
   const before = keyframes[index - 1];
   const seconds = Math.max(rounded(distance(position, local(before.position)) / PACE, 1), 1);
   for (const frame of keyframes.slice(index)) frame.t = rounded(frame.t + seconds, 4);

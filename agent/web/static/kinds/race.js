@@ -1,7 +1,8 @@
 // Races: a handle for the start and for each gate, and one for the tolerance of the selected gate.
 
+import { choice, optional } from "../design/fields.js";
 import { Refusal } from "../dom.js";
-import { line, sphere } from "../scene/shapes.js";
+import { line, marker, sphere } from "../scene/shapes.js";
 import { add, distance, rounded } from "../scene/vectors.js";
 
 const TOLERANCE = 0.3; // m, where the mission gives none
@@ -11,8 +12,8 @@ const CIRCUIT = [[10, 25, 6], [-5, 40, 9], [-20, 25, 4], [-5, 12, 6], [0, 10, 5]
 // A gate is a point, or an object with a position.
 const placeOf = (gate) => gate.position ?? gate;
 const pathTo = (mission, item) => (item[0] === "waypoints" && mission.waypoints[item[1]].position ? [...item, "position"] : item);
-const choice = (label, key, choices) => ({ label, path: [key], choices, fallback: choices[0] });
 
+/** @type {import("../kind").Kind<import("../schemas").Race>} */
 export default {
   title: "Race",
   live: false,
@@ -28,7 +29,7 @@ export default {
     {
       label: "Add gate",
       tap({ start, waypoints }, position, { selection, point }) {
-        const index = selection?.[0] === "start" ? 0 : (selection?.[1] ?? waypoints.length - 1) + 1;
+        const index = selection?.[0] === "start" ? 0 : (selection?.[0] === "waypoints" ? selection[1] : waypoints.length - 1) + 1;
         waypoints.splice(index, 0, point(position, placeOf(waypoints[index - 1] ?? start)));
         return ["waypoints", index];
       },
@@ -62,17 +63,40 @@ export default {
     ...waypoints.map((gate) => sphere(local(placeOf(gate)), gate.tolerance ?? tolerance, { colour: "target", solid: true })),
   ],
 
+  flightShapes: ({ gates = [] }, offset) =>
+    gates.flatMap(({ position, tolerance }, n) => [
+      sphere(add(position, offset), Math.max(tolerance, 0.2), { colour: "target", solid: true }),
+      ...(gates.slice(0, n).some((each) => distance(each.position, position) < 0.01) ? [] : [marker(add(position, offset), { colour: "target", label: `${n + 1}`, size: 8 })]),
+    ]),
+
   fields: () => [
     { label: "Tolerance (m)", path: ["tolerance"], fallback: TOLERANCE },
+    optional("Laps", ["laps"], 1),
     choice("Finish", "finish", ["hover", "pass"]),
     choice("Method", "method", ["legs", "cpc"]),
     { label: "Reserve (0 to 1)", path: ["limits", "reserve"], optional: true },
   ],
 
-  itemFields: (mission, item) => [{ label: "Position", type: "point", path: pathTo(mission, item) }],
+  itemFields: (mission, item) => [
+    { label: "Position", type: "point", path: pathTo(mission, item) },
+    ...(item[0] === "waypoints"
+      ? [{ label: "Its own tolerance (m)", ...ofGate(item[1], "tolerance") }, { label: "Crossed towards", type: "vector", ...ofGate(item[1], "direction") }]
+      : []),
+  ],
 
   remove({ waypoints }, [, index]) {
     if (waypoints.length <= 1) throw new Refusal("A race needs a gate.");
     waypoints.splice(index, 1);
   },
 };
+
+/** A gate is a bare point until it has a rule of its own. */
+const ofGate = (index, key) => ({
+  optional: true,
+  path: ["waypoints", index, key],
+  set({ waypoints }, value) {
+    const gate = { ...(waypoints[index].position ? waypoints[index] : { position: waypoints[index] }), [key]: value };
+    if (value === undefined) delete gate[key];
+    waypoints[index] = Object.keys(gate).length > 1 ? gate : gate.position;
+  },
+});

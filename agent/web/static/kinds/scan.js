@@ -1,6 +1,7 @@
 // Scans: two corners for each box, the start, and the mesh coloured by coverage.
 
-import { box, marker, mesh } from "../scene/shapes.js";
+import { fitBoxes, placedMesh, readMesh } from "../design/scan_mesh.js";
+import { box, mesh } from "../scene/shapes.js";
 import { add, mix } from "../scene/vectors.js";
 
 const BOXES = {
@@ -9,6 +10,11 @@ const BOXES = {
 };
 const CORNERS = { min: ["lower south-west", "−"], max: ["upper north-east", "+"] };
 const NARROWEST = [1, 1, 0]; // m: a dragged corner stops short of the opposite one
+const USUAL = {
+  scan_box: { min: [8, 10, 0], max: [44, 32, 18] },
+  flight_box: { min: [0, 0, 4], max: [52, 40, 28] },
+  start: [6, 4, 8],
+};
 const USUAL_BUDGET = 300; // m
 
 // From no coverage to the most on this mesh: purple through green to yellow, as in the plots.
@@ -17,6 +23,7 @@ const UNSCANNED = [0.55, 0.55, 0.55];
 
 const meshes = new WeakMap(); // by a plan's mesh: its shape, which the graphics card holds on to
 
+/** @type {import("../kind").Kind<import("../schemas").Scan>} */
 export default {
   title: "Scan",
   live: false,
@@ -24,11 +31,7 @@ export default {
   starters: {
     Scan: {
       about: "A first look from above; then, with its mesh, the best tour",
-      make: () => ({
-        scan_box: { min: [8, 10, 0], max: [44, 32, 18] },
-        flight_box: { min: [0, 0, 4], max: [52, 40, 28] },
-        start: [6, 4, 8],
-      }),
+      make: () => structuredClone(USUAL),
     },
   },
 
@@ -37,15 +40,16 @@ export default {
     { item: ["start"], path: ["start"], name: "Start", label: "Go", colour: "plan" },
   ],
 
-  shapes: (mission, { local }) =>
-    Object.entries(BOXES).map(([key, { colour }]) =>
+  shapes(mission, editor) {
+    const { local, plan, isPlanned, error } = editor;
+    const plain = !(isPlanned && !error && plan.preview.mesh) && placedMesh(mission, editor);
+    const boxes = Object.entries(BOXES).map(([key, { colour }]) =>
       box(local(mission[key].min), local(mission[key].max), { colour, width: 1.5 }),
-    ),
+    );
+    return plain ? [mesh(plain), ...boxes] : boxes;
+  },
 
-  planShapes: (preview, offset) => [
-    ...(preview.mesh ? [coloured(preview.mesh, offset)] : []),
-    ...(preview.photos ?? []).map((place) => marker(add(place, offset), { colour: "plan", size: 3 })),
-  ],
+  planShapes: (preview, offset) => (preview.mesh ? [coloured(preview.mesh, offset)] : []),
 
   fields: (mission) => [
     { label: "Budget (m)", path: ["budget"], optional: true },
@@ -58,8 +62,14 @@ export default {
 
   itemFields: (_, item) => [{ label: "Position", type: "point", path: item }],
 
-  actions: (mission) => [
-    { label: "Mesh to scan…", file: chooseMesh, needs: mission.mesh?.path },
+  actions: (mission, _, editor) => [
+    {
+      label: "Mesh to scan…",
+      needs: mission.mesh?.path,
+      read: (file) => readMesh(withFile(mission.mesh, file), mission.origin),
+      file: (edited, file, corners) => chooseMesh(edited, file, corners, editor),
+    },
+    ...(mission.mesh ? [{ label: "Fit the boxes to the mesh", run: (edited) => fitBoxes(edited, placedMesh(mission, editor), editor) }] : []),
     ...(mission.mesh ? [{ label: "First look only", run: dropMesh }] : []),
   ],
 };
@@ -93,9 +103,16 @@ function meshFields({ name }) {
 const metresIn = (unit) => ({ m: 1, cm: 0.01, mm: 0.001, ft: 0.3048, in: 0.0254 })[unit] ?? unit;
 
 /** A new file of the same site lies where the last one did. */
-function chooseMesh(mission, file) {
-  const { path, vertices, faces, ...placing } = mission.mesh instanceof Object ? mission.mesh : {};
-  mission.mesh = { ...placing, ...file };
+function withFile(earlier, file) {
+  const { path, vertices, faces, ...placing } = earlier instanceof Object ? earlier : {};
+  return { ...placing, ...file };
+}
+
+/** Boxes that nobody has placed yet are put round it. */
+function chooseMesh(mission, file, corners, editor) {
+  const isUntouched = Object.keys(BOXES).every((key) => JSON.stringify(mission[key]) === JSON.stringify(USUAL[key]));
+  if (isUntouched && !mission.mesh && corners && fitBoxes(mission, corners, editor, true)) setTimeout(editor.onMove);
+  mission.mesh = withFile(mission.mesh, file);
   if (!mission.budget_minutes) mission.budget ??= USUAL_BUDGET;
 }
 

@@ -2,7 +2,7 @@
 
 import { get } from "../api.js";
 import { movePoint } from "../design/easing.js";
-import { obstacleFields, obstacleHandles, obstacleTools } from "../design/obstacles.js";
+import { sharedTargets, targetField, ownTarget } from "../design/targets.js";
 import { MIN_INTERVAL, designTime, durationField, keyframeTimes } from "../design/timing.js";
 import { mapEasing, timeField } from "../design/timing.js";
 import { Refusal } from "../dom.js";
@@ -13,8 +13,8 @@ const TRACKS = ["position", "look_at"];
 const WALKING_PACE = 3; // m/s to a new last keyframe
 
 const stock = (name, about) => ({ about, make: () => get("stock", { name }) });
-const same = (a, b) => JSON.stringify(a) === JSON.stringify(b);
 
+/** @type {import("../kind").Kind<import("../schemas").Shot>} */
 export default {
   title: "Shot",
 
@@ -25,13 +25,15 @@ export default {
     Reveal: stock("reveal", "Rises and tilts up to the subject"),
   },
 
-  tools: [{ label: "Add keyframe", tap: append }, ...obstacleTools].map((tool) => ({ ...tool, height })),
+  tools: [{ label: "Add keyframe", tap: append }],
+
+  height,
 
   handles(mission, editor) {
     const { keyframes } = mission;
     const chosen = editor.selection?.[0] === "keyframes" ? editor.selection[1] : null;
     const runs = sharedTargets(keyframes);
-    const frames = keyframes.flatMap((frame, index) => {
+    return keyframes.flatMap((frame, index) => {
       const item = ["keyframes", index];
       const from = { item, path: [...item, "position"], name: `Keyframe ${index + 1}`, label: `${index + 1}` };
       const run = runs[index];
@@ -47,7 +49,6 @@ export default {
       };
       return [{ ...from, colour: "plan" }, ...(isShown ? [{ ...at, colour: "target", form: "diamond" }] : [])];
     });
-    return [...obstacleHandles(mission, editor), ...frames];
   },
 
   shapes({ keyframes }, { plan, local, selection }) {
@@ -66,12 +67,11 @@ export default {
   fields: () => [durationField],
 
   itemFields(mission, item) {
-    if (item[0] === "obstacles") return obstacleFields(mission, item);
     if (item[0] === "keyframes") {
       return [
         timeField(item[1]),
         { label: "Look from", type: "point", path: [...item, "position"] },
-        { label: "Look at", type: "point", path: [...item, "look_at"] },
+        targetField(item[1]),
       ];
     }
     const [, track, index] = item;
@@ -82,31 +82,39 @@ export default {
     }));
   },
 
-  actions: (_, __, editor) => [{ label: "Keyframe at playhead", run: (mission) => insert(mission, editor) }],
+  actions: (mission, item, editor) => [
+    { label: "Keyframe at playhead", run: (edited) => insert(edited, editor) },
+    ...ownTarget(mission, item, editor),
+  ],
 
-  remove(mission, item) {
-    if (item[0] === "obstacles") return void mission.obstacles.splice(item[1], 1);
+  remove(mission, item, editor) {
     if (item[0] === "easing") return void mission.easing[item[1]].splice(item[2], 1);
     const [index, last] = [item[1], mission.keyframes.length - 1];
     if (last < 2) throw new Refusal("A shot needs two keyframes.");
+    const cuts = index > 0 && index < last && Object.fromEntries(TRACKS.map((track) => [track, cutAt(mission, track, index, editor)]));
     mission.keyframes.splice(index, 1);
     const [first, end] = [mission.keyframes[0].t, mission.keyframes.at(-1).t];
-    // The easing of the legs that change goes with them.
-    mapEasing(mission, ([t, progress]) => {
-      if (Math.abs(progress - index) < 1 || t < first || t > end) return null;
-      return [t, progress > index ? progress - 1 : progress];
+    // Two legs become one, and keep their easing. That of a leg at either end goes with it.
+    mapEasing(mission, ([t, progress], track) => {
+      if (t <= first || t >= end) return null;
+      if (!cuts || Math.abs(progress - index) >= 1) return [t, Math.min(progress >= index + 1 ? progress - 1 : progress, last - 1)];
+      return [t, index - 1 + interpolate([-1, 0, 1], [0, cuts[track], 1], progress - index)];
     });
   },
 };
 
-/** For each keyframe, the indices of its neighbours that look at the same point, and its own. */
-function sharedTargets(keyframes) {
-  let run;
-  return keyframes.map((frame, index) => {
-    if (!same(frame.look_at, keyframes[index - 1]?.look_at)) run = [];
-    run.push(index);
-    return run;
+/** How much of the way between its neighbours a track has done at a keyframe. */
+function cutAt({ keyframes }, track, index, { plan, isPlanned, error, local }) {
+  const frames = keyframes.slice(index - 1, index + 2);
+  const curve = isPlanned && !error && plan.tracks[track];
+  const [first, second] = [0, 1].map((leg) => {
+    const [from, to] = frames.slice(leg, leg + 2);
+    const between = curve ? curve.points.filter((_, n) => curve.time[n] > from.t && curve.time[n] < to.t) : [];
+    const points = [local(from[track]), ...between, local(to[track])];
+    return points.slice(1).reduce((sum, point, n) => sum + distance(point, points[n]), 0);
   });
+  // A track that stands still has only the time to go by.
+  return first + second > 0.01 ? first / (first + second) : (frames[1].t - frames[0].t) / (frames[2].t - frames[0].t);
 }
 
 /** That of the selected keyframe, else of the last. */
@@ -130,12 +138,14 @@ function insert(mission, { plan, playhead, point, isPlanned, error }) {
   if (times.some((time) => Math.abs(time - t) < MIN_INTERVAL)) {
     throw new Refusal("There is a keyframe here already: move the playhead first.");
   }
+  if (Object.values(mission.easing ?? {}).flat().some(([time]) => Math.abs(time - t) < MIN_INTERVAL)) {
+    throw new Refusal("There is an easing point here: move the playhead a little.");
+  }
   const [leg] = locate(times, t);
   const along = (track, name) => interpolate(plan.tracks[track].time, plan.tracks[track][name], t);
   const places = TRACKS.map((track) => [track, point(along(track, "points"), mission.keyframes[leg][track])]);
   mission.keyframes.splice(leg + 1, 0, { t, ...Object.fromEntries(places) });
   mapEasing(mission, ([time, progress], track) => {
-    if (Math.abs(time - t) < MIN_INTERVAL) return null;
     if (time <= times[leg] || time >= times[leg + 1]) return [time, progress + (time > t ? 1 : 0)];
     const cut = along(track, "progress");
     const share = time < t ? (progress - leg) / (cut - leg) : (progress - cut) / (leg + 1 - cut);

@@ -1,8 +1,9 @@
 // Sketches: soft keyframes or a light painting, among obstacles.
 
-import { obstacleFields, obstacleHandles, obstacleTools } from "../design/obstacles.js";
+import { optional } from "../design/fields.js";
 import { PAINTING_FIELDS, SVG_ACTION, addStroke, paintingHandles } from "../design/painting.js";
 import { paintingShapes, planeOf, removeStroke } from "../design/painting.js";
+import { ownTarget, targetField } from "../design/targets.js";
 import { Refusal } from "../dom.js";
 import { line } from "../scene/shapes.js";
 import { add, bounds, distance, interpolate } from "../scene/vectors.js";
@@ -14,7 +15,6 @@ const TOWER = [0, 25, 6];
 
 const same = (a, b) => JSON.stringify(a) === JSON.stringify(b);
 const placed = (keyframes) => keyframes.filter(({ position }) => position); // the others give only a target
-const optional = (label, path, placeholder) => ({ label, path, placeholder, optional: true });
 const toggle = (label, item, key, value) => ({
   label,
   run({ keyframes }) {
@@ -24,6 +24,7 @@ const toggle = (label, item, key, value) => ({
   },
 });
 
+/** @type {import("../kind").Kind<import("../schemas").Sketch>} */
 export default {
   title: "Sketch",
 
@@ -49,13 +50,11 @@ export default {
       plane: ({ painting }, editor) => painting && planeOf(painting, editor),
       stroke: (mission, ...more) => (mission.painting ? addStroke : redraw)(mission, ...more),
     },
-    ...obstacleTools,
-  ].map((tool) => ({ ...tool, height: flightHeight })),
-
-  handles: (mission, editor) => [
-    ...obstacleHandles(mission, editor),
-    ...(mission.painting ? paintingHandles : keyframeHandles)(mission, editor),
   ],
+
+  height: flightHeight,
+
+  handles: (mission, editor) => (mission.painting ? paintingHandles : keyframeHandles)(mission, editor),
 
   shapes(mission, editor) {
     if (mission.painting) return paintingShapes(mission, editor);
@@ -80,18 +79,18 @@ export default {
   ],
 
   itemFields(mission, item) {
-    if (item[0] === "obstacles") return obstacleFields(mission, item);
     if (item[0] === "painting") return [];
     const { position, look_at: aimed } = mission.keyframes[item[1]];
     return [
       optional("Time (s)", [...item, "t"], "automatic"),
       optional("Weight", [...item, "weight"], 1),
       ...(position ? [{ label: "Position", type: "point", path: [...item, "position"] }] : []),
-      ...(aimed ? [{ label: "Look at", type: "point", path: [...item, "look_at"] }] : []),
+      ...(aimed ? [targetField(item[1])] : []),
     ];
   },
 
-  actions({ keyframes, painting }, item, { local, point }) {
+  actions({ keyframes, painting }, item, editor) {
+    const { local, point } = editor;
     if (painting) return [SVG_ACTION];
     if (item?.[0] !== "keyframes" || !keyframes[item[1]].position) return [];
     const { hard, look_at: aimed } = keyframes[item[1]];
@@ -99,6 +98,7 @@ export default {
     return [
       toggle(hard ? "Make soft" : "Make hard", item, "hard", () => true),
       toggle(aimed ? "No target" : "Add a target", item, "look_at", ahead),
+      ...ownTarget({ keyframes }, item, editor),
     ];
   },
 

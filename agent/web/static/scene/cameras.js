@@ -6,6 +6,27 @@ import { DEGREE, add, aim, clamp, distance, dot, mix, subtract, unit } from "./v
 class Camera {
   width = 1;
   height = 1;
+  near = 0.05;
+  target = [0, 0, 0];
+  eye = [0, 0, 2];
+  axes = aim(0, 0);
+  /** @type {(point: number[]) => number} */
+  groundAt = () => 0;
+
+  /** The metres in a pixel at this depth. */
+  metresAt(depth) {
+    return depth;
+  }
+
+  /** The point at this height under a pixel, or null. */
+  pick(_pixel, _height) {
+    return null;
+  }
+
+  /** A point with no height lies on the ground. */
+  grounded(point) {
+    return point.length > 2 ? point : [point[0], point[1], this.groundAt(point)];
+  }
 
   toView(point) {
     const { eye, axes } = this;
@@ -13,15 +34,23 @@ class Camera {
     return [dot(offset, axes.right), dot(offset, axes.up), dot(offset, axes.forward)];
   }
 
-  toScreen([right, up, depth]) {
+  toScreen(seen) {
+    const [right, up, depth] = seen;
     const metres = this.metresAt(depth);
     return [this.width / 2 + right / metres, this.height / 2 - up / metres];
   }
 
   /** Null for a point behind the camera. */
   project(point) {
-    const seen = this.toView(point);
+    const seen = this.toView(this.grounded(point));
     return seen[2] < this.near ? null : this.toScreen(seen);
+  }
+
+  /** The point that lies so high above the ground under a pixel, or null. */
+  pickOnGround(pixel, above = 0) {
+    let point = this.pick(pixel, this.groundAt(this.target) + above);
+    for (let n = 0; point && n < 8; n++) point = this.pick(pixel, (point[2] + this.groundAt(point) + above) / 2);
+    return point && [point[0], point[1], this.groundAt(point) + above];
   }
 
   /** The metres in a pixel at a point. */
@@ -31,13 +60,13 @@ class Camera {
 }
 
 class Perspective extends Camera {
-  near = 0.05;
+  focal = 1; // px
 
   metresAt(depth) {
     return depth / this.focal;
   }
 
-  /** The point at this height under a pixel; null at and above the horizon. */
+  /** Null at and above the horizon. */
   pick([x, y], height) {
     const { forward, right, up } = this.axes;
     const across = add(forward, right, (x - this.width / 2) / this.focal);
@@ -49,7 +78,6 @@ class Perspective extends Camera {
 
 export class Orbit extends Perspective {
   name = "orbit";
-  target = [0, 0, 0];
   range = 80;
   heading = 20;
   pitch = -28;
@@ -91,8 +119,6 @@ export class Orbit extends Perspective {
 
 export class Lens extends Perspective {
   name = "lens";
-  eye = [0, 0, 2];
-  axes = aim(0, 0);
   fov = 70;
 
   /** The picture is the largest of its shape that the view holds. */
@@ -107,7 +133,6 @@ export class Lens extends Perspective {
 export class Overhead extends Camera {
   name = "map";
   near = -Infinity;
-  target = [0, 0, 0];
   metres = 0.3;
   axes = aim(0, -90);
 

@@ -16,7 +16,8 @@ export function toLocal(origin, { lat, lon }) {
   return [metres * (east / sine), metres * (north / sine)];
 }
 
-export function toGeographic(origin, [east, north]) {
+export function toGeographic(origin, place) {
+  const [east, north] = place;
   const from = origin.lat * DEGREE;
   const arc = hypot(east, north) / EARTH_RADIUS;
   const perMetre = (arc ? sin(arc) / arc : 1) / EARTH_RADIUS;
@@ -29,8 +30,26 @@ export function toGeographic(origin, [east, north]) {
   };
 }
 
-/** A mission's point, in either of its forms, as [east, north, up]. */
-export function resolve(point, origin) {
+const LEVEL = { at: (_) => 0, level: null };
+
+/** A mission's point, in any of its forms, as [east, north, up]. */
+export function resolve(point, origin, ground = LEVEL) {
   if (Array.isArray(point)) return [point[0], point[1], point[2] ?? 0];
-  return [...toLocal(origin ?? point, point), point.alt ?? 0];
+  const spot = toLocal(origin ?? point, point);
+  const key = heightKey(point);
+  return [...spot, (point[key] ?? 0) + zeroOf(key, spot, ground)];
+}
+
+export const heightKey = (point) => ["agl", "amsl"].find((key) => key in point) ?? "alt";
+
+/** The height above the take-off point from which that key counts. */
+export const zeroOf = (key, spot, ground) => ({ alt: 0, agl: ground.at(spot), amsl: -(ground.level ?? 0) })[key];
+
+/** Each object with a latitude in a mission, but for its origin: those of the flight first. */
+export function geographicPoints({ origin, geofence, obstacles, terrain, ...own }) {
+  const within = (value) => {
+    if (typeof value !== "object" || value === null || typeof value[0] === "number") return [];
+    return "lat" in value ? [value] : Object.values(value).flatMap(within);
+  };
+  return [own, geofence, obstacles].flatMap(within);
 }

@@ -16,8 +16,8 @@ export function measured({ center, base, ends, radius, height, min, max, heading
 }
 
 /** The point at these shares of half its size, along its own axes. */
-export function pointOn({ center, size, heading_deg }, shares) {
-  const { right, forward } = aim(heading_deg ?? 0, 0);
+export function pointOn({ center, size, heading_deg = 0 }, shares) {
+  const { right, forward } = aim(heading_deg, 0);
   return [right, forward, UP].reduce((point, axis, n) => add(point, axis, (shares[n] * size[n]) / 2), center);
 }
 

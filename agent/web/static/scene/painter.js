@@ -1,7 +1,6 @@
-// Draws shapes on a 2D canvas. A mesh lies under everything else, so it never hides a handle.
+// Draws lines and handles over a view's backdrop, so that no hill or mesh ever hides one.
 
 import { colour } from "../theme.js";
-import { paintMeshes } from "./meshes.js";
 import { circlePoints } from "./shapes.js";
 import { add, distance, mix, subtract } from "./vectors.js";
 
@@ -11,14 +10,13 @@ export function paint(context, camera, shapes) {
   );
   const depth = (shape) => camera.toView(shape.centre)[2];
   const spheres = shown.filter(({ type }) => type === "sphere").sort((a, b) => depth(b) - depth(a));
-  paintMeshes(context, camera, shown.filter(({ type }) => type === "mesh"));
   context.lineJoin = context.lineCap = "round";
   for (const shape of spheres) paintSphere(context, camera, shape);
   for (const shape of shown) PAINTERS[shape.type]?.(context, camera, shape);
 }
 
 export function paintLine(context, camera, shape) {
-  const seen = shape.points.map((point) => camera.toView(point));
+  const seen = shape.points.map((point) => camera.toView(camera.grounded(point)));
   if (shape.closed) seen.push(seen[0]);
   if (shape.fill) {
     context.beginPath();
@@ -74,12 +72,13 @@ function paintSphere(context, camera, { centre, radius, ...style }) {
 }
 
 function paintMarker(context, camera, shape) {
-  const pixel = camera.project(shape.point);
+  const pixel = shape.pixelIn ? shape.pixelIn(camera) : camera.project(shape.point);
   if (pixel) stamp(context, pixel, shape);
 }
 
 /** A marker at a pixel. */
-export function stamp(context, [x, y], { form, label, selected, size = label ? 10 : 4, ...style }) {
+export function stamp(context, pixel, { form, label, selected, size = label ? 10 : 4, ...style }) {
+  const [x, y] = pixel;
   const outline = (radius) => {
     context.beginPath();
     if (form === "square") context.roundRect(x - radius, y - radius, 2 * radius, 2 * radius, 4);

@@ -2,9 +2,10 @@
 //
 // `colour` names a variable of style.css. A shape that is `solid` is part of the world, and so
 // also shows through the camera. `only` keeps a shape to the "map", the "orbit" or the "lens".
+// A point of a line or a marker that is only [east, north] lies on the ground.
 
 import { resolve } from "./geo.js";
-import { DEGREE, UP, add, cross, onGround, rotate, unit } from "./vectors.js";
+import { DEGREE, UP, add, cross, rotate, unit } from "./vectors.js";
 
 /** Style: colour or colours (one a point), width, dash, alpha, closed, fill (an alpha). */
 export const line = (points, style) => ({ type: "line", points, ...style });
@@ -16,6 +17,8 @@ export const sphere = (centre, radius, style) => ({ type: "sphere", centre, radi
 
 /** `corners` is a Float32Array of nine numbers a triangle; `tints` one of three (0 to 1) each. */
 export const mesh = (corners, tints) => ({ type: "mesh", corners, tints, solid: true });
+
+export const below = (point) => point.slice(0, 2);
 
 export function circlePoints(centre, radius, normal = UP, count = 48) {
   const axis = unit(normal);
@@ -30,9 +33,9 @@ export function circlePoints(centre, radius, normal = UP, count = 48) {
 export const ring = (centre, radius, normal, style) =>
   line(circlePoints(centre, radius, normal), { closed: true, ...style });
 
-/** Upright walls on an outline, between two heights. */
+/** Upright walls on an outline, between two heights. With no `low` they stand on the ground. */
 export function prism(outline, low, high, style) {
-  const at = (height) => outline.map(([east, north]) => [east, north, height]);
+  const at = (height) => outline.map(([east, north]) => (height === null ? [east, north] : [east, north, height]));
   const [bottom, top] = [at(low), at(high)];
   const frame = { ...style, fill: 0, only: "orbit" };
   const step = Math.ceil(outline.length / 12);
@@ -44,18 +47,19 @@ export function prism(outline, low, high, style) {
   ];
 }
 
-export function box([west, south, low], [east, north, high], style) {
+export function box(lowest, highest, style) {
+  const [[west, south, low], [east, north, high]] = [lowest, highest];
   const outline = [[west, south], [east, south], [east, north], [west, north]];
   return prism(outline, low, high, style);
 }
 
 /** A line down to the ground, without which a 3D view tells nothing of height. */
 export const stalk = (point, colour) =>
-  line([point, onGround(point)], { colour, alpha: 0.45, width: 1, dash: [2, 3], only: "orbit" });
+  line([point, below(point)], { colour, alpha: 0.45, width: 1, dash: [2, 3], only: "orbit" });
 
 /** A path with its shadow. */
 export const path = (points, style) => [
-  line(points.map(onGround), { colour: "muted", alpha: 0.4, width: 1.5, only: "orbit" }),
+  line(points.map(below), { colour: "muted", alpha: 0.4, width: 1.5, only: "orbit" }),
   line(points, { colour: "plan", width: 3, ...style }),
 ];
 
@@ -101,7 +105,7 @@ export function fence(geofence, origin, top, offset = [0, 0, 0]) {
   const walls = (zone, style) => {
     const corners = Array.isArray(zone) ? zone : zone.polygon;
     const outline = corners?.map(place) ?? circlePoints(place(zone.center), zone.radius);
-    return prism(outline, offset[2], offset[2] + (geofence.ceiling ?? top), style);
+    return prism(outline, null, offset[2] + (geofence.ceiling ?? top), style);
   };
   const inside = [geofence.polygon, ...(geofence.keep_in ?? [])].filter(Boolean);
   return [
@@ -109,6 +113,10 @@ export function fence(geofence, origin, top, offset = [0, 0, 0]) {
     ...(geofence.keep_out ?? []).flatMap((zone) => walls(zone, { colour: "bad", fill: 0.18 })),
   ];
 }
+
+/** Where photos are taken. */
+export const photos = (places = [], offset = [0, 0, 0]) =>
+  places.map((place) => marker(add(place, offset), { colour: "text", size: 2.5 }));
 
 /** The take-off point, or the mission's origin. */
 export const home = () => marker([0, 0, 0], { colour: "muted", label: "H", form: "square" });

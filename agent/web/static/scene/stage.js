@@ -1,10 +1,13 @@
 // Linked views of one scene: from outside, from above and through the camera.
 
 import { h, setText } from "../dom.js";
+import { listen, pixelIn } from "../gestures.js";
 import { Surface } from "../surface.js";
 import { colour } from "../theme.js";
+import { Backdrop } from "./backdrop.js";
 import { Lens, Orbit, Overhead } from "./cameras.js";
-import { paintGround, switchTiles, wantsTiles } from "./ground.js";
+import { Ground } from "./ground.js";
+import { switchTiles, wantsTiles } from "./imagery.js";
 import { paint } from "./painter.js";
 import { PICTURE_ASPECT } from "./shapes.js";
 import { site } from "./site.js";
@@ -13,20 +16,23 @@ import { bounds } from "./vectors.js";
 const TITLES = { orbit: "3D", map: "Map", lens: "Camera" };
 
 /**
- * The owner gives `scene()`, which returns {shapes, origin, pose, fov}, and `extent()`, the points
- * to keep in view. With `grab(camera, pixel)` it may take a press for itself.
+ * The owner gives `scene()`, which returns {shapes, origin, terrain, pose, fov}, and `extent()`, the
+ * points to keep in view. With `grab(camera, pixel)` it may take a press for itself, and with
+ * `framing()` give {drag, pan, zoom, release} for gestures in the camera's view.
  */
 export class Stage {
   #scene = null;
 
   constructor(owner) {
     this.owner = owner;
+    this.ground = new Ground(() => (owner.onGround?.(), this.redraw()));
     this.views = [new Orbit(), new Overhead(), new Lens()].map((each) => new View(this, each));
     this.tabs = this.views.map((view) =>
       h("button", { onclick: () => this.feature(view) }, TITLES[view.camera.name]),
     );
     const fit = h("button", { class: "fit", onclick: () => this.fit() }, "Fit");
-    const bar = h("div", { class: "view-bar" }, h("div", { class: "segments" }, this.tabs), fit);
+    this.tiles = h("button", { onclick: () => (switchTiles(), this.redraw()) }, "Tiles");
+    const bar = h("div", { class: "view-bar" }, h("div", { class: "segments" }, this.tabs), this.tiles, fit);
     this.element = h("div", { class: "stage" }, this.views.map((view) => view.element), bar);
     this.feature(this.views[0]);
     site.onChange(() => this.redraw());
@@ -36,8 +42,14 @@ export class Stage {
     if (!this.#scene) {
       const scene = this.owner.scene();
       this.#scene = { ...scene, shapes: [...site.shapes, ...scene.shapes.flat()] };
+      this.ground.follow(scene.origin, scene.terrain, this.owner.extent());
     }
     return this.#scene;
+  }
+
+  /** Whether a picture is still on its way. */
+  get isBusy() {
+    return this.ground.isBusy || this.views.some(({ backdrop }) => backdrop.isBusy);
   }
 
   redraw() {
@@ -67,26 +79,26 @@ class View {
   fitted = true;
 
   constructor(stage, camera) {
-    Object.assign(this, { stage, camera });
+    this.stage = stage;
+    this.camera = Object.assign(camera, { groundAt: stage.ground.at });
     const title = TITLES[camera.name];
     this.surface = new Surface(`${title} view`, (context) => this.#paint(context));
+    this.backdrop = new Backdrop(this.surface.redraw);
     this.caption = h("small");
     const name = h("b", {}, title);
     this.element = h("div", { class: `view ${camera.name}` }, this.surface.canvas, name, this.caption);
-    if (camera.name !== "lens") this.#listen();
-    if (camera.name === "map") {
-      const onclick = () => this.surface.redraw(switchTiles());
-      this.tiles = this.element.appendChild(h("button", { class: "tiles", onclick }, "Tiles"));
-    }
+    if (camera.name === "lens") this.#listenForFraming();
+    else this.#listen();
   }
 
   #listen() {
     const { camera, surface } = this;
-    const moved = () => {
+    const moved = (..._) => {
       this.fitted = false;
       surface.redraw();
     };
-    surface.listen(
+    listen(
+      surface.canvas,
       (pixel, event) => {
         const pans = event.button !== 0 || event.shiftKey;
         const move = (_, dx, dy) => moved(camera[pans ? "pan" : "drag"](dx, dy));
@@ -96,15 +108,34 @@ class View {
     );
     const onWheel = (event) => {
       event.preventDefault();
-      const pixels = event.deltaY * (event.deltaMode ? 30 : 1);
-      moved(camera.zoom(Math.exp(-pixels / 600), surface.pixelOf(event)));
+      moved(camera.zoom(zoomOf(event), pixelIn(surface.canvas, event)));
     };
     surface.canvas.addEventListener("wheel", onWheel, { passive: false });
   }
 
+  #listenForFraming() {
+    const { canvas } = this.surface;
+    const framing = () => this.stage.owner.framing?.(this.camera);
+    const grab = (_, event) => {
+      const move = (_, dx, dy) => framing()?.[event.button || event.shiftKey ? "pan" : "drag"](dx, dy);
+      return { move, release: () => framing()?.release() };
+    };
+    listen(canvas, grab, (factor, _, dx, dy) => (framing()?.zoom(factor), framing()?.pan(dx, dy)));
+    canvas.addEventListener("pointerup", () => framing()?.release());
+    let resting;
+    const onWheel = (event) => {
+      if (!framing()) return;
+      event.preventDefault();
+      framing().zoom(zoomOf(event));
+      clearTimeout(resting);
+      resting = setTimeout(() => framing()?.release(), 300);
+    };
+    canvas.addEventListener("wheel", onWheel, { passive: false });
+  }
+
   #paint(context) {
     const { camera, surface } = this;
-    const { shapes, origin, pose, fov } = this.stage.scene;
+    const { shapes, pose, fov } = this.stage.scene;
     const resized = camera.width !== surface.width || camera.height !== surface.height;
     Object.assign(camera, { width: surface.width, height: surface.height });
     if (camera.name === "lens") {
@@ -115,16 +146,20 @@ class View {
       camera.fit(points, bounds(points));
     }
     camera.update();
-    let caption = paintGround(context, camera, origin, surface.redraw);
+    let caption = this.backdrop.paint(context, camera, this.stage.ground, shapes.filter(({ type }) => type === "mesh"));
     paint(context, camera, shapes);
     if (camera.name === "lens") {
       paintFrame(context, camera);
-      caption = `simulated · ${fov}° wide`;
+      const isFraming = Boolean(this.stage.owner.framing?.(camera));
+      this.element.classList.toggle("framing", isFraming);
+      caption = `simulated · ${fov}° wide${isFraming ? " · drag to aim, pinch or scroll to move" : ""}`;
     }
     setText(this.caption, caption);
-    this.tiles?.setAttribute("aria-pressed", wantsTiles());
+    this.stage.tiles.setAttribute("aria-pressed", wantsTiles());
   }
 }
+
+const zoomOf = ({ deltaY, deltaMode }) => Math.exp((-deltaY * (deltaMode ? 30 : 1)) / 600);
 
 /** Darkens what lies outside the picture, and draws its thirds. */
 function paintFrame(context, { width, height, pictureWidth }) {

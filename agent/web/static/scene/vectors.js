@@ -21,7 +21,8 @@ export const cross = (a, b) => [
   a[0] * b[1] - a[1] * b[0],
 ];
 
-export function rotate([w, ...axis], vector) {
+export function rotate(quaternion, vector) {
+  const [w, ...axis] = quaternion;
   const twice = scale(cross(axis, vector), 2);
   return add(add(vector, twice, w), cross(axis, twice));
 }
