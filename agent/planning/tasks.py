@@ -34,6 +34,7 @@ from planners.base.text import decode
 from planners.loading import read_mission
 from planners.pipeline.mission import MissionBase, as_written
 from planners.race.model import Race
+from planners.scan.model import UNSTORED_TOUR, Scan
 from planners.survey.model import Survey
 from planners.vehicle.description import Vehicle
 from planners.world.geo import Geographic
@@ -111,7 +112,8 @@ def _plan_mission(mission: MissionBase, task: Task) -> PlannedMission:
     fitter = Fitter(
         task.vehicle, task.inputs, takeoff, task.settings.fence_margin, task.settings.airspace
     )
-    flight, fitting = fitter.plan(mission, earlier.tour if earlier else None)
+    tour = (earlier.tour or UNSTORED_TOUR) if earlier and isinstance(mission, Scan) else None
+    flight, fitting = fitter.plan(mission, tour)
     planned = dataclasses.replace(
         PlannedMission.of(mission, flight, task.inputs),
         key=key,

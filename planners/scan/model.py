@@ -38,6 +38,8 @@ _Unit = Annotated[
         _in_metres, json_schema_input_type=Literal["m", "cm", "mm", "ft", "in"] | float
     ),
 ]
+# In place of a tour: the one that the first release found, and did not store with the progress.
+UNSTORED_TOUR = b"first release"
 
 
 class Mesh(Model):

@@ -12,7 +12,7 @@ from planners.scan.coverage import photo_coverage
 from planners.scan.exploit import budget_used, exploit, metres_allowed, repeat, stored
 from planners.scan.explore import ellipse, orbit
 from planners.scan.graph import USUAL_SPACING
-from planners.scan.model import Scan
+from planners.scan.model import UNSTORED_TOUR, Scan
 from planners.scan.rejoining import lanes_to
 from planners.scan.scenery import drawn_mesh
 from planners.scan.site import survey_site
@@ -86,10 +86,11 @@ def _exploit(
     scan: Scan, context: PlanningContext, scan_box: Floats, flight_box: Floats
 ) -> DesignedFlight:
     site = survey_site(scan, context, metres_allowed(scan))
-    if context.tour is None:
-        trajectory, times, tour, warnings = exploit(scan, site, context.envelope)
+    if context.tour is None or context.tour == UNSTORED_TOUR:
+        flight = exploit(scan, site, context.envelope, as_first_release=context.tour is not None)
     else:
-        trajectory, times, tour, warnings = repeat(scan, site, context.envelope, context.tour)
+        flight = repeat(scan, site, context.envelope, context.tour)
+    trajectory, times, tour, warnings = flight
     times = _photo_times(scan, trajectory, times)
     if context.vehicle.gimbal is None:
         warnings.append("the camera is fixed: the coverage takes it to be level at each photo")

@@ -18,6 +18,7 @@ _MOVES_PER_STEP = 25_000  # of the walk
 _MAX_MOVES = 2_500_000
 # A long tour gains more from the refinement than from this search, so it gets fewer moves here.
 _MOVES_TIMES_STEPS = 70_000_000
+_ASKING, _FIRST_ASKING = range(3, 24, 6), range(2, 24, 4)  # the heats that ask for the allowance
 _MAX_RUNS = 6
 _LANDMARKS = 200
 
@@ -62,6 +63,8 @@ def search(
     effort: float = 1.0,
     allowance: Callable[[Tour], float] | None = None,
     report: Callable[[float], None] = lambda share: None,
+    *,
+    as_first_release: bool = False,
 ) -> Tour:
     """A tour within the budget that covers at least as much as the given one.
 
@@ -74,6 +77,7 @@ def search(
     steps = min(budget / step, len(problem.graph.places))
     wanted = _MOVES_PER_STEP * steps
     most = float(np.clip(_MOVES_TIMES_STEPS / steps, _MAX_MOVES / 8, _MAX_MOVES))
+    most, asking = (_MAX_MOVES, _FIRST_ASKING) if as_first_release else (most, _ASKING)
     moves = int(effort * min(wanted, most) / len(_HEATS))
     # A short tour settles early into one of a few shapes: starting over finds more than going on.
     runs = int(np.clip(min(effort, 1) * most / wanted, 1, _MAX_RUNS))
@@ -82,7 +86,7 @@ def search(
         report((run + share) / runs)
 
     found = (
-        _cool(problem, tour, budget, step, moves, run, allowance, partial(report_run, run))
+        _cool(problem, tour, budget, step, moves, run, allowance, asking, partial(report_run, run))
         for run in range(runs)
     )
     return max(found, key=problem.coverage)
@@ -96,6 +100,7 @@ def _cool(
     moves: int,
     seed: int,
     allowance: Callable[[Tour], float] | None,
+    asking: range,
     report: Callable[[float], None],
 ) -> Tour:
     """One run through the heats, with `moves` at each."""
@@ -109,7 +114,7 @@ def _cool(
     found = [tour]
     for stage, heat in enumerate(_HEATS.tolist()):
         report(stage / len(_HEATS))
-        if allowance is not None and stage % 6 == 3:
+        if allowance is not None and stage in asking:
             budget = allowance(Tour(state.walk[:size].copy(), state.aims.clip(0)))
         size, price, best = anneal(
             graph, views, tally, state, size, float(price), float(budget), step, heat, moves
