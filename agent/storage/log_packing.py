@@ -38,8 +38,9 @@ def pack(path: Path) -> None:
     found = scan_log(data, CHANNELS, REVIEWED)
     if found.damage:
         return
-    # The library has no option for the level.
-    compressor = types.SimpleNamespace(compress=zstandard.ZstdCompressor(_LEVEL).compress)
+    # The library has no option for the level. Its older versions call the one, and newer the other.
+    zstd = zstandard.ZstdCompressor(_LEVEL)
+    compressor = types.SimpleNamespace(compress=zstd.compress, ZstdCompressor=lambda: zstd)
     draft = path.with_name(path.name + DRAFT_ENDING)
     try:
         with draft.open("wb") as file, mock.patch("mcap.writer.zstandard", compressor):
