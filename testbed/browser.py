@@ -16,7 +16,7 @@ import numpy as np
 from PIL import Image
 from playwright.sync_api import expect, sync_playwright
 
-from agent.demo.launcher import free_port
+from agent.demo.stack import free_port
 from testbed.processes import FIRST_START, Process, wait_for
 
 SCREENS = {
@@ -30,7 +30,7 @@ _FLAGS = [
     "--enable-unsafe-swiftshader",  # WebGL with no graphics card
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost",
 ]
-_PLACES = """() => [...document.querySelectorAll("button, a, input, select, canvas")]
+_PLACES = """() => [...document.querySelectorAll("button, a, input, select, [role=img]")]
   .filter((each) => each.checkVisibility())
   .map((each) => {
     let {x, y, width, height} = each.getBoundingClientRect();
@@ -152,14 +152,15 @@ class Operator:
         """Until what has changed is painted."""
         self.page.evaluate(_SETTLE)
 
-    def pixel(self, view, point):
-        """Where on the screen a view of the editor ("3D" or "Map") shows a point."""
+    def pixel(self, view, point, page="design"):
+        """Where on the screen a view ("3D" or "Map") shows a point."""
         index = ["3D", "Map"].index(view)
         if self.is_phone:
             self.press(view)
         self.field(f"{view} view").scroll_into_view_if_needed()
         self.settle()
-        x, y = self.design(f"design.stage.views[{index}].camera.project({list(point)})")
+        projected = f"pages.{page}.stage.views[{index}].camera.project({list(point)})"
+        x, y = self.page.evaluate(f"import('/static/app.js').then(({{pages}}) => {projected})")
         box = self.field(f"{view} view").bounding_box()
         return box["x"] + x, box["y"] + y
 

@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 from agent.cli.main import app
 from agent.cli.terminal import printable
-from agent.demo.launcher import free_port
+from agent.demo.stack import free_port
 from agent.errors import SetupError
 from agent.mqtt.broker import Broker
 from agent.settings import load_settings

@@ -35,7 +35,7 @@ def test_json_table_and_plot_describe_one_flight(skyrail):
     ("arguments", "cause"),
     [
         (["missing.json"], "no such file"),
-        ([TOWER, "--vehicle", "x5"], "built-in vehicles: x500"),
+        ([TOWER, "--vehicle", "x5"], "built-in vehicles: fpv5, x500"),
         ([TOWER, "--plot", "a.txt"], "should end in .png"),
         ([TOWER, "--csv", "nowhere/a.csv"], "cannot be written"),
         (["own.json", "--csv", "own.json"], "already uses"),

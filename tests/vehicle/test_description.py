@@ -28,7 +28,7 @@ def test_a_bad_vehicle_file_is_refused_by_field(tmp_path, old, new, message):
 
 
 def test_an_unknown_name_lists_the_built_in_vehicles():
-    with pytest.raises(MissionError, match="built-in vehicles: x500"):
+    with pytest.raises(MissionError, match="built-in vehicles: fpv5, x500"):
         load_vehicle("x501")
 
 

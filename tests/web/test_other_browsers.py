@@ -3,6 +3,7 @@
 import base64
 import contextlib
 import io
+import json
 import shutil
 from pathlib import Path
 
@@ -61,11 +62,9 @@ def test_a_route_is_edited_over_terrain_kept_and_saved_and_a_drone_is_stopped(tm
         browser.set_window_size(1400, 950)
 
         def design(expression):
-            return browser.execute_async_script(
-                "import('/static/app.js').then(({pages: {design}}) => {"
-                f" const {{editor}} = design; return {expression}; }})"
-                ".catch(() => null).then((value) => arguments[0](value ?? null))"
-            )
+            script = f"""const design = window.skyrailPages?.design, editor = design?.editor;
+                return JSON.stringify((design && ({expression})) ?? null)"""
+            return json.loads(browser.execute_script(script))
 
         def press(text):
             path = f"//button[starts-with(normalize-space(), '{text}')]"
@@ -94,9 +93,12 @@ def test_a_route_is_edited_over_terrain_kept_and_saved_and_a_drone_is_stopped(tm
         )
         for view in ("map", "orbit"):
             wait_for(lambda: share_of_red(f".design .view.{view} canvas") > 0.2, 60)  # noqa: B023
+        browser.execute_script("document.querySelector('.plots .chart').scrollIntoView()")
+        wait_for(lambda: browser.find_elements("css selector", ".plots canvas"))
         assert share_of_red(".plots canvas") > 0  # a limit's line
 
         canvas = browser.find_element("css selector", ".design .view.orbit canvas")
+        browser.execute_script("arguments[0].scrollIntoView()", canvas)
         pixels = design(
             "[[0, 50, 15], [-10, 60, 15]].map((p) => design.stage.views[0].camera.project(p))"
         )
@@ -114,6 +116,6 @@ def test_a_route_is_edited_over_terrain_kept_and_saved_and_a_drone_is_stopped(tm
 
         crowd = parts.enter_context(contextlib.closing(Crowd(broker.port, 1)))
         wait_for(lambda: "Flying" in browser.find_element("id", "state").text)
-        press("STOP")
-        wait_for(lambda: "standing still" in browser.find_element("id", "stop").text)
+        (stop := browser.find_element("id", "stop")).click()
+        wait_for(lambda: "standing still" in stop.get_property("textContent"))
         assert len(crowd.received("stop")) == 1

@@ -12,6 +12,7 @@ import { switchTheme } from "./theme.js";
 await loadKinds();
 
 export const pages = { fly: new FlyPage(), design: new DesignPage(), review: new ReviewPage(design) };
+Object.assign(window, { skyrailPages: pages }); // for a console or a driver that cannot import this
 
 function design(mission) {
   pages.design.library.open(mission);
