@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import functools
 import time
 from collections import deque
 from collections.abc import Awaitable, Sequence
@@ -18,7 +19,7 @@ from agent.mqtt.requests import Id, missing_id
 from agent.mqtt.topics import MAX_UPLOAD_BYTES
 from agent.planning.tasks import Task
 from agent.planning.uploads import Request
-from agent.planning.worker import Worker
+from agent.planning.worker import Worker, WorkerCrashedError
 from agent.service.commands import RETAINED
 from agent.service.service import Service
 from agent.storage.store import Store
@@ -27,6 +28,7 @@ from planners.base.reporting import Listener
 MAX_WAITING = 8
 _IDLE_PERIOD = 0.1  # s between looks at the fit and the worker
 _RESPAWN_PAUSE = 2.0  # s
+_RETRIES = 3  # of a stored mission, which may itself be what the worker crashes on
 _PROGRESS_PERIOD = 1.0  # s
 _CANCELLED = RefusedError("cancelled", "the upload was cancelled")
 
@@ -42,6 +44,7 @@ class UploadQueue:
         self._arrived = asyncio.Event()
         self._loading_kernels: asyncio.Future[None] | None = None
         service.cancel_uploads = self._cancel
+        worker.in_flight = lambda: service.queue.running
 
     def on_upload(self, payload: bytes, retained: bool) -> None:
         try:
@@ -143,7 +146,9 @@ class UploadQueue:
             await self._refit(unfit)
         else:
             self._worker.retire_if_bloated()
-            await self._worker.warm_up(self._note_warm_up)
+            # In flight a new worker is started only for an upload, as it may have to compile.
+            if not (queue.running or service.autopilot.drone.airborne):
+                await self._worker.warm_up(self._note_warm_up)
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(0 if self._waiting else _IDLE_PERIOD):
                     await self._arrived.wait()
@@ -216,8 +221,13 @@ class UploadQueue:
     async def _plan_again(
         self, document: bytes, old: PlannedMission | None, reason: str
     ) -> tuple[PlannedMission | None, str]:
+        plan = functools.partial(self._plan, document, old, lambda doing, share: None, stored=True)
         try:
-            return await self._plan(document, old, lambda doing, share: None, stored=True), reason
+            for _ in range(_RETRIES):
+                with contextlib.suppress(WorkerCrashedError):
+                    return await plan(), reason
+                await asyncio.sleep(_RESPAWN_PAUSE)
+            return await plan(), reason
         except RefusedError as refusal:
             reason = f"the stored mission does not plan for this drone: {refusal}"
             self._service.warn("stored_mission", reason, time.monotonic())
@@ -261,7 +271,7 @@ class UploadQueue:
             resume_points,
             service.autopilot.drone.return_profile,
         )
-        planned = await self._worker.plan(task, lambda: service.queue.running, progress)
+        planned = await self._worker.plan(task, progress)
         try:
             await asyncio.to_thread(planned.plan.load_kernels)
         except Exception as error:  # whatever a library or a cache raises, the flight must go on

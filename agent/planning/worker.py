@@ -1,5 +1,6 @@
 """The daemon's planning in a worker process, which it replaces whenever that fails."""
 
+import asyncio
 import math
 import time
 from collections.abc import Callable
@@ -17,16 +18,25 @@ from planners.base.reporting import Listener
 _STAYS_WARM = 30.0  # s after a task, for the next edit of the same mission
 _BLOAT = 30.0  # MB
 _ONE_COMPILATION = 600.0  # s at most
+_TAKE_OFF_NOTICED = 0.1  # s, by which a compilation is ended
 
 log = structlog.get_logger()
 
 
+class WorkerCrashedError(RefusedError):
+    """As when the system has killed it, for which the mission may not be to blame."""
+
+
 class Worker:
-    """`deadline` is in seconds a task, `memory` in megabytes. One task at a time."""
+    """`deadline` is in seconds a task, `memory` in megabytes. One task at a time.
+
+    While `in_flight` holds, a worker that has to compile is ended, and the call is refused.
+    """
 
     def __init__(self, deadline: float, memory: int, *, senses: bool = False) -> None:
         self.deadline, self._memory = deadline, memory
         self._process = WorkerProcess("agent.planning", str(memory * 2**20), *["sensing"] * senses)
+        self.in_flight: Callable[[], bool] = lambda: False
         self._warm = False
         self._lean, self._used_at = math.inf, math.inf
 
@@ -42,18 +52,18 @@ class Worker:
                 self._process.start()
             except OSError as error:
                 raise RefusedError("planner_failed", f"no process: {error.strerror}") from None
+        news: str | bool = False
         while not self._warm:
-            news = await self._exchange(None, time.monotonic() + _ONE_COMPILATION)
+            wait = self._await_compiler if isinstance(news, str) else self._exchange
+            news = await wait(None, time.monotonic() + _ONE_COMPILATION)
             on_news(news)
             self._warm, self._lean = news is True, self._process.megabytes
 
-    async def plan(
-        self, task: Task, in_flight: Callable[[], bool], progress: Listener
-    ) -> PlannedMission:
+    async def plan(self, task: Task, progress: Listener) -> PlannedMission:
         """Time spent on compiling does not count against the deadline."""
         await self.warm_up()
         try:
-            answer = await self._see_through(task, in_flight, progress)
+            answer = await self._see_through(task, progress)
         except Exception:
             # It is in the middle of this task, and its answer would be taken for the next one's.
             self.close()
@@ -63,9 +73,7 @@ class Worker:
             raise answer
         return answer
 
-    async def _see_through(
-        self, task: Task, in_flight: Callable[[], bool], progress: Listener
-    ) -> PlannedMission | RefusedError:
+    async def _see_through(self, task: Task, progress: Listener) -> PlannedMission | RefusedError:
         due, share = time.monotonic() + self.deadline, 0.0
         answer: PlannedMission | RefusedError | str | tuple[str, float] = await self._exchange(
             task, due
@@ -76,17 +84,10 @@ class Worker:
                 progress(doing, share)
                 answer = await self._exchange(None, due)
                 continue
-            if in_flight():
-                raise RefusedError(
-                    "not_compiled",
-                    "this kind of mission needs a first compilation, which never runs during a "
-                    "flight",
-                    remedy="upload it again afterwards, or run `skyrail compile` before flying",
-                )
             log.info("compiling, once", kernel=answer)
             progress("compiling, once", share)
             began = time.monotonic()
-            answer = await self._exchange(None, due + _ONE_COMPILATION)
+            answer = await self._await_compiler(None, due + _ONE_COMPILATION)
             due += time.monotonic() - began
         return answer
 
@@ -99,14 +100,30 @@ class Worker:
     def close(self) -> None:
         self._process.close()
 
+    async def _await_compiler(self, task: None, due: float) -> Any:
+        answer = asyncio.ensure_future(self._exchange(task, due))
+        try:
+            while not self.in_flight():
+                if (await asyncio.wait([answer], timeout=_TAKE_OFF_NOTICED))[0]:
+                    return answer.result()
+        finally:
+            if answer.cancel():
+                self.close()
+        raise RefusedError(
+            "not_compiled",
+            "the planner needs a first compilation, which never runs during a flight",
+            remedy="upload it again afterwards, or run `skyrail compile` before flying",
+        )
+
     async def _exchange(self, task: Task | None, due: float) -> Any:
+        refusal = RefusedError
         try:
             return await self._process.exchange(task, due - time.monotonic())
         except TimeoutError:
             problem = f"took more than {self.deadline:g} s: simplify it, or raise planner_deadline"
         except WorkerEndedError as ended:
-            problem = "crashed"
-            if ended.status == OUT_OF_MEMORY:
-                problem = f"needed more than {self._memory} MB: split it, or raise planner_memory"
+            problem = f"needed more than {self._memory} MB: split it, or raise planner_memory"
+            if ended.status != OUT_OF_MEMORY:
+                problem, refusal = "crashed", WorkerCrashedError
         log.error("planner replaced", problem=problem)
-        raise RefusedError("planner_failed", f"planning the mission {problem}")
+        raise refusal("planner_failed", f"planning the mission {problem}")

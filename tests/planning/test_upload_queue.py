@@ -156,7 +156,7 @@ def test_a_worker_that_is_left_in_a_task_does_not_answer_the_next_with_it():
 
     async def interrupt():
         with pytest.raises(ZeroDivisionError):
-            await worker.plan(None, lambda: False, lambda *_: 1 / 0)
+            await worker.plan(None, lambda *_: 1 / 0)
 
     process = mock.Mock(**{"poll.return_value": None})
     worker._process._process, worker._warm = process, True
