@@ -90,6 +90,8 @@ def _line(report: dict[str, Any]) -> str:
         parts.append(f"battery {report['battery']:.0%}")
     if report.get("recording"):
         parts.append("REC")
+    if report.get("stored") is False and not report.get("armed"):
+        parts.append("STORING: leave the power on")
     if "wind" in report:
         parts.append(_wind_text(report["wind"]))
     if (report["position_age"] or 0) > 1:

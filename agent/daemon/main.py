@@ -118,7 +118,7 @@ async def run_daemon(settings: Settings) -> None:
         try:
             async with asyncio.TaskGroup() as group:
                 helpers = [group.create_task(keep_running(*each)) for each in side_tasks.items()]
-                await _fly(service, link, connection, systemd)
+                await _fly(service, link, connection, store, systemd)
                 service.save_progress(time.monotonic())
                 await link.drain(_DRAIN_TIME)
                 # Again and again, as Python 3.11's `wait_for` can swallow a cancellation.
@@ -159,7 +159,11 @@ def refuse_request(reporter: Reporter, payload: bytes, refusal: RefusedError) ->
 
 
 async def _fly(
-    service: Service, link: MqttLink, connection: MavsdkConnection, systemd: SystemdNotifier
+    service: Service,
+    link: MqttLink,
+    connection: MavsdkConnection,
+    store: Store,
+    systemd: SystemdNotifier,
 ) -> None:
     commander, loop = service.commander, asyncio.get_running_loop()
     deadline = float("inf")
@@ -186,6 +190,9 @@ async def _fly(
             # Numba's objects are many and permanent: collecting over them would cost a tick.
             gc.freeze()
             prepared = True
+        with survived("watching the disk"):
+            store.watch(now)
+            service.note_storage(store.is_all_stored, now)
         with survived("reporting to systemd"):
             systemd.feed(now)
             systemd.status(_status(service))

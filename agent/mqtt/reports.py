@@ -129,6 +129,7 @@ class Telemetry(_Report):
     way: list[Vector] | None = Field(None, description="Now and then: the way to the `goal`.")
     slowed_by: str | None = Field(None, description="`obstacle`, `detour` or `blind`, if so.")
     last_event: int | None = Field(None, description="Now and then: its `sequence`.")
+    stored: bool | None = Field(None, description="Whether nothing waits for the disk.")
     rate: float = Field(10.0, description="Messages a second, which a thin link lowers.")
     longest_tick: float = Field(description="Seconds, since the telemetry before.")
 

@@ -82,6 +82,8 @@ class Service:
         self._autopilot_found_at = math.inf
         self._telemetry_sent = 0
         self.telemetry_rate = settings.telemetry_rate  # the daemon lowers it for a thin link
+        self.is_all_stored = True  # as the daemon finds
+        self._is_flight_unstored = False
         self._logging, self._publishing = TelemetrySchedule(TICK), TelemetrySchedule(TICK)
         self._save_due = now
         self._log_ends_at = math.inf
@@ -145,6 +147,14 @@ class Service:
     def warn(self, cause: str, message: str, now: float) -> None:
         self.reporter.event(warning(cause, message), now)
 
+    def note_storage(self, is_all_stored: bool, now: float) -> None:
+        """Says once after each flight when the power can be cut."""
+        self.is_all_stored = is_all_stored
+        if is_all_stored and self._is_flight_unstored:
+            self._is_flight_unstored = False
+            message = "nothing waits for the disk, so the power can be cut"
+            self.reporter.event(Event("stored", message, {}), now)
+
     def planning_inputs(self, mission: PlannedMission | None = None) -> PlanningInputs:
         """What a plan should be made for now; `mission` if it is one that is loaded already."""
         vehicle, autopilot, takeoff = self.vehicle, self.autopilot, self.commander.next_takeoff
@@ -191,7 +201,8 @@ class Service:
             report = readings.telemetry(self.commander, self.autopilot.payload)
             report |= {"time": self.reporter.uptime(now), "rate": round(rate, 2)}
             if published is not None:
-                sent = report | {"longest_tick": published} | self._now_and_then(rate)
+                sent = report | {"longest_tick": published, "stored": self.is_all_stored}
+                sent |= self._now_and_then(rate)
                 self.reporter.publish("telemetry", readings.coarse(sent) if rate <= _THIN else sent)
             if logged is not None:
                 self.storage.record("telemetry", now, report | {"longest_tick": logged})
@@ -221,6 +232,7 @@ class Service:
     def begin_flight(self, now: float) -> None:
         self.camera.begin_flight(now)
         self.storage.begin_flight(now)
+        self._is_flight_unstored = True
         self._log_ends_at = now + _LOG_LINGERS
         if placed := self.commander.phase.placed:
             firmware, parameters = self.autopilot.firmware, dict(self.autopilot.parameters)

@@ -49,18 +49,33 @@ def is_damage(error: Exception) -> bool:
 
 
 class Database:
-    """Each change is on the disk when its method returns. Methods raise sqlite3.Error.
+    """Methods raise sqlite3.Error.
+
+    A change outlives the process when its method returns. It outlives a power cut after `sync`, or
+    once the file `unsynced` has been synced.
 
     Opening checks all of the file, and writes nothing to one that is damaged.
     """
 
     def __init__(self, path: Path) -> None:
+        self._write_ahead_log: Path | None = None
+        self._synced_changes = 0
         self._sql = sqlite3.connect(path, check_same_thread=False)
         try:
             self._migrate(path)
         except Exception:
             self.close()
             raise
+
+    @property
+    def unsynced(self) -> Path | None:
+        return self._write_ahead_log if self._sql.total_changes > self._synced_changes else None
+
+    def sync(self) -> None:
+        """It also moves all changes into the file itself, which can then be copied alone."""
+        ((_, changed, moved),) = self._sql.execute("PRAGMA wal_checkpoint").fetchall()
+        if moved == changed:  # else another program is reading
+            self._synced_changes = self._sql.total_changes
 
     def loaded_mission(self) -> bytes | None:
         row = self._sql.execute("SELECT document FROM missions WHERE loaded").fetchone()
@@ -165,6 +180,9 @@ class Database:
             sql.execute("INSERT INTO queue VALUES (?, ?, ?)", (key, document, number))
 
     def _migrate(self, path: Path) -> None:
+        # Before SQLite takes its lock, which closing the file a second time would drop.
+        with path.open("rb") as file:
+            header = file.read(20)
         (version,) = self._sql.execute("PRAGMA user_version").fetchone()
         _require(version in _PLAUSIBLE_VERSIONS, "its version is no Skyrail's")
         if version > len(_MIGRATIONS):
@@ -173,18 +191,21 @@ class Database:
                 "another --state-dir"
             )
         if version:
-            self._check(path)
+            self._check(header)
         # A deleted row that stayed on its page would come back if the file had to be salvaged.
         self._sql.execute("PRAGMA secure_delete = ON")
         # EXTRA also syncs the folder, without which a power cut can undo the latest commit.
         self._sql.execute("PRAGMA synchronous = EXTRA")
         for number, script in enumerate(_MIGRATIONS[version:], version + 1):
             self._sql.executescript(f"BEGIN; {script} PRAGMA user_version = {number}; COMMIT;")
+        # With a rollback journal, which some file systems insist on, each commit takes five syncs.
+        if self._sql.execute("PRAGMA journal_mode = WAL").fetchall() == [("wal",)]:
+            self._write_ahead_log = Path(f"{path.resolve()}-wal")
+            self._sql.execute("PRAGMA synchronous = NORMAL")
 
-    def _check(self, path: Path) -> None:
+    def _check(self, header: bytes) -> None:
         sql = self._sql
-        with path.open("rb") as file:
-            _require(set(file.read(20)[18:]) <= {1, 2}, "its header is malformed")
+        _require(set(header[18:]) <= {1, 2}, "its header is malformed")
         _require(
             sql.execute("PRAGMA integrity_check(1)").fetchall() == [("ok",)], "it is malformed"
         )

@@ -34,7 +34,7 @@ _FOOTER = struct.pack("<BQQQI", Opcode.FOOTER, 20, 0, 0, 0) + MCAP0_MAGIC
 
 
 class LogWriter:
-    """Methods raise OSError."""
+    """Methods raise OSError. They wait for no sync."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -54,7 +54,6 @@ class LogWriter:
             stamp = nanoseconds(time)
             self._mcap.add_message(self._channels[channel], stamp, encode(content), stamp)
         self._file.flush()
-        os.fdatasync(self._file)
 
     def close(self) -> None:
         with self._file:

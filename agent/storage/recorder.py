@@ -22,6 +22,10 @@ class FlightRecorder:
         self._log: LogWriter | None = None
         self._older: dict[Path, int] = {}
 
+    @property
+    def open_log(self) -> Path | None:
+        return self._log.path if self._log else None
+
     def repair(self) -> list[str]:
         """Closes the logs that a crash left open. Returns the damage in those, and in the last."""
         paths, damage = list(logs_in(self._folder).values()), []

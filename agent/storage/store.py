@@ -5,12 +5,12 @@ import contextlib
 import errno
 import fcntl
 import functools
+import math
 import os
 import sqlite3
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,17 +19,23 @@ import structlog
 from agent.errors import SetupError
 from agent.flight.mission.resume_point import ResumePoint
 from agent.storage import recovery
+from agent.storage.batch import Batch
 from agent.storage.checkpoints import Checkpoint, checkpoint_number, checkpoint_path, left_in
 from agent.storage.database import Database, is_damage
 from agent.storage.flight_log import LogEntry
 from agent.storage.log_packer import LogPacker
 from agent.storage.recorder import FlightRecorder
 from agent.storage.rows import by_digest, salvage
+from agent.storage.syncer import PERIOD, Syncer
 
 DATABASE, FLIGHTS = "state.db", "flights"
 
 _FLUSH_PERIOD = 0.25  # s of the flight log that a crash can cost
 _MAX_BACKLOG = 1000  # writes, beyond which a disk that hangs loses the newest
+_MAX_ENTRIES = 20_000  # of the log that wait in memory: five minutes
+_STREAMS = ("setpoint", "telemetry")
+_BEHIND = 2 * PERIOD  # s
+_NO_PROGRESS, _NO_LOG = "progress is not saved", "the flight is no longer recorded"
 _ROOM_TO_FINISH = 30  # writes that follow a checkpoint, of which its removal must not be lost
 _FULL = (errno.ENOSPC, errno.EDQUOT, "SQLITE_FULL")
 _SAVE_TIMEOUT = 10.0  # s
@@ -51,7 +57,7 @@ class Store:
         self._folder = folder
         self._loop = asyncio.get_running_loop()
         self._thread = ThreadPoolExecutor(1, "store")
-        # Apart from the other, which spends its time waiting for syncs.
+        # Apart from the other, which waits for the disk when a mission is saved.
         self._checkpoint_thread = ThreadPoolExecutor(1, "checkpoint")
         self._last_checkpoint: Future[str | None] | None = None
         self._checkpoints = 0
@@ -63,9 +69,30 @@ class Store:
         self._entries: list[LogEntry] | None = None
         self._unsaved: dict[str, ResumePoint | None] = {}
         self._epoch = self._began = self._flushed_at = 0.0
+        self._progress = Batch(self._write_progress, functools.partial(self._submit, _NO_PROGRESS))
+        self._log = Batch(self._write_log, functools.partial(self._submit, _NO_LOG))
         self._lock = self._take_lock()
-        self._read()
+        self._syncer = Syncer(lambda loss, error: self._tell(self._explain(loss, error)))
+        try:
+            self._read()
+        except SetupError:
+            self._syncer.finish()
+            raise
         self._submit("a flight log is not repaired", self._repair_logs)
+
+    @property
+    def is_all_stored(self) -> bool:
+        """Whether a power cut would now lose nothing."""
+        is_writing = self._entries is not None or self._unsaved or self._backlog
+        return not is_writing and self._syncer.oldest == math.inf
+
+    def watch(self, now: float) -> None:
+        """Warns of a disk that falls behind."""
+        if now - min(self._progress.oldest, self._log.oldest, self._syncer.oldest) > _BEHIND:
+            self._warn_now_and_then(
+                f"the disk is over {_BEHIND:g} s behind: after landing, leave the power on until "
+                "all is stored, and get a faster card"
+            )
 
     async def save_mission(
         self, key: str, document: bytes, queue: Sequence[tuple[str, bytes]] = ()
@@ -73,7 +100,12 @@ class Store:
         """Returns once the mission is on the disk, or else with a warning."""
         loss = "the mission is not saved, so a restart would lose it"
         self._save_resume_points()
-        saving = self._change(loss, lambda database: database.save_mission(key, document, queue))
+
+        def save(database: Database) -> None:
+            database.save_mission(key, document, queue)
+            database.sync()
+
+        saving = self._change(loss, save)
         with contextlib.suppress(TimeoutError):
             if saving is not None:
                 waiting = asyncio.shield(asyncio.wrap_future(saving))
@@ -97,7 +129,14 @@ class Store:
         # One reading of the wall clock, so that a clock set in flight leaves the log in order.
         self._entries, self._epoch = [], time.time() - time.monotonic()
         self._began = began = self._epoch + now
-        self._submit("the flight is not recorded", lambda: self._recorder.begin(began))
+        loss = "the flight is not recorded"
+
+        def begin() -> None:
+            self._recorder.begin(began)
+            self._syncer.add(self._folder / FLIGHTS, _NO_LOG)
+
+        self._log.seal()
+        self._submit(loss, begin)
 
     def record(self, channel: str, now: float, content: dict[str, Any]) -> None:
         if self._entries is not None:
@@ -119,14 +158,15 @@ class Store:
         elif writing := self._submit(loss, lambda: checkpoint.write(path), self._checkpoint_thread):
             self._last_checkpoint = writing
             wait([writing], _CHECKPOINT_TIMEOUT)
-        self._flush()
         self._save_resume_points()
+        self._flush()
         if writing is not None:
             self._submit("a checkpoint stays", functools.partial(_remove, path, writing))
 
     def end_flight(self) -> None:
         self._flush()
         self._entries = None
+        self._log.seal()
         self._submit("the flight log is not closed", self._recorder.end)
 
     def close(self) -> None:
@@ -134,7 +174,9 @@ class Store:
         self.end_flight()
         self._thread.shutdown()
         self._checkpoint_thread.shutdown()
+        self._syncer.finish()
         self._close_database()
+        self._syncer.join()
         self._packer.close()
         if self._lock is not None:
             os.close(self._lock)
@@ -142,28 +184,44 @@ class Store:
     def _flush(self) -> None:
         if entries := self._entries:
             self._entries = []
-            self._submit("the flight is no longer recorded", lambda: self._recorder.write(entries))
+            if len(self._log) > _MAX_ENTRIES:
+                self._tell("the flight is recorded without its path: the disk does not answer")
+                entries = [each for each in entries if each.channel not in _STREAMS]
+            self._log.add(entries)
+
+    def _write_log(self, entries: list[LogEntry]) -> None:
+        self._recorder.write(entries)
+        if path := self._recorder.open_log:
+            self._syncer.add(path, _NO_LOG)
 
     def _save_resume_points(self) -> None:
-        unsaved, self._unsaved = self._unsaved, {}
-        for key, resume_point in unsaved.items():
-            self._change(
-                "progress is not saved",
-                partial(Database.save_resume_point, key=key, resume_point=resume_point),
-            )
+        if unsaved := list(self._unsaved.items()):
+            self._unsaved = {}
+            self._progress.add(unsaved)
+
+    def _write_progress(self, saved: list[tuple[str, ResumePoint | None]]) -> None:
+        def write_newest(database: Database) -> None:
+            for key, resume_point in dict(saved).items():
+                database.save_resume_point(key, resume_point)
+
+        self._apply(_NO_PROGRESS, write_newest)
 
     def _change(self, loss: str, change: Callable[[Database], None]) -> Future[str | None] | None:
-        def work() -> None:
-            try:
-                change(self._open())
-            except Exception as error:
-                if not is_damage(error):
-                    raise
-                # Damaged since it was opened. Opening it again saves what is whole.
-                self._close_database()
-                change(self._open())
+        # Saving a mission drops the progress of any that the database does not have yet.
+        self._progress.seal()
+        return self._submit(loss, lambda: self._apply(loss, change))
 
-        return self._submit(loss, work)
+    def _apply(self, loss: str, change: Callable[[Database], None]) -> None:
+        try:
+            change(database := self._open())
+        except Exception as error:
+            if not is_damage(error):
+                raise
+            # Damaged since it was opened. Opening it again saves what is whole.
+            self._close_database()
+            change(database := self._open())
+        if unsynced := database.unsynced:
+            self._syncer.add(unsynced, loss, is_urgent=True)
 
     def _submit(
         self, loss: str, work: Callable[[], None], thread: ThreadPoolExecutor | None = None

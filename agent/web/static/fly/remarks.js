@@ -15,7 +15,7 @@ export function remarks(drone) {
   if (!drone?.telemetry || drone.isStale) return [];
   const { light, recording } = drone.telemetry;
   const isPainting = drone.plan?.preview?.light && drone.isIn(...ON_MISSION);
-  return [whySlow(drone), isPainting && (light ? "Light on" : "Light off"), recording && "Recording", result(drone)].filter(Boolean);
+  return [whySlow(drone), isPainting && (light ? "Light on" : "Light off"), recording && "Recording", result(drone), power(drone)].filter(Boolean);
 }
 
 function whySlow(drone) {
@@ -33,4 +33,9 @@ function result(drone) {
   const { score, at } = drone.events.find(({ event }) => event === "finished") ?? {};
   const isCurrent = at > drone.startedAt && !drone.isIn(...ON_MISSION);
   return score && isCurrent && `Finished in ${duration(score.time)} · ${score.points} points`;
+}
+
+function power({ telemetry: { armed, stored }, events }) {
+  if (armed || stored == null) return null;
+  return stored ? events.some(({ event }) => event === "stored") && "The power can be cut" : "Storing: leave the power on";
 }
