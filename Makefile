@@ -18,20 +18,21 @@ ARDUPILOT_VEHICLE ?= examples/vehicles/arducopter-sitl.toml
 BENCHMARKS := shots routes surveys agile sketch scan reconstruction splices sensing simulator dashboard
 CHECKS := check-install check-aarch64 check-packages
 
-.PHONY: demo install kernels test-tools schemas lint test test-corpus test-stops campaign mutants
-.PHONY: test-browsers replay test-surveys test-slow test-splices test-px4 test-ardupilot bench bench-daemon bench-links $(BENCHMARKS:%=bench-%) $(CHECKS)
+.PHONY: demo install kernels test-tools lock schemas lint test test-corpus test-stops campaign mutants
+.PHONY: test-browsers replay test-surveys test-slow test-splices test-px4 test-ardupilot bench bench-daemon bench-links bench-small-computer $(BENCHMARKS:%=bench-%) $(CHECKS)
 
 demo: install
 	$(BIN)/skyrail demo $(ARGS)
 
 install: .venv/installed
 
-.venv/installed: pyproject.toml package-lock.json
+.venv/installed: pyproject.toml requirements.lock package-lock.json
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
 		{ echo "Skyrail needs Python 3.11 or later: make PYTHON=python3.11 ..." >&2; exit 1; }
 	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || scripts/apt-install python3-venv
 	@command -v npm >/dev/null || scripts/apt-install npm
 	$(PYTHON) -m venv .venv
+	$(PIP) --require-hashes --no-deps --requirement requirements.lock
 	$(PIP) --editable '.[dev]'
 	$(BYTECODE)
 	@touch $@
@@ -45,6 +46,10 @@ kernels: install
 
 test-tools:
 	@scripts/install-test-tools
+
+lock: install
+	$(PIP) --editable '.[lock]'
+	$(BIN)/python -m scripts.write_lock $(ARGS)
 
 schemas: install
 	$(BIN)/python -m scripts.write_schemas
@@ -122,5 +127,5 @@ bench-scan bench-reconstruction: bench-%: install
 bench-sketch: install
 	$(BENCH) benchmarks.sketches $(ARGS)
 
-bench-dashboard bench-daemon bench-links: bench-%: install test-tools
-	$(BIN)/python -m benchmarks.$* $(ARGS)
+bench-dashboard bench-daemon bench-links bench-small-computer: bench-%: install test-tools
+	$(BIN)/python -m benchmarks.$(subst -,_,$*) $(ARGS)

@@ -11,12 +11,15 @@ from pathlib import Path
 import structlog
 
 from agent.client import Drone
+from agent.computer.faults import clock_fault, faults
 from agent.errors import SetupError
 from agent.mavlink.autopilot import Autopilot
 from agent.mavlink.checklist import checklist
 from agent.mavlink.connection import MavsdkConnection
 from agent.mqtt.reports import Check
 from agent.settings import Settings
+from agent.storage.flight_log import logs_in
+from agent.storage.store import FLIGHTS
 from planners import MissionError, load_vehicle
 from planners.vehicle.description import Vehicle
 
@@ -27,7 +30,7 @@ _LOW_DISK = 200e6  # bytes: some three hours of flight log
 
 async def examine(settings: Settings) -> list[Check]:
     structlog.configure(logger_factory=structlog.ReturnLoggerFactory())
-    checks = [_check_disk(settings.state_folder)]
+    checks = [_check_disk(settings.state_folder), *_check_computer(settings)]
     try:
         vehicle = load_vehicle(settings.vehicle)
         checks.append(Check(name="vehicle", level="ok", message=settings.vehicle))
@@ -51,12 +54,32 @@ async def examine(settings: Settings) -> list[Check]:
         return [*checks, Check(name="autopilot", level="fail", message=str(error))]
 
 
+async def measure(settings: Settings) -> list[Check]:
+    """It needs no autopilot, and leaves a running daemon alone."""
+    from agent.computer.bench import bench
+
+    return [*_check_computer(settings), *await bench(_nearest_existing(settings.state_folder))]
+
+
+async def refuse_while_armed(settings: Settings) -> None:
+    structlog.configure(logger_factory=structlog.ReturnLoggerFactory())
+    telemetry = None
+    with contextlib.suppress(SetupError):
+        async with Drone(settings.parse_broker(), settings.id) as client:
+            if await client.is_online():
+                await client.until(lambda: client.latest_telemetry, _SEARCH)
+                telemetry = client.latest_telemetry
+    if telemetry and telemetry.armed:
+        raise SetupError("--bench loads this computer, and the drone is armed: land it first")
+
+
 async def _ask_autopilot(settings: Settings, vehicle: Vehicle) -> list[Check]:
     with contextlib.closing(
         MavsdkConnection(settings.mavlink, system=settings.mavlink_system or 1)
     ) as connection:
         autopilot = Autopilot(connection.send, settings.flight)
         drone, (least, most) = autopilot.drone, _LISTEN
+        drone.computer_epoch = time.time() - time.monotonic()
         found_at, deadline = math.inf, time.monotonic() + _SEARCH
         while time.monotonic() < deadline:
             await asyncio.sleep(0.05)
@@ -69,8 +92,18 @@ async def _ask_autopilot(settings: Settings, vehicle: Vehicle) -> list[Check]:
         return checklist(autopilot, vehicle, settings.flight, time.monotonic())
 
 
+def _check_computer(settings: Settings) -> list[Check]:
+    logs = logs_in(settings.state_folder / FLIGHTS).values()
+    found = {"clock": clock_fault(*logs), **faults(settings.mavlink)}
+    return [Check(name=name, level="warn", message=each) for name, each in found.items() if each]
+
+
+def _nearest_existing(folder: Path) -> Path:
+    return next(each for each in (folder, *folder.absolute().parents) if os.path.lexists(each))
+
+
 def _check_disk(folder: Path) -> Check:
-    existing = next(each for each in (folder, *folder.absolute().parents) if os.path.lexists(each))
+    existing = _nearest_existing(folder)
     if not (existing.is_dir() and os.access(existing, os.W_OK | os.X_OK)):
         message = (
             f"{folder} cannot be written, so nothing would be stored: choose another --state-dir"

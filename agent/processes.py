@@ -52,3 +52,15 @@ def resident_megabytes(pid: int) -> float:
     except OSError:
         return 0.0
     return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
+
+
+def proportional_megabytes(pid: int) -> float:
+    """Of a process and its children, with a page that several share divided among them."""
+    try:
+        report = Path(f"/proc/{pid}/smaps_rollup").read_text()
+        tasks = Path(f"/proc/{pid}/task").glob("*/children")
+        children = [int(child) for each in tasks for child in each.read_text().split()]
+    except OSError:
+        return 0.0
+    kilobytes = int(report.partition("\nPss:")[2].split()[0])
+    return kilobytes * 1024 / 1e6 + sum(map(proportional_megabytes, children))

@@ -33,7 +33,7 @@ _FLOOD_ANSWERED = 20.0  # s after the standstill
 _SPEED_PERIOD = 20.0  # s between changes of the scale, each of which costs new schedules
 
 
-def _survey(waypoints: int) -> dict[str, object]:
+def survey(waypoints: int) -> dict[str, object]:
     points = [
         [6 * (n // 2 % 50), 60 * ((n + 1) // 2 % 2), 20 + n // 1000] for n in range(waypoints)
     ]
@@ -54,7 +54,7 @@ def _laps(seconds: float) -> dict[str, object]:
     return {"version": 1, "id": "laps", "kind": "shot", "keyframes": keyframes}
 
 
-def _intervals(stack: Stack, since: float) -> np.ndarray:
+def intervals_since(stack: Stack, since: float) -> np.ndarray:
     return 1000 * np.diff([each["monotonic"] for each in stack.sim.recorded("setpoint", since)])
 
 
@@ -92,7 +92,7 @@ def _stop_in_a_flood(stack: Stack) -> list[Row]:
     flood(stack.broker.port, [speed | {"id": number} for number in range(_FLOOD)])
     delay = _stop_delay(stack)
     time.sleep(_FLOOD_ANSWERED)
-    gap = _intervals(stack, began).max()
+    gap = intervals_since(stack, began).max()
     phone.do("resume")
     return [
         (f"stop behind {_FLOOD:,} commands", f"{1000 * delay:.0f} ms", "200 ms"),
@@ -117,8 +117,8 @@ def _stops_and_uploads(stack: Stack) -> list[Row]:
     ]
     uploads = {
         "shot": line(),
-        "2,000 waypoints": _survey(2000),
-        "20,000 waypoints": _survey(20_000),
+        "2,000 waypoints": survey(2000),
+        "20,000 waypoints": survey(20_000),
     }
     for name in ("sketch-courtyard", "split-s", "scan"):
         mission = load_mission(Path(__file__).parents[1] / "examples" / f"{name}.json")
@@ -129,7 +129,7 @@ def _stops_and_uploads(stack: Stack) -> list[Row]:
             sys.exit(reply["error"]["message"])
         time.sleep(0.5)
         rows.append(
-            (f"gap while planning {name}", f"{_intervals(stack, began).max():.0f} ms", "60 ms")
+            (f"gap while planning {name}", f"{intervals_since(stack, began).max():.0f} ms", "60 ms")
         )
     return rows
 
@@ -157,14 +157,14 @@ def _gotos(stack: Stack) -> list[Row]:
                 each for each in later if math.dist(each["velocity"], first["velocity"]) > 1e-5
             )
             delays.append(next(turning)["monotonic"] - asked)
-        began, survey = time.monotonic(), json.dumps({"mission": _survey(20_000)})[1:]
+        began, upload = time.monotonic(), json.dumps({"mission": survey(20_000)})[1:]
         for number in range(300):
             if number % 60 == 0:
-                phone.publish("mission", f'{{"id": "{name}{number}", {survey}')
+                phone.publish("mission", f'{{"id": "{name}{number}", {upload}')
             goal = [100 + 90 * math.sin(number / 30), 120 if number % 100 < 70 else 0, 8]
             phone.post("command", {"command": "goto", "position": goal, "token": phone.token})
             time.sleep(0.1)
-        intervals = _intervals(stack, began)
+        intervals = intervals_since(stack, began)
         rows += [
             (f"goto to changed setpoint, {name}", f"{1000 * max(delays):.0f} ms", "150 ms"),
             (
@@ -197,7 +197,7 @@ def _among_trees(folder: Path) -> list[Row]:
                     began, used = time.monotonic(), _processor_seconds(daemon)
                 sender.sendall(header + canopy.astype("<f4").tobytes())
                 time.sleep(0.1)
-        seconds, intervals = time.monotonic() - began, _intervals(stack, began)
+        seconds, intervals = time.monotonic() - began, intervals_since(stack, began)
         loop, share = (_processor_seconds(daemon) - used) / seconds
     return [
         (f"{seconds:.0f} s among trees, until", phone.state, "holding"),
@@ -230,7 +230,7 @@ def _long_flight(stack: Stack, minutes: float) -> list[Row]:
         phone.messages.clear()
         memory.append(sum(each.memory_info().rss for each in (daemon, *daemon.children())) / 1e6)
     loop, share = (_processor_seconds(daemon) - used) / (time.monotonic() - began)
-    load, intervals = psutil.cpu_percent(), _intervals(stack, began)
+    load, intervals = psutil.cpu_percent(), intervals_since(stack, began)
     early = memory[len(memory) // 10]
     return [
         (f"{minutes:g} minutes: load of all cores", f"{load:.0f}%", ""),
@@ -258,7 +258,7 @@ def _busy_cores(niceness: int):
             spinner.wait()
 
 
-def _show(rows: list[Row]) -> None:
+def show(rows: list[Row]) -> None:
     for name, measured, target in rows:
         print(f"{name:<42}{measured:>16}{target:>10}", flush=True)
 
@@ -269,14 +269,14 @@ def main() -> None:
     parser.add_argument("--nice", type=int, default=0, help="of the two processes that spin in it")
     arguments = parser.parse_args()
     warm_up()
-    _show([("", "measured", "target")])
+    show([("", "measured", "target")])
     with tempfile.TemporaryDirectory() as folder, Stack(Path(folder)) as stack:
-        _show([_start_up(stack), *_stops_and_uploads(stack)])
+        show([_start_up(stack), *_stops_and_uploads(stack)])
     with tempfile.TemporaryDirectory() as folder, Stack(Path(folder)) as stack:
         stack.phone.until("idle")
-        _show(_gotos(stack))
+        show(_gotos(stack))
     with tempfile.TemporaryDirectory() as folder:
-        _show(_among_trees(Path(folder)))
+        show(_among_trees(Path(folder)))
     if arguments.minutes:
         endurance = 200 * arguments.minutes + 600
         with (
@@ -284,7 +284,7 @@ def main() -> None:
             Stack(Path(folder), sim=[f"--endurance={endurance}"], endurance=endurance) as stack,
             _busy_cores(arguments.nice),
         ):
-            _show(_long_flight(stack, arguments.minutes))
+            show(_long_flight(stack, arguments.minutes))
 
 
 if __name__ == "__main__":

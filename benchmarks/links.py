@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 
 from agent.client import Drone, Refused
-from agent.demo.launcher import free_port
+from agent.demo.stack import free_port
 from agent.mqtt.broker import Broker, connect
 from testbed.brokers import ShippedBroker, User
 from testbed.field import PLACES, Field

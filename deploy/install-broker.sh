@@ -2,6 +2,8 @@
 # Installs or upgrades the broker alone, as for a fleet. install.sh does this on a drone.
 # shellcheck source=deploy/common.sh
 . "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")/common.sh"
+# shellcheck source=deploy/apparmor.sh
+. "$SOURCE/deploy/apparmor.sh"
 
 # Says why the Mosquitto that is here, or that apt would install, will not do. Version 1 takes a
 # listener with a certificate and no CA for one without TLS, and gives no error.
@@ -66,6 +68,7 @@ install_broker() {
     read -ra addresses <<<"$(hostname -I 2>/dev/null)"
     $HOME_FOLDER/broker/skyrail-broker --folder $ETC/broker \
         init "$host" "${host%%.*}.local" "${addresses[@]}" "$@"
+    allow_in_apparmor
     install -m 644 "$SOURCE/systemd/skyrail-broker.service" $UNITS
     systemctl -q enable skyrail-broker
     start_services skyrail-broker || die "the broker does not start"

@@ -9,13 +9,14 @@ USAGE="usage: sudo $0 [OPTIONS]
   --vehicle FILE   a vehicle file, which is copied, or a built-in name
   --name NAME      a further host name or address for the certificate; may be repeated
   --python PATH    a Python of 3.11 or later, if the system has none
+  --wheels FOLDER  install with no internet, from what download-wheels.sh has gathered
   --check          only check that this computer will do
 What is not given stays as it is."
 SECRETS=$ETC/secrets
 NEEDED_MEGABYTES=1500
 
 read_options() {
-    changes=() names=() python="" only_check=""
+    changes=() names=() python="" only_check="" wheels=""
     while [ $# -gt 0 ]; do
         case $1 in
             --check) only_check=yes; shift; continue ;;
@@ -26,6 +27,10 @@ read_options() {
             --id:given | --mavlink:given | --vehicle:given) changes+=("$1=$2") ;;
             --name:given) names+=("$2") ;;
             --python:given) python=$2 ;;
+            --wheels:given)
+                [ -d "$2" ] || die "--wheels: $2 is no folder: see deploy/download-wheels.sh"
+                wheels=$(readlink -f "$2")
+                ;;
             *) echo "$USAGE" >&2; exit 2 ;;
         esac
         shift 2
@@ -95,10 +100,46 @@ release_name() {
     digest=$(
         cd "$SOURCE"
         "$python" -c 'import os, sys; print(os.path.realpath(sys.executable), sys.version_info[:2])'
-        find -L agent planners deploy systemd pyproject.toml -name __pycache__ -prune -o \
-            -type f -print0 | LC_ALL=C sort -z | xargs -0 sha256sum
+        find -L agent planners deploy systemd pyproject.toml requirements.lock package-lock.json \
+            -name __pycache__ -prune -o -type f -print0 | LC_ALL=C sort -z | xargs -0 sha256sum
     )
     echo "$version-$(sha256sum <<<"$digest" | cut -c 1-10)"
+}
+
+# Into the environment $1: the libraries that were tested, to the byte, and then Skyrail.
+install_wheels() {
+    local package=$SOURCE remedy="check the network and the clock" folder
+    local pip=(nice "$1/bin/pip" install --quiet --disable-pip-version-check --no-cache-dir
+        --only-binary :all: --no-deps)
+    if [ -n "$wheels" ]; then
+        pip+=(--no-index --find-links "$wheels")
+        remedy="run this checkout's download-wheels.sh for $(uname -m) and $("$python" -V)"
+        package=$(compgen -G "$wheels/skyrail-*.whl" | tail -n 1) || package=$SOURCE
+    fi
+    { "${pip[@]}" --require-hashes --requirement "$SOURCE/requirements.lock" &&
+        "${pip[@]}" "$package"; } || die "pip failed, and nothing has been replaced: $remedy"
+    [ "$package" != "$SOURCE" ] || return 0
+    for folder in agent planners; do
+        diff -rq -x __pycache__ -x vendor {"$SOURCE","$1"/lib/*/site-packages}/$folder >&2 ||
+            die "--wheels: ${package##*/} is of another checkout: $remedy"
+    done
+}
+
+# What may keep this computer from flying, though Skyrail can be installed on it.
+warn_of_computer() {
+    local note
+    note=$(apparmor_note)
+    [ -z "$note" ] || say "$note."
+    if at_least "$(offered_version mosquitto)" 2.1; then
+        say "Mosquitto 2.1 calls password_file and acl_file deprecated, and version 3 is to drop" \
+            "them. Skyrail needs both, so stay with a 2.x: sudo apt-mark hold mosquitto"
+    fi
+    "$(command -v "$python" || echo python3)" -I "$SOURCE/agent/computer/faults.py" >&2 || true
+    if ! is_new_enough "$python" &&
+        LC_ALL=C apt-cache policy "${python##*/}" | grep 'Candidate:.*~rc' >/dev/null; then
+        echo "warning: apt offers only a release candidate of ${python##*/}: first run" \
+            "'sudo add-apt-repository ppa:deadsnakes/ppa', or name another with --python" >&2
+    fi
 }
 
 # Beside the running release, which it does not touch.
@@ -111,8 +152,7 @@ build() {
         die "$HOME_FOLDER needs $NEEDED_MEGABYTES MB of free space"
     say "Installing ${release##*/} and its libraries"
     "$python" -m venv "$release"
-    nice "$release/bin/pip" install --quiet --disable-pip-version-check --no-cache-dir \
-        --only-binary :all: "$SOURCE" || die "pip failed, and nothing has been replaced"
+    install_wheels "$release"
     cp -r --no-preserve=mode "$SOURCE/deploy" "$SOURCE/systemd" "$release"
     chmod +x "$release"/deploy/{rollback,uninstall}.sh
     say "Compiling the planners, which takes some minutes"
@@ -172,6 +212,7 @@ END
 read_options "$@"
 check_platform
 find_python
+warn_of_computer
 if [ -n "$only_check" ]; then
     fault=$(mosquitto_fault)
     [ -z "$fault" ] || die "$fault"
@@ -183,7 +224,8 @@ begin
 refuse_while_armed
 require_mosquitto
 # A checkout lacks the dashboard's libraries, which npm fetches. A released archive has them.
-[ -d "$SOURCE/agent/web/static/vendor" ] || command -v npm >/dev/null || python_packages+=(npm)
+[ -n "$wheels" ] || [ -d "$SOURCE/agent/web/static/vendor" ] || command -v npm >/dev/null ||
+    python_packages+=(npm)
 need_packages ca-certificates "${python_packages[@]}"
 release=$HOME_FOLDER/releases/$(release_name)
 build "$release"

@@ -2,6 +2,8 @@
 # Removes Skyrail. Settings, credentials, missions and flight logs go only with --purge.
 # shellcheck source=deploy/common.sh
 . "$(dirname "$(readlink -f "$0")")/common.sh"
+# shellcheck source=deploy/apparmor.sh
+. "$SOURCE/deploy/apparmor.sh"
 
 [[ $* == "" || $* == --purge ]] || { echo "usage: sudo $0 [--purge]" >&2; exit 2; }
 begin
@@ -17,6 +19,7 @@ if [ -f $HOME_FOLDER/broker/replaced-stock ]; then
     say "Enabling mosquitto.service again, from the next boot."
     systemctl -q enable mosquitto 2>/dev/null || true
 fi
+remove_from_apparmor
 rm -rf $HOME_FOLDER $PROGRAMS/skyrail $PROGRAMS/skyrail-broker
 
 if [ $# = 0 ]; then

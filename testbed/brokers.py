@@ -12,7 +12,7 @@ from pathlib import Path
 
 import paho.mqtt.client as mqtt
 
-from agent.demo.launcher import free_port
+from agent.demo.stack import free_port
 from agent.mqtt.credentials import Credentials
 from testbed.processes import Process, wait_for
 

@@ -15,7 +15,7 @@ import time
 
 import paho.mqtt.client as mqtt
 
-from agent.demo.launcher import free_port
+from agent.demo.stack import free_port
 from agent.processes import end_with_parent
 from testbed.rig import SAFE_PX4
 

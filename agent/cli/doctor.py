@@ -2,6 +2,10 @@
 
 import asyncio
 import json
+import sys
+from typing import Annotated
+
+import typer
 
 from agent.cli import options
 from agent.cli.failure import CommandError
@@ -16,15 +20,21 @@ def doctor(
     state_dir: options.StateDirSetting = None,
     config: options.ConfigSetting = None,
     as_json: options.JsonOption = False,
+    bench: Annotated[
+        bool, typer.Option("--bench", help="Measure this computer and its card, in a simulation.")
+    ] = False,
 ) -> None:
     """Check the set-up before a flight. It changes nothing, and takes the options of `run`."""
-    from agent.doctor import examine
+    from agent.doctor import examine, measure, refuse_while_armed
     from agent.settings import load_settings
 
     settings = load_settings(
         config, mavlink=mavlink, broker=broker, id=drone, vehicle=vehicle, state_dir=state_dir
     )
-    checks = asyncio.run(examine(settings))
+    if bench:
+        asyncio.run(refuse_while_armed(settings))
+        print("Flying a simulated drone, for about half a minute.", file=sys.stderr)
+    checks = asyncio.run(measure(settings) if bench else examine(settings))
     if as_json:
         print(json.dumps([check.model_dump() for check in checks], indent=2))
     else:

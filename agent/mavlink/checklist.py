@@ -1,5 +1,6 @@
 """The autopilot's fitness for a flight, item by item, for `skyrail doctor`."""
 
+from agent.computer.faults import clock_in_words
 from agent.flight.estimation import battery
 from agent.flight.types.drone_state import DroneState
 from agent.flight.types.settings import FlightSettings
@@ -10,6 +11,7 @@ from agent.mqtt.reports import Check
 from planners.vehicle.description import Vehicle
 
 _LEAST_POSITION_RATE = 20  # Hz
+_CLOCK_ERROR = 600.0  # s
 
 
 def checklist(
@@ -38,6 +40,12 @@ def checklist(
     if others := autopilot.other_drones(now):
         checks.append(Check(name="system", level="fail", message=several_drones(autopilot, others)))
     checks += _link(autopilot)
+    ours, gps = drone.computer_epoch, drone.gps_epoch
+    if ours and gps and abs(ours - gps) > _CLOCK_ERROR:
+        message = clock_in_words(
+            now + ours, f"is not the GPS's {drone.utc(now)[:16].replace('T', ' ')}"
+        )
+        checks.append(Check(name="clock", level="warn", message=message))
     if drone.armed or drone.armable or drone.unarmable:
         bad = f"the pre-arm checks fail{said}: a ground station lists them"
         checks.append(judge("arming", not drone.unarmable, "the pre-arm checks pass", bad))

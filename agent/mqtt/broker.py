@@ -7,6 +7,7 @@ import logging
 import re
 import secrets
 import ssl
+import time
 from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -17,7 +18,7 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from agent.errors import SetupError
-from agent.mqtt.connection import MqttConnection
+from agent.mqtt.connection import HUNG_UP, TIMED_OUT, MqttConnection
 from agent.mqtt.credentials import Credentials
 
 # A ping waits behind an upload, which can take long over a radio.
@@ -26,6 +27,8 @@ _PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
 # The broker drops what is larger, which would otherwise hold up the loop while it is copied.
 _MAX_PACKET_BYTES = 64_000_000
 _LOGIN_REFUSED = (134, 135)
+# Under TLS 1.3 the refusal comes after the handshake, where paho takes it for a lost connection.
+_CERTIFICATE_REFUSED = f"{HUNG_UP}|{TIMED_OUT}|reset|alert|EOF|Broken pipe"
 
 _quiet = logging.getLogger("skyrail.mqtt")
 _quiet.disabled = True
@@ -42,6 +45,7 @@ class Broker:
     tls: ssl.SSLContext | None = field(default=None, repr=False)
     # The same at each start, and known only to who has the password or the key.
     private_mark: str = field(default="", repr=False)
+    has_certificate: bool = field(default=False, repr=False)  # of the client
 
     @classmethod
     def parse(cls, url: str, credentials: Credentials | None = None) -> "Broker":
@@ -63,7 +67,8 @@ class Broker:
         secret = (password or "").encode() + credentials.private_key()
         mark = hashlib.scrypt(secret, salt=b"skyrail id", n=2**10, r=8, p=1) if secret else b""
         host = parts.hostname or ""
-        return cls(parts.scheme, host, port, parts.path, user, password, tls, mark[:8].hex())
+        login = user, password, tls, mark[:8].hex(), credentials.certificate is not None
+        return cls(parts.scheme, host, port, parts.path, *login)
 
     def explain(self, error: aiomqtt.MqttError) -> str:
         problem, remedy = self.diagnose(error)
@@ -83,6 +88,17 @@ class Broker:
         elif found := re.search(r"certificate verify failed: (.*?)\.? \(_ssl", problem):
             problem = f"its certificate is not trusted: {found[1]}"
             remedy = "check broker_ca, the host's name and this computer's clock"
+            if re.search("not yet valid|expired", found[1]):
+                now = time.strftime("%Y-%m-%d %H:%M UTC", time.gmtime())
+                remedy = (
+                    f"set this computer's clock, which reads {now}. If that is right, set the "
+                    "broker's, and run `skyrail-broker init` there"
+                )
+        elif self.has_certificate and re.search(_CERTIFICATE_REFUSED, problem):
+            remedy = (
+                "it may refuse broker_certificate: check the clock of the broker's computer, that "
+                "the certificate is from this broker and has not run out, and the link"
+            )
         elif "timed out" in problem:
             remedy = "check the link, and --broker"
         elif "Errno" not in problem or "reset" in problem:

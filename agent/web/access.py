@@ -6,12 +6,14 @@ import hmac
 import ipaddress
 import time
 from collections.abc import Awaitable, Callable
+from pathlib import Path
 from urllib.parse import urlsplit
 
 from aiohttp import web
 
 _COOKIE = "skyrail_login"
 _LOGIN_LASTS = 30 * 86_400  # s: it must not run out in the middle of a day's flying
+_CLOCK_STEP = 3600  # s
 _GUESS_PAUSE = 1.0  # s
 _PUBLIC = ("/login", "/static/style.css", "/static/icon.svg")
 
@@ -24,7 +26,10 @@ def is_loopback(host: str | None) -> bool:
 
 
 class Gate:
-    """A login is a signed date, so it outlives a restart and no STOP waits for a password."""
+    """A login is a signed date, so it outlives a restart and no STOP waits for a password.
+
+    A drone's clock may be set at any moment, so until the next boot the uptime counts too.
+    """
 
     def __init__(self, password: str | None) -> None:
         self._password = None if password is None else _encoded(password)
@@ -47,7 +52,18 @@ class Gate:
             if request.path == "/":
                 raise web.HTTPSeeOther("/login")
             raise web.HTTPUnauthorized(text="Log in first: reload the page.")
-        return await handler(request)
+        response = await handler(request)
+        if not response.prepared:
+            self._renew(request, response)
+        return response
+
+    def _renew(self, request: web.Request, response: web.StreamResponse) -> None:
+        """Gives a login from before the clock was set its true date, so that it outlives a boot."""
+        if self._password is None or request.path in _PUBLIC:
+            return
+        left, left_by_uptime = self._time_left(request)
+        if left_by_uptime > max(left, 0) + _CLOCK_STEP:
+            self._give_login(request, response, int(left_by_uptime))
 
     async def log_in(self, request: web.Request) -> web.StreamResponse:
         if request.content_type != "application/x-www-form-urlencoded":
@@ -57,15 +73,19 @@ class Gate:
         if not await asyncio.shield(self._judge(guess)):
             raise web.HTTPSeeOther("/login#wrong")
         response = web.Response(status=303, headers={"Location": "/"})
+        self._give_login(request, response, _LOGIN_LASTS)
+        return response
+
+    def _give_login(self, request: web.Request, response: web.StreamResponse, seconds: int) -> None:
+        boot, uptime = _uptime()
         response.set_cookie(
             _COOKIE,
-            self._signed(str(int(time.time()) + _LOGIN_LASTS)),
-            max_age=_LOGIN_LASTS,
+            self._signed(f"{int(time.time()) + seconds}_{boot}_{uptime + seconds}"),
+            max_age=seconds,
             httponly=True,
             samesite="Strict",
             secure=request.secure,
         )
-        return response
 
     async def _judge(self, guess: bytes) -> bool:
         async with self._guessing:
@@ -75,13 +95,29 @@ class Gate:
             return False
 
     def _is_logged_in(self, request: web.Request) -> bool:
+        return max(self._time_left(request)) > 0
+
+    def _time_left(self, request: web.Request) -> tuple[float, float]:
+        """By the clock, and by the uptime."""
         cookie = request.cookies.get(_COOKIE, "")
-        until = cookie.partition(".")[0]
-        genuine = hmac.compare_digest(_encoded(cookie), _encoded(self._signed(until)))
-        return genuine and int(until) > time.time()
+        text = cookie.partition(".")[0]
+        if not hmac.compare_digest(_encoded(cookie), _encoded(self._signed(text))):
+            return 0.0, 0.0
+        (until, *since_boot), (boot, uptime) = text.split("_"), _uptime()
+        is_same_boot = boot and since_boot[:1] == [boot]
+        return int(until) - time.time(), int(since_boot[1]) - uptime if is_same_boot else 0.0
 
     def _signed(self, text: str) -> str:
         return f"{text}.{hmac.digest(self._key or b'', _encoded(text), 'sha256').hex()}"
+
+
+def _uptime() -> tuple[str, int]:
+    """A name for this boot, or nothing if there is none, and the seconds since."""
+    try:
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text()
+        return boot[:8], int(float(Path("/proc/uptime").read_text().split()[0]))
+    except OSError:
+        return "", 0
 
 
 def _is_cross_site(request: web.Request) -> bool:

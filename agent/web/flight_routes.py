@@ -2,9 +2,9 @@
 
 import asyncio
 import contextlib
+import math
 import re
 from pathlib import Path
-from typing import Any
 
 from aiohttp import web
 
@@ -121,9 +121,12 @@ class FlightRoutes:
         state, missions = self._options.state_dir, self._options.missions
         folders = [(state, each) for each in (state / FLIGHTS, *state.glob(f"*/{FLIGHTS}"))]
         folders += [(missions, each) for each in missions.glob(f"{FETCHED}/*/{FLIGHTS}")]
-        found: dict[str, Any] = {}
+        found = []
         for root, folder in folders:
-            for path in logs_in(folder).values():
+            # A log's number counts up, and the clock may not: none is older than the one before.
+            latest = -math.inf
+            for number, path in logs_in(folder).items():
                 with contextlib.suppress(OSError):
-                    found[path.relative_to(root).as_posix()] = path, path.stat().st_mtime
-        return dict(sorted(found.items(), key=lambda each: -each[1][1]))
+                    latest = max(latest, ended := path.stat().st_mtime)
+                    found.append((latest, number, path.relative_to(root).as_posix(), path, ended))
+        return {name: (path, ended) for *_, name, path, ended in sorted(found, reverse=True)}

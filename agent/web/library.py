@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import json
+import os
 import re
 import tempfile
 from pathlib import Path
@@ -99,4 +100,8 @@ def _write(path: Path, content: bytes) -> None:
     with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
         draft = Path(scratch) / "mission"
         draft.write_bytes(content)
+        # Listed first, also if the clock reads earlier than when the others were saved.
+        if newest := next(iter(saved_missions(path.parent).values()), None):
+            after = max(draft.stat().st_mtime, newest.stat().st_mtime + 0.001)
+            os.utime(draft, (after, after))
         draft.replace(path)

@@ -14,7 +14,7 @@ import types
 import pytest
 from pymavlink import mavutil
 
-from agent.demo.launcher import free_port
+from agent.demo.stack import free_port
 from testbed.brokers import ROOT, ShippedBroker, User
 from testbed.processes import FIRST_START, Process, Sim, skyrail, wait_for
 from testbed.radio import Radio

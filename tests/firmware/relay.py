@@ -6,7 +6,7 @@ import threading
 
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
-from agent.demo.launcher import free_port
+from agent.demo.stack import free_port
 
 _MAVLINK_1, _MAVLINK_2 = 0xFE, 0xFD
 

@@ -8,7 +8,7 @@ from pymavlink import mavutil
 from pymavlink.dialects.v20 import common as mavlink
 from scipy.spatial.transform import Rotation
 
-from agent.demo.launcher import free_port
+from agent.demo.stack import free_port
 from agent.errors import SetupError
 from agent.flight.types.drone_state import Mode
 from agent.flight.types.outputs import Setpoint

@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from agent.demo.launcher import free_port
+from agent.demo.stack import free_port
 from planners import load_mission
 from testbed.processes import DRONE, Daemon, Process, Stack, wait_for
 from testbed.radio import Radio

@@ -3,6 +3,7 @@
 import contextlib
 import http.client
 import json
+import os
 import re
 
 import numpy as np
@@ -123,3 +124,12 @@ def test_a_draft_agrees_with_differences_of_its_own_positions():
     track = drawn["tracks"]["position"]
     progress = np.interp([0, 2, 5, 18], track["time"], track["progress"])
     assert progress == pytest.approx([0, 0.2, 1, 4], abs=1e-3)
+
+
+def test_the_newest_flight_is_listed_first_whatever_the_clock_read(tmp_path, no_broker):
+    (folder := tmp_path / "state/flights").mkdir(parents=True)
+    for name, ended in (("0001-a.mcap", 1.8e9), ("0002-b.mcap", 60), ("0003-c.mcap", 30)):
+        (folder / name).touch()
+        os.utime(folder / name, (ended, ended))
+    with contextlib.closing(Dashboard(tmp_path, no_broker)) as web:
+        assert [each["name"][-6] for each in answer(web, "flights")] == ["c", "b", "a"]

@@ -1,0 +1,1 @@
+"""The companion computer itself: its known faults, and what it achieves."""
