@@ -31,7 +31,7 @@ _LINE = {
 
 _PROBES = """async () => {
   const {fleet} = await import("/static/fleet.js");
-  const {editor} = (await import("/static/app.js")).pages.design;
+  const {editor, stage} = (await import("/static/app.js")).pages.design;
   const painted = () => new Promise((done) => requestAnimationFrame(() => setTimeout(done)));
   const until = async (condition) => { while (!condition()) await painted(); };
 
@@ -56,6 +56,7 @@ _PROBES = """async () => {
   // As a finger that drags a keyframe and never rests. Gives the number of plans that came.
   window.dragUntilReleased = async () => {
     const plans = new Set();
+    stage.hold();  // as a press on a handle does
     for (window.released = false; !window.released; await painted()) {
       const up = 12 + 3 * Math.sin(performance.now() / 500);
       editor.drag((mission) => void (mission.keyframes[1].position[2] = up));

@@ -111,8 +111,9 @@ def test_a_route_is_edited_over_terrain_kept_and_saved_and_a_drone_is_stopped(tm
         assert moved["waypoints"][1]["position"] == pytest.approx([-10, 60, 15], abs=1.5)
         press("Save")
         wait_for((web.missions / "route.json").exists)
-        browser.refresh()
-        assert planned() == moved
+        for _ in range(5):  # which modules load first is a matter of chance
+            browser.refresh()
+            assert planned() == moved
 
         crowd = parts.enter_context(contextlib.closing(Crowd(broker.port, 1)))
         wait_for(lambda: "Flying" in browser.find_element("id", "state").text)

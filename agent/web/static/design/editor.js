@@ -2,6 +2,7 @@
 
 import { post, setup } from "../api.js";
 import { Refusal } from "../dom.js";
+import { afterPause } from "../frames.js";
 import { fleet } from "../fleet.js";
 import { kindOf } from "../kinds.js";
 import { geographicPoints, heightKey, resolve, toGeographic, toLocal, zeroOf } from "../scene/geo.js";
@@ -230,6 +231,7 @@ export class Editor {
     try {
       const body = JSON.stringify({ mission, takeoff: this.takeoff, vehicle: this.vehicle });
       outcome = { plan: await post("plan", body, {}, control.signal), error: null, fault: null };
+      await new Promise(afterPause);
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
       outcome = error.isUnanswered ? null : { error: error.message, fault: error };

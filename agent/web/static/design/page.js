@@ -4,6 +4,7 @@ import { get } from "../api.js";
 import { attempt, button, fill, h, isSheetOpen, notice, setText, toast } from "../dom.js";
 import { fleet } from "../fleet.js";
 import { aircraft, fieldOfView } from "../fly/scene.js";
+import { afterPause } from "../frames.js";
 import { inPageWords } from "../messages.js";
 import { measured, obstacleShapes } from "../scene/obstacles.js";
 import { fence, home, marker, path, photos } from "../scene/shapes.js";
@@ -34,7 +35,8 @@ export class DesignPage {
 
   constructor() {
     this.stage = new Stage(this);
-    const editor = (this.editor = new Editor(() => this.#show(), () => this.stage.fit(), this.stage.ground));
+    const show = () => this.#show();
+    const editor = (this.editor = new Editor(() => afterPause(show), () => this.stage.fit(), this.stage.ground));
     this.handles = new Handles(editor, this.stage, () => this.#chooseTool(null));
     this.inspector = new Inspector(editor, this.handles);
     this.transport = new Transport(() => this.#move(), this.#lensControl());
