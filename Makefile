@@ -40,9 +40,8 @@ install: .venv/installed
 node_modules/.package-lock.json: package-lock.json | .venv/installed
 	npm ci --silent --no-audit --no-fund
 
-# Two processes start from either end, and each finds the other's half in the cache.
 kernels: install
-	$(BIN)/skyrail compile sketch scan freestyle race & $(BIN)/skyrail compile && wait $$!
+	$(BIN)/skyrail compile
 
 test-tools:
 	@scripts/install-test-tools

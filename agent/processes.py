@@ -3,12 +3,16 @@
 import contextlib
 import ctypes
 import os
+import re
 import signal
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 _PR_SET_PDEATHSIG = 1
 _BACKGROUND_NICENESS = 10
+_LOOP_PRIORITY, _HELPER_PRIORITY = 2, 1
+_MADV_DONTNEED = 4
 
 
 def python_command(module: str, *arguments: str) -> tuple[list[str], dict[str, str]]:
@@ -25,11 +29,22 @@ def end_with_parent(by: signal.Signals = signal.SIGTERM) -> None:
 
 def run_in_real_time() -> bool:
     """Put this thread, and those that it starts, ahead of every ordinary process."""
-    try:
-        os.sched_setscheduler(0, os.SCHED_RR, os.sched_param(1))
-    except (AttributeError, OSError):
-        return False
-    return True
+    for priority in (_LOOP_PRIORITY, _HELPER_PRIORITY):
+        with contextlib.suppress(AttributeError, OSError):
+            os.sched_setscheduler(0, os.SCHED_RR, os.sched_param(priority))
+            return True
+    return False
+
+
+def helper_threads(name: str, count: int | None = 1) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(count, name, _yield_to_the_loop)
+
+
+def _yield_to_the_loop() -> None:
+    """At the loop's own priority, a thread would keep their core for 100 ms at a time."""
+    with contextlib.suppress(AttributeError, OSError):
+        if os.sched_getscheduler(0) == os.SCHED_RR:
+            os.sched_setparam(0, os.sched_param(_HELPER_PRIORITY))
 
 
 def run_in_background() -> None:
@@ -39,7 +54,8 @@ def run_in_background() -> None:
         # A real-time parent is ahead anyway, and a busy computer would starve a nice child.
         if os.sched_getscheduler(os.getppid()) & ~os.SCHED_RESET_ON_FORK == os.SCHED_RR:
             niceness = 0
-        os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
+        # A batch process never takes the core from another as it wakes.
+        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     # A parent that is ahead of other programs must not pass that on.
     os.nice(niceness - min(os.nice(0), 0))
     with contextlib.suppress(OSError):
@@ -64,3 +80,27 @@ def proportional_megabytes(pid: int) -> float:
         return 0.0
     kilobytes = int(report.partition("\nPss:")[2].split()[0])
     return kilobytes * 1024 / 1e6 + sum(map(proportional_megabytes, children))
+
+
+def available_megabytes() -> float:
+    try:
+        return int(Path("/proc/meminfo").read_text().partition("MemAvailable:")[2].split()[0]) / 1e3
+    except (OSError, IndexError):
+        return 0.0
+
+
+def release_library(name: str) -> None:
+    """Lets go of the pages of a library's code. The system maps those that are used again."""
+    with contextlib.suppress(OSError, AttributeError):
+        advise = ctypes.CDLL(None).madvise
+        advise.argtypes = ctypes.c_void_p, ctypes.c_size_t, ctypes.c_int
+        for mapping in Path("/proc/self/smaps").read_text().split("VmFlags:")[:-1]:
+            # With a page that has been changed, such as by the loader, the change would be lost.
+            found = re.search(rf"(?m)^(\w+)-(\w+) r-.p .*/{re.escape(name)}$", mapping)
+            if (
+                found
+                and re.search(r"(?m)^Anonymous: +0 kB$", mapping)
+                and re.search(r"(?m)^Swap: +0 kB$", mapping)
+            ):
+                start, end = (int(each, 16) for each in found.groups())
+                advise(start, end - start, _MADV_DONTNEED)

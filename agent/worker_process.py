@@ -39,15 +39,17 @@ class WorkerProcess:
 
     def start(self) -> None:
         """Raises OSError."""
-        self.close()
         command, environment = python_command(*self._module)
-        self._process = subprocess.Popen(
+        started = subprocess.Popen(
             command,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=environment,
             process_group=0,  # Ctrl-C is for the parent, which may have a flight to end first
         )
+        earlier, self._process = self._process, started
+        if earlier is not None:
+            earlier.kill()
 
     def close(self) -> None:
         process, self._process = self._process, None

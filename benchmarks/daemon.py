@@ -160,7 +160,7 @@ def _gotos(stack: Stack) -> list[Row]:
         began, upload = time.monotonic(), json.dumps({"mission": survey(20_000)})[1:]
         for number in range(300):
             if number % 60 == 0:
-                phone.publish("mission", f'{{"id": "{name}{number}", {upload}')
+                phone.publish("mission", f'{{"id": "{name}{number}", {upload}'.encode())
             goal = [100 + 90 * math.sin(number / 30), 120 if number % 100 < 70 else 0, 8]
             phone.post("command", {"command": "goto", "position": goal, "token": phone.token})
             time.sleep(0.1)

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import functools
 import json
 import math
 import multiprocessing
@@ -18,10 +19,11 @@ from agent.processes import proportional_megabytes
 from agent.storage import flight_log
 from agent.storage.database import Database
 from benchmarks.daemon import Row, intervals_since, show, survey
-from testbed.processes import Stack, skyrail, wait_for
+from testbed.processes import Stack, skyrail
 from testbed.small_computer import SlowCard, share_of_a_core
 
 _LENGTH = 420  # m
+_GOTOS = 40
 _LINE = {
     **{"version": 1, "id": "line", "kind": "route", "speed": 9},
     "waypoints": [{"position": [east, 0, 3]} for east in (0, _LENGTH + 100)],
@@ -70,16 +72,16 @@ def _card(folder: Path, sync_seconds: float) -> list[Row]:
     ]
 
 
-def _throttle(pid: int) -> None:
-    with share_of_a_core(pid, 0.25):
+def _throttle(pid: int, period: float) -> None:
+    with share_of_a_core(pid, 0.25, period):
         signal.sigwait({signal.SIGUSR1})
 
 
 @contextlib.contextmanager
-def _on_a_quarter(pid: int):
+def _on_a_quarter(pid: int, period: float):
     """From a process of its own, which no other Python thread can keep waiting."""
     signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGUSR1})
-    (throttle := multiprocessing.Process(target=_throttle, args=[pid])).start()
+    (throttle := multiprocessing.Process(target=_throttle, args=[pid, period])).start()
     try:
         yield
     finally:
@@ -87,7 +89,7 @@ def _on_a_quarter(pid: int):
         throttle.join()
 
 
-def _core(folder: Path, seconds: float, real_time: bool) -> list[Row]:
+def _core(folder: Path, period: float, real_time: bool) -> list[Row]:
     with Stack(folder, real_time=real_time) as stack:
         phone, pid = stack.phone, stack.daemon.popen.pid
         phone.upload(_LINE)
@@ -95,17 +97,19 @@ def _core(folder: Path, seconds: float, real_time: bool) -> list[Row]:
         phone.reach(0.25)
         memory = proportional_megabytes(pid)
         upload = json.dumps({"mission": survey(2000)})[1:]
-        with _on_a_quarter(pid):
+        with _on_a_quarter(pid, period):
             began = time.monotonic()
-            for number in range(round(seconds)):
+            for number in range(_GOTOS):
                 if number % 10 == 0:
-                    phone.publish("mission", f'{{"id": "{number}", {upload}')
+                    phone.publish("mission", f'{{"id": "{number}", {upload}'.encode())
                 goal = [100 + 90 * math.sin(number / 3), 120 if number % 10 < 7 else 0, 8]
-                phone.do("goto", position=goal)
+                phone.ask("goto", position=goal)
                 time.sleep(1)
             gaps = intervals_since(stack, began)
-        wait_for(lambda: phone.latest["state"]["queue"] == ["survey"])
-    name = f"a quarter of a core, {'at' if real_time else 'without'} real-time priority"
+        first = phone.reply_to("0")
+        assert first["ok"], first
+    priority = "at real-time priority" if real_time else "at ordinary priority"
+    name = f"{250 * period:g} ms in every {1000 * period:g}, {priority}"
     return [
         (name, "", ""),
         ("  setpoint interval, 99th percentile", f"{np.percentile(gaps, 99):.0f} ms", ""),
@@ -130,7 +134,11 @@ def _compilation(folder: Path) -> list[Row]:
 def main() -> None:
     parts = {
         "card": [lambda folder: _card(folder, 0.15), lambda folder: _card(folder, 2)],
-        "core": [lambda folder: _core(folder, 40, True), lambda folder: _core(folder, 40, False)],
+        "core": [
+            functools.partial(_core, period=period, real_time=real_time)
+            for real_time in (True, False)
+            for period in (0.008, 0.02)
+        ],
         "compilation": [_compilation],
     }
     parser = argparse.ArgumentParser(description=__doc__)

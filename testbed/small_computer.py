@@ -14,8 +14,6 @@ import psutil
 
 from agent.processes import run_in_real_time
 
-_SLICE = 0.008  # s, of which the processes get their share
-
 
 class SlowCard:
     def __init__(self, folder, sync_seconds):
@@ -40,8 +38,8 @@ class SlowCard:
 
 
 @contextlib.contextmanager
-def share_of_a_core(pid, share):
-    """The process and its children get one core, and are frozen for the rest of each slice."""
+def share_of_a_core(pid, share, period):
+    """The process and its children get one core, and are frozen for the rest of each period."""
     parent, core, ended = psutil.Process(pid), max(os.sched_getaffinity(0)), threading.Event()
 
     def tell(family, number):
@@ -51,17 +49,17 @@ def share_of_a_core(pid, share):
 
     def throttle():
         if run_in_real_time():
-            os.sched_setparam(0, os.sched_param(2))
+            os.sched_setparam(0, os.sched_param(3))
         while not ended.is_set():
             family = [pid, *(each.pid for each in parent.children())]
             for task in (each for one in family for each in Path(f"/proc/{one}/task").glob("*")):
                 with contextlib.suppress(ProcessLookupError):
                     os.sched_setaffinity(int(task.name), {core})
-            for _ in range(25):
+            for _ in range(5):
                 tell(family, signal.SIGSTOP)
-                time.sleep(_SLICE * (1 - share))
+                time.sleep(period * (1 - share))
                 tell(family, signal.SIGCONT)
-                time.sleep(_SLICE * share)
+                time.sleep(period * share)
 
     (thread := threading.Thread(target=throttle)).start()
     try:

@@ -21,6 +21,7 @@ from agent.cli.outputs import check_outputs, write_figure
 from agent.cli.plan_text import describe
 from agent.cli.progress_bar import compile_progress, progress_bar
 from agent.cli.terminal import printable
+from agent.compiling import SOLVER, helped_with
 
 
 def plan(
@@ -70,7 +71,7 @@ def plan(
         check_outputs(inputs, csv=csv, plot=plot, **exports)
         mission = with_named_files(mission, file.parent, terrain)
         aircraft = planners.load_vehicle(vehicle)
-        with compile_progress(), progress_bar():
+        with compile_progress(), helped_with([SOLVER]), progress_bar():
             flight = planners.plan(mission, aircraft, takeoff_altitude=takeoff_altitude)
             ways = Ways.from_origin(mission, flight, takeoff_altitude)
             summary = flight.summary() | ways.summary()

@@ -24,7 +24,7 @@ from agent.mqtt import requests
 from agent.mqtt.daemon_link import MqttLink
 from agent.planning.upload_queue import UploadQueue
 from agent.planning.worker import Worker
-from agent.processes import run_in_real_time
+from agent.processes import helper_threads, run_in_real_time
 from agent.service.reporter import Reporter
 from agent.service.service import Service
 from agent.settings import Settings
@@ -43,9 +43,11 @@ async def run_daemon(settings: Settings) -> None:
     """Serve until SIGTERM or SIGINT, and then until the autopilot has the drone."""
     vehicle, broker = load_vehicle(settings.vehicle), settings.parse_broker()
     systemd = SystemdNotifier()
+    requests.build_validators()
     # Before any thread starts, as MAVSDK's have a part in each setpoint too.
     if settings.real_time and not run_in_real_time():
         log.info("no permission for real-time priority: a busy computer can delay setpoints")
+    asyncio.get_running_loop().set_default_executor(helper_threads("helper", None))
     link = MqttLink(
         broker, settings.id, version_5=settings.mqtt_5, telemetry_rate=settings.telemetry_rate
     )

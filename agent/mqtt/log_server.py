@@ -8,7 +8,6 @@ import base64
 import json
 import time
 from collections import deque
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Protocol
 
 import aiomqtt
@@ -19,6 +18,7 @@ from agent.mqtt.congestion import SLOWEST_LINK, Window
 from agent.mqtt.connection import MqttConnection, discard
 from agent.mqtt.messages import LogRequest
 from agent.mqtt.topics import topic
+from agent.processes import helper_threads
 
 _MOST_WAITING = 64  # requests. A client asks again for what gets no answer
 _ENVELOPE = 600  # bytes of a piece's message beside its data
@@ -40,7 +40,7 @@ class LogServer:
         self._waiting = deque[aiomqtt.Message](maxlen=_MOST_WAITING)
         self._arrived = asyncio.Event()
         # Of its own, so that a disk that hangs holds up no search for a way.
-        self._thread = ThreadPoolExecutor(1, "logs")
+        self._thread = helper_threads("logs")
 
     def overhear(self, message: aiomqtt.Message) -> None:
         if message.topic.value == self.topic and message.payload and not message.retain:

@@ -38,6 +38,12 @@ _PEEK = 4096
 _BOM = b"\xef\xbb\xbf"
 
 
+def build_validators() -> None:
+    """Else each is built at its first use, which takes as long as a tick on a small computer."""
+    for model in _COMMANDS.values():
+        model.model_rebuild()
+
+
 def decode_command(payload: bytes) -> dict[str, Any]:
     if len(payload) > MAX_COMMAND_BYTES:
         raise RefusedError("too_large", f"a command may have {MAX_COMMAND_BYTES} bytes at most")

@@ -12,6 +12,7 @@ import traceback
 from collections.abc import Callable
 from typing import Any
 
+from agent.compiling import SOLVER, helped_with
 from agent.worker_process import serve
 
 OUT_OF_MEMORY = 12  # the exit status
@@ -28,7 +29,7 @@ def _work(receive: Callable[[], Any], answer: Callable[[object], None]) -> None:
     from planners.kinds import warm_up
 
     memory = int(sys.argv[1])
-    with on_compile(answer):
+    with on_compile(answer), helped_with([SOLVER, *reversed(_EVERYDAY_KINDS)]):
         warm_up_flight(senses="sensing" in sys.argv)
         answer(False)
         warm_up(_EVERYDAY_KINDS)

@@ -20,6 +20,7 @@ from agent.mqtt.topics import MAX_UPLOAD_BYTES
 from agent.planning.tasks import Task
 from agent.planning.uploads import Request
 from agent.planning.worker import Worker, WorkerCrashedError
+from agent.processes import release_library
 from agent.service.commands import RETAINED
 from agent.service.service import Service
 from agent.storage.store import Store
@@ -30,6 +31,7 @@ _IDLE_PERIOD = 0.1  # s between looks at the fit and the worker
 _RESPAWN_PAUSE = 2.0  # s
 _RETRIES = 3  # of a stored mission, which may itself be what the worker crashes on
 _PROGRESS_PERIOD = 1.0  # s
+_COMPILER = "libllvmlite.so"  # 70 MB, which have done their work once the kernels are loaded
 _CANCELLED = RefusedError("cancelled", "the upload was cancelled")
 
 log = structlog.get_logger()
@@ -58,6 +60,7 @@ class UploadQueue:
             pass
         for document in queued if stored is None else [stored, *queued]:
             await self._survive(self._restore(document))
+        await self._survive(asyncio.to_thread(release_library, _COMPILER))
         self._service.preparing = ""
         log.info("ready for missions")
         while True:

@@ -13,6 +13,7 @@ from agent.flight.types.refusal import RefusedError
 from agent.planning.__main__ import OUT_OF_MEMORY
 from agent.planning.tasks import Task
 from agent.worker_process import WorkerEndedError, WorkerProcess
+from planners.base.compiled import cache_works
 from planners.base.reporting import Listener
 
 _STAYS_WARM = 30.0  # s after a task, for the next edit of the same mission
@@ -37,7 +38,7 @@ class Worker:
         self.deadline, self._memory = deadline, memory
         self._process = WorkerProcess("agent.planning", str(memory * 2**20), *["sensing"] * senses)
         self.in_flight: Callable[[], bool] = lambda: False
-        self._warm = False
+        self._warm = self._is_used_in_flight = False
         self._lean, self._used_at = math.inf, math.inf
 
     @property
@@ -49,7 +50,8 @@ class Worker:
         if not self._process.running:
             self._warm = False
             try:
-                self._process.start()
+                # The process has the priority of the thread that starts it, until it gives that up.
+                await asyncio.to_thread(self._process.start)
             except OSError as error:
                 raise RefusedError("planner_failed", f"no process: {error.strerror}") from None
         news: str | bool = False
@@ -68,7 +70,7 @@ class Worker:
             # It is in the middle of this task, and its answer would be taken for the next one's.
             self.close()
             raise
-        self._used_at = time.monotonic()
+        self._used_at, self._is_used_in_flight = time.monotonic(), self.in_flight()
         if isinstance(answer, RefusedError):
             raise answer
         return answer
@@ -92,9 +94,16 @@ class Worker:
         return answer
 
     def retire_if_bloated(self) -> None:
-        """A large mission, or a kind with heavy libraries, leaves memory behind."""
+        """A large mission, or a kind with heavy libraries, leaves memory behind.
+
+        In flight all its memory is worth more than the second that a new one takes to start,
+        unless that one would have to compile.
+        """
         idle = time.monotonic() - self._used_at > _STAYS_WARM
-        if idle and self._process.megabytes > self._lean + _BLOAT:
+        if self.in_flight():
+            if cache_works() and (idle or not self._is_used_in_flight):
+                self.close()
+        elif idle and self._process.megabytes > self._lean + _BLOAT:
             self.close()
 
     def close(self) -> None:

@@ -4,10 +4,10 @@ import contextlib
 import subprocess
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, wait
 from pathlib import Path
 
-from agent.processes import python_command
+from agent.processes import helper_threads, python_command
 from agent.storage.flight_log import is_closed, repair
 
 _LAST_WAIT = 10.0  # s as the daemon ends. The next start compresses what is left
@@ -18,7 +18,7 @@ class LogPacker:
 
     def __init__(self, warn: Callable[[str], None]) -> None:
         self._warn = warn
-        self._thread = ThreadPoolExecutor(1, "packer")
+        self._thread = helper_threads("packer")
         self._last: Future[None] | None = None
         self._process: subprocess.Popen[str] | None = None
         self._closing = threading.Event()

@@ -18,6 +18,7 @@ import structlog
 
 from agent.errors import SetupError
 from agent.flight.mission.resume_point import ResumePoint
+from agent.processes import helper_threads
 from agent.storage import recovery
 from agent.storage.batch import Batch
 from agent.storage.checkpoints import Checkpoint, checkpoint_number, checkpoint_path, left_in
@@ -56,9 +57,9 @@ class Store:
         self.resume_points: dict[str, ResumePoint] = {}
         self._folder = folder
         self._loop = asyncio.get_running_loop()
-        self._thread = ThreadPoolExecutor(1, "store")
+        self._thread = helper_threads("store")
         # Apart from the other, which waits for the disk when a mission is saved.
-        self._checkpoint_thread = ThreadPoolExecutor(1, "checkpoint")
+        self._checkpoint_thread = helper_threads("checkpoint")
         self._last_checkpoint: Future[str | None] | None = None
         self._checkpoints = 0
         self._backlog: set[Future[Any]] = set()

@@ -9,8 +9,10 @@ import contextlib
 import functools
 import hashlib
 import importlib.util
+import os
 import re
 import sys
+import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -18,6 +20,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import caching, event
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime.nrt import rtsys
 from numpy.typing import NDArray
 
@@ -49,9 +52,41 @@ def _compiled(function: _Function, **choices: Any) -> _Function:
     options: Any = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
     compiled: Any = numba.njit(nogil=True, **options, **choices)(function)
     # With no writable folder at all, each process compiles for itself.
-    with contextlib.suppress(RuntimeError):
+    try:
         compiled._cache = cast(Any, _Cache)(function)
+    except RuntimeError:
+        _Cache.has_failed = True
+    else:
+        compiled.compile = functools.partial(_compile_alone, compiled.compile, compiled._cache)
     return cast(_Function, compiled)
+
+
+def cache_works() -> bool:
+    """Whether another process will find all that this one has compiled."""
+    return not _Cache.has_failed
+
+
+def _compile_alone(compile: Callable[[Any], Any], cache: Any, signature: Any) -> Any:
+    """A process waits for a kernel that another is compiling, and two never write one's files."""
+    place = zlib.crc32(cache._name.encode())
+    with global_compiler_lock:
+        _lock(cache.cache_path, place, "LOCK_EX")
+        try:
+            return compile(signature)
+        finally:
+            _lock(cache.cache_path, place, "LOCK_UN")
+
+
+def _lock(folder: str, place: int, operation: str) -> None:
+    with contextlib.suppress(ImportError, OSError):
+        import fcntl
+
+        fcntl.lockf(_lock_file(folder), getattr(fcntl, operation), 1, place)
+
+
+@functools.cache
+def _lock_file(folder: str) -> int:
+    return os.open(Path(folder, "kernels.lock"), os.O_WRONLY | os.O_CREAT, 0o666)
 
 
 @contextlib.contextmanager
@@ -90,6 +125,7 @@ class _Cache(caching.FunctionCache):
     _impl_class: Any = _CacheNaming
     _impl: Any
     _cache_file: Any
+    has_failed = False
 
     def __init__(self, function: Callable[..., Any]) -> None:
         caching.FunctionCache.__init__(self, function)
@@ -109,9 +145,11 @@ class _Cache(caching.FunctionCache):
 
     def save_overload(self, sig: Any, data: Any) -> None:
         # A full disk costs the next start some time, and must not cost this one its plan.
-        with contextlib.suppress(OSError):
+        try:
             caching.FunctionCache.save_overload(self, sig, data)
             self._impl.remove_outdated()
+        except OSError:
+            _Cache.has_failed = True
 
 
 @functools.cache

@@ -80,6 +80,14 @@ def retime(designed: Trajectory, envelope: Envelope, coefficients: int | None = 
     return stretched(trajectory, uniform_stretch(trajectory, envelope))
 
 
+def warm_up_solver(designed: Trajectory, envelope: Envelope) -> None:
+    """Runs the solver's kernels alone, which are half of what a first shot has to compile."""
+    knots = np.linspace(0, designed.duration, 9)
+    basis, times = basis_of(knots), place_samples(designed.breaks, knots)
+    samples = sample(designed, envelope, knots, basis, times)
+    solve(samples, envelope, np.full(len(basis) + DEGREE, 0.5), _MARGINS[0])
+
+
 def _windows(spans: Integers, count: int) -> list[int]:
     """The first span of each window that holds or borders one of these, of `count` in all."""
     if count <= _WINDOW:

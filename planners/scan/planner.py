@@ -26,6 +26,7 @@ EXERCISE = {
     "flight_box": {"min": [-4, -4, 5], "max": [4, 4, 5]},
     "start": [0, 0, 5],
     "budget": 16,
+    "effort": 0.1,
 }
 
 MAX_PHOTOS = 5000

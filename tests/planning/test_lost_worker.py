@@ -4,6 +4,7 @@ import asyncio
 import json
 import os
 import signal
+from unittest import mock
 
 import pytest
 
@@ -64,3 +65,15 @@ def test_a_new_worker_does_not_compile_in_flight(tmp_path, monkeypatch, takes_of
     with pytest.raises(RefusedError, match="never runs during a flight"):
         asyncio.run(worker.warm_up(news.append))
     assert (len(news), worker._process.running) == (1 if takes_off == "before" else 2, False)
+
+
+@pytest.mark.parametrize("cache_works", [True, False])
+def test_an_idle_worker_ends_in_flight_if_another_could_take_its_place(monkeypatch, cache_works):
+    monkeypatch.setattr("agent.planning.worker.cache_works", lambda: cache_works)
+    worker, running = Worker(60, 1500), []
+    worker._process._process = mock.Mock(pid=os.getpid(), **{"poll.return_value": None})
+    for is_in_flight in (False, True):
+        worker.in_flight = is_in_flight.__bool__
+        worker.retire_if_bloated()
+        running.append(worker._process.running)
+    assert running == [True, not cache_works]
