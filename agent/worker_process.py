@@ -10,6 +10,7 @@ import pickle
 import signal
 import subprocess
 import sys
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -48,13 +49,11 @@ class WorkerProcess:
             process_group=0,  # Ctrl-C is for the parent, which may have a flight to end first
         )
         earlier, self._process = self._process, started
-        if earlier is not None:
-            earlier.kill()
+        _end(earlier)
 
     def close(self) -> None:
         process, self._process = self._process, None
-        if process is not None:
-            process.kill()
+        _end(process)
 
     async def exchange(self, task: object | None, seconds: float) -> Any:
         """Sends the task, if any, and returns the next answer.
@@ -87,6 +86,13 @@ def serve(work: Callable[[Callable[[], Any], Callable[[object], None]], None]) -
 
     with contextlib.suppress(EOFError, BrokenPipeError):
         work(lambda: pickle.load(sys.stdin.buffer), answer)
+
+
+def _end(process: subprocess.Popen[bytes] | None) -> None:
+    if process is not None:
+        process.kill()
+        with contextlib.suppress(RuntimeError):  # no thread can be started
+            threading.Thread(target=process.wait, daemon=True).start()
 
 
 def _talk(process: Any, task: object | None) -> Any:

@@ -122,9 +122,17 @@ class Sim(Process):
 
 
 class Daemon(Process):
-    def __init__(self, folder, mavlink, broker, *arguments, program=("-m", "agent"), **settings):
+    def __init__(
+        self, folder, mavlink, broker, *arguments, python=None, program=("-m", "agent"), **settings
+    ):
         self.state_dir = folder / "state"
-        command = [sys.executable, *program, "run", f"--mavlink={mavlink}", f"--id={DRONE}"]
+        command = [
+            python or sys.executable,
+            *program,
+            "run",
+            f"--mavlink={mavlink}",
+            f"--id={DRONE}",
+        ]
         command += [f"--broker={broker}", f"--state-dir={self.state_dir}", *arguments]
         variables = {f"SKYRAIL_{name.upper()}": str(value) for name, value in settings.items()}
         super().__init__(folder / "daemon.log", command, env=os.environ | variables)

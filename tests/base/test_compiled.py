@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 from planners.kinds import warm_up
 
@@ -74,3 +75,11 @@ def test_kernels_run_where_no_folder_can_be_written(tmp_path):
 def test_after_warming_up_a_shot_compiles_nothing_and_imports_nothing_heavy():
     warm_up(["shot"])
     assert run(LIGHT) == ""
+
+
+def test_of_processes_that_need_one_kernel_only_one_compiles_it(tmp_path):
+    toy(tmp_path, 2)
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    with ThreadPoolExecutor(3) as pool:
+        printed = pool.map(lambda _: run("import toy.outer", tmp_path, **cache), range(3))
+    assert sorted(printed) == ["3.0 False", "3.0 False", "3.0 True"]

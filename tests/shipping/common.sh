@@ -39,13 +39,4 @@ copy_checkout() {
         tar -C "$CHECKOUT" --null -T - --ignore-failed-read -c | tar -C "$1" -x
 }
 
-# Runs `pip $3 ...` on every dependency, as wheels for the machine $1, Python $2 and glibc 2.28.
-pip_for() {
-    local requirements platforms=(--platform "manylinux2014_$1") minor
-    for minor in {17..28}; do platforms+=(--platform "manylinux_2_${minor}_$1"); done
-    mapfile -t requirements < <("$PYTHON" -c 'import sys, tomllib
-print(*tomllib.load(sys.stdin.buffer)["project"]["dependencies"], sep="\n")' \
-        <"$CHECKOUT/pyproject.toml")
-    "$PYTHON" -m pip "${@:3}" --quiet --only-binary :all: --python-version "$2" \
-        "${platforms[@]}" "${requirements[@]}"
-}
+download_wheels() { PYTHON=$PYTHON "$CHECKOUT/deploy/download-wheels.sh" "$@" >/dev/null; }

@@ -32,7 +32,10 @@ step "An autopilot's serial port, and the first installation"
 apt-get install -qq --no-install-recommends socat &>/dev/null
 systemd-run -q -p Nice=0 -u cable \
     socat PTY,link=/dev/ttyFC,rawer,group=dialout,mode=660 UDP-LISTEN:14540,bind=127.0.0.1
-deploy/install.sh --id one --mavlink serial:///dev/ttyFC:921600
+mkdir /root/empty
+refused "download-wheels.sh" env -u PIP_FIND_LINKS deploy/install.sh --wheels /root/empty
+env -u PIP_FIND_LINKS deploy/install.sh --wheels /root/wheels \
+    --id one --mavlink serial:///dev/ttyFC:921600
 first=$(readlink /opt/skyrail/current)
 systemctl is-active skyrail{,-dashboard,-broker}
 systemctl is-enabled skyrail{,-dashboard,-broker}
@@ -58,6 +61,7 @@ systemd-run -q -p Nice=0 -u autopilot "$first/bin/skyrail" sim --port 14540 \
     --param COM_OBL_RC_ACT=5 --param COM_RC_OVERRIDE=3 --param COM_LOW_BAT_ACT=3
 await has_status "idle, disarmed"
 skyrail doctor
+skyrail doctor --bench
 for example in orbit.json survey.plan sketch-courtyard.json split-s.json scan-explore.json; do
     skyrail upload "examples/$example" | sed -n 1,2p
 done
@@ -70,12 +74,14 @@ daemon=$(show MainPID)
 refused armed deploy/install.sh
 refused armed deploy/uninstall.sh
 [ "$(show MainPID)" = "$daemon" ]
+refused armed skyrail doctor --bench
+skyrail upload examples/first-flight.json >/dev/null # in flight, only this starts a planner
 planner=$(cat /proc/"$daemon"/task/*/children | xargs)
 niceness() { awk '{print $19}' "/proc/$1/stat"; }
 echo "Niceness: the daemon $(niceness "$daemon"), its planner $(niceness "$planner")"
 [ "$(niceness "$daemon")" -lt 0 ]
 [ "$(niceness "$planner")" -ge 0 ]
-[ "$(awk '{print $41}' "/proc/$planner/stat")" = 0 ] # the ordinary scheduler
+[ "$(awk '{print $41}' "/proc/$planner/stat")" = 3 ] # the batch scheduler
 
 step "Stopping the service in the air hands the drone over"
 systemctl stop skyrail
@@ -114,6 +120,7 @@ sed -i 's/^__version__ = "\(.*\)"/__version__ = "\1.post1"/' agent/__init__.py
 mkdir /etc/systemd/system/skyrail.service.d
 printf '[Service]\nExecStartPre=/usr/bin/test /opt/skyrail/current -ef %s\n' "$first" \
     >/etc/systemd/system/skyrail.service.d/only-the-first.conf
+refused "another checkout" deploy/install.sh --wheels /root/wheels
 refused "is running again" deploy/install.sh
 [ "$(readlink /opt/skyrail/current)" = "$first" ]
 await has_status "ready, disarmed"

@@ -44,11 +44,13 @@ bootstrap "$WORK/debian" --include=systemd,systemd-sysv,dbus
 step "Downloading packages and wheels"
 chroot "$WORK/debian" sh -c 'apt-get update -qq && apt-get install -qq --download-only \
     --no-install-recommends ca-certificates python3 python3-venv mosquitto openssl socat'
-pip_for "$(uname -m)" 3.11 download --dest "$WORK/debian/root/wheels" hatchling
+download_wheels "$WORK/debian/root/wheels" "$(uname -m)" 3.11
+"$PYTHON" -m pip download --quiet --dest "$WORK/debian/root/wheels" hatchling
 rm -rf --one-file-system "$ROOT"
 cp -a "$WORK/debian" "$ROOT"
 echo drone >"$ROOT/etc/hostname"
 copy_checkout "$ROOT/root/skyrail"
+cp -r {"$CHECKOUT","$ROOT/root/skyrail"}/agent/web/static/vendor
 
 step "Booting"
 own=$(findmnt -n -t cgroup2 -o TARGET | head -n 1)$(sed -n 's/^0:://p' /proc/self/cgroup)
