@@ -33,7 +33,10 @@ def doctor(
     )
     if bench:
         asyncio.run(refuse_while_armed(settings))
-        print("Flying a simulated drone, for about half a minute.", file=sys.stderr)
+        print(
+            "A simulated flight takes half a minute, once the planners are compiled.",
+            file=sys.stderr,
+        )
     checks = asyncio.run(measure(settings) if bench else examine(settings))
     if as_json:
         print(json.dumps([check.model_dump() for check in checks], indent=2))

@@ -26,7 +26,7 @@ _LONGEST_GAP = 0.06  # s
 _SLOW_SYNC = 0.5  # s
 _SYNCS, _SYNC_SECONDS = 20, 3.0  # at most
 _SECOND_OF_LOG = 20_000  # bytes
-_PATIENCE = 120.0  # s for any one step
+_FIRST_START, _PATIENCE = 900.0, 120.0  # s; the first may have to compile
 _GOTO_PERIOD = 1.0  # s
 _SURVEY = {
     **{"version": 1, "id": "survey", "kind": "route", "speed": 6},
@@ -78,7 +78,7 @@ def _time_syncs(path: Path) -> Check:
 
 
 async def _fly(drone: Drone, pid: int, began: float) -> list[Check]:
-    await drone.wait_for("idle", timeout=_PATIENCE)
+    await drone.wait_for("idle", timeout=_FIRST_START)
     started = time.monotonic() - began
     shot = (await drone.upload(MISSION))["planning_seconds"]
     await drone.start(scale=0.1)

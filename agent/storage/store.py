@@ -19,14 +19,14 @@ import structlog
 from agent.errors import SetupError
 from agent.flight.mission.resume_point import ResumePoint
 from agent.processes import helper_threads
-from agent.storage import recovery
 from agent.storage.batch import Batch
 from agent.storage.checkpoints import Checkpoint, checkpoint_number, checkpoint_path, left_in
-from agent.storage.database import Database, is_damage
+from agent.storage.database import Database
 from agent.storage.flight_log import LogEntry
 from agent.storage.log_packer import LogPacker
 from agent.storage.recorder import FlightRecorder
-from agent.storage.rows import by_digest, salvage
+from agent.storage.rows import by_digest
+from agent.storage.state_file import StateFile
 from agent.storage.syncer import PERIOD, Syncer
 
 DATABASE, FLIGHTS = "state.db", "flights"
@@ -64,12 +64,13 @@ class Store:
         self._checkpoints = 0
         self._backlog: set[Future[Any]] = set()
         self._warned_at: dict[str, float] = {}
-        self._database: Database | None = None
+        self._state = StateFile(folder / DATABASE, self._explain)
         self._packer = LogPacker(self._tell)
         self._recorder = FlightRecorder(folder / FLIGHTS, log_quota, self._packer.submit)
         self._entries: list[LogEntry] | None = None
         self._unsaved: dict[str, ResumePoint | None] = {}
         self._epoch = self._began = self._flushed_at = 0.0
+        self._watched_at = self._watched_since = -math.inf
         self._progress = Batch(self._write_progress, functools.partial(self._submit, _NO_PROGRESS))
         self._log = Batch(self._write_log, functools.partial(self._submit, _NO_LOG))
         self._lock = self._take_lock()
@@ -89,7 +90,11 @@ class Store:
 
     def watch(self, now: float) -> None:
         """Warns of a disk that falls behind."""
-        if now - min(self._progress.oldest, self._log.oldest, self._syncer.oldest) > _BEHIND:
+        if now - self._watched_at > PERIOD:  # the daemon stood still, which is not the disk's fault
+            self._watched_since = now
+        self._watched_at = now
+        oldest = min(self._progress.oldest, self._log.oldest, self._syncer.oldest)
+        if now - max(oldest, self._watched_since) > _BEHIND:
             self._warn_now_and_then(
                 f"the disk is over {_BEHIND:g} s behind: after landing, leave the power on until "
                 "all is stored, and get a faster card"
@@ -176,7 +181,7 @@ class Store:
         self._thread.shutdown()
         self._checkpoint_thread.shutdown()
         self._syncer.finish()
-        self._close_database()
+        self._state.close()
         self._syncer.join()
         self._packer.close()
         if self._lock is not None:
@@ -213,15 +218,7 @@ class Store:
         return self._submit(loss, lambda: self._apply(loss, change))
 
     def _apply(self, loss: str, change: Callable[[Database], None]) -> None:
-        try:
-            change(database := self._open())
-        except Exception as error:
-            if not is_damage(error):
-                raise
-            # Damaged since it was opened. Opening it again saves what is whole.
-            self._close_database()
-            change(database := self._open())
-        if unsynced := database.unsynced:
+        if unsynced := self._state.change(change, self._tell):
             self._syncer.add(unsynced, loss, is_urgent=True)
 
     def _submit(
@@ -267,45 +264,18 @@ class Store:
         remedy = "make room in" if code in _FULL else "check the disk and the permissions of"
         return f"{loss}: {cause}; {remedy} {self._folder}, or choose another --state-dir"
 
-    def _open(self, tell: Callable[[str], None] | None = None) -> Database:
-        """Tried anew at each write, so that a disk that has been cleared is used again."""
-        if self._database is None:
-            self._folder.mkdir(parents=True, exist_ok=True)
-            path = self._folder / DATABASE
-            try:
-                self._database = Database(path)
-            except Exception as error:
-                if not is_damage(error):
-                    raise
-                saved = salvage(path.read_bytes())
-                if tell is not None:  # at the start: these count also if no new file can be made
-                    self.mission, self.resume_points = saved.loaded_mission, saved.resume_points
-                    self.queue = [document for _, document in saved.queue]
-                try:
-                    kept = recovery.replace(path, saved)
-                except (OSError, sqlite3.Error) as failure:
-                    loss = "the state database is damaged, and is not replaced"
-                    (tell or self._tell)(self._explain(loss, failure))
-                    raise
-                problem = f"the state database is damaged; it is kept as {kept}"
-                (tell or self._tell)(f"{problem}; {recovery.account(saved)}")
-                self._database = Database(path)
-        return self._database
-
-    def _close_database(self) -> None:
-        database, self._database = self._database, None
-        if database is not None:
-            database.close()
-
     def _read(self) -> None:
         try:
-            database = self._open(self.opening_problems.append)
+            database = self._state.open(self.opening_problems.append)
             self.mission, self.resume_points = database.loaded_mission(), database.resume_points()
             self.queue = database.queued_missions()
         except SetupError:
             raise
         except Exception as error:
             self.opening_problems.append(self._explain("missions are not stored", error))
+            if saved := self._state.salvaged:
+                self.mission, self.resume_points = saved.loaded_mission, saved.resume_points
+                self.queue = [document for _, document in saved.queue]
         try:
             self._take_up_checkpoints()
         except Exception as error:

@@ -14,6 +14,9 @@ from agent.flight.mission.resume_point import ResumePoint
 from agent.storage import flight_log, store, syncer
 from agent.storage.database import Database
 from agent.storage.flight_log import LogWriter, logs_in
+from testbed.processes import Stack
+from testbed.rig import line
+from testbed.small_computer import SlowCard
 from tests.released.releases import use_store
 
 
@@ -62,7 +65,8 @@ def test_no_write_waits_for_a_sync_and_all_share_the_next(tmp_path, monkeypatch)
         await _until(lambda: not opened._backlog)
         assert _logged_metres(tmp_path) == [[*range(421)]]
         assert _saved_metres(tmp_path) == [420]
-        opened.watch(time.monotonic() + 5)
+        for second in range(6):
+            opened.watch(time.monotonic() + second)
         was_stored = opened.is_all_stored
         freed.set()
         await _until(lambda: opened.is_all_stored)
@@ -128,3 +132,21 @@ def test_the_newest_progress_outlasts_a_power_cut_and_damage_to_the_database(tmp
             file.seek(damage)
             file.write(b"\xff" * 8)
     assert use_store(tmp_path / "cut")[0].resume_points["key"].travelled == 42
+
+
+@pytest.mark.slow
+def test_a_power_cut_loses_nothing_once_the_daemon_says_so(tmp_path):
+    card = SlowCard(tmp_path, 2)
+    with card.in_use, Stack(tmp_path) as stack:
+        phone, state = stack.phone, stack.daemon.state_dir
+        phone.upload(line())
+        phone.do("start")
+        phone.reach(0.5)
+        assert phone.telemetry["stored"] is False
+        phone.do("land")
+        phone.until(lambda: phone.latest["event"]["event"] == "stored")
+        card.cut_power(stack.daemon)
+        assert _saved_metres(state) == [pytest.approx(stack.sim.truth["position"][0] - 2, abs=2)]
+        assert "disk" in phone.causes()
+    (log,) = logs_in(state / "flights").values()
+    assert list(flight_log.read(log, ["telemetry"]))[-1].content["armed"] is False

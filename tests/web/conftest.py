@@ -70,10 +70,10 @@ def field(tmp_path_factory):
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Tiles) as tiles:
         tiles.asked = []
         threading.Thread(target=tiles.serve_forever, args=[0.05], daemon=True).start()
-        address = f"--tiles=http://127.0.0.1:{tiles.server_port}/{{z}}/{{x}}/{{y}}.png"
+        address = f"http://127.0.0.1:{tiles.server_port}/{{z}}/{{x}}/{{y}}.png"
         broker = Mosquitto(folder)
-        web = Dashboard(folder, broker.url, address, "--tiles-credit=Test tiles")
-        yield broker, web, tiles.asked
+        web = Dashboard(folder, broker.url, f"--tiles={address}", "--tiles-credit=Test tiles")
+        yield broker, web, tiles.asked, address
         web.kill()
         broker.kill()
         tiles.shutdown()
@@ -89,8 +89,11 @@ def crowd(field):
 def watch(field, crowd, visit):
     """Opens a page that watches the first of the crowd."""
 
-    def open_page(screen="desktop"):
-        operator = visit(field[1].url, screen)
+    def open_page(screen="desktop", *, tiles=False):
+        # With no graphics card, drawing them takes seconds.
+        choice = [] if tiles else [{"name": f"tiles {field[3]}", "value": "false"}]
+        stored = {"origins": [{"origin": field[1].url, "localStorage": choice}]}
+        operator = visit(field[1].url, screen, storage_state=stored)
         operator.sees("#picker", "+2")
         operator.press("drone-")
         operator.page.get_by_role("dialog").get_by_role("button", name="drone-1").first.click()

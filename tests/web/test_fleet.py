@@ -75,7 +75,8 @@ def test_what_is_not_live_says_so_and_malformed_reports_change_nothing(operator,
     operator.sees("#stop", "standing still")
 
 
-def test_the_map_shows_the_tiles_of_the_take_off_point(operator, field):
+def test_the_map_shows_the_tiles_of_the_take_off_point(watch, field):
+    operator = watch(tiles=True)
     operator.sees(".view.map small", "Test tiles")
     # 47.4 N, 8.5 E, as shares of the Web Mercator square.
     zoom = int(field[2][-1].split("/")[1])

@@ -40,6 +40,11 @@ def test_the_page_shows_the_queue_the_gates_the_sensors_and_the_score(watch, cro
     crowd.publish("drone-1", "event", {"event": "finished", "message": "done", "score": score})
     crowd.publish("drone-1", "state", {"state": "holding", "token": "t", "progress": 0.43})
     operator.sees("#remarks", "Finished in 12.3 s · 870 points")
+    crowd.telemetry["drone-1"] = {"armed": False, "stored": False}
+    operator.sees("#remarks", "Storing: leave the power on")
+    crowd.telemetry["drone-1"] = {"armed": False, "stored": True}
+    crowd.publish("drone-1", "event", {"event": "stored", "message": "stored", "sequence": 9})
+    operator.sees("#remarks", "The power can be cut")
     operator.sees(".speed output", "1.00×")  # noqa: RUF001
     operator.press("Start")
     operator.sees("#sheet", "Go on from 43 %Flies to where it left off")
