@@ -1,17 +1,15 @@
 """The daemon, under the Python that is given, plans each kind as this one does, and flies."""
 
-import json
+import contextlib
 import math
 import subprocess
 import sys
 import tempfile
-import time
 from importlib import import_module
 from pathlib import Path
 
 import pytest
 
-from planners import plan
 from planners.kinds import KINDS
 from testbed.processes import Stack
 from testbed.rig import line
@@ -19,23 +17,34 @@ from testbed.rig import line
 PATIENCE = 900  # s
 
 
-def main(python):
-    machine = "import json, platform; print(json.dumps(platform.machine()))"
-    print("On", json.loads(subprocess.check_output([python, "-c", machine])))
+@contextlib.contextmanager
+def running(python):
     settings = {"program": ("-P", "-m", "agent"), "planner_deadline": PATIENCE}
     with (
         tempfile.TemporaryDirectory() as folder,
         Stack(Path(folder), python=python, **settings) as stack,
     ):
-        phone = stack.phone
-        for kind, (_, planner) in KINDS.items():
-            mission = {"version": 1, "id": kind, "kind": kind, **import_module(planner).EXERCISE}
-            began = time.monotonic()
-            reply = phone.reply_to(phone.post("mission", {"mission": mission}), PATIENCE)
-            assert reply["ok"], reply
-            there, here = reply["summary"]["length"], plan(mission, "x500").summary()["length"]
-            print(f"{kind}: {there} m, and here {here} m, in {time.monotonic() - began:.1f} s")
-            assert there == pytest.approx(here, rel=0.05, abs=0.01)
+        yield stack
+
+
+def lengths(phone):
+    found = {}
+    for kind, (_, planner) in KINDS.items():
+        mission = {"version": 1, "id": kind, "kind": kind, **import_module(planner).EXERCISE}
+        reply = phone.reply_to(phone.post("mission", {"mission": mission}), PATIENCE)
+        assert reply["ok"], reply
+        found[kind] = reply["summary"]["length"]
+    return found
+
+
+def main(python):
+    print("On", subprocess.check_output([python, "-m", "platform"], text=True).strip())
+    with running(sys.executable) as stack:
+        here = lengths(stack.phone)
+    with running(python) as stack:
+        for kind, there in lengths(phone := stack.phone).items():
+            print(f"{kind}: {there:.6f} m, and here {here[kind]:.6f} m")
+            assert there == pytest.approx(here[kind], rel=0.01, abs=0.01)
 
         phone.upload(mission := line())
         phone.do("start")
