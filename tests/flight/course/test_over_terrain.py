@@ -34,7 +34,7 @@ def land_at_home(rig):
     assert np.hypot(*rig.truth.position[:2]) < 2
 
 
-@pytest.mark.parametrize("autopilot", ["px4", "ardupilot"])
+@pytest.mark.parametrize("autopilot", ["px4", pytest.param("ardupilot", marks=pytest.mark.slow)])
 def test_the_approach_and_the_way_home_cross_a_ridge(tmp_path, autopilot):
     rig = rig_over(tmp_path, ridge, autopilot=autopilot)
     rig.upload(route(geographic(280, 0, agl=10), geographic(290, 20, agl=10), on_finish="return"))
