@@ -68,7 +68,7 @@ def cache_works() -> bool:
 
 def _compile_alone(compile: Callable[[Any], Any], cache: Any, signature: Any) -> Any:
     """A process waits for a kernel that another is compiling, and two never write one's files."""
-    place = zlib.crc32(cache._name.encode())
+    place = zlib.crc32(cache._impl.filename_base.encode())
     with global_compiler_lock:
         _lock(cache.cache_path, place, "LOCK_EX")
         try:

@@ -77,13 +77,12 @@ def test_a_flight_from_upload_to_review(tmp_path, visit):
         lose_the_broker(stack, desktop, phone)
         review(desktop, stack)
         # A page that was not there for the events asks the drone for them.
+        for operator in (desktop, phone):
+            operator.page.close()  # else it reports, at any later time, that its server has gone
         web.kill()
         web.start()
-        for operator in (desktop, phone):
-            operator.complaints[:] = [
-                each for each in operator.complaints if "ERR_CONN" not in each
-            ]
-        visit(web.url).sees(".events", "The link is lost")
+        (later := visit(web.url)).sees(".events", "The link is lost")
+        later.page.close()
 
 
 def upload(operator, drone):
